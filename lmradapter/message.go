@@ -1,0 +1,78 @@
+package lmradapter
+
+import "github.com/lmr-iwf/iwf/alert"
+
+// Type says what a message is.
+type Type string
+
+// The message types.
+const (
+	TypeAlert  Type = "alert"
+	TypeCancel Type = "cancel"
+	// TypeStatus tells the origin of an alert or cancel what the MC server said to it.
+	TypeStatus Type = "status"
+)
+
+// Up is a message from an LMR system to the gateway. Unit and talkgroup IDs are
+// text in the system's radix.
+type Up struct {
+	// System is the name of the system in the mapping. On NATS it is in the subject.
+	System    string          `json:"-"`
+	Type      Type            `json:"type"`
+	Unit      string          `json:"unit,omitempty"`
+	Talkgroup string          `json:"talkgroup,omitempty"`
+	Cause     string          `json:"cause,omitempty"`
+	Location  *alert.Location `json:"location,omitempty"`
+	// AlertID narrows a cancel to one alert.
+	AlertID string `json:"alert_id,omitempty"`
+	// By is the unit that cancels, when that is not the alert's own.
+	By string `json:"by,omitempty"`
+}
+
+// Down is a message from the gateway to an LMR system.
+type Down struct {
+	System       string     `json:"-"`
+	Type         Type       `json:"type"`
+	AlertID      string     `json:"alert_id,omitempty"`
+	Origin       alert.Side `json:"origin,omitempty"`
+	Unit         string     `json:"unit,omitempty"`
+	Talkgroup    string     `json:"talkgroup,omitempty"`
+	MCID         alert.ID   `json:"mc_id,omitempty"`
+	Name         string     `json:"name,omitempty"`
+	Organization string     `json:"organization,omitempty"`
+	Cause        string     `json:"cause,omitempty"`
+	// Location is nil when it is not available. In JSON an alert also says so in "location_available".
+	Location *alert.Location `json:"location,omitempty"`
+
+	// Request, State, Reason and Detail belong to a status.
+	Request Type         `json:"request,omitempty"`
+	State   State        `json:"state,omitempty"`
+	Reason  alert.Reason `json:"reason,omitempty"`
+	Detail  string       `json:"detail,omitempty"`
+}
+
+// State is what became of a request at the MC server.
+type State string
+
+// The states that a status reports.
+const (
+	StateDelivered State = "delivered"
+	StateRejected  State = "rejected"
+)
+
+// Reply answers a message, in either direction.
+type Reply struct {
+	Status  Status       `json:"status"`
+	AlertID string       `json:"alert_id,omitempty"`
+	Reason  alert.Reason `json:"reason,omitempty"`
+	Detail  string       `json:"detail,omitempty"`
+}
+
+// Status says whether a message was taken.
+type Status string
+
+// The statuses of a reply.
+const (
+	Accepted Status = "accepted"
+	Rejected Status = "rejected"
+)
