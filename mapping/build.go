@@ -1,0 +1,157 @@
+package mapping
+
+import (
+	"slices"
+	"strings"
+	"unicode"
+	"unicode/utf8"
+
+	"github.com/lmr-iwf/iwf/alert"
+)
+
+// New checks a mapping and builds its table. Its error is [Problems], with every mistake found.
+func New(config Config) (*Table, error) {
+	b := &builder{
+		Table: &Table{
+			identity:     config.Identity,
+			systemByName: map[string]*system{},
+			groupByKey:   map[groupKey]*group{},
+			users:        make([]userEntry, 0, len(config.Users)),
+			userByID:     make(map[alert.ID]int32, len(config.Users)),
+		},
+		statedAt: map[groupDetail]Place{},
+	}
+	b.rejectUnknown = b.at(config.Place).oneOf("unknown_users", config.UnknownUsers, "relay", "reject") == "reject"
+
+	systems := make([]*system, len(config.Systems))
+	for i, row := range config.Systems {
+		systems[i] = b.addSystem(row)
+	}
+	for _, row := range config.Groups {
+		b.addGroup(row)
+	}
+	for _, row := range config.Users {
+		b.addUser(row)
+	}
+	for i, system := range systems {
+		b.finishSystem(system, config.Systems[i])
+	}
+	b.checkPSIs(config.RequirePSI)
+	b.checkIdentities()
+
+	if len(b.problems) > 0 {
+		b.problems.Sort()
+		return nil, b.problems
+	}
+	return b.Table, nil
+}
+
+// builder fills a table. It goes on after a mistake, keeping what it can of the
+// row, so that one mistake neither hides others nor is reported again by the
+// rows that refer to it.
+type builder struct {
+	*Table
+	problems Problems
+	statedAt map[groupDetail]Place
+}
+
+// cells reads the fields of one row and reports their mistakes at its place.
+type cells struct {
+	problems *Problems
+	place    Place
+}
+
+func (b *builder) at(place Place) cells { return cells{&b.problems, place} }
+
+func (c cells) problem(format string, args ...any) { c.problems.Add(c.place, format, args...) }
+
+func blank(text string) bool { return strings.TrimSpace(text) == "" }
+
+// present reports a required field that was left out.
+func (c cells) present(key, text string) bool {
+	if blank(text) {
+		c.problem("%s is missing", key)
+	}
+	return !blank(text)
+}
+
+// oneOf reads one of two words in any case. The first is the default.
+func (c cells) oneOf(key, text, usual, other string) string {
+	switch word := strings.ToLower(strings.TrimSpace(text)); word {
+	case "", usual:
+	case other:
+		return other
+	default:
+		c.problem("%s %.40q is neither %s nor %s", key, text, usual, other)
+	}
+	return usual
+}
+
+// flag reads a truth value, and whether there was one.
+func (c cells) flag(key, text string) (value, stated bool) {
+	word := strings.ToLower(strings.TrimSpace(text))
+	value = slices.Contains([]string{"true", "yes", "on", "1"}, word)
+	stated = value || slices.Contains([]string{"false", "no", "off", "0"}, word)
+	if !stated && word != "" {
+		c.problem("%s %.40q is neither true nor false", key, text)
+	}
+	return value, stated
+}
+
+const maxLabelLength = 256
+
+// label reads a name that will be shown to people and sent in messages.
+func (c cells) label(key, text string) string {
+	text = strings.TrimSpace(text)
+	switch {
+	case !utf8.ValidString(text):
+		c.problem("%s %.40q is not UTF-8", key, text)
+	case strings.ContainsFunc(text, unfitForLabel):
+		c.problem("%s %.40q holds a control character", key, text)
+	case len(text) > maxLabelLength:
+		c.problem("%s %.40q… is longer than %d bytes", key, text, maxLabelLength)
+	}
+	return text
+}
+
+// unfitForLabel also covers the Unicode line breaks, and the two characters that XML forbids.
+func unfitForLabel(r rune) bool {
+	return unicode.IsControl(r) || r == '\u2028' || r == '\u2029' || r == '\uFFFE' || r == '\uFFFF'
+}
+
+// uri reads a required MC ID, and gives "" after a mistake.
+func (c cells) uri(key, text string) alert.ID {
+	if !c.present(key, text) {
+		return ""
+	}
+	id, err := alert.ParseID(text)
+	if err != nil {
+		c.problem("%s: %v", key, err)
+	}
+	return id
+}
+
+// number reads a required LMR ID, and gives 0 after a mistake.
+func (c cells) number(key, text string, in *system, ids numbering) uint32 {
+	if !c.present(key, text) || in.Type == "" {
+		return 0
+	}
+	id, ok := ids.parse(text)
+	if !ok || id == 0 {
+		c.problem("%s %.40q is not %s, as %s system %s needs", key, text, ids, in.Type, in.Name)
+		return 0
+	}
+	return id
+}
+
+// talkgroup reads an optional reference to a row of the groups table.
+func (c cells) talkgroup(key, text string, in *system) *link {
+	if blank(text) {
+		return nil
+	}
+	number := c.number(key, text, in, in.talkgroups)
+	if number != 0 && in.links[number] == nil {
+		c.problem("%s %s has no row in the groups of system %s", key, in.talkgroups.format(number), in.Name)
+	}
+	return in.links[number]
+}

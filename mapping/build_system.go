@@ -1,0 +1,165 @@
+package mapping
+
+import (
+	"regexp"
+	"strings"
+
+	"github.com/lmr-iwf/iwf/alert"
+)
+
+// A system's name is a token of a NATS subject, and part of its default template.
+var systemName = regexp.MustCompile(`^[A-Za-z0-9_-]{1,64}$`)
+
+// addSystem leaves Type empty if the system's IDs cannot be read.
+func (b *builder) addSystem(row SystemRow) *system {
+	c := b.at(row.Place)
+	s := &system{
+		place:        row.Place,
+		organization: c.label("organization", row.Organization),
+		userByUnit:   map[uint32]int32{},
+		links:        map[uint32]*link{},
+	}
+	name := strings.TrimSpace(row.Name)
+	switch {
+	case systemName.MatchString(name):
+		s.Name = name
+	case c.present("name", name):
+		c.problem("system name %.80q must be 1 to 64 of the letters A to Z and a to z, digits, - and _", name)
+	}
+	s.setNumbering(c, row)
+	if earlier, found := b.systemByName[name]; found {
+		c.problem("system %.80q is already declared at %s", name, earlier.place)
+		s.Type = ""
+	} else if name != "" {
+		b.systemByName[name] = s
+	}
+	if s.Name == "" || s.Type == "" {
+		s.Type = ""
+		return s
+	}
+	if s.template = b.template(c, s, row.UserTemplate); s.template != nil {
+		b.systems = append(b.systems, s)
+	}
+	return s
+}
+
+func (s *system) setNumbering(c cells, row SystemRow) {
+	name := strings.ToLower(strings.TrimSpace(row.Type))
+	kind, known := systemTypes[name]
+	switch {
+	case name == "":
+		c.problem("type is missing: use %s", systemTypeNames)
+	case !known:
+		c.problem("type %.40q is not %s", row.Type, systemTypeNames)
+	}
+	switch strings.TrimSpace(row.Radix) {
+	case "":
+	case "10":
+		kind.radix = 10
+	case "16":
+		kind.radix = 16
+	default:
+		c.problem("radix %.40q is neither 10 nor 16", row.Radix)
+		return
+	}
+	if known {
+		s.Type = name
+		s.units = numbering{kind.radix, kind.highestUnit}
+		s.talkgroups = numbering{kind.radix, kind.highestTalkgroup}
+	}
+}
+
+func (b *builder) template(c cells, s *system, text string) *template {
+	if blank(text) {
+		if b.identity.Host() == "" {
+			c.problem("user_template is missing, and the gateway's identity %q has no host to make one from", b.identity)
+			return nil
+		}
+		text = "sip:" + systemPlaceholder + "." + unitPlaceholder + "@" + b.identity.Host()
+	}
+	parsed, err := parseTemplate(text, s.Name, s.units)
+	if err != nil {
+		c.problem("user_template %.80q: %v", text, err)
+	}
+	return parsed
+}
+
+// systemNamed finds the system that a row refers to. After a mistake it gives
+// one with no Type, in which no ID is checked.
+func (b *builder) systemNamed(c cells, name string) *system {
+	if system, found := b.systemByName[strings.TrimSpace(name)]; found {
+		return system
+	}
+	if c.present("system", name) {
+		c.problem("system %.80q is not declared under systems", name)
+	}
+	return &system{}
+}
+
+// finishSystem reads the fields that depend on the system's users and groups.
+func (b *builder) finishSystem(s *system, row SystemRow) {
+	if s.Type == "" {
+		return
+	}
+	c := b.at(row.Place)
+	s.fallback = c.talkgroup("fallback_group", row.FallbackGroup, s)
+	if !blank(row.GatewayUnit) {
+		s.gatewayUnit = c.number("gateway_unit", row.GatewayUnit, s, s.units)
+	} else if s.gatewayUnit = s.highestFreeUnit(); s.gatewayUnit == 0 {
+		c.problem("every unit of system %s has a row, which leaves none for gateway_unit", s.Name)
+	}
+	s.GatewayUnit = s.units.format(s.gatewayUnit)
+	if index, taken := s.userByUnit[s.gatewayUnit]; taken {
+		c.problem("gateway_unit %s also has a row, at %s", s.GatewayUnit, b.users[index].place())
+	}
+}
+
+func (s *system) highestFreeUnit() uint32 {
+	for unit := s.units.highest; unit > 0; unit-- {
+		if _, taken := s.userByUnit[unit]; !taken {
+			return unit
+		}
+	}
+	return 0
+}
+
+// checkIdentities makes sure that no template gives a radio an ID that is someone
+// else's. The two would share one alert, or one's alerts would pass for echoes.
+func (b *builder) checkIdentities() {
+	for i, s := range b.systems {
+		for _, earlier := range b.systems[:i] {
+			if id, found := s.template.overlap(earlier.template); found {
+				b.problems.Add(s.place, "user_template can make the same ID as that of system %s at %s, such as %s: put {system} in it",
+					earlier.Name, earlier.place, id)
+			}
+		}
+		if unit, found := s.radioWithoutRow(b.identity); found {
+			b.problems.Add(s.place, "user_template gives unit %s the gateway's own identity, %s", s.units.format(unit), b.identity)
+		}
+	}
+	for i := range b.users {
+		if entry := &b.users[i]; entry.id != "" {
+			b.checkNotTaken(entry.id, entry.place())
+		}
+	}
+	for _, group := range b.groups {
+		place := group.links[0].place
+		b.checkNotTaken(group.ID, place)
+		if index, found := b.userByID[group.ID]; found {
+			b.problems.Add(place, "mc_id %s is a group here but a user at %s", group.ID, b.users[index].place())
+		}
+	}
+}
+
+func (b *builder) checkNotTaken(id alert.ID, place Place) {
+	if id == b.identity {
+		b.problems.Add(place, "mc_id %s is the gateway's own identity", id)
+		return
+	}
+	for _, s := range b.systems {
+		if unit, found := s.radioWithoutRow(id); found {
+			b.problems.Add(place, "mc_id %s is also what the user_template at %s gives unit %s of system %s: change one, or give that unit a row",
+				id, s.place, s.units.format(unit), s.Name)
+		}
+	}
+}

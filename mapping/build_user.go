@@ -1,0 +1,94 @@
+package mapping
+
+import (
+	"unique"
+
+	"github.com/lmr-iwf/iwf/alert"
+)
+
+// rightKeys names the rights, in the order of their bits.
+var rightKeys = [...]string{"allow_alert", "allow_cancel", "allow_cancel_others"}
+
+func (b *builder) addUser(row UserRow) {
+	c := b.at(row.Place)
+	system := b.systemNamed(c, row.System)
+	entry := userEntry{
+		unit:      c.number("unit", row.Unit, system, system.units),
+		id:        c.uri("mc_id", row.MCID),
+		name:      c.label("name", row.Name),
+		homeMC:    c.oneOf("home", row.Home, string(alert.LMR), string(alert.MC)) == string(alert.MC),
+		emergency: c.talkgroup("emergency_group", row.EmergencyGroup, system),
+		line:      int32(row.Place.Line),
+		granted:   defaultRights,
+	}
+	if entry.homeMC && !blank(row.EmergencyGroup) {
+		c.problem("emergency_group has no effect with home: mc, because an MC user's alert names its own group")
+	}
+	organization := c.label("organization", row.Organization)
+	if organization == "" && !entry.homeMC {
+		organization = system.organization
+	}
+	entry.shared = unique.Make(sharedDetails{system: system.Name, organization: organization, file: row.Place.File})
+	for bit, text := range [...]string{row.AllowAlert, row.AllowCancel, row.AllowCancelOthers} {
+		if allowed, stated := c.flag(rightKeys[bit], text); stated {
+			entry.stated |= 1 << bit
+			entry.granted &^= 1 << bit
+			if allowed {
+				entry.granted |= 1 << bit
+			}
+		}
+	}
+
+	index := int32(len(b.users))
+	if earlier, taken := system.userByUnit[entry.unit]; taken {
+		c.problem("unit %s of system %s already has a row, at %s", system.units.format(entry.unit), system.Name, b.users[earlier].place())
+		if b.users[earlier].id == entry.id {
+			return // A row written twice is one mistake.
+		}
+	} else if entry.unit != 0 {
+		system.userByUnit[entry.unit] = index
+	}
+	if entry.id != "" && system.Name != "" {
+		b.joinEarlierRows(c, &entry, index)
+	}
+	b.users = append(b.users, entry)
+}
+
+// joinEarlierRows makes one user of the rows that an MC ID has in several systems.
+// A right that one row states holds for them all.
+func (b *builder) joinEarlierRows(c cells, entry *userEntry, index int32) {
+	var last *userEntry
+	for earlier := range b.rowsOf(entry.id) {
+		if !c.agrees(entry, earlier) {
+			return
+		}
+		last = earlier
+	}
+	if last == nil {
+		b.userByID[entry.id] = index
+		return
+	}
+	entry.granted = entry.granted&entry.stated | last.granted&^entry.stated
+	for earlier := range b.rowsOf(entry.id) {
+		earlier.granted = entry.granted
+	}
+	last.next = index
+}
+
+// agrees reports where two rows of one user contradict each other.
+func (c cells) agrees(entry, earlier *userEntry) bool {
+	if system := entry.shared.Value().system; system == earlier.shared.Value().system {
+		c.problem("mc_id %s already has a unit in system %s, at %s", entry.id, system, earlier.place())
+		return false
+	}
+	if entry.homeMC != earlier.homeMC {
+		c.problem("home of %s differs from that at %s", entry.id, earlier.place())
+	}
+	disputed := entry.stated & earlier.stated & (entry.granted ^ earlier.granted)
+	for bit, key := range rightKeys {
+		if disputed&(1<<bit) != 0 {
+			c.problem("%s of %s differs from that at %s", key, entry.id, earlier.place())
+		}
+	}
+	return entry.homeMC == earlier.homeMC && disputed == 0
+}

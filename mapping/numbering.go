@@ -1,0 +1,62 @@
+package mapping
+
+import (
+	"fmt"
+	"strconv"
+	"strings"
+)
+
+// systemType gives the highest IDs of a kind of LMR system. Those above are
+// kept for all-calls and the infrastructure.
+type systemType struct {
+	radix                         int
+	highestUnit, highestTalkgroup uint32
+}
+
+const systemTypeNames = "p25, tetra, dmr, nxdn or mdc1200"
+
+var systemTypes = map[string]systemType{
+	"p25":   {10, 0xFFFFFB, 0xFFFE},
+	"tetra": {10, 0xFFFFFE, 0xFFFFFE},
+	"dmr":   {10, 0xFFFCDF, 0xFFFCDF},
+	"nxdn":  {10, 0xFFEF, 0xFFEF},
+	// An MDC-1200 alarm names no group, so its adapter may number the channels freely.
+	"mdc1200": {16, 0xDEEE, 0xFFFE},
+}
+
+// numbering reads and writes the unit IDs, or the talkgroup IDs, of one system.
+type numbering struct {
+	radix   int
+	highest uint32
+}
+
+// parse reads an ID with or without leading zeros. It accepts 0, which is no
+// one's ID but does arrive from real systems.
+func (n numbering) parse(text string) (id uint32, ok bool) {
+	number, err := strconv.ParseUint(strings.TrimSpace(text), n.radix, 32)
+	return uint32(number), err == nil && number <= uint64(n.highest)
+}
+
+// format gives the canonical text: plain decimal, or upper-case hexadecimal at full width.
+func (n numbering) format(id uint32) string {
+	switch {
+	case n.radix == 10:
+		return strconv.FormatUint(uint64(id), 10)
+	case n.highest > 0xFFFF:
+		return fmt.Sprintf("%06X", id)
+	default:
+		return fmt.Sprintf("%04X", id)
+	}
+}
+
+// longest is the length of the longest canonical text.
+func (n numbering) longest() int { return len(n.format(n.highest)) }
+
+// String completes the sentence "this ID is not …".
+func (n numbering) String() string {
+	radix := "decimal"
+	if n.radix == 16 {
+		radix = "hexadecimal"
+	}
+	return fmt.Sprintf("a %s number from %s to %s", radix, n.format(1), n.format(n.highest))
+}

@@ -1,0 +1,121 @@
+package mapping
+
+import (
+	"strings"
+
+	"github.com/lmr-iwf/iwf/alert"
+)
+
+// Route says under which identity an alert travels, and where to.
+type Route struct {
+	User  User
+	Group Group
+	// Talkgroups holds every linked talkgroup in the order of the rows, the origin's included.
+	Talkgroups []Talkgroup
+	Choice     Choice
+}
+
+// Talkgroup is a talkgroup that is linked to a route's group.
+type Talkgroup struct {
+	System, ID string
+	// Unit is the unit under which the route's user is shown in this system.
+	Unit string
+}
+
+// Choice says how a route's group was chosen.
+type Choice string
+
+// The ways of choosing a group.
+const (
+	// Selected is the group that the alert named.
+	Selected Choice = "selected"
+	// EmergencyGroup is the radio's dedicated group, whatever the alert named.
+	EmergencyGroup Choice = "emergency_group"
+	// FallbackGroup is the system's group for alerts with no talkgroup, or an unmapped one.
+	FallbackGroup Choice = "fallback_group"
+)
+
+// FromLMR routes an alert from a radio. The talkgroup may be empty. The reasons
+// for a refusal, in the order they are checked, are unknown_system, malformed,
+// echo, unknown_group, unknown_user and not_authorized.
+func (t *Table) FromLMR(system, unit, talkgroup string) (Route, *alert.Refusal) {
+	in, number, refusal := t.parseUnit(system, unit)
+	if refusal != nil {
+		return Route{}, refusal
+	}
+	user := t.userByUnit(in, number)
+	if user.Home != alert.LMR {
+		return Route{}, alert.Refuse(alert.Echo, "unit %s of system %s stands for %s, whose alerts come from the MC side",
+			in.units.format(number), system, user.ID)
+	}
+	link, choice := t.chooseLink(in, number, talkgroup)
+	switch {
+	case link != nil:
+		return t.route(user, link.group, choice)
+	case strings.TrimSpace(talkgroup) == "":
+		return Route{}, alert.Refuse(alert.UnknownGroup, "the alert names no talkgroup, and system %s has no fallback_group", system)
+	default:
+		return Route{}, alert.Refuse(alert.UnknownGroup, "talkgroup %.40q has no row, and system %s has no fallback_group", talkgroup, system)
+	}
+}
+
+// chooseLink takes a talkgroup that it cannot read for an unmapped one, so that
+// the fallback can still save the alert.
+func (t *Table) chooseLink(system *system, unit uint32, talkgroup string) (*link, Choice) {
+	if index, found := system.userByUnit[unit]; found && t.users[index].emergency != nil {
+		return t.users[index].emergency, EmergencyGroup
+	}
+	if link := system.link(talkgroup); link != nil {
+		return link, Selected
+	}
+	return system.fallback, FallbackGroup
+}
+
+func (s *system) link(talkgroup string) *link {
+	if number, ok := s.talkgroups.parse(talkgroup); ok {
+		return s.links[number]
+	}
+	return nil
+}
+
+// FromMC routes an alert from an MC user, on or off the network. The reasons for
+// a refusal, in the order they are checked, are echo, unknown_group, unknown_user
+// and not_authorized.
+func (t *Table) FromMC(service alert.Service, user, group alert.ID) (Route, *alert.Refusal) {
+	sender := t.UserByID(user)
+	switch {
+	case sender.Source == SourceGateway:
+		return Route{}, alert.Refuse(alert.Echo, "%s is the gateway's own identity", user)
+	case sender.Home != alert.MC:
+		return Route{}, alert.Refuse(alert.Echo, "%s is a radio, whose alerts come from the LMR side", user)
+	}
+	target, found := t.groupByKey[groupKey{service, group}]
+	if !found {
+		return Route{}, alert.Refuse(alert.UnknownGroup, "%s group %s has no row", service, group)
+	}
+	return t.route(sender, target, Selected)
+}
+
+func (t *Table) route(user User, group *group, choice Choice) (Route, *alert.Refusal) {
+	if t.rejectUnknown && user.Source != SourceRow {
+		return Route{}, alert.Refuse(alert.UnknownUser, "%s has no row, and unknown_users is reject", user.ID)
+	}
+	if !user.AllowAlert {
+		return Route{}, alert.Refuse(alert.NotAuthorized, "allow_alert is false for %s", user.ID)
+	}
+	talkgroups := make([]Talkgroup, len(group.links))
+	for i, link := range group.links {
+		talkgroups[i] = Talkgroup{System: link.system.Name, ID: link.talkgroup, Unit: t.unitIn(link.system, user.ID)}
+	}
+	return Route{User: user, Group: group.Group, Talkgroups: talkgroups, Choice: choice}, nil
+}
+
+// PlaceOf returns the place of a talkgroup's row, or the zero Place if it has none.
+func (t *Table) PlaceOf(talkgroup Talkgroup) Place {
+	if system, found := t.systemByName[talkgroup.System]; found {
+		if link := system.link(talkgroup.ID); link != nil {
+			return link.place
+		}
+	}
+	return Place{}
+}
