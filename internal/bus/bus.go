@@ -1,0 +1,95 @@
+// Package bus gives the gateway its NATS connection: to a server inside the
+// process, or to an external server or cluster.
+package bus
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"github.com/nats-io/nats.go"
+	"github.com/rs/zerolog"
+)
+
+const (
+	// A silent link is given up after three seconds; the client's default is four minutes.
+	pingInterval  = time.Second
+	maxPingsOut   = 2
+	reconnectWait = 250 * time.Millisecond
+	// writeTimeout bounds how long a server that has stopped reading can block a sender.
+	writeTimeout = 5 * time.Second
+	flushTimeout = time.Second
+)
+
+// Config says which NATS server to use.
+type Config struct {
+	// Listen is the host:port of the embedded server. Port 0 picks a free one.
+	Listen string
+	// DataDir is the folder where the embedded server stores its streams.
+	DataDir string
+	// URLs selects an external server or cluster. Listen and DataDir are then not used.
+	URLs []string
+	Log  zerolog.Logger
+}
+
+// Bus is a NATS connection that never stops reconnecting, and the embedded server if there is one.
+type Bus struct {
+	conn     *nats.Conn
+	embedded *embeddedServer
+	url      string
+}
+
+// Open starts the embedded server, or waits for an external one until ctx ends.
+func Open(ctx context.Context, config Config) (*Bus, error) {
+	if len(config.URLs) > 0 {
+		return openExternal(ctx, config)
+	}
+	return openEmbedded(ctx, config)
+}
+
+// Conn returns the connection. While it is down, sending fails at once.
+func (b *Bus) Conn() *nats.Conn { return b.conn }
+
+// Embedded reports whether the server runs inside this process.
+func (b *Bus) Embedded() bool { return b.embedded != nil }
+
+// URL returns the address that the embedded server has bound, or the external
+// URLs, joined by commas and without their credentials.
+func (b *Bus) URL() string { return b.url }
+
+// Close sends off what has been published, closes the connection and stops the embedded server.
+func (b *Bus) Close() {
+	_ = b.conn.FlushTimeout(flushTimeout) // If the link is down there is nothing more to try.
+	b.conn.Close()
+	if b.embedded != nil {
+		b.embedded.stop()
+	}
+}
+
+func clientOptions(log zerolog.Logger) []nats.Option {
+	return []nats.Option{
+		nats.Name("iwf"),
+		nats.MaxReconnects(-1),
+		nats.IgnoreAuthErrorAbort(),
+		nats.ReconnectWait(reconnectWait),
+		nats.FlusherTimeout(writeTimeout),
+		nats.ReconnectOnFlusherError(), // A write that timed out may have left half a message.
+		// A buffer would report success for messages that may never leave, or leave when stale.
+		nats.ReconnectBufSize(-1),
+		nats.NoCallbacksAfterClientClose(),
+		nats.DisconnectErrHandler(func(_ *nats.Conn, err error) {
+			log.Warn().Err(err).Msg("NATS connection lost")
+		}),
+		nats.ReconnectHandler(func(conn *nats.Conn) {
+			log.Info().Str("server", conn.ConnectedAddr()).Msg("NATS connection restored")
+		}),
+		nats.ClosedHandler(func(conn *nats.Conn) {
+			log.Error().Err(conn.LastError()).Msg("NATS connection closed for good")
+		}),
+		nats.ErrorHandler(func(_ *nats.Conn, _ *nats.Subscription, err error) {
+			if !errors.Is(err, nats.ErrSlowConsumer) { // Subscribers count their own drops.
+				log.Warn().Err(err).Msg("NATS reported an error")
+			}
+		}),
+	}
+}
