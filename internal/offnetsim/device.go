@@ -1,0 +1,143 @@
+// Package offnetsim simulates off-network devices on real multicast sockets.
+package offnetsim
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/lmr-iwf/iwf/alert"
+	"github.com/lmr-iwf/iwf/offnet"
+)
+
+// remembered is how many unclaimed events a device keeps for Await.
+const remembered = 10_000
+
+// Config describes a device. Only User and Groups are required.
+type Config struct {
+	// Interface is the loopback interface by default.
+	Interface string
+	// Port is a free one by default: see [Device.Port].
+	Port         int
+	User         alert.ID
+	Organization string
+	Groups       []offnet.Group
+	TFE1, TFE2   time.Duration
+	// Passive keeps the device from acknowledging what it hears.
+	Passive bool
+	// Heard gets every event, repeats included, one at a time.
+	Heard func(offnet.Event)
+	// Dropped is told of every datagram that the device could not use.
+	Dropped func(*alert.Refusal)
+}
+
+// Device is one user's handset. It is safe for concurrent use.
+type Device struct {
+	config Config
+	bridge *offnet.Bridge
+
+	mu     sync.Mutex
+	toLose int
+	events []offnet.Event
+	// news is closed, and replaced, when events grows.
+	news chan struct{}
+}
+
+// Open switches a device on.
+func Open(config Config) (*Device, error) {
+	d := &Device{config: config, news: make(chan struct{})}
+	var err error
+	d.bridge, err = offnet.Open(offnet.Config{
+		Interface: cmp.Or(config.Interface, offnet.Loopback), Port: config.Port,
+		Identity: config.User, TFE1: config.TFE1, TFE2: config.TFE2,
+	}, config.Groups, offnet.Handlers{Event: d.hear, Dropped: config.Dropped, Admit: d.admit})
+	if err != nil {
+		return nil, err
+	}
+	return d, nil
+}
+
+// Port returns the UDP port in use.
+func (d *Device) Port() int { return d.bridge.Port() }
+
+// Close switches the device off, without cancelling.
+func (d *Device) Close() error { return d.bridge.Close() }
+
+// Alert raises the user's alert, or moves it, and repeats it every TFE2.
+// The location may be nil.
+func (d *Device) Alert(group offnet.Group, location *alert.Location) error {
+	return d.bridge.Raise(offnet.Alert{Group: group, User: d.config.User, Organization: d.config.Organization, Location: location})
+}
+
+// Cancel stops the repeats and sends one CANCEL.
+func (d *Device) Cancel(group offnet.Group) error {
+	return d.bridge.Cancel(offnet.Alert{Group: group, User: d.config.User})
+}
+
+// GoSilent stops the repeats with no CANCEL, as if the device were out of range
+// or its CANCEL were lost. It can still alert and cancel later.
+func (d *Device) GoSilent(group offnet.Group) {
+	d.bridge.Abandon(offnet.Alert{Group: group, User: d.config.User})
+}
+
+// LoseNext makes the device miss the next n datagrams that others send.
+func (d *Device) LoseNext(n int) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	d.toLose = n
+}
+
+// Await claims the oldest event of a kind about a user, and waits if there is none yet.
+func (d *Device) Await(ctx context.Context, kind offnet.EventKind, user alert.ID) (offnet.Event, error) {
+	for {
+		d.mu.Lock()
+		i := slices.IndexFunc(d.events, func(e offnet.Event) bool { return e.Kind == kind && e.Alert.User == user })
+		if i >= 0 {
+			event := d.events[i]
+			d.events = slices.Delete(d.events, i, i+1)
+			d.mu.Unlock()
+			return event, nil
+		}
+		news := d.news
+		d.mu.Unlock()
+		select {
+		case <-news:
+		case <-ctx.Done():
+			return offnet.Event{}, fmt.Errorf("heard no %s for %s: %w", kind, user, context.Cause(ctx))
+		}
+	}
+}
+
+func (d *Device) admit(datagram offnet.Datagram) bool {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	// With no relay port, only the device's own datagrams are marked as relayed.
+	if datagram.Relayed {
+		return false
+	}
+	if d.toLose > 0 {
+		d.toLose--
+		return false
+	}
+	return true
+}
+
+func (d *Device) hear(event offnet.Event, accept func()) {
+	if !d.config.Passive {
+		accept()
+	}
+	if d.config.Heard != nil {
+		d.config.Heard(event)
+	}
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	if len(d.events) == remembered {
+		d.events = d.events[1:]
+	}
+	d.events = append(d.events, event)
+	close(d.news)
+	d.news = make(chan struct{})
+}

@@ -1,0 +1,167 @@
+package offnet
+
+import (
+	"context"
+	"errors"
+	"math/rand/v2"
+	"net/netip"
+	"sync"
+	"time"
+
+	"github.com/lmr-iwf/iwf/alert"
+)
+
+// Handlers are how a [Bridge] reports. Any may be nil. They are called one at a
+// time, on the bridge's own goroutines, perhaps before Open has returned. They may
+// call anything but Close. A slow one holds up hearing, but not sending.
+type Handlers struct {
+	// Event gets each multicast address's events in wire order, and every repeat is
+	// one. Call accept, at any time and from any goroutine, once the alert or cancel
+	// is stored: only then is it acknowledged. For other kinds it does nothing.
+	Event func(event Event, accept func())
+	// Dropped is told of each datagram that was refused.
+	Dropped func(*alert.Refusal)
+	// LinkChanged is told that the link is up on opening, down when a send or read
+	// fails, and up again when the next one works.
+	LinkChanged func(up bool, detail string)
+	// Admit sees each datagram first, and discards it by returning false. It must
+	// not keep the payload.
+	Admit func(Datagram) bool
+}
+
+// Bridge runs a [Machine] on multicast sockets. It is safe for concurrent use.
+type Bridge struct {
+	handlers Handlers
+	segment  *segment
+	health   *health
+
+	// reporting is held from making an event until its handler returns, which keeps
+	// events in order. It is taken before mu, and by no exported method.
+	reporting sync.Mutex
+	// mu is held from making a datagram until it has left, so that no repeat can
+	// follow its own CANCEL.
+	mu      sync.Mutex
+	machine *Machine
+
+	// These wake the goroutines that wait for TFE2 and TFE1.
+	raised, listed signal
+	closed         <-chan struct{}
+	stop           func()
+	running        sync.WaitGroup
+}
+
+// Open joins the groups and starts listening.
+func Open(config Config, groups []Group, handlers Handlers) (*Bridge, error) {
+	machine, err := NewMachine(config, rand.NewPCG(rand.Uint64(), rand.Uint64()))
+	if err != nil {
+		return nil, err
+	}
+	b := &Bridge{handlers: handlers, machine: machine, health: newHealth(), raised: newSignal(), listed: newSignal()}
+	b.segment, err = newSegment(config, func(listener *socket) { b.running.Go(func() { b.listen(listener) }) })
+	if err != nil {
+		return nil, err
+	}
+	ctx, stop := context.WithCancel(context.Background())
+	b.closed, b.stop = ctx.Done(), stop
+	if err := b.SetGroups(groups); err != nil {
+		return nil, errors.Join(err, b.Close())
+	}
+	b.running.Go(func() { b.whenDue(b.raised, b.repeat) })
+	b.running.Go(func() { b.whenDue(b.listed, b.expire) })
+	b.running.Go(func() { b.whenDue(b.health.changed, b.reportLink) })
+	return b, nil
+}
+
+// Port returns the UDP port in use, which is news if Config.Port was 0.
+func (b *Bridge) Port() int { return b.segment.port }
+
+// SetGroups joins the groups' addresses and leaves all others. After an error the
+// groups are as they were.
+func (b *Bridge) SetGroups(groups []Group) error {
+	set, err := groupSet(groups)
+	if err != nil {
+		return err
+	}
+	addresses := map[netip.Addr]bool{}
+	for group := range set {
+		addresses[group.Address] = true
+	}
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	if err := b.segment.setAddresses(addresses); err != nil {
+		return err
+	}
+	b.machine.groups = set
+	return nil
+}
+
+// Raise sends an ALERT on a user's behalf and repeats it until Cancel. Called
+// again, it changes what the next repeat says; a first known location goes at once.
+// After an error in sending, the repeats go on and the next call sends again.
+// The group need not be joined.
+func (b *Bridge) Raise(a Alert) error {
+	defer b.raised.raise()
+	return b.originate(b.machine.Raise, a)
+}
+
+// Cancel stops any repeats, takes the user off the list and sends one CANCEL,
+// whether or not this bridge raised the alert. The group need not be joined.
+func (b *Bridge) Cancel(a Alert) error { return b.originate(b.machine.Cancel, a) }
+
+// Abandon stops an alert's repeats without sending a CANCEL.
+func (b *Bridge) Abandon(a Alert) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	b.machine.Abandon(time.Now(), a)
+}
+
+// Expect puts a device's user back in the list after a restart, and starts TFE1.
+func (b *Bridge) Expect(a Alert) { b.expect(a, false) }
+
+// ExpectRelayed is Expect for a user who was heard only through another gateway,
+// whose repeats must therefore count.
+func (b *Bridge) ExpectRelayed(a Alert) { b.expect(a, true) }
+
+func (b *Bridge) expect(a Alert, relayed bool) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	b.machine.Expect(time.Now(), a, relayed)
+	b.listed.raise()
+}
+
+// Close stops the bridge and waits for a running handler. It cancels no alert.
+func (b *Bridge) Close() error {
+	b.stop()
+	err := b.segment.close()
+	b.running.Wait()
+	return err
+}
+
+func (b *Bridge) originate(step func(time.Time, Alert) (*Datagram, error), a Alert) error {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	datagram, err := step(time.Now(), a)
+	if err != nil {
+		return err
+	}
+	return b.send(datagram)
+}
+
+func (b *Bridge) accept(heard *Heard) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	_ = b.send(b.machine.Accept(heard)) // LinkChanged hears of a failure.
+}
+
+// send needs mu held. It takes nil for nothing to send.
+func (b *Bridge) send(datagram *Datagram) error {
+	if datagram == nil {
+		return nil
+	}
+	err := b.segment.send(*datagram)
+	if err != nil {
+		b.machine.Unsent(*datagram)
+	}
+	b.health.record(activity{family: familyOf(datagram.Address), sending: true}, err)
+	return err
+}

@@ -1,0 +1,119 @@
+package offnet
+
+import (
+	"fmt"
+	"math"
+	"time"
+
+	"github.com/lmr-iwf/iwf/alert"
+)
+
+// readRetry keeps a socket that fails every read from using a whole core.
+const readRetry = 50 * time.Millisecond
+
+func (b *Bridge) isClosed() bool {
+	select {
+	case <-b.closed:
+		return true
+	default:
+		return false
+	}
+}
+
+// listen reads one socket until the bridge is closed, whatever goes wrong.
+func (b *Bridge) listen(listener *socket) {
+	payload, control := make([]byte, math.MaxUint16), make([]byte, 256)
+	reading := activity{family: listener.family}
+	for {
+		arrived, err := listener.receive(payload, control)
+		if b.isClosed() {
+			return
+		}
+		b.health.record(reading, err)
+		if err != nil {
+			time.Sleep(readRetry)
+		} else if b.segment.hears(listener, arrived) {
+			b.receive(arrived, Datagram{
+				Address: arrived.destination, Payload: payload[:arrived.size],
+				Relayed: b.segment.isRelayed(listener.family, arrived),
+			})
+		}
+	}
+}
+
+func (b *Bridge) receive(arrived arrival, datagram Datagram) {
+	b.reporting.Lock()
+	defer b.reporting.Unlock()
+	if b.handlers.Admit != nil && !b.handlers.Admit(datagram) {
+		return
+	}
+	b.mu.Lock()
+	heard, refusal := b.machine.Receive(time.Now(), datagram)
+	b.mu.Unlock()
+	if refusal != nil && b.handlers.Dropped != nil {
+		b.handlers.Dropped(&alert.Refusal{Reason: refusal.Reason, Detail: fmt.Sprintf("%s (from %v)", refusal.Detail, arrived.source)})
+	}
+	if heard == nil {
+		return
+	}
+	if heard.Kind == AlertHeard {
+		b.listed.raise()
+	}
+	if b.handlers.Event != nil {
+		b.handlers.Event(heard.Event, func() { b.accept(heard) })
+	}
+}
+
+// whenDue calls step when woken, and at the time that it last asked for, if any.
+func (b *Bridge) whenDue(wake signal, step func() (next time.Time, ok bool)) {
+	alarm := time.NewTimer(0)
+	defer alarm.Stop()
+	for !b.isClosed() {
+		next, ok := step()
+		if !ok {
+			alarm.Stop()
+		} else if wait := time.Until(next); wait > 0 {
+			alarm.Reset(wait)
+		} else {
+			continue
+		}
+		select {
+		case <-b.closed:
+		case <-wake:
+		case <-alarm.C:
+		}
+	}
+}
+
+// repeat sends one repeat at most, so that a new alert never waits behind many.
+func (b *Bridge) repeat() (time.Time, bool) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	_ = b.send(b.machine.Repeat(time.Now())) // LinkChanged hears of a failure.
+	return b.machine.NextRepeat()
+}
+
+func (b *Bridge) expire() (time.Time, bool) {
+	b.reporting.Lock()
+	defer b.reporting.Unlock()
+	b.mu.Lock()
+	event := b.machine.Expire(time.Now())
+	next, ok := b.machine.NextExpiry()
+	b.mu.Unlock()
+	if event != nil && b.handlers.Event != nil {
+		b.handlers.Event(*event, func() {})
+	}
+	return next, ok
+}
+
+// reportLink has a goroutine of its own so that no handler runs inside Raise.
+func (b *Bridge) reportLink() (time.Time, bool) {
+	b.reporting.Lock()
+	defer b.reporting.Unlock()
+	for _, change := range b.health.take() {
+		if b.handlers.LinkChanged != nil && !b.isClosed() {
+			b.handlers.LinkChanged(change.up, change.detail)
+		}
+	}
+	return time.Time{}, false
+}
