@@ -7,11 +7,11 @@ import "github.com/lmr-iwf/iwf/alert"
 // docs/configuration.md describes each key.
 type Config struct {
 	// Identity is the gateway's own MC ID.
-	Identity alert.ID `mapstructure:"-"`
+	Identity alert.ID
 	// RequirePSI lists the services with no default PSI, whose groups each need their own.
-	RequirePSI []alert.Service `mapstructure:"-"`
+	RequirePSI []alert.Service
 	// Place is where UnknownUsers was set.
-	Place Place `mapstructure:"-"`
+	Place Place
 
 	// UnknownUsers is "relay" or "reject": what to do with an alert from a user with no row.
 	UnknownUsers string      `mapstructure:"unknown_users"`
@@ -22,7 +22,7 @@ type Config struct {
 
 // SystemRow declares an LMR system.
 type SystemRow struct {
-	Place         Place  `mapstructure:"-"`
+	Place         Place
 	Name          string `mapstructure:"name"`
 	Type          string `mapstructure:"type"`
 	Radix         string `mapstructure:"radix"`
@@ -34,7 +34,7 @@ type SystemRow struct {
 
 // UserRow links a unit of one system to an MC user.
 type UserRow struct {
-	Place             Place  `mapstructure:"-"`
+	Place             Place
 	System            string `mapstructure:"system"`
 	Unit              string `mapstructure:"unit"`
 	MCID              string `mapstructure:"mc_id"`
@@ -49,7 +49,7 @@ type UserRow struct {
 
 // GroupRow links a talkgroup of one system to an MC group.
 type GroupRow struct {
-	Place     Place  `mapstructure:"-"`
+	Place     Place
 	System    string `mapstructure:"system"`
 	Talkgroup string `mapstructure:"talkgroup"`
 	MCID      string `mapstructure:"mc_id"`

@@ -1,0 +1,69 @@
+# Settings for iwf. This file works as it is, on loopback only:
+#
+#   iwf check --config config.example.yaml
+#   iwf run --config config.example.yaml
+#
+# Any setting can be overridden from the environment: mc.listen is IWF_MC_LISTEN.
+# docs/configuration.md describes every key.
+
+data_dir: iwf-data                # the journal; relative paths start at this file's folder
+
+log:
+  level: info                     # debug, info, warn or error
+  format: auto                    # text on a terminal, otherwise json
+
+# LMR systems connect here, and the journal is kept here.
+nats:
+  listen: 127.0.0.1:4222          # the embedded server
+  urls: []                        # an external JetStream server instead: ["nats://192.0.2.4:4222"]
+
+http:
+  listen: 127.0.0.1:8080          # /healthz and /readyz
+
+# The MC system, over SIP.
+mc:
+  listen: 127.0.0.1:5060          # UDP and TCP
+  identity: sip:iwf@lmr.example.org               # the gateway's own MC ID
+  servers: ["sip:127.0.0.1:5070;transport=tcp"]   # next hops, in order of preference
+  psi:                            # the Request-URI for each service in use
+    mcptt: sip:mcptt@mc.example.org
+    mcvideo: sip:mcvideo@mc.example.org
+    mcdata: sip:mcdata@mc.example.org
+  trusted: []                     # addresses or CIDRs that may send to us; default: those of servers
+  no_location: empty_report       # how to say "location not available"; or omit
+  timeout: 3s                     # the wait for one hop's answer
+  receipt_timeout: 5s             # the wait for the server's receipt
+
+# Devices with no network, over UDP multicast.
+offnet:
+  interface: loopback             # an interface name, or "loopback"; unset turns the bridge off
+  port: 8809
+  tfe1: 30s                       # silence for this long is "contact lost"; at most 60s
+  tfe2: 5s                        # the time between repeats; at most 10s, and less than tfe1
+  on_silence: hold                # keep a silent device's alert raised; or cancel
+
+# Who is who. Try it:
+#   iwf route --config config.example.yaml --system county --unit 1001 --talkgroup 101
+mapping:
+  unknown_users: relay            # alerts from users with no row; or reject
+
+  systems:
+    - name: county                # its NATS subjects are lmr.county.up and lmr.county.down
+      type: p25                   # p25, tetra, dmr, nxdn or mdc1200: sets the range and radix of IDs
+      organization: County Fire
+      user_template: "sip:{unit}@lmr.example.org"   # the MC ID of a radio with no row
+      gateway_unit: "9999"        # shown on radios for MC users with no row
+      fallback_group: "101"       # for alerts with no talkgroup, or an unmapped one
+
+  # Other keys: organization, emergency_group, allow_alert, allow_cancel.
+  users:
+    - {system: county, unit: "1001", mc_id: "sip:engine1@lmr.example.org", name: Engine 1}
+    - {system: county, unit: "1002", mc_id: "sip:chief@lmr.example.org", name: Chief, allow_cancel_others: true}
+    # An MC user, whom radios see as unit 9001.
+    - {system: county, unit: "9001", mc_id: "sip:medic7@mc.example.org", home: mc}
+
+  # Other keys: name, psi. A group with no multicast address is not bridged off-network.
+  groups:
+    - {system: county, talkgroup: "101", mc_id: "sip:fire-ops@mc.example.org", service: mcptt, multicast: 239.255.88.1}
+    - {system: county, talkgroup: "102", mc_id: "sip:fire-video@mc.example.org", service: mcvideo, multicast: 239.255.88.2}
+    - {system: county, talkgroup: "103", mc_id: "sip:fire-data@mc.example.org", service: mcdata, multicast: 239.255.88.3}

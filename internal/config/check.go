@@ -1,0 +1,76 @@
+package config
+
+import (
+	"cmp"
+	"errors"
+	"math"
+	"reflect"
+	"slices"
+	"strings"
+
+	"github.com/lmr-iwf/iwf/alert"
+	"github.com/lmr-iwf/iwf/mapping"
+)
+
+// checkSettings makes the checks that need more than one value.
+func (l *loader) checkSettings(config *Config) {
+	for _, s := range schema.leaves() {
+		if s.tag("required") != "" && l.sound(s.key) && isEmpty(l.viper.Get(s.key)) {
+			section, _, _ := strings.Cut(s.key, ".")
+			l.problems.Add(l.placeOf(s.key, section), "%s is missing: config.example.yaml shows how to write it", s.key)
+		}
+	}
+	offnet := config.Offnet
+	if l.sound("offnet.tfe1", "offnet.tfe2") && offnet.TFE2 >= offnet.TFE1 {
+		l.problems.Add(l.placeOf("offnet.tfe2", "offnet.tfe1"),
+			"offnet.tfe2 (%s) must be less than offnet.tfe1 (%s), or an alert expires between its repeats", offnet.TFE2, offnet.TFE1)
+	}
+	if l.sound("offnet.port", "offnet.relay_port") && (offnet.RelayPort == offnet.Port || offnet.RelayPort > math.MaxUint16) {
+		l.problems.Add(l.placeOf("offnet.relay_port", "offnet.port"),
+			"offnet.relay_port (%d) must be a port other than offnet.port (%d)", offnet.RelayPort, offnet.Port)
+	}
+}
+
+// sound reports whether no mistake has been found in the keys or their sections,
+// so that none is reported twice.
+func (l *loader) sound(keys ...string) bool {
+	for failed := range l.failed {
+		if slices.ContainsFunc(keys, func(key string) bool { return strings.HasPrefix(key+".", failed+".") }) {
+			return false
+		}
+	}
+	return true
+}
+
+// isEmpty takes text or a list.
+func isEmpty(value any) bool { return value == nil || reflect.ValueOf(value).Len() == 0 }
+
+// standInIdentity lets the mapping be checked although mc.identity is at fault.
+const standInIdentity alert.ID = "sip:iwf@identity.invalid"
+
+func (l *loader) buildTable(config *Config) {
+	rows := &config.Mapping
+	rows.Identity = cmp.Or(config.MC.Identity, standInIdentity)
+	rows.Place = l.placeOf("mapping.unknown_users")
+	for _, service := range alert.Services() {
+		if config.MC.PSI.For(service) == "" && l.sound("mc.psi."+string(service)) {
+			rows.RequirePSI = append(rows.RequirePSI, service)
+		}
+	}
+	table, err := mapping.New(*rows)
+	if problems, found := errors.AsType[mapping.Problems](err); found {
+		l.problems = append(l.problems, problems...)
+		return
+	}
+	config.Table = table
+
+	groups := table.Groups()
+	if len(groups) == 0 {
+		l.warnings.Add(l.placeOf("mapping.groups", "mapping"), "mapping.groups is empty, so every alert will be refused")
+	}
+	hasMulticast := func(group mapping.Group) bool { return group.Multicast.IsValid() }
+	if i := slices.IndexFunc(groups, hasMulticast); i >= 0 && config.Offnet.Interface == "" {
+		l.warnings.Add(l.placeOf("offnet.interface", "offnet"),
+			"offnet.interface is not set, so no alert will reach off-network devices, though group %s has a multicast address", groups[i].ID)
+	}
+}

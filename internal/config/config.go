@@ -1,0 +1,110 @@
+// Package config reads the gateway's settings and mapping from a YAML file and
+// the environment.
+//
+// A setting is one field of [Config] or of its sections. Its key, environment
+// variable, default and checks all follow from the field's type and tags:
+//
+//	mapstructure  the key
+//	default       the value if none is given, written as in the file
+//	required      present if there must be a value
+//	oneof         the words allowed
+//	min, max      the limits of a number or duration
+//	is            the name of a further check on text, from textChecks
+//
+// A test fails until docs/configuration.md describes the new key.
+package config
+
+import (
+	"net/netip"
+	"time"
+
+	"github.com/lmr-iwf/iwf/alert"
+	"github.com/lmr-iwf/iwf/mapping"
+)
+
+// Config holds every setting. docs/configuration.md describes them.
+type Config struct {
+	DataDir string         `mapstructure:"data_dir" default:"iwf-data" is:"path"`
+	Log     Log            `mapstructure:"log"`
+	NATS    NATS           `mapstructure:"nats"`
+	HTTP    HTTP           `mapstructure:"http"`
+	MC      MC             `mapstructure:"mc"`
+	Offnet  Offnet         `mapstructure:"offnet"`
+	Mapping mapping.Config `mapstructure:"mapping"`
+
+	// Table is built from Mapping by Load and Parse.
+	Table *mapping.Table
+	// Warnings lists what is allowed but probably not meant, each as "place: cause".
+	Warnings []string
+}
+
+// Log holds the settings of the log.
+type Log struct {
+	Level  string `mapstructure:"level" default:"info" oneof:"debug info warn error"`
+	Format string `mapstructure:"format" default:"auto" oneof:"auto json text"`
+}
+
+// NATS holds the settings of the LMR side's transport and of the journal.
+type NATS struct {
+	// Listen is the embedded server's address. It is not used if there are URLs.
+	Listen   string   `mapstructure:"listen" default:"127.0.0.1:4222" is:"listen"`
+	URLs     []string `mapstructure:"urls" is:"nats_url"`
+	Replicas int      `mapstructure:"replicas" default:"1" min:"1" max:"1"`
+}
+
+// HTTP holds the settings of the HTTP server.
+type HTTP struct {
+	Listen string `mapstructure:"listen" default:"127.0.0.1:8080" is:"listen"`
+}
+
+// MC holds the settings of the SIP side.
+type MC struct {
+	Listen   string   `mapstructure:"listen" default:"127.0.0.1:5060" is:"listen"`
+	Identity alert.ID `mapstructure:"identity" required:"true"`
+	// Servers are the next hops, in order of preference.
+	Servers    []string `mapstructure:"servers" required:"true" is:"sip_server"`
+	PSI        PSI      `mapstructure:"psi"`
+	NoLocation string   `mapstructure:"no_location" default:"empty_report" oneof:"empty_report omit"`
+	// Trusted may send to the gateway. Empty stands for the addresses of Servers.
+	Trusted []netip.Prefix `mapstructure:"trusted"`
+	// Timeout is the wait for one hop's answer.
+	Timeout        time.Duration `mapstructure:"timeout" default:"3s" min:"1ms"`
+	ReceiptTimeout time.Duration `mapstructure:"receipt_timeout" default:"5s" min:"1ms"`
+	Affiliation    string        `mapstructure:"affiliation" default:"implicit" oneof:"implicit"`
+	XMLStyle       string        `mapstructure:"xml_style" default:"standard" oneof:"standard"`
+}
+
+// PSI holds each service's public service identity: the Request-URI of its alerts.
+type PSI struct {
+	MCPTT   alert.ID `mapstructure:"mcptt"`
+	MCVideo alert.ID `mapstructure:"mcvideo"`
+	MCData  alert.ID `mapstructure:"mcdata"`
+}
+
+// For returns a service's PSI, or "" if it has none.
+func (p PSI) For(service alert.Service) alert.ID {
+	switch service {
+	case alert.MCPTT:
+		return p.MCPTT
+	case alert.MCVideo:
+		return p.MCVideo
+	case alert.MCData:
+		return p.MCData
+	}
+	return ""
+}
+
+// Offnet holds the settings of the off-network bridge.
+type Offnet struct {
+	// Interface is an interface's name or "loopback". Empty turns the bridge off.
+	Interface string `mapstructure:"interface"`
+	Port      int    `mapstructure:"port" default:"8809" min:"1" max:"65535"`
+	// RelayPort is the source port by which gateways tell each other's rebroadcasts
+	// from devices. It defaults to Port+1.
+	RelayPort           int           `mapstructure:"relay_port" min:"1" max:"65535"`
+	TFE1                time.Duration `mapstructure:"tfe1" default:"30s" min:"1ms" max:"60s"`
+	TFE2                time.Duration `mapstructure:"tfe2" default:"5s" min:"1ms" max:"10s"`
+	OnSilence           string        `mapstructure:"on_silence" default:"hold" oneof:"hold cancel"`
+	Location            string        `mapstructure:"location" default:"xml" oneof:"xml omit"`
+	MCVideoCancelSender bool          `mapstructure:"mcvideo_cancel_sender" default:"false"`
+}
