@@ -21,13 +21,15 @@ type Adapter interface {
 	Close() error
 }
 
-// Gateway is what an adapter may call. Every field is set.
+// Gateway is what an adapter may call between Start and Close, from any goroutine.
+// Every field is set.
 type Gateway struct {
 	// Receive takes one message. Call it in the order of arrival. The gateway calls
 	// reply once, later and from another goroutine; reply must not block. Acknowledge
 	// a radio only when the reply says Accepted.
 	Receive func(message Up, reply func(Reply))
 	// Refused reports input that the adapter itself turned away, so that it is logged and counted.
+	// The system is empty if the input named none that is known.
 	Refused func(system string, refusal *alert.Refusal)
 	// LinkChanged reports that the way to a system has come or gone.
 	LinkChanged func(link Link)

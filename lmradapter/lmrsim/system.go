@@ -1,0 +1,176 @@
+// Package lmrsim is a simulated LMR system for tests. Its radios raise and cancel
+// alerts over NATS, and it acknowledges and records what the gateway sends down.
+package lmrsim
+
+import (
+	"context"
+	"encoding/json"
+	"fmt"
+	"slices"
+	"sync"
+
+	"github.com/nats-io/nats.go"
+
+	"github.com/lmr-iwf/iwf/alert"
+	"github.com/lmr-iwf/iwf/lmradapter"
+)
+
+// System is a simulated LMR system. It is safe for use by many goroutines.
+type System struct {
+	conn         *nats.Conn
+	name         string
+	subscription *nats.Subscription
+
+	mu        sync.Mutex
+	deaf      bool
+	rejection alert.Reason
+	received  []lmradapter.Down
+	unread    []lmradapter.Down
+	showing   []lmradapter.Down
+	// arrival is closed, and replaced, when a message comes down.
+	arrival chan struct{}
+}
+
+// Start returns a system that is listening under the given name. The connection stays the caller's to close.
+func Start(conn *nats.Conn, name string) (*System, error) {
+	_, subject, err := lmradapter.Subjects(name)
+	if err != nil {
+		return nil, err
+	}
+	system := &System{conn: conn, name: name, arrival: make(chan struct{})}
+	if system.subscription, err = conn.Subscribe(subject, system.receive); err == nil {
+		err = conn.Flush()
+	}
+	if err != nil {
+		system.Close()
+		return nil, fmt.Errorf("listen on %s: %w", subject, err)
+	}
+	return system, nil
+}
+
+// Close stops listening. To the gateway, the system is then away.
+func (s *System) Close() {
+	if s.subscription.Unsubscribe() == nil && s.conn.IsConnected() {
+		_ = s.conn.Flush() // If the link breaks, the system is away all the same.
+	}
+}
+
+// Radio returns a radio of this system. The talkgroup may be empty.
+func (s *System) Radio(unit, talkgroup string) Radio {
+	return Radio{Conn: s.conn, System: s.name, Unit: unit, Talkgroup: talkgroup}
+}
+
+// GoDeaf makes the system neither answer nor record what comes down.
+func (s *System) GoDeaf() { s.behave(true, "") }
+
+// Reject makes the system reject what comes down. It is still recorded, but changes nothing that is showing.
+func (s *System) Reject(reason alert.Reason) { s.behave(false, reason) }
+
+// Accept undoes GoDeaf and Reject.
+func (s *System) Accept() { s.behave(false, "") }
+
+func (s *System) behave(deaf bool, rejection alert.Reason) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.deaf, s.rejection = deaf, rejection
+}
+
+// Received returns everything that has come down, oldest first.
+func (s *System) Received() []lmradapter.Down {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return slices.Clone(s.received)
+}
+
+// Showing returns the alerts that have come down and not been cancelled, oldest
+// first, each with its latest position.
+func (s *System) Showing() []lmradapter.Down {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return slices.Clone(s.showing)
+}
+
+// Next returns the oldest message that matches and has not been returned before,
+// waiting for one until ctx ends. Other messages stay for later calls. A nil match takes any.
+func (s *System) Next(ctx context.Context, match func(lmradapter.Down) bool) (lmradapter.Down, error) {
+	if match == nil {
+		match = Like(lmradapter.Down{})
+	}
+	for {
+		message, arrival := s.take(match)
+		if arrival == nil {
+			return message, nil
+		}
+		select {
+		case <-arrival:
+		case <-ctx.Done():
+			return lmradapter.Down{}, fmt.Errorf("no matching message among the %d that came down to %s: %w", len(s.Received()), s.name, ctx.Err())
+		}
+	}
+}
+
+// take returns a matching unread message, or else a channel to wait on.
+func (s *System) take(match func(lmradapter.Down) bool) (lmradapter.Down, <-chan struct{}) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	i := slices.IndexFunc(s.unread, match)
+	if i < 0 {
+		return lmradapter.Down{}, s.arrival
+	}
+	message := s.unread[i]
+	s.unread = slices.Delete(s.unread, i, i+1)
+	return message, nil
+}
+
+// Like matches the messages that agree with every field that is set in want.
+func Like(want lmradapter.Down) func(lmradapter.Down) bool {
+	return func(got lmradapter.Down) bool {
+		return agrees(want.System, got.System) && agrees(want.Type, got.Type) && agrees(want.AlertID, got.AlertID) &&
+			agrees(want.Origin, got.Origin) && agrees(want.Unit, got.Unit) && agrees(want.Talkgroup, got.Talkgroup) &&
+			agrees(want.MCID, got.MCID) && agrees(want.Name, got.Name) && agrees(want.Organization, got.Organization) &&
+			agrees(want.Cause, got.Cause) && agrees(want.Request, got.Request) && agrees(want.State, got.State) &&
+			agrees(want.Reason, got.Reason) && agrees(want.Detail, got.Detail) &&
+			(want.Location == nil || want.Location.Equal(got.Location))
+	}
+}
+
+func agrees[Text ~string](want, got Text) bool { return want == "" || want == got }
+
+// receive answers under the lock, so that a test sees the record and the answer as one step.
+func (s *System) receive(request *nats.Msg) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.deaf {
+		return
+	}
+	if data, err := json.Marshal(s.record(request.Data)); err == nil {
+		_ = request.Respond(data) // The gateway repeats what is not answered.
+	}
+}
+
+func (s *System) record(data []byte) lmradapter.Reply {
+	message := lmradapter.Down{System: s.name}
+	if err := json.Unmarshal(data, &message); err != nil {
+		return lmradapter.Reply{Status: lmradapter.Rejected, Reason: alert.Malformed, Detail: err.Error()}
+	}
+	s.received, s.unread = append(s.received, message), append(s.unread, message)
+	close(s.arrival)
+	s.arrival = make(chan struct{})
+	if s.rejection != "" {
+		return lmradapter.Reply{Status: lmradapter.Rejected, Reason: s.rejection, Detail: "the simulated system was told to reject"}
+	}
+	s.show(message)
+	return lmradapter.Reply{Status: lmradapter.Accepted}
+}
+
+func (s *System) show(message lmradapter.Down) {
+	i := slices.IndexFunc(s.showing, func(shown lmradapter.Down) bool { return shown.AlertID == message.AlertID })
+	switch {
+	case message.Type == lmradapter.TypeAlert && i < 0:
+		s.showing = append(s.showing, message)
+	case message.Type == lmradapter.TypeAlert:
+		s.showing[i] = message
+	case message.Type == lmradapter.TypeCancel && i >= 0:
+		s.showing = slices.Delete(s.showing, i, i+1)
+	}
+}
