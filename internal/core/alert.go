@@ -1,0 +1,110 @@
+package core
+
+import (
+	"net/netip"
+	"slices"
+	"time"
+
+	"github.com/lmr-iwf/iwf/alert"
+)
+
+// Facts is what the sides are told of an alert.
+type Facts struct {
+	ID           string          `json:"id"`
+	Service      alert.Service   `json:"service"`
+	Group        alert.ID        `json:"group"`
+	User         alert.ID        `json:"user"`
+	Name         string          `json:"name,omitempty"`
+	Organization string          `json:"organization,omitempty"`
+	Cause        string          `json:"cause,omitempty"`
+	Origin       alert.Side      `json:"origin"`
+	Location     *alert.Location `json:"location,omitempty"`
+	RaisedAt     time.Time       `json:"raised_at"`
+}
+
+// Alert is one emergency of one user on one group, from the press of the button
+// until every place has heard of its end. Its exported fields are what is stored.
+type Alert struct {
+	Facts
+	// Serial orders alerts: a later one has a higher number.
+	Serial uint64 `json:"serial"`
+	// Relayed marks an alert known only from another gateway's rebroadcast.
+	Relayed bool `json:"relayed,omitempty"`
+	// ContactLost is set while an off-network user is silent.
+	ContactLost bool `json:"contact_lost,omitempty"`
+	// Ending is nil while the alert is raised.
+	Ending *Ending `json:"ending,omitempty"`
+	Legs   []*Leg  `json:"legs"`
+
+	durability
+	// closed is set once the alert has left the index.
+	closed bool
+	linger timer
+}
+
+// Ending says who cancelled an alert.
+type Ending struct {
+	By   alert.ID  `json:"by"`
+	From Place     `json:"from,omitzero"`
+	At   time.Time `json:"at"`
+	// Note says why, when the gateway itself ended the alert.
+	Note string `json:"note,omitempty"`
+}
+
+// Place is somewhere that a group reaches, with what is needed to address it.
+// It is stored with each leg, so an alert can be ended after its rows are gone.
+type Place struct {
+	Side alert.Side `json:"side"`
+
+	System    string `json:"system,omitempty"`
+	Talkgroup string `json:"talkgroup,omitempty"`
+	// Unit is the radio, or the unit that stands for the user in this system.
+	Unit string `json:"unit,omitempty"`
+
+	// PSI is the group's own controlling function, if it has one.
+	PSI alert.ID `json:"psi,omitempty"`
+
+	Multicast netip.Addr `json:"multicast,omitzero"`
+}
+
+// is reports whether two places have the same listeners.
+func (p Place) is(other Place) bool {
+	p.Unit, p.PSI = other.Unit, other.PSI
+	return p == other
+}
+
+// String names the place's link: "mc", "offnet" or "lmr/county".
+func (p Place) String() string {
+	if p.System != "" {
+		return string(p.Side) + "/" + p.System
+	}
+	return string(p.Side)
+}
+
+func (a *Alert) raised() bool { return a.Ending == nil }
+
+func (a *Alert) concerns(service alert.Service, group alert.ID) bool {
+	return a.Service == service && a.Group == group
+}
+
+// legAt returns the alert's leg to a place, or nil.
+func (a *Alert) legAt(place Place) *Leg {
+	return find(a.Legs, func(l *Leg) bool { return l.Place.is(place) })
+}
+
+// legOn returns the alert's leg on the same link as a place, or nil.
+func (a *Alert) legOn(place Place) *Leg {
+	return find(a.Legs, func(l *Leg) bool { return l.Place.linkName() == place.linkName() })
+}
+
+// source returns the leg to the place that the alert came from.
+func (a *Alert) source() *Leg {
+	return find(a.Legs, func(l *Leg) bool { return l.Source })
+}
+
+func find[T any](items []*T, matches func(*T) bool) *T {
+	if i := slices.IndexFunc(items, matches); i >= 0 {
+		return items[i]
+	}
+	return nil
+}

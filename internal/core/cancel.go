@@ -1,0 +1,216 @@
+package core
+
+import (
+	"cmp"
+	"slices"
+
+	"github.com/lmr-iwf/iwf/alert"
+	"github.com/lmr-iwf/iwf/mapping"
+)
+
+// RadioCancel is a cancel from an LMR system. It names a unit, an alert or both.
+type RadioCancel struct {
+	System, Unit, AlertID string
+	// By is the unit that cancels, if that is not Unit.
+	By    string
+	Reply Replier
+}
+
+func (e RadioCancel) apply(c *Core) {
+	from := Place{Side: alert.LMR, System: e.System, Unit: e.Unit}
+	c.heardFrom(from)
+	alerts, refusal := c.namedBy(e)
+	endings := make([]Ending, len(alerts))
+	for i := 0; i < len(alerts) && refusal == nil; i++ {
+		endings[i], refusal = c.entitle(e, alerts[i])
+	}
+	if refusal != nil {
+		c.turnAway(e.Reply, KindCancel, from, refusal)
+		return
+	}
+	for i, a := range alerts {
+		c.cancel(a, endings[i])
+	}
+	c.conclude(e.Reply, alerts)
+}
+
+// namedBy finds the alerts, raised or still ending, that a radio's cancel is about.
+func (c *Core) namedBy(e RadioCancel) ([]*Alert, *alert.Refusal) {
+	system := Place{Side: alert.LMR, System: e.System}
+	if e.AlertID != "" {
+		a := c.alerts.byID[e.AlertID]
+		if a == nil {
+			return nil, nil
+		}
+		if a.legOn(system) == nil {
+			return nil, alert.Refuse(alert.NotAuthorized, "alert %s is not on a talkgroup of system %s", a.ID, e.System)
+		}
+		return []*Alert{a}, nil
+	}
+	unit, refusal := c.table.Unit(e.System, e.Unit)
+	if refusal != nil {
+		return nil, refusal
+	}
+	alerts := slices.Clone(c.alerts.byRadio[radio{e.System, unit}])
+	user, refusal := c.table.UserByUnit(e.System, unit)
+	if refusal != nil {
+		return alerts, nil //nolint:nilerr // A radio whose row is gone may still end what it raised.
+	}
+	if user.ID == c.settings.Identity && e.By != "" {
+		return nil, alert.Refuse(alert.Malformed, "unit %s stands for many users: name the alert_id", unit)
+	}
+	for _, a := range c.alerts.byUser[user.ID] {
+		if a.legOn(system) != nil && !slices.Contains(alerts, a) {
+			alerts = append(alerts, a)
+		}
+	}
+	return alerts, nil
+}
+
+// entitle works out who sends a radio's cancel, and whether they may end an alert.
+func (c *Core) entitle(e RadioCancel, a *Alert) (Ending, *alert.Refusal) {
+	leg := a.legOn(Place{Side: alert.LMR, System: e.System})
+	unit, refusal := c.table.Unit(e.System, cmp.Or(e.By, e.Unit, leg.Place.Unit))
+	if refusal != nil {
+		return Ending{}, refusal
+	}
+	canceller, refusal := c.table.UserByUnit(e.System, unit)
+	if leg.Source && unit == leg.Place.Unit {
+		// It is the radio's own alert even if its row has changed or gone since.
+		canceller = mapping.User{ID: a.User, Home: alert.LMR, AllowCancel: canceller.AllowCancel || refusal != nil}
+		refusal = nil
+	}
+	switch {
+	case refusal != nil:
+	case canceller.Home == alert.LMR:
+		refusal = mayCancel(canceller, a)
+	case a.raised():
+		refusal = alert.Refuse(alert.NotAuthorized, "unit %s is not a radio of system %s: name the unit that cancels in \"by\"", unit, e.System)
+	default:
+		refusal = alert.Refuse(alert.Echo, "the cancel of alert %s came back from system %s", a.ID, e.System)
+	}
+	from := leg.Place
+	from.Unit = unit
+	return Ending{By: canceller.ID, From: from}, refusal
+}
+
+func mayCancel(canceller mapping.User, a *Alert) *alert.Refusal {
+	switch {
+	case canceller.ID == a.User && !canceller.AllowCancel:
+		return alert.Refuse(alert.NotAuthorized, "%s may not cancel their own alert (allow_cancel)", canceller.ID)
+	case canceller.ID != a.User && !canceller.AllowCancelOthers:
+		return alert.Refuse(alert.NotAuthorized, "%s may not cancel another user's alert (allow_cancel_others)", canceller.ID)
+	}
+	return nil
+}
+
+// UserCancel is a cancel from the MC server, or heard off-network.
+type UserCancel struct {
+	Side    alert.Side
+	Relayed bool
+	Service alert.Service
+	// User is whose alert ends, and By who ends it.
+	Group, User, By alert.ID
+	Reply           Replier
+}
+
+func (e UserCancel) apply(c *Core) {
+	from := Place{Side: e.Side}
+	c.heardFrom(from)
+	rounds := c.alerts.rounds(e.Service, e.Group, e.User)
+	if refusal := c.objection(e, rounds); refusal != nil {
+		c.turnAway(e.Reply, KindCancel, from, refusal)
+		return
+	}
+	// Newest first, since whether a cancel predates an alert depends on the rounds before it.
+	for _, a := range slices.Backward(rounds) {
+		l := a.legOn(from)
+		if e.Side == alert.MC && l != nil && c.predates(e, l) {
+			refusal := alert.Refuse(alert.Echo, "the cancel is older than alert %s", a.ID)
+			c.note(Note{Kind: TurnedAway, Request: KindCancel, Alert: a.Facts, Place: from, Refusal: refusal})
+			continue
+		}
+		c.cancel(a, Ending{By: e.By, From: from})
+	}
+	c.conclude(e.Reply, rounds)
+}
+
+// objection says why a cancel from the MC side does not count, or is nil if it does.
+func (c *Core) objection(e UserCancel, rounds []*Alert) *alert.Refusal {
+	canceller := c.table.UserByID(e.By)
+	if canceller.Home == alert.LMR || e.By == c.settings.Identity {
+		return alert.Refuse(alert.Echo, "%s cancels only through this gateway", e.By)
+	}
+	if _, known := c.table.Group(e.Service, e.Group); !known && len(rounds) == 0 {
+		return alert.Refuse(alert.UnknownGroup, "no %s group is mapped to %s", e.Service, e.Group)
+	}
+	if e.Side == alert.MC || len(rounds) == 0 {
+		return nil // The server has checked the canceller's rights.
+	}
+	switch latest := rounds[len(rounds)-1]; {
+	case e.Relayed && !latest.Relayed:
+		return alert.Refuse(alert.Echo, "another gateway relayed the cancel of alert %s", latest.ID)
+	case latest.Origin != alert.Offnet:
+		return alert.Refuse(alert.NotAuthorized, "off-network input cannot end alert %s, which came from the %s side", latest.ID, latest.Origin)
+	case e.Relayed:
+		return nil
+	default:
+		return mayCancel(canceller, latest)
+	}
+}
+
+// cancel ends an alert. For one that has ended already it is the origin's repeat,
+// or word from another place that the alert is over there too.
+func (c *Core) cancel(a *Alert, ending Ending) {
+	if from := a.legOn(ending.From); from != nil && !from.Done {
+		if from.OnlyCancel = true; !from.needsCancelFrom(c, ending) {
+			from.finish()
+		}
+		c.amend(a)
+	}
+	if !a.raised() {
+		c.retryCancel(a, ending)
+		return
+	}
+	ending.At = c.now
+	a.Ending = &ending
+	for _, l := range a.Legs {
+		if l.Refusal != nil {
+			l.giveUpOnAlert()
+		}
+	}
+	c.commit(a)
+	c.note(Note{Kind: Cancelled, Alert: a.Facts, Place: ending.From, By: ending.By, Detail: ending.Note})
+}
+
+// needsCancelFrom reports whether the place that a cancel came from must be sent one all the same.
+func (l *Leg) needsCancelFrom(c *Core, ending Ending) bool {
+	switch {
+	case l.Place.Side == alert.LMR:
+		// The radio and the consoles must hear that someone else ended the alert.
+		return !l.Source || ending.By != l.alert.User
+	case l.Place.Side == alert.Offnet:
+		return l.rebroadcasts()
+	case l.alert.raised():
+		return l.mayHaveRevived(c)
+	default:
+		return l.outstanding() != nothing && !l.Source
+	}
+}
+
+// retryCancel tries a refused cancel again, in the name of whoever asks now.
+func (c *Core) retryCancel(a *Alert, ending Ending) {
+	if slices.ContainsFunc(a.Legs, func(l *Leg) bool { return l.Refusal != nil }) {
+		ending.At = c.now
+		a.Ending = &ending
+		c.retryRefused(a)
+	}
+}
+
+// conclude acknowledges a cancel and sets the legs of its alerts going.
+func (c *Core) conclude(to Replier, alerts []*Alert) {
+	c.acknowledge(to, alerts...)
+	for _, a := range alerts {
+		c.review(a)
+	}
+}

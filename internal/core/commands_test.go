@@ -1,0 +1,154 @@
+package core_test
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/lmr-iwf/iwf/alert"
+	"github.com/lmr-iwf/iwf/internal/core"
+	"github.com/lmr-iwf/iwf/mapping"
+)
+
+// command is a scenario's line: plain words, and options of the form key=value.
+type command struct {
+	t       *testing.T
+	words   []string
+	options map[string]string
+}
+
+func parseCommand(t *testing.T, text string) command {
+	c := command{t: t, options: map[string]string{}}
+	for field := range strings.FieldsSeq(text) {
+		if key, value, isOption := strings.Cut(field, "="); isOption {
+			c.options[key] = value
+		} else {
+			c.words = append(c.words, field)
+		}
+	}
+	return c
+}
+
+// id reads "medic" as sip:medic@mc, and "engine@lmr" as sip:engine@lmr.
+func (c command) id(key, otherwise string) alert.ID {
+	name := cmp.Or(c.options[key], otherwise)
+	if !strings.Contains(name, "@") {
+		name += "@mc"
+	}
+	return alert.ID("sip:" + name)
+}
+
+func (c command) location() *alert.Location {
+	if c.options["at"] == "" {
+		return nil
+	}
+	var location alert.Location
+	_, err := fmt.Sscanf(c.options["at"], "%g,%g", &location.Latitude, &location.Longitude)
+	require.NoError(c.t, err)
+	return &location
+}
+
+func (c command) duration(text string) time.Duration {
+	duration, err := time.ParseDuration(cmp.Or(text, "0s"))
+	require.NoError(c.t, err)
+	return duration
+}
+
+// perform carries out one of:
+//
+//	radio alert|cancel [system=county] [unit=1001] [tg=101] [at=LAT,LON] [by=UNIT] [id=A1]
+//	server|device|relay alert|cancel [user=medic] [group=fire] [at=LAT,LON] [by=USER]
+//	server receipt user=USER raised=true|false
+//	device ack|silent [user=medic] [by=USER]
+//	LINK ok|silent|busy|refuses [retry-after=10s]   answers the link's oldest request
+//	always ok|silent|busy|refuses LINK...           answers all of them from now on
+//	manual LINK...
+//	up LINK
+//	disk ok|hangs|fails|wiped|show
+//	wait DURATION
+//	restart [on_silence=cancel] [forget=UNIT] [link=TALKGROUP]
+func (s *stage) perform(c command) {
+	switch verb := c.words[0]; verb {
+	case "radio":
+		s.step(s.radioEvent(c))
+	case "server", "device", "relay":
+		s.step(s.userEvent(c))
+	case "always":
+		for _, link := range c.words[2:] {
+			s.standing[link] = c.words[1]
+		}
+		s.run()
+	case "manual":
+		for _, link := range c.words[1:] {
+			delete(s.standing, link)
+		}
+	case "up":
+		side, system, _ := strings.Cut(c.words[1], "/")
+		s.step(core.LinkUp{Place: core.Place{Side: alert.Side(side), System: system}})
+	case "disk":
+		if c.words[1] == "show" {
+			s.say("%d records", len(s.disk))
+			return
+		}
+		s.diskState = c.words[1]
+		s.run()
+	case "wait":
+		s.wait(c.duration(c.words[1]))
+	case "restart":
+		s.restart(c)
+	default:
+		i := slices.IndexFunc(s.inFlight, func(r *core.Request) bool { return r.Place.String() == verb })
+		require.NotEqual(s.t, -1, i, "nothing is in flight to %s after:\n%s", verb, &s.transcript)
+		s.answer(i, c.words[1], c.duration(c.options["retry-after"]))
+	}
+}
+
+func (s *stage) radioEvent(c command) core.Event {
+	system, unit := cmp.Or(c.options["system"], "county"), cmp.Or(c.options["unit"], "1001")
+	if c.words[1] == "alert" {
+		return core.RadioAlert{System: system, Unit: unit, Talkgroup: cmp.Or(c.options["tg"], "101"), Location: c.location(), Reply: s.sayReply}
+	}
+	cancel := core.RadioCancel{System: system, Unit: unit, By: c.options["by"], Reply: s.sayReply}
+	if name := c.options["id"]; name != "" {
+		cancel.Unit = c.options["unit"]
+		cancel.AlertID = s.alertIDs[slices.IndexFunc(s.alertIDs, func(id string) bool { return s.name(id) == name })]
+	}
+	return cancel
+}
+
+func (s *stage) userEvent(c command) core.Event {
+	side, relayed := alert.Offnet, c.words[0] == "relay"
+	if c.words[0] == "server" {
+		side = alert.MC
+	}
+	group, user := c.id("group", "fire"), c.id("user", "medic")
+	by := c.id("by", cmp.Or(c.options["user"], "medic"))
+	switch c.words[1] {
+	case "alert":
+		return core.UserAlert{Side: side, Relayed: relayed, Service: alert.MCPTT, Group: group, User: user, Location: c.location(), Reply: s.sayReply}
+	case "cancel":
+		return core.UserCancel{Side: side, Relayed: relayed, Service: alert.MCPTT, Group: group, User: user, By: by, Reply: s.sayReply}
+	case "receipt":
+		return core.Receipt{Service: alert.MCPTT, ClientID: user.ClientID(), Raised: c.options["raised"] == "true"}
+	case "ack":
+		return core.Acknowledgement{Service: alert.MCPTT, Group: group, User: user, By: by}
+	case "silent":
+		return core.Silence{Service: alert.MCPTT, Group: group, User: user}
+	}
+	require.FailNow(s.t, "unknown command", "%v", c.words)
+	return nil
+}
+
+func (s *stage) restart(c command) {
+	s.settings.CancelOnSilence = c.options["on_silence"] == "cancel"
+	s.fleet.Users = slices.DeleteFunc(s.fleet.Users, func(row mapping.UserRow) bool { return row.Unit == c.options["forget"] })
+	if talkgroup := c.options["link"]; talkgroup != "" {
+		s.fleet.Groups = append(s.fleet.Groups, mapping.GroupRow{System: "state", Talkgroup: talkgroup, MCID: "sip:plain@mc"})
+	}
+	s.boot()
+}

@@ -1,0 +1,109 @@
+package core
+
+import (
+	"math/rand/v2"
+	"time"
+
+	"github.com/lmr-iwf/iwf/alert"
+	"github.com/lmr-iwf/iwf/mapping"
+)
+
+// Settings are the choices that an operator makes about the rules.
+type Settings struct {
+	// Identity is the gateway's own MC service ID.
+	Identity alert.ID
+	// Offnet is whether there is an off-network bridge.
+	Offnet bool
+	// CancelOnSilence ends an off-network alert when TFE1 expires.
+	CancelOnSilence bool
+	// ReceiptTimeout is how long the MC server's receipt is awaited.
+	ReceiptTimeout time.Duration
+}
+
+// Core is the state of one gateway.
+type Core struct {
+	settings Settings
+	table    *mapping.Table
+	random   *rand.Rand
+	now      time.Time
+
+	alerts   alertIndex
+	links    links
+	receipts map[string][]*awaitedReceipt // by client ID, oldest first
+	store    store
+	timers   timers
+	effects  Effects
+}
+
+// New returns a core without alerts. Alert IDs and jitter come from random.
+func New(settings Settings, table *mapping.Table, random *rand.Rand) *Core {
+	return &Core{
+		settings: settings,
+		table:    table,
+		random:   random,
+		alerts:   newAlertIndex(),
+		links:    links{byName: map[linkName]*link{}},
+		receipts: map[string][]*awaitedReceipt{},
+		store:    store{gathering: 1},
+	}
+}
+
+// Event is something that happened outside the core.
+type Event interface{ apply(c *Core) }
+
+// Step takes in one event.
+func (c *Core) Step(now time.Time, event Event) {
+	c.now = now
+	event.apply(c)
+}
+
+// Advance runs the timers that are due and returns all that there is to do.
+func (c *Core) Advance(now time.Time) Effects {
+	c.now = now
+	c.timers.fire(now)
+	c.dispatch()
+	c.write()
+	effects := c.effects
+	effects.Wake = c.timers.next()
+	c.effects = Effects{}
+	return effects
+}
+
+// Effects is what the caller must do.
+type Effects struct {
+	// Write, if not nil, goes to the journal. There is one at a time.
+	Write    *Write
+	Replies  []Reply
+	Requests []*Request
+	Notes    []Note
+	// Wake is when to call Advance again. It is zero if no timer is running.
+	Wake time.Time
+}
+
+// Reply is an answer that is ready to be given.
+type Reply struct {
+	To     Replier
+	Answer Answer
+}
+
+// Replier passes an answer to the sender of an event. The core hands it back in
+// a Reply, exactly once, and never calls it.
+type Replier func(Answer)
+
+// Answer says whether an event was accepted.
+type Answer struct {
+	AlertID string
+	// Refusal is nil on acceptance. With the reason alert.Echo the sender should be
+	// told of success, so that it stops repeating.
+	Refusal *alert.Refusal
+}
+
+func (c *Core) reply(to Replier, answer Answer) {
+	c.effects.Replies = append(c.effects.Replies, Reply{to, answer})
+}
+
+// turnAway refuses or drops an event that changed nothing.
+func (c *Core) turnAway(to Replier, request Kind, from Place, refusal *alert.Refusal) {
+	c.note(Note{Kind: TurnedAway, Request: request, Place: from, Refusal: refusal})
+	c.reply(to, Answer{Refusal: refusal})
+}

@@ -1,0 +1,19 @@
+// Package core holds the gateway's rules as one deterministic state machine. It
+// does no I/O, reads no clock and starts no goroutine.
+//
+// An alert is state, not a message. It has one leg for each place that its group
+// reaches, a leg records what that place has confirmed, and the core asks for
+// requests to be sent until every leg agrees with the alert. Repeats, retries and
+// restarts are all that one mechanism.
+//
+// The caller, from one goroutine:
+//
+//  1. calls New, then Restore with what the journal holds;
+//  2. calls Step for each event, in the order of arrival;
+//  3. calls Advance after any steps, and whenever the time that it last named comes;
+//  4. carries out the Effects, and steps one Stored event for each Write and one
+//     Outcome for each Request.
+//
+// Effects may be carried out in any order. "Store, then acknowledge and send" is
+// the core's job: it holds replies and requests back until their Write is stored.
+package core

@@ -1,0 +1,53 @@
+package core
+
+import "github.com/lmr-iwf/iwf/alert"
+
+// The mapping recognises most echoes, since only a user's home side can raise their
+// alert. An off-network user's home is the MC side, so when the server notifies us
+// of what we relayed for them, only the timing tells it from something new.
+
+// takenForEcho deals with a notification that is, or may be, an off-network user's
+// alert coming back. It returns false if the notification is to be taken at its word.
+func (c *Core) takenForEcho(e UserAlert) bool {
+	for _, a := range c.alerts.rounds(e.Service, e.Group, e.User) {
+		l := a.legOn(Place{Side: alert.MC})
+		if l == nil || l.Source || l.Done {
+			continue
+		}
+		switch {
+		case a.raised():
+			// A user who has come back into coverage may have a position to add.
+			if a.ContactLost || a.Location == nil && e.Location != nil {
+				return false
+			}
+		case l.inFlight != nil && l.inFlight.Kind == KindAlert:
+			// It is an echo if the server turns out to have had our request.
+			l.parked = append(l.parked, e)
+			return true
+		case l.outstanding() != KindCancel || !l.justConfirmed(c):
+			continue
+		}
+		c.turnAway(e.Reply, KindAlert, l.Place, alert.Refuse(alert.Echo, "alert %s came back from the MC server", a.ID))
+		return true
+	}
+	return false
+}
+
+func (l *Leg) justConfirmed(c *Core) bool { return c.now.Before(l.ConfirmedAt.Add(crossingTime)) }
+
+// predates reports whether a cancel from the MC server must be meant for an earlier
+// round than this leg's, because the server has not heard of this one.
+func (c *Core) predates(e UserCancel, l *Leg) bool {
+	if l.Source || l.Refusal != nil {
+		return false
+	}
+	ownCancelComingBack := e.By == e.User && !l.confirmed()
+	return !l.Shown || c.waitsForEarlierRound(l) || ownCancelComingBack
+}
+
+// mayHaveRevived reports whether a retry or a new position of ours may have reached
+// the MC server just after it ended the alert, and so raised it there again.
+func (l *Leg) mayHaveRevived(c *Core) bool {
+	unanswered := l.inFlight != nil && l.inFlight.Kind == KindAlert || l.failed == KindAlert
+	return l.resent && (unanswered || l.justConfirmed(c))
+}

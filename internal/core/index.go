@@ -1,0 +1,81 @@
+package core
+
+import (
+	"cmp"
+	"maps"
+	"slices"
+
+	"github.com/lmr-iwf/iwf/alert"
+)
+
+// alertIndex holds the alerts that are raised, or ended but not yet everywhere.
+// Every list is oldest first.
+type alertIndex struct {
+	byID       map[string]*Alert
+	byUser     map[alert.ID][]*Alert
+	byRadio    map[radio][]*Alert
+	lastSerial uint64
+}
+
+type radio struct{ system, unit string }
+
+func newAlertIndex() alertIndex {
+	return alertIndex{byID: map[string]*Alert{}, byUser: map[alert.ID][]*Alert{}, byRadio: map[radio][]*Alert{}}
+}
+
+func (x *alertIndex) add(a *Alert) {
+	x.lastSerial = max(x.lastSerial, a.Serial)
+	x.byID[a.ID] = a
+	x.byUser[a.User] = append(x.byUser[a.User], a)
+	if from, ok := a.radio(); ok {
+		x.byRadio[from] = append(x.byRadio[from], a)
+	}
+}
+
+func (x *alertIndex) remove(a *Alert) {
+	delete(x.byID, a.ID)
+	removeFrom(x.byUser, a.User, a)
+	if from, ok := a.radio(); ok {
+		removeFrom(x.byRadio, from, a)
+	}
+}
+
+func (a *Alert) radio() (radio, bool) {
+	place := a.source().Place
+	return radio{place.System, place.Unit}, place.Side == alert.LMR
+}
+
+// rounds returns a user's alerts on one group. Only the last can be raised.
+func (x *alertIndex) rounds(service alert.Service, group, user alert.ID) []*Alert {
+	var rounds []*Alert
+	for _, a := range x.byUser[user] {
+		if a.concerns(service, group) {
+			rounds = append(rounds, a)
+		}
+	}
+	return rounds
+}
+
+// raised returns a user's raised alert on one group, or nil.
+func (x *alertIndex) raised(service alert.Service, group, user alert.ID) *Alert {
+	return find(x.byUser[user], func(a *Alert) bool { return a.raised() && a.concerns(service, group) })
+}
+
+func (x *alertIndex) all() []*Alert {
+	return slices.SortedFunc(maps.Values(x.byID), bySerial)
+}
+
+func bySerial(a, b *Alert) int { return cmp.Compare(a.Serial, b.Serial) }
+
+// removeFrom takes an item out of one list of a map. It builds a new list, as a
+// caller may be ranging over the old one.
+func removeFrom[K, V comparable](lists map[K][]V, key K, item V) {
+	list := lists[key]
+	switch i := slices.Index(list, item); {
+	case i < 0:
+	case len(list) == 1:
+		delete(lists, key)
+	default:
+		lists[key] = slices.Concat(list[:i], list[i+1:])
+	}
+}

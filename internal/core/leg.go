@@ -1,0 +1,220 @@
+package core
+
+import (
+	"slices"
+	"time"
+
+	"github.com/lmr-iwf/iwf/alert"
+)
+
+const (
+	// moveInterval is the least time between two positions on one leg.
+	moveInterval = 30 * time.Second
+	// crossingTime is how long after its confirmation a request may still cross,
+	// on the wire, with a notification from the MC server.
+	crossingTime = 2 * time.Second
+)
+
+// Leg is what one place knows of one alert. Its exported fields are what is stored.
+type Leg struct {
+	Place Place `json:"place"`
+	// Source marks the place that the alert came from. It is never sent the alert.
+	Source bool        `json:"source,omitempty"`
+	State  SenderState `json:"state"`
+	// Shown is set once the place may be showing the alert, confirmed or not.
+	Shown bool `json:"shown,omitempty"`
+	// OnlyCancel is set when the alert need not be confirmed before it is cancelled.
+	OnlyCancel bool `json:"only_cancel,omitempty"`
+	// Done is set once the place needs to hear nothing more of the alert's end.
+	Done bool `json:"done,omitempty"`
+	// Refusal is the place's definite no, which stands until the origin repeats itself.
+	Refusal *alert.Refusal `json:"refusal,omitempty"`
+
+	// Location is the position that the place confirmed, at ConfirmedAt.
+	Location    *alert.Location `json:"location,omitempty"`
+	ConfirmedAt time.Time       `json:"confirmed_at,omitzero"`
+	Receipt     ReceiptState    `json:"receipt,omitempty"`
+	// Acknowledgers are the off-network users who answered (TS 23.280 10.10.2.2.1 step 5).
+	Acknowledgers []alert.ID `json:"acknowledgers,omitempty"`
+	// Statuses are still to be told to this LMR system, oldest first.
+	Statuses []Status `json:"statuses,omitempty"`
+
+	alert *Alert
+	courier
+	nextMove timer
+	// cancelAccepted is set between the server's 2xx to a cancel and its receipt.
+	cancelAccepted bool
+	// resent is set once the alert has gone to a place that may have had it already.
+	resent bool
+	// parked are events whose meaning depends on the outcome of the request in flight.
+	parked []Event
+}
+
+// attach gives a leg, new or restored, what is not stored.
+func (c *Core) attach(l *Leg, a *Alert) {
+	l.alert = a
+	l.courier = courier{errand: l, link: c.links.to(l.Place)}
+}
+
+// toServer reports whether the leg leads to the group's controlling function.
+func (l *Leg) toServer() bool { return l.Place.Side == alert.MC }
+
+func (l *Leg) confirmed() bool { return l.State == Initiated || l.State == CancelPending }
+
+// outstanding returns the request that the place needs, to agree with the alert.
+func (l *Leg) outstanding() Kind {
+	switch {
+	case l.Done || l.Refusal != nil || l.cancelAccepted:
+		return nothing
+	case !l.confirmed() && !l.OnlyCancel:
+		return KindAlert
+	case l.alert.raised():
+		return nothing
+	}
+	return KindCancel
+}
+
+// busy reports whether a later alert must wait for this leg.
+func (l *Leg) busy() bool {
+	return l.outstanding() != nothing || l.inFlight != nil && l.inFlight.Kind != KindStatus
+}
+
+func (l *Leg) due(c *Core) Kind {
+	if kind := l.outstanding(); kind != nothing {
+		if c.waitsForEarlierRound(l) {
+			return nothing
+		}
+		return kind
+	}
+	if l.behindOnLocation() && !c.now.Before(l.nextMoveAt()) {
+		return KindAlert
+	}
+	if len(l.Statuses) > 0 {
+		return KindStatus
+	}
+	return nothing
+}
+
+func (l *Leg) behindOnLocation() bool {
+	return l.alert.raised() && !l.Source && l.State == Initiated && !l.Location.Equal(l.alert.Location)
+}
+
+// nextMoveAt lets a first position go at once. So it does any for the off-network
+// bridge, which holds it until its next repeat.
+func (l *Leg) nextMoveAt() time.Time {
+	if l.Location == nil || l.Place.Side == alert.Offnet {
+		return time.Time{}
+	}
+	return l.ConfirmedAt.Add(moveInterval)
+}
+
+func (l *Leg) gate() uint64 { return l.alert.sendGate }
+
+func (l *Leg) depart(c *Core, request *Request) {
+	request.Place, request.Alert, request.Sender = l.Place, l.alert.Facts, l.alert.User
+	switch request.Kind {
+	case KindAlert:
+		request.again = l.Shown
+		l.resent, l.Shown = l.resent || l.Shown, true
+		l.State = max(l.State, ConfirmPending)
+	case KindCancel:
+		l.State = CancelPending
+		// We cannot speak for someone who cancelled on the MC side itself.
+		if ending := l.alert.Ending; ending.From.Side != alert.MC {
+			request.Sender = ending.By
+		}
+	case KindStatus:
+		request.Status = l.Statuses[0]
+	}
+	if l.toServer() {
+		c.awaitReceipt(l, request)
+	}
+	c.noteLeg(l, Note{Kind: Sent, Request: request.Kind, Attempt: request.Attempt})
+}
+
+func (l *Leg) land(c *Core, o Outcome) {
+	note := Note{Kind: Delivered, Request: o.Request.Kind, Attempt: o.Request.Attempt, Refusal: o.Failure}
+	switch {
+	case o.temporary():
+		note.Kind = Retrying
+	case o.Failure != nil:
+		note.Kind = Refused
+	}
+	if !o.temporary() {
+		l.answered(c, o.Request, o.Failure)
+		c.progress(l.alert)
+	}
+	c.noteLeg(l, note)
+	if o.Request.receipt != nil {
+		c.requestEnded(o.Request.receipt, o.Failure == nil)
+	}
+	parked := l.parked
+	l.parked = nil
+	for _, event := range parked {
+		event.apply(c)
+	}
+	c.review(l.alert)
+}
+
+// answered takes in a place's definite yes or no.
+func (l *Leg) answered(c *Core, request *Request, refusal *alert.Refusal) {
+	switch {
+	case request.Kind == KindStatus:
+		l.Statuses = slices.DeleteFunc(l.Statuses, func(s Status) bool { return s == request.Status })
+	case l.Done:
+		// The place has since ended the alert itself, or raised a newer one.
+	case request.Kind == KindCancel:
+		l.cancelAnswered(c, refusal)
+	case l.confirmed():
+		// A new position. If it was refused the alert stands without it.
+		l.Location, l.ConfirmedAt = request.Alert.Location, c.now
+	case refusal == nil:
+		l.State, l.Location, l.ConfirmedAt = Initiated, request.Alert.Location, c.now
+		c.report(l, Status{Request: KindAlert})
+	default:
+		l.State, l.Shown, l.Refusal = NoAlert, request.again, refusal
+		c.report(l, Status{Request: KindAlert, Refusal: refusal})
+		if !l.alert.raised() {
+			l.giveUpOnAlert()
+		}
+	}
+}
+
+func (l *Leg) cancelAnswered(c *Core, refusal *alert.Refusal) {
+	c.report(l, Status{Request: KindCancel, Refusal: refusal})
+	switch {
+	case refusal != nil:
+		l.State, l.Refusal, l.cancelAccepted = Initiated, refusal, false
+	case l.toServer():
+		l.cancelAccepted = true
+	default:
+		l.finish()
+	}
+}
+
+// giveUpOnAlert leaves the leg of an ended alert only the cancel to send, and not
+// even that if the place cannot be showing anything.
+func (l *Leg) giveUpOnAlert() {
+	l.Refusal, l.OnlyCancel = nil, true
+	if !l.Shown {
+		l.finish()
+	}
+}
+
+func (l *Leg) finish() {
+	l.State, l.Done, l.Refusal, l.cancelAccepted = NoAlert, true, nil, false
+}
+
+// report passes the MC server's answer on to the LMR system that asked.
+func (c *Core) report(from *Leg, status Status) {
+	a := from.alert
+	asker := a.source()
+	if status.Request == KindCancel {
+		asker = a.legOn(a.Ending.From)
+	}
+	if !from.toServer() || asker == nil || asker.Place.Side != alert.LMR {
+		return
+	}
+	asker.Statuses = slices.DeleteFunc(asker.Statuses, func(s Status) bool { return s.Request == status.Request })
+	asker.Statuses = append(asker.Statuses, status)
+}

@@ -1,0 +1,133 @@
+package core
+
+import (
+	"time"
+
+	"github.com/lmr-iwf/iwf/alert"
+)
+
+const (
+	// window is how many requests one link has in flight at most. Retries may take
+	// half, so that those a peer never answers cannot hold up a new alert.
+	window = 512
+	// probeGap spaces the retries on a failing link, however many alerts wait on it.
+	probeGap = 10 * time.Millisecond
+	// hintGap spaces the retries that traffic from a failing link sets off.
+	hintGap = 250 * time.Millisecond
+)
+
+type linkName struct {
+	side alert.Side
+	peer string
+}
+
+func (p Place) linkName() linkName { return linkName{p.Side, p.System} }
+
+// link is the queue to one peer. Links share nothing, so a dead one delays no other.
+type link struct {
+	fresh, retries queue
+	inFlight       int
+	active         bool
+
+	// failing is set from a failure until the next definite answer.
+	failing bool
+	// resting holds the couriers that met silence, to be woken when the link returns.
+	resting  []*courier
+	probe    timer
+	nextHint time.Time
+}
+
+type links struct {
+	byName map[linkName]*link
+	// active holds the links that may be able to send something.
+	active []*link
+}
+
+func (ls *links) to(place Place) *link {
+	l := ls.byName[place.linkName()]
+	if l == nil {
+		l = &link{}
+		ls.byName[place.linkName()] = l
+	}
+	return l
+}
+
+func (ls *links) enqueue(co *courier) {
+	co.queued = true
+	if co.failures == 0 {
+		co.link.fresh.push(co)
+	} else {
+		co.link.retries.push(co)
+	}
+	ls.activate(co.link)
+}
+
+func (ls *links) activate(l *link) {
+	if !l.active {
+		l.active = true
+		ls.active = append(ls.active, l)
+	}
+}
+
+// dispatch sends all that the links have room for.
+func (c *Core) dispatch() {
+	for len(c.links.active) > 0 {
+		l := c.links.active[0]
+		c.links.active = c.links.active[1:]
+		l.active = false
+		for len(l.fresh) > 0 && l.inFlight < window {
+			c.send(l.fresh.pop())
+		}
+		for len(l.retries) > 0 && l.inFlight < window/2 && !l.probe.running() {
+			co := l.retries.pop()
+			if c.send(co); l.failing && co.inFlight != nil {
+				c.timers.set(&l.probe, c.now.Add(probeGap), func() { c.links.activate(l) })
+			}
+		}
+	}
+}
+
+// linkWorks sends at once all that was waiting for a link to return.
+func (c *Core) linkWorks(l *link) {
+	if !l.failing {
+		return
+	}
+	l.failing = false
+	c.timers.stop(&l.probe)
+	c.links.activate(l)
+	for _, co := range l.resting {
+		co.resting = false
+		c.hurry(co)
+	}
+	l.resting = nil
+}
+
+// heardFrom tries one waiting request, as a peer that speaks may listen again too.
+func (c *Core) heardFrom(place Place) {
+	l := c.links.byName[place.linkName()]
+	if l == nil || !l.failing || c.now.Before(l.nextHint) {
+		return
+	}
+	l.nextHint = c.now.Add(hintGap)
+	for _, co := range l.resting {
+		if c.hurry(co) {
+			return
+		}
+	}
+}
+
+// LinkUp is the event that a side has seen its peer return.
+type LinkUp struct{ Place Place }
+
+func (e LinkUp) apply(c *Core) { c.linkWorks(c.links.to(e.Place)) }
+
+type queue []*courier
+
+func (q *queue) push(co *courier) { *q = append(*q, co) }
+
+func (q *queue) pop() *courier {
+	co := (*q)[0]
+	(*q)[0] = nil
+	*q = (*q)[1:]
+	return co
+}

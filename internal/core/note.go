@@ -1,0 +1,76 @@
+package core
+
+import (
+	"time"
+
+	"github.com/lmr-iwf/iwf/alert"
+)
+
+// NoteKind says what happened.
+type NoteKind string
+
+// What happens to an alert.
+const (
+	Raised          NoteKind = "raised"
+	Repeated        NoteKind = "repeated"
+	Moved           NoteKind = "moved"
+	ContactLost     NoteKind = "contact_lost"
+	ContactRegained NoteKind = "contact_regained"
+	Cancelled       NoteKind = "cancelled"
+	// Closed means that no place has anything more to hear of the alert.
+	Closed NoteKind = "closed"
+)
+
+// What happens on a leg.
+const (
+	Sent      NoteKind = "sent"
+	Delivered NoteKind = "delivered"
+	Retrying  NoteKind = "retrying"
+	Refused   NoteKind = "refused"
+	Receipted NoteKind = "receipt"
+	NoReceipt NoteKind = "no_receipt"
+	// Acknowledged is an off-network user's ACK.
+	Acknowledged NoteKind = "acknowledged"
+	// Merged means that a newer alert took over what this leg had left to do.
+	Merged NoteKind = "merged"
+	// Abandoned means that a refused cancel or an unanswered status is not kept any longer.
+	Abandoned NoteKind = "abandoned"
+)
+
+// What happens to the gateway.
+const (
+	// TurnedAway is input that was refused or dropped.
+	TurnedAway     NoteKind = "rejected"
+	StoreDegraded  NoteKind = "store_degraded"
+	StoreRecovered NoteKind = "store_recovered"
+)
+
+// Note is one line of the gateway's story, for the log. Fields that do not apply are zero.
+type Note struct {
+	Time    time.Time
+	Kind    NoteKind
+	Alert   Facts
+	Place   Place
+	Request Kind
+	Attempt int
+	Refusal *alert.Refusal
+	// By is who cancelled or acknowledged.
+	By     alert.ID
+	Detail string
+	// State and Emergency are the sender's states after the event, on the MC leg only.
+	State     SenderState
+	Emergency bool
+}
+
+func (c *Core) note(note Note) {
+	note.Time = c.now
+	c.effects.Notes = append(c.effects.Notes, note)
+}
+
+func (c *Core) noteLeg(l *Leg, note Note) {
+	note.Alert, note.Place = l.alert.Facts, l.Place
+	if l.toServer() {
+		note.State, note.Emergency = l.State, c.inEmergency(l.alert.Service, l.alert.User)
+	}
+	c.note(note)
+}

@@ -1,0 +1,62 @@
+package core
+
+import (
+	"time"
+
+	"github.com/lmr-iwf/iwf/alert"
+)
+
+// Kind says what a request asks for.
+type Kind string
+
+// The kinds of request.
+const (
+	nothing    Kind = ""
+	KindAlert  Kind = "alert"
+	KindCancel Kind = "cancel"
+	// KindStatus tells an LMR system what the MC server said.
+	KindStatus Kind = "status"
+)
+
+// Request is one attempt to tell one place something.
+type Request struct {
+	Kind  Kind
+	Place Place
+	// Attempt counts from 1.
+	Attempt int
+	Alert   Facts
+	// Sender is the user in whose name an alert or cancel goes to the MC server.
+	Sender   alert.ID
+	ClientID string
+	Status   Status
+
+	courier *courier
+	receipt *awaitedReceipt
+	// again is set on an alert to a place that may already show it.
+	again bool
+}
+
+// Status is what the MC server said to an alert or a cancel.
+type Status struct {
+	Request Kind `json:"request"`
+	// Refusal is nil if the server accepted.
+	Refusal *alert.Refusal `json:"refusal,omitempty"`
+}
+
+// Outcome is the event that ends a Request.
+type Outcome struct {
+	Request *Request
+	// Failure is nil if the place confirmed. The reasons alert.Unreachable,
+	// alert.Unavailable and alert.Overloaded lead to another attempt; any other is final.
+	Failure *alert.Refusal
+	// RetryAfter is how long the place asked to be left alone.
+	RetryAfter time.Duration
+}
+
+func (o Outcome) temporary() bool {
+	if o.Failure == nil {
+		return false
+	}
+	reason := o.Failure.Reason
+	return reason == alert.Unreachable || reason == alert.Unavailable || reason == alert.Overloaded
+}

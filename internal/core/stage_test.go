@@ -1,0 +1,240 @@
+package core_test
+
+import (
+	"errors"
+	"fmt"
+	"maps"
+	"math/rand/v2"
+	"net/netip"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/lmr-iwf/iwf/alert"
+	"github.com/lmr-iwf/iwf/internal/core"
+	"github.com/lmr-iwf/iwf/mapping"
+)
+
+const indent = "    "
+
+var epoch = time.Date(2030, 1, 1, 0, 0, 0, 0, time.UTC)
+
+// fleet is the mapping of every scenario. "fire" reaches the MC system, one
+// talkgroup and a multicast address; "plain" has no address; "joint" has two systems.
+func fleet() mapping.Config {
+	return mapping.Config{
+		Identity: "sip:iwf@lmr",
+		Systems: []mapping.SystemRow{
+			{Name: "county", Type: "p25", UserTemplate: "sip:{unit}@lmr", GatewayUnit: "9999", Organization: "Fire"},
+			{Name: "state", Type: "tetra", GatewayUnit: "8888"},
+		},
+		Users: []mapping.UserRow{
+			{System: "county", Unit: "1001", MCID: "sip:engine@lmr"},
+			{System: "county", Unit: "1002", MCID: "sip:chief@lmr", AllowCancelOthers: "true"},
+			{System: "county", Unit: "1003", MCID: "sip:cadet@lmr", AllowCancel: "false"},
+			{System: "county", Unit: "1004", MCID: "sip:spare@lmr", AllowAlert: "false"},
+			{System: "county", Unit: "9001", MCID: "sip:medic@mc", Home: "mc"},
+		},
+		Groups: []mapping.GroupRow{
+			{System: "county", Talkgroup: "101", MCID: "sip:fire@mc", Multicast: "239.255.88.1"},
+			{System: "county", Talkgroup: "102", MCID: "sip:plain@mc"},
+			{System: "county", Talkgroup: "103", MCID: "sip:joint@mc"},
+			{System: "state", Talkgroup: "7", MCID: "sip:joint@mc"},
+		},
+	}
+}
+
+// stage plays the world around a core, and writes down what the core does.
+type stage struct {
+	t          *testing.T
+	transcript strings.Builder
+
+	settings core.Settings
+	fleet    mapping.Config
+	random   *rand.Rand
+	core     *core.Core
+	now      time.Time
+	wake     time.Time
+	waiting  bool
+
+	disk      map[string][]byte
+	diskState string
+	write     *core.Write
+
+	inFlight []*core.Request
+	// standing holds the answer that a link gives to everything.
+	standing map[string]string
+	alertIDs []string
+}
+
+func newStage(t *testing.T) *stage {
+	s := &stage{
+		t:         t,
+		settings:  core.Settings{Identity: "sip:iwf@lmr", Offnet: true, ReceiptTimeout: 5 * time.Second},
+		fleet:     fleet(),
+		random:    rand.New(rand.NewPCG(1, 2)),
+		now:       epoch,
+		disk:      map[string][]byte{},
+		diskState: "ok",
+		standing:  map[string]string{},
+	}
+	s.boot()
+	return s
+}
+
+// boot starts a new core on what is on the disk.
+func (s *stage) boot() {
+	table, err := mapping.New(s.fleet)
+	require.NoError(s.t, err)
+	s.core, s.write, s.inFlight = core.New(s.settings, table, s.random), nil, nil
+	var records []core.Record
+	for _, key := range slices.Sorted(maps.Keys(s.disk)) {
+		records = append(records, core.Record{Key: key, Value: s.disk[key]})
+	}
+	for _, err := range s.core.Restore(s.now, records) {
+		s.say("damage: %v", err)
+	}
+	for _, contact := range s.core.Contacts() {
+		s.say("expect repeats of %s", s.name(contact.Alert.ID))
+	}
+	s.run()
+}
+
+func (s *stage) step(event core.Event) {
+	s.core.Step(s.now, event)
+	s.run()
+}
+
+// run carries out effects until there are none left.
+func (s *stage) run() {
+	effects := s.core.Advance(s.now)
+	s.wake = effects.Wake
+	for _, note := range effects.Notes {
+		s.sayNote(note)
+	}
+	for _, reply := range effects.Replies {
+		reply.To(reply.Answer)
+	}
+	for _, request := range effects.Requests {
+		s.sayRequest(request)
+	}
+	s.inFlight = append(s.inFlight, effects.Requests...)
+	if effects.Write != nil {
+		require.Nil(s.t, s.write, "two writes at once")
+		s.write = effects.Write
+	}
+	if s.write != nil && s.diskState != "hangs" {
+		s.finishWrite()
+	} else if i := slices.IndexFunc(s.inFlight, func(r *core.Request) bool { return s.standing[r.Place.String()] != "" }); i >= 0 {
+		s.answer(i, s.standing[s.inFlight[i].Place.String()], 0)
+	}
+}
+
+func (s *stage) finishWrite() {
+	write := s.write
+	s.write = nil
+	switch s.diskState {
+	case "fails":
+		s.step(core.Stored{Err: errors.New("disk full")})
+	case "wiped":
+		s.disk, s.diskState = map[string][]byte{}, "ok"
+		s.step(core.Stored{Err: errors.New("stream not found"), Wiped: true})
+	default:
+		for _, record := range write.Records {
+			if s.disk[record.Key] = record.Value; record.Value == nil {
+				delete(s.disk, record.Key)
+			}
+		}
+		s.step(core.Stored{})
+	}
+}
+
+var failures = map[string]*alert.Refusal{
+	"ok":      nil,
+	"silent":  {Reason: alert.Unreachable},
+	"busy":    {Reason: alert.Unavailable},
+	"refuses": {Reason: alert.Refused, Detail: "403"},
+}
+
+func (s *stage) answer(i int, how string, retryAfter time.Duration) {
+	request := s.inFlight[i]
+	s.inFlight = slices.Delete(s.inFlight, i, i+1)
+	require.Contains(s.t, failures, how)
+	s.step(core.Outcome{Request: request, Failure: failures[how], RetryAfter: retryAfter})
+}
+
+func (s *stage) wait(duration time.Duration) {
+	end := s.now.Add(duration)
+	s.waiting = true
+	for !s.wake.IsZero() && !s.wake.After(end) {
+		s.now = s.wake
+		s.run()
+	}
+	s.now, s.waiting = end, false
+}
+
+func (s *stage) say(format string, args ...any) {
+	line := strings.Join(strings.Fields(fmt.Sprintf(format, args...)), " ")
+	if s.waiting {
+		line = fmt.Sprintf("[%.2fs] %s", s.now.Sub(epoch).Seconds(), line)
+	}
+	s.transcript.WriteString(indent + line + "\n")
+}
+
+// name calls alerts A1, A2 and so on, in the order they appear.
+func (s *stage) name(alertID string) string {
+	if alertID == "" {
+		return ""
+	}
+	if !slices.Contains(s.alertIDs, alertID) {
+		s.alertIDs = append(s.alertIDs, alertID)
+	}
+	return fmt.Sprint("A", slices.Index(s.alertIDs, alertID)+1)
+}
+
+func (s *stage) sayReply(answer core.Answer) {
+	if answer.Refusal != nil {
+		s.say("reply %s %s", answer.Refusal.Reason, s.name(answer.AlertID))
+	} else {
+		s.say("reply accepted %s", s.name(answer.AlertID))
+	}
+}
+
+func (s *stage) sayRequest(r *core.Request) {
+	var details []string
+	add := func(when bool, format string, args ...any) {
+		if when {
+			details = append(details, fmt.Sprintf(format, args...))
+		}
+	}
+	add(r.Place.Side == alert.LMR, "unit=%s tg=%s", r.Place.Unit, r.Place.Talkgroup)
+	add(r.Place.Side == alert.MC, "as=%s", short(r.Sender))
+	add(r.Place.Multicast != netip.Addr{}, "user=%s", short(r.Alert.User))
+	add(r.Kind == core.KindAlert, "(%s)", r.Alert.Location)
+	add(r.Kind == core.KindStatus && r.Status.Refusal == nil, "%s delivered", r.Status.Request)
+	add(r.Kind == core.KindStatus && r.Status.Refusal != nil, "%s rejected", r.Status.Request)
+	add(r.Attempt > 1, "attempt %d", r.Attempt)
+	s.say("%s <- %s %s %s", r.Place, r.Kind, s.name(r.Alert.ID), strings.Join(details, " "))
+}
+
+func (s *stage) sayNote(note core.Note) {
+	switch note.Kind {
+	case core.Sent, core.Delivered, core.Refused, core.Receipted, core.NoReceipt:
+		if note.State != 0 {
+			s.say("%s %s %s: state %s, emergency %t", s.name(note.Alert.ID), note.Request, note.Kind, note.State, note.Emergency)
+		}
+	case core.Merged, core.Abandoned, core.Acknowledged:
+		s.say("%s %s on %s %s", s.name(note.Alert.ID), note.Kind, note.Place, short(note.By))
+	case core.Repeated, core.Retrying, core.TurnedAway:
+	default:
+		s.say("%s %s", s.name(note.Alert.ID), note.Kind)
+	}
+}
+
+func short(id alert.ID) string {
+	user, _, _ := strings.Cut(strings.TrimPrefix(string(id), "sip:"), "@")
+	return user
+}

@@ -1,0 +1,210 @@
+package core
+
+import (
+	"time"
+
+	"github.com/lmr-iwf/iwf/alert"
+)
+
+const (
+	// storePatience is how long a request waits for the journal before it goes anyway.
+	storePatience = 200 * time.Millisecond
+	// progressDelay is how long a leg's progress may wait for a write to ride on.
+	// Losing it in a crash costs only a duplicate.
+	progressDelay = 50 * time.Millisecond
+	// An idle journal is written to at these intervals, to learn of its health.
+	healthyProbe  = 10 * time.Second
+	degradedProbe = 500 * time.Millisecond
+)
+
+// Record is the stored form of one piece of state. A nil Value deletes it.
+type Record struct {
+	Key   string
+	Value []byte
+}
+
+// Write is a group commit: all that changed since the last one began.
+type Write struct{ Records []Record }
+
+// Stored is the event that ends a Write.
+type Stored struct {
+	// Err is nil once the records are on disk.
+	Err error
+	// Wiped says that the journal has lost what was written before.
+	Wiped bool
+}
+
+// storable is state that has a record of its own.
+type storable interface {
+	record() Record
+	durable() *durability
+}
+
+// durability relates a piece of state to the numbered writes.
+type durability struct {
+	dirty bool
+	// sendGate is the write that requests wait for, and replyGate the one that replies do.
+	sendGate, replyGate uint64
+	// held are the replies that wait for replyGate.
+	held []*heldReply
+}
+
+func (d *durability) durable() *durability { return d }
+
+// store tracks what is on disk.
+type store struct {
+	// gathering numbers the write that dirty will go into; stored is the last that succeeded.
+	gathering, stored uint64
+	lastCommit        uint64
+	dirty             []storable
+	// wanted is set when the next write should not wait.
+	wanted bool
+
+	writing   bool
+	inWrite   []storable
+	writtenAt time.Time
+	// wantedAt is when the oldest change in dirty that someone waits for was made.
+	wantedAt time.Time
+
+	// trouble is why the journal cannot be relied on, and nil if it can.
+	trouble *alert.Refusal
+	failing bool
+
+	gated []*courier
+	held  []*heldReply
+
+	nextWrite, patience, replyExpiry timer
+}
+
+// lets reports whether a request that depends on a write may be sent.
+func (s *store) lets(gate uint64) bool { return gate <= s.stored || s.trouble != nil }
+
+// commit stores a decision: nothing is sent or acknowledged on it before that.
+func (c *Core) commit(state storable) {
+	c.amend(state)
+	state.durable().sendGate, c.store.lastCommit = c.store.gathering, c.store.gathering
+}
+
+// amend stores a detail, which holds up the reply but no request.
+func (c *Core) amend(state storable) {
+	s := &c.store
+	c.markDirty(state)
+	state.durable().replyGate = s.gathering
+	if s.wantedAt.IsZero() {
+		s.wantedAt = c.now
+	}
+	s.wanted = s.wanted || !s.failing
+	if !s.patience.running() {
+		c.bePatientFrom(c.now)
+	}
+}
+
+// progress stores what nobody waits for.
+func (c *Core) progress(state storable) {
+	c.markDirty(state)
+	if !c.store.failing {
+		c.writeWithin(progressDelay)
+	}
+}
+
+func (c *Core) markDirty(state storable) {
+	if d := state.durable(); !d.dirty {
+		d.dirty = true
+		c.store.dirty = append(c.store.dirty, state)
+	}
+}
+
+func (c *Core) writeWithin(delay time.Duration) {
+	s := &c.store
+	if at := c.now.Add(delay); !s.nextWrite.running() || at.Before(s.nextWrite.at) {
+		c.timers.set(&s.nextWrite, at, func() { s.wanted = true })
+	}
+}
+
+func (c *Core) bePatientFrom(start time.Time) {
+	c.timers.set(&c.store.patience, start.Add(storePatience), func() {
+		if c.store.trouble == nil {
+			c.degrade(alert.Refuse(alert.Unavailable, "a write is taking over %s", storePatience))
+		}
+	})
+}
+
+// write starts the next group commit, if one is wanted and none is under way.
+func (c *Core) write() {
+	s := &c.store
+	if s.writing || !s.wanted {
+		return
+	}
+	records := make([]Record, len(s.dirty))
+	for i, state := range s.dirty {
+		state.durable().dirty = false
+		records[i] = state.record()
+	}
+	c.effects.Write = &Write{records}
+	s.inWrite, s.dirty = s.dirty, nil
+	s.writing, s.writtenAt = true, c.now
+	s.wanted, s.wantedAt = false, time.Time{}
+	s.gathering++
+	c.timers.stop(&s.nextWrite)
+}
+
+func (e Stored) apply(c *Core) {
+	s := &c.store
+	written := s.inWrite
+	s.writing, s.inWrite, s.failing = false, nil, e.Err != nil
+	c.timers.stop(&s.patience)
+	if e.Err != nil {
+		if e.Wiped {
+			written = append(written, c.everything()...)
+		}
+		for _, state := range written {
+			c.markDirty(state)
+		}
+		s.wanted = false
+		c.degrade(alert.Refuse(alert.Unavailable, "%v", e.Err))
+		c.writeWithin(degradedProbe)
+		return
+	}
+
+	s.stored = s.gathering - 1
+	if s.trouble != nil && c.now.Sub(s.writtenAt) < storePatience {
+		s.trouble = nil
+		c.note(Note{Kind: StoreRecovered})
+	}
+	c.releaseStoredReplies()
+	c.openGates()
+	if !s.wantedAt.IsZero() {
+		s.wanted = true
+		c.bePatientFrom(s.wantedAt)
+	}
+	switch {
+	case len(s.dirty) > 0:
+		c.writeWithin(progressDelay)
+	case s.trouble != nil:
+		c.writeWithin(degradedProbe)
+	default:
+		c.writeWithin(healthyProbe)
+	}
+}
+
+// degrade lets requests go without the journal: an alert matters more than its record.
+func (c *Core) degrade(trouble *alert.Refusal) {
+	if old := c.store.trouble; old == nil || *old != *trouble {
+		c.note(Note{Kind: StoreDegraded, Refusal: trouble})
+	}
+	c.store.trouble = trouble
+	c.openGates()
+	for _, held := range c.store.held {
+		c.vouchFor(held)
+	}
+}
+
+func (c *Core) openGates() {
+	for _, co := range c.store.gated {
+		c.links.enqueue(co)
+	}
+	c.store.gated = nil
+}
+
+// StoreTrouble says why the gateway is degraded. It is nil when the journal works.
+func (c *Core) StoreTrouble() *alert.Refusal { return c.store.trouble }
