@@ -6,15 +6,10 @@ import (
 	"net"
 	"net/netip"
 	"sync"
-	"time"
 )
 
-const (
-	// groupsPerSocket is Linux's default net.ipv4.igmp_max_memberships.
-	groupsPerSocket = 20
-	// sendTimeout bounds the wait for an interface whose queue is full.
-	sendTimeout = 100 * time.Millisecond
-)
+// groupsPerSocket is Linux's default net.ipv4.igmp_max_memberships.
+const groupsPerSocket = 20
 
 // segment is our sockets on one network interface.
 type segment struct {
@@ -142,10 +137,7 @@ func (s *segment) send(datagram Datagram) error {
 	sender, err := s.sender(familyOf(datagram.Address))
 	s.mu.Unlock()
 	if err == nil {
-		err = sender.SetWriteDeadline(time.Now().Add(sendTimeout))
-	}
-	if err == nil {
-		_, err = sender.WriteToUDPAddrPort(datagram.Payload, netip.AddrPortFrom(datagram.Address, uint16(s.port)))
+		err = sender.send(datagram.Payload, netip.AddrPortFrom(datagram.Address, uint16(s.port)))
 	}
 	if err != nil {
 		return fmt.Errorf("send to %v on %s: %w", datagram.Address, s.via.Name, err)

@@ -6,6 +6,8 @@ import (
 	"fmt"
 	"net"
 	"net/netip"
+	"os"
+	"time"
 
 	"golang.org/x/net/ipv4"
 	"golang.org/x/net/ipv6"
@@ -15,6 +17,10 @@ const (
 	hopLimit = 255 // TS 24.282 9.3.1.2
 	// receiveBuffer holds some thousands of alerts. The system may grant less.
 	receiveBuffer = 4 << 20
+	// These bound the wait for an interface whose queue is full. There are several
+	// attempts because on a busy host a deadline can pass before the write begins.
+	sendTimeout  = 50 * time.Millisecond
+	sendAttempts = 3
 )
 
 // family is an IP version, named as package net names its UDP.
@@ -86,6 +92,18 @@ func openSocket(f family, port int, via *net.Interface) (*socket, error) {
 }
 
 func (s *socket) port() int { return s.LocalAddr().(*net.UDPAddr).Port }
+
+func (s *socket) send(payload []byte, to netip.AddrPort) (err error) {
+	for range sendAttempts {
+		if err = s.SetWriteDeadline(time.Now().Add(sendTimeout)); err == nil {
+			_, err = s.WriteToUDPAddrPort(payload, to)
+		}
+		if !errors.Is(err, os.ErrDeadlineExceeded) {
+			break
+		}
+	}
+	return err
+}
 
 // receive waits for a datagram. control is scratch space.
 func (s *socket) receive(payload, control []byte) (arrival, error) {

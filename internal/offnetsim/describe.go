@@ -1,8 +1,11 @@
 package offnetsim
 
 import (
+	"encoding/json"
 	"fmt"
+	"net/netip"
 
+	"github.com/lmr-iwf/iwf/alert"
 	"github.com/lmr-iwf/iwf/offnet"
 )
 
@@ -25,4 +28,28 @@ func Describe(event offnet.Event) string {
 	default:
 		return fmt.Sprintf("silent      %s, not heard for TFE1", who)
 	}
+}
+
+// DescribeJSON says the same as one line of JSON.
+func DescribeJSON(event offnet.Event) string {
+	a := event.Alert
+	line := struct {
+		Type              offnet.EventKind `json:"type"`
+		Service           alert.Service    `json:"service"`
+		Group             alert.ID         `json:"group"`
+		Address           netip.Addr       `json:"address"`
+		User              alert.ID         `json:"user"`
+		Sender            alert.ID         `json:"sender"`
+		Organization      string           `json:"organization,omitempty"`
+		LocationAvailable *bool            `json:"location_available,omitempty"`
+		Location          *alert.Location  `json:"location,omitempty"`
+	}{
+		Type: event.Kind, Service: a.Group.Service, Group: a.Group.ID, Address: a.Group.Address,
+		User: a.User, Sender: event.Sender, Organization: a.Organization, Location: a.Location.Usable(),
+	}
+	if event.Kind == offnet.AlertHeard {
+		line.LocationAvailable = new(line.Location != nil)
+	}
+	text, _ := json.Marshal(line) // Only NaN could fail, and a usable location has none.
+	return string(text)
 }

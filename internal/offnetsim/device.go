@@ -1,4 +1,5 @@
-// Package offnetsim simulates off-network devices on real multicast sockets.
+// Package offnetsim simulates off-network devices on real multicast sockets, and
+// puts what they hear into words.
 package offnetsim
 
 import (
@@ -34,6 +35,13 @@ type Config struct {
 	Dropped func(*alert.Refusal)
 }
 
+// Validate reports what is wrong with the user, the port and the timers.
+func (c Config) Validate() error { return c.bridge().Validate() }
+
+func (c Config) bridge() offnet.Config {
+	return offnet.Config{Interface: cmp.Or(c.Interface, offnet.Loopback), Port: c.Port, Identity: c.User, TFE1: c.TFE1, TFE2: c.TFE2}
+}
+
 // Device is one user's handset. It is safe for concurrent use.
 type Device struct {
 	config Config
@@ -50,10 +58,7 @@ type Device struct {
 func Open(config Config) (*Device, error) {
 	d := &Device{config: config, news: make(chan struct{})}
 	var err error
-	d.bridge, err = offnet.Open(offnet.Config{
-		Interface: cmp.Or(config.Interface, offnet.Loopback), Port: config.Port,
-		Identity: config.User, TFE1: config.TFE1, TFE2: config.TFE2,
-	}, config.Groups, offnet.Handlers{Event: d.hear, Dropped: config.Dropped, Admit: d.admit})
+	d.bridge, err = offnet.Open(config.bridge(), config.Groups, offnet.Handlers{Event: d.hear, Dropped: config.Dropped, Admit: d.admit})
 	if err != nil {
 		return nil, err
 	}

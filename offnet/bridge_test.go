@@ -1,0 +1,304 @@
+package offnet_test
+
+import (
+	"fmt"
+	"net"
+	"net/netip"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+	"go.uber.org/goleak"
+	"golang.org/x/net/ipv4"
+	"golang.org/x/net/ipv6"
+
+	"github.com/lmr-iwf/iwf/alert"
+	"github.com/lmr-iwf/iwf/offnet"
+)
+
+func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
+
+const patience = time.Minute
+
+func next[T any](t *testing.T, channel <-chan T) (value T) {
+	t.Helper()
+	select {
+	case value = <-channel:
+	case <-time.After(patience):
+		t.Fatal("nothing arrived")
+	}
+	return value
+}
+
+type handed struct {
+	offnet.Event
+	accept func()
+}
+
+// station is a bridge on loopback, and what it reports.
+type station struct {
+	*offnet.Bridge
+	events  chan handed
+	dropped chan *alert.Refusal
+	link    chan string
+}
+
+func newStation(t *testing.T, config offnet.Config, groups ...offnet.Group) *station {
+	s := &station{events: make(chan handed, 10_000), dropped: make(chan *alert.Refusal, 100), link: make(chan string, 100)}
+	config.Interface = offnet.Loopback
+	if config.Identity == "" {
+		config.Identity = "sip:s@x"
+	}
+	var err error
+	s.Bridge, err = offnet.Open(config, groups, offnet.Handlers{
+		Event:       func(event offnet.Event, accept func()) { s.events <- handed{event, accept} },
+		Dropped:     func(refusal *alert.Refusal) { s.dropped <- refusal },
+		LinkChanged: func(up bool, detail string) { s.link <- fmt.Sprint(up, " ", detail) },
+	})
+	require.NoError(t, err)
+	t.Cleanup(func() { assert.NoError(t, s.Close()) })
+	return s
+}
+
+func loopback(t *testing.T) *net.Interface {
+	interfaces, err := net.Interfaces()
+	require.NoError(t, err)
+	for _, candidate := range interfaces {
+		if candidate.Flags&net.FlagLoopback != 0 {
+			return &candidate
+		}
+	}
+	t.Fatal("no loopback interface")
+	return nil
+}
+
+func unusedPort(t *testing.T) int {
+	conn, err := net.ListenPacket("udp4", "127.0.0.1:0")
+	require.NoError(t, err)
+	require.NoError(t, conn.Close())
+	return conn.LocalAddr().(*net.UDPAddr).Port
+}
+
+// wire is another program on the bridge's port, which shares no code with it.
+type wire struct {
+	t    *testing.T
+	conn *ipv4.PacketConn
+	port int
+}
+
+func newWire(t *testing.T, port int) *wire {
+	conn, err := net.ListenMulticastUDP("udp4", loopback(t), &net.UDPAddr{IP: group.Address.AsSlice(), Port: port})
+	require.NoError(t, err)
+	t.Cleanup(func() { assert.NoError(t, conn.Close()) })
+	w := &wire{t: t, conn: ipv4.NewPacketConn(conn), port: port}
+	require.NoError(t, w.conn.SetMulticastLoopback(true))
+	require.NoError(t, w.conn.SetControlMessage(ipv4.FlagTTL, true))
+	require.NoError(t, conn.SetReadDeadline(time.Now().Add(patience)))
+	return w
+}
+
+func (w *wire) send(to netip.Addr, texts ...string) {
+	for _, text := range texts {
+		_, err := w.conn.WriteTo(octets(w.t, text), nil, &net.UDPAddr{IP: to.AsSlice(), Port: w.port})
+		require.NoError(w.t, err)
+	}
+}
+
+// expect checks the next datagram that is not the wire's own, and returns its source port.
+func (w *wire) expect(text string) int {
+	w.t.Helper()
+	for buffer := make([]byte, 2000); ; {
+		size, control, source, err := w.conn.ReadFrom(buffer)
+		require.NoError(w.t, err)
+		if port := source.(*net.UDPAddr).Port; port != w.port {
+			assert.Equal(w.t, octets(w.t, text), buffer[:size])
+			assert.Equal(w.t, 255, control.TTL)
+			return port
+		}
+	}
+}
+
+func TestBridgeSendsAndRepeats(t *testing.T) {
+	relayPort := unusedPort(t)
+	s := newStation(t, offnet.Config{RelayPort: relayPort, TFE2: 10 * time.Millisecond}) // It joins no group.
+	w := newWire(t, s.Port())
+	require.NoError(t, s.Raise(userAlert))
+	for range 4 {
+		assert.Equal(t, relayPort, w.expect(hexAlert))
+	}
+}
+
+func TestBridgeAcknowledgesOnlyOnAccept(t *testing.T) {
+	s := newStation(t, offnet.Config{}, group)
+	w := newWire(t, s.Port())
+	w.send(group.Address, hexAlert)
+	heard := next(t, s.events)
+	assert.Equal(t, offnet.Event{Kind: offnet.AlertHeard, Alert: userAlert, Sender: "sip:u@x"}, heard.Event)
+
+	require.NoError(t, s.Cancel(offnet.Alert{Group: group, User: "sip:o@x"}))
+	w.expect("13" + hexG + hexOther + hexOther) // No ACK came before this.
+	heard.accept()
+	w.expect(hexAck)
+
+	w.send(group.Address, hexCancel)
+	heard = next(t, s.events)
+	assert.Equal(t, offnet.Event{Kind: offnet.CancelHeard, Alert: inService(alert.MCPTT), Sender: "sip:u@x"}, heard.Event)
+	heard.accept()
+	w.expect(hexCancelAck)
+}
+
+func TestBridgeKeepsWireOrderAndSurvivesBadInput(t *testing.T) {
+	s := newStation(t, offnet.Config{}, group)
+	w := newWire(t, s.Port())
+	w.send(group.Address, "", "01", "1551", "11"+hexS+hexU+"0000")
+	for range 50 {
+		w.send(group.Address, hexAlert, hexCancel)
+	}
+	for _, want := range []alert.Reason{alert.Malformed, alert.Unsupported, alert.UnknownGroup} {
+		assert.Equal(t, want, next(t, s.dropped).Reason)
+	}
+	for range 50 {
+		require.Equal(t, offnet.AlertHeard, next(t, s.events).Kind)
+		require.Equal(t, offnet.CancelHeard, next(t, s.events).Kind)
+	}
+}
+
+func TestUnicastIsNotHeard(t *testing.T) {
+	s := newStation(t, offnet.Config{}, group)
+	conn, err := net.Dial("udp4", fmt.Sprint("127.0.0.1:", s.Port()))
+	require.NoError(t, err)
+	_, err = conn.Write(octets(t, hexAlert))
+	require.NoError(t, err)
+	require.NoError(t, conn.Close())
+	assert.ErrorContains(t, next(t, s.dropped), "is not at 127.0.0.1")
+	assert.Empty(t, s.events)
+}
+
+func TestBridgeReportsSilence(t *testing.T) {
+	s := newStation(t, offnet.Config{TFE1: 20 * time.Millisecond, TFE2: 10 * time.Millisecond}, group)
+	s.Expect(userAlert)
+	assert.Equal(t, offnet.Event{Kind: offnet.Silent, Alert: userAlert, Sender: "sip:u@x"}, next(t, s.events).Event)
+	s.ExpectRelayed(userAlert)
+	assert.True(t, next(t, s.events).Relayed)
+	newWire(t, s.Port()).send(group.Address, hexAlert)
+	assert.Equal(t, offnet.AlertHeard, next(t, s.events).Kind)
+	assert.Equal(t, offnet.Silent, next(t, s.events).Kind)
+}
+
+func TestAStuckHandlerDoesNotStopSending(t *testing.T) {
+	entered, release := make(chan func()), make(chan struct{})
+	config := offnet.Config{Interface: offnet.Loopback, Identity: "sip:s@x", TFE2: 10 * time.Millisecond}
+	bridge, err := offnet.Open(config, []offnet.Group{group}, offnet.Handlers{Event: func(_ offnet.Event, accept func()) {
+		entered <- accept
+		<-release
+	}})
+	require.NoError(t, err)
+	defer func() { close(release); assert.NoError(t, bridge.Close()) }()
+	w := newWire(t, bridge.Port())
+	w.send(group.Address, hexAlert)
+	next(t, entered)()
+	w.expect(hexAck)
+	require.NoError(t, bridge.Raise(userAlert))
+	for range 3 {
+		w.expect(hexAlert)
+	}
+}
+
+func TestTwoGatewaysShareTheRelayPort(t *testing.T) {
+	relayPort := unusedPort(t)
+	a := newStation(t, offnet.Config{RelayPort: relayPort}, group)
+	b := newStation(t, offnet.Config{Port: a.Port(), RelayPort: relayPort, Identity: "sip:o@x"}, group)
+
+	require.NoError(t, a.Raise(userAlert))
+	heard := next(t, b.events)
+	assert.Equal(t, offnet.Event{Kind: offnet.AlertHeard, Alert: userAlert, Sender: "sip:u@x", Relayed: true}, heard.Event)
+	heard.accept()
+	assert.Equal(t, offnet.Event{Kind: offnet.AlertAcknowledged, Alert: inService(alert.MCPTT), Sender: "sip:o@x", Relayed: true},
+		next(t, a.events).Event, "a did not hear its own alert")
+}
+
+func TestThreeHundredGroups(t *testing.T) {
+	groups := make([]offnet.Group, 300)
+	for i := range groups {
+		groups[i] = offnet.Group{
+			Service: alert.Services()[i%3], ID: alert.ID(fmt.Sprintf("sip:g%d@x", i)),
+			Address: netip.AddrFrom4([4]byte{239, 255, byte(100 + i/200), byte(i % 200)}),
+		}
+	}
+	s := newStation(t, offnet.Config{}, groups...)
+	device := newStation(t, offnet.Config{Port: s.Port()})
+	for _, g := range groups {
+		require.NoError(t, device.Cancel(offnet.Alert{Group: g, User: "sip:u@x"}))
+		require.Equal(t, g, next(t, s.events).Alert.Group, "each is heard once")
+	}
+	assert.Empty(t, s.dropped)
+}
+
+func TestSetGroups(t *testing.T) {
+	moved := group
+	moved.Address = netip.MustParseAddr("239.255.88.2")
+	s := newStation(t, offnet.Config{}, group)
+	w := newWire(t, s.Port())
+	require.NoError(t, s.SetGroups([]offnet.Group{moved, moved}))
+	assert.ErrorContains(t, s.SetGroups([]offnet.Group{group, {Service: alert.MCPTT, ID: "sip:g@x"}}), "not a plain multicast address")
+	w.send(group.Address, hexAlert)
+	w.send(moved.Address, hexAlert)
+	assert.Equal(t, moved, next(t, s.events).Alert.Group)
+	assert.Empty(t, s.dropped, "the old address was left")
+}
+
+func TestFailedSendIsReportedAndTriedAgain(t *testing.T) {
+	taken, err := net.ListenUDP("udp4", &net.UDPAddr{IP: net.IPv4(127, 0, 0, 1)})
+	require.NoError(t, err)
+	s := newStation(t, offnet.Config{RelayPort: taken.LocalAddr().(*net.UDPAddr).Port})
+	w := newWire(t, s.Port())
+	assert.Equal(t, "true ", next(t, s.link))
+	assert.ErrorContains(t, s.SetGroups([]offnet.Group{group}), "open UDP port")
+	require.Error(t, s.Raise(userAlert))
+	require.Error(t, s.Raise(userAlert))
+	assert.Contains(t, next(t, s.link), "false send to 239.255.88.1")
+
+	require.NoError(t, taken.Close())
+	require.NoError(t, s.Raise(userAlert))
+	w.expect(hexAlert)
+	assert.Equal(t, "true ", next(t, s.link))
+
+	require.NoError(t, s.Close())
+	assert.ErrorIs(t, s.Cancel(userAlert), net.ErrClosed)
+}
+
+func TestIPv6(t *testing.T) {
+	const hint = "loopback carries no IPv6 multicast; on Linux, try: ip -6 route add local ff15::/16 dev lo table local"
+	a := userAlert
+	a.Group.Address = netip.MustParseAddr("ff15::8809")
+	to := &net.UDPAddr{IP: a.Group.Address.AsSlice(), Port: unusedPort(t)}
+	conn, err := net.ListenMulticastUDP("udp6", loopback(t), to)
+	if err != nil {
+		t.Skipf("%s (%v)", hint, err)
+	}
+	defer func() { assert.NoError(t, conn.Close()) }()
+	raw, buffer := ipv6.NewPacketConn(conn), make([]byte, 2000)
+	require.NoError(t, raw.SetControlMessage(ipv6.FlagHopLimit, true))
+	require.NoError(t, conn.SetReadDeadline(time.Now().Add(time.Second)))
+	if _, err = conn.WriteTo([]byte{1}, to); err == nil {
+		_, err = conn.Read(buffer)
+	}
+	if err != nil {
+		t.Skipf("%s (%v)", hint, err)
+	}
+
+	s := newStation(t, offnet.Config{Port: to.Port, RelayPort: unusedPort(t)}, group, a.Group)
+	device := newStation(t, offnet.Config{Port: to.Port, Identity: a.User}, a.Group)
+	require.NoError(t, device.Raise(a))
+	heard := next(t, s.events)
+	assert.Equal(t, offnet.Event{Kind: offnet.AlertHeard, Alert: a, Sender: a.User}, heard.Event)
+	heard.accept()
+	assert.Equal(t, offnet.AlertAcknowledged, next(t, device.events).Kind)
+
+	require.NoError(t, conn.SetReadDeadline(time.Now().Add(patience)))
+	size, control, _, err := raw.ReadFrom(buffer)
+	require.NoError(t, err)
+	assert.Equal(t, octets(t, hexAlert), buffer[:size])
+	assert.Equal(t, 255, control.HopLimit)
+}
