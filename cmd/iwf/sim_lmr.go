@@ -1,0 +1,210 @@
+package main
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+	"strings"
+	"time"
+	"unicode"
+
+	"github.com/nats-io/nats.go"
+	"github.com/spf13/cobra"
+
+	"github.com/lmr-iwf/iwf/alert"
+	"github.com/lmr-iwf/iwf/lmradapter"
+	"github.com/lmr-iwf/iwf/lmradapter/lmrsim"
+)
+
+const noGatewayHint = `Is a gateway running? Start one with "iwf demo" or "iwf run --config FILE", or give its address with --nats`
+
+// lmrSimFlags are the flags that the "sim lmr" commands share.
+type lmrSimFlags struct {
+	url     string
+	json    bool
+	timeout time.Duration
+	radio   lmrsim.Radio
+}
+
+func newSimLMRCommand() *cobra.Command {
+	var flags lmrSimFlags
+	group := commandGroup(&cobra.Command{
+		Use:   "lmr",
+		Short: "Act as an LMR system and its radios",
+		Long:  "Act as an LMR system and its radios, against a running gateway. The messages are those of docs/lmr-protocol.md.",
+		Example: `  iwf sim lmr listen
+  iwf sim lmr alert --lat 51.5007 --lon -0.1246
+  iwf sim lmr cancel`,
+	}, newSimLMRListenCommand(&flags), newSimLMRAlertCommand(&flags), newSimLMRCancelCommand(&flags))
+	group.PersistentFlags().StringVar(&flags.url, "nats", nats.DefaultURL, "the `URL` of the gateway's NATS server")
+	group.PersistentFlags().StringVar(&flags.radio.System, "system", "county", "the system's `name` in the gateway's mapping")
+	group.PersistentFlags().BoolVar(&flags.json, "json", false, "print JSON, one line for each message")
+	return group
+}
+
+func newSimLMRListenCommand(flags *lmrSimFlags) *cobra.Command {
+	return &cobra.Command{
+		Use:   "listen",
+		Short: "Print and acknowledge what the gateway sends to the radios",
+		Long: `Print and acknowledge what the gateway sends to the radios, until interrupted.
+The gateway takes an acknowledgement as delivery, so do not listen under the name of a live system.`,
+		Example: `  iwf sim lmr listen
+  iwf sim lmr listen --system metro --json`,
+		Args: cobra.NoArgs,
+		RunE: func(command *cobra.Command, _ []string) error {
+			conn, err := flags.connect()
+			if err != nil {
+				return err
+			}
+			defer conn.Close()
+			system, err := lmrsim.Start(conn, flags.radio.System)
+			if err != nil {
+				return err
+			}
+			defer system.Close()
+			fmt.Fprintf(command.ErrOrStderr(), "Listening as LMR system %s on %s. Press Ctrl-C to stop.\n", flags.radio.System, conn.ConnectedAddr())
+			for {
+				message, err := system.Next(command.Context(), nil)
+				if err != nil {
+					return nil //nolint:nilerr // Only an interrupt ends the wait, and that is how listening ends.
+				}
+				if err := flags.print(command.OutOrStdout(), message, time.Now().Format(time.TimeOnly)+" "+describeDown(message)); err != nil {
+					return err
+				}
+			}
+		},
+	}
+}
+
+func newSimLMRAlertCommand(flags *lmrSimFlags) *cobra.Command {
+	command := &cobra.Command{
+		Use:   "alert",
+		Short: "Press a radio's emergency button",
+		Long: `Press a radio's emergency button. The radio repeats until the gateway answers, and the answer is printed.
+Run it again with a position to play a radio that gets its fix late.`,
+		Example: `  iwf sim lmr alert
+  iwf sim lmr alert --unit 1002 --cause man_down --lat 51.5007 --lon -0.1246`,
+		Args: cobra.NoArgs,
+	}
+	flags.addRadioFlags(command)
+	command.Flags().StringVar(&flags.radio.Talkgroup, "talkgroup", "101", "the selected talkgroup's `ID`; empty for none")
+	command.Flags().StringVar(&flags.radio.Cause, "cause", "", "what set off the alert, a `word` such as man_down")
+	location := addLocationFlags(command)
+	command.RunE = func(command *cobra.Command, _ []string) error {
+		position, err := location()
+		if err != nil {
+			return err
+		}
+		return flags.request(command, func(ctx context.Context) (lmradapter.Reply, error) { return flags.radio.Alert(ctx, position) })
+	}
+	return command
+}
+
+func newSimLMRCancelCommand(flags *lmrSimFlags) *cobra.Command {
+	message := lmradapter.Up{Type: lmradapter.TypeCancel}
+	command := &cobra.Command{
+		Use:   "cancel",
+		Short: "Cancel a radio's alerts, or one alert by its ID",
+		Long:  "Cancel a radio's alerts, or one alert by its ID. The radio repeats until the gateway answers, and the answer is printed.",
+		Example: `  iwf sim lmr cancel
+  iwf sim lmr cancel --unit 1001 --by 1002
+  iwf sim lmr cancel --alert-id ID --by 1002`,
+		Args: cobra.NoArgs,
+		RunE: func(command *cobra.Command, _ []string) error {
+			if message.AlertID == "" || command.Flags().Changed("unit") {
+				message.Unit = flags.radio.Unit
+			}
+			return flags.request(command, func(ctx context.Context) (lmradapter.Reply, error) { return flags.radio.Send(ctx, message) })
+		},
+	}
+	flags.addRadioFlags(command)
+	command.Flags().StringVar(&message.AlertID, "alert-id", "", "cancel only the alert with this `ID`")
+	command.Flags().StringVar(&message.By, "by", "", "the `ID` of the unit that cancels, if it is not the alert's own")
+	return command
+}
+
+func (f *lmrSimFlags) addRadioFlags(command *cobra.Command) {
+	command.Flags().StringVar(&f.radio.Unit, "unit", "1001", "the radio's `ID`")
+	command.Flags().DurationVar(&f.timeout, "timeout", 5*time.Second, "how long to go on repeating")
+}
+
+func (f *lmrSimFlags) connect() (*nats.Conn, error) {
+	if _, _, err := lmradapter.Subjects(f.radio.System); err != nil {
+		return nil, usageError{err}
+	}
+	conn, err := nats.Connect(f.url, nats.Name("iwf sim lmr"), nats.MaxReconnects(-1), nats.ReconnectWait(250*time.Millisecond))
+	if err != nil {
+		address := f.url[strings.LastIndex(f.url, "@")+1:] // Without a password.
+		return nil, fmt.Errorf("cannot connect to NATS at %s: %w\n%s", address, err, noGatewayHint)
+	}
+	return conn, nil
+}
+
+// request connects the radio, has it send, and prints the gateway's reply.
+func (f *lmrSimFlags) request(command *cobra.Command, send func(context.Context) (lmradapter.Reply, error)) (err error) {
+	if f.timeout <= 0 {
+		return usageError{errors.New("--timeout must be more than 0")}
+	}
+	if f.radio.Conn, err = f.connect(); err != nil {
+		return err
+	}
+	defer f.radio.Conn.Close()
+	ctx, cancel := context.WithTimeout(command.Context(), f.timeout)
+	defer cancel()
+	reply, err := send(ctx)
+	switch _, answered := errors.AsType[*alert.Refusal](err); {
+	case reply.Status == "" && answered: // Overloaded to the end.
+		return errors.New(printableLine(err.Error()))
+	case reply.Status == "":
+		return fmt.Errorf("%w\n%s", err, noGatewayHint)
+	}
+	if err := f.print(command.OutOrStdout(), reply, joinPresent(" ", string(reply.Status), reply.AlertID, joinPresent(": ", string(reply.Reason), reply.Detail))); err != nil {
+		return err
+	}
+	if reply.Status == lmradapter.Rejected {
+		return errors.New("the gateway rejected the request")
+	}
+	return nil
+}
+
+func (f *lmrSimFlags) print(out io.Writer, message any, line string) error {
+	if f.json {
+		return json.NewEncoder(out).Encode(message)
+	}
+	_, err := fmt.Fprintln(out, printableLine(line))
+	return err
+}
+
+func describeDown(message lmradapter.Down) string {
+	who := joinPresent(", ", message.Name, string(message.MCID), message.Organization)
+	if who != "" {
+		who = "(" + who + ")"
+	}
+	var news string
+	switch message.Type {
+	case lmradapter.TypeAlert:
+		news = joinPresent(", ", "from "+string(message.Origin), message.Cause, message.Location.String())
+	case lmradapter.TypeStatus:
+		news = joinPresent(": ", string(message.Request)+" "+string(message.State), string(message.Reason), message.Detail)
+	}
+	what := joinPresent(" ", strings.ToUpper(string(message.Type)), "unit", message.Unit, who, "on talkgroup", message.Talkgroup)
+	return joinPresent(": ", what, news) + " [" + message.AlertID + "]"
+}
+
+// joinPresent joins the parts that are not empty.
+func joinPresent(separator string, parts ...string) string {
+	return strings.Join(slices.DeleteFunc(parts, func(part string) bool { return part == "" }), separator)
+}
+
+// printableLine keeps a peer's text from steering the terminal.
+func printableLine(text string) string {
+	return strings.Map(func(r rune) rune {
+		if unicode.IsPrint(r) {
+			return r
+		}
+		return unicode.ReplacementChar
+	}, text)
+}

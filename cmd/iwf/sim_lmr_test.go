@@ -1,0 +1,114 @@
+package main
+
+import (
+	"bufio"
+	"context"
+	"io"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/nats-io/nats.go"
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/lmr-iwf/iwf/internal/bus"
+)
+
+func startSimLMRServer(t *testing.T) *bus.Bus {
+	t.Helper()
+	server, err := bus.Open(t.Context(), bus.Config{Listen: "127.0.0.1:0", DataDir: t.TempDir()})
+	require.NoError(t, err)
+	t.Cleanup(server.Close)
+	return server
+}
+
+func runSimLMR(t *testing.T, url, args string) (code int, stdout, stderr string) {
+	var out, log strings.Builder
+	code = execute(t.Context(), newSimLMRCommand(), append(strings.Fields(args), "--nats", url), &out, &log)
+	return code, out.String(), log.String()
+}
+
+func TestSimLMRSendsAndPrintsTheReply(t *testing.T) {
+	const accepted = `{"status":"accepted","alert_id":"a1"}`
+	for args, test := range map[string]struct {
+		sent, reply, printed string
+		code                 int
+	}{
+		"alert": {`{"type":"alert","unit":"1001","talkgroup":"101"}`, accepted, "accepted a1", 0},
+		"alert --json --unit 7 --talkgroup= --cause fall --lat 1.5 --lon -2": {
+			`{"type":"alert","unit":"7","cause":"fall","location":{"lat":1.5,"lon":-2}}`, accepted, accepted, 0,
+		},
+		"cancel": {`{"type":"cancel","unit":"1001"}`, `{"status":"accepted"}`, "accepted", 0},
+		"cancel --alert-id a1 --by 1002": {
+			`{"type":"cancel","alert_id":"a1","by":"1002"}`,
+			`{"status":"rejected","reason":"not_authorized","detail":"no\u001b[2J"}`, "rejected not_authorized: no\uFFFD[2J", exitFailed,
+		},
+	} {
+		t.Run(args, func(t *testing.T) {
+			server := startSimLMRServer(t)
+			_, err := server.Conn().Subscribe("lmr.county.up", func(request *nats.Msg) {
+				assert.JSONEq(t, test.sent, string(request.Data))
+				_ = request.Respond([]byte(test.reply))
+			})
+			require.NoError(t, err)
+			require.NoError(t, server.Conn().Flush())
+			code, stdout, stderr := runSimLMR(t, server.URL(), args+" --timeout 1m")
+			assert.Equal(t, test.code, code, stderr)
+			assert.Equal(t, test.printed+"\n", stdout)
+		})
+	}
+}
+
+func TestSimLMRSaysWhatIsWrong(t *testing.T) {
+	server := startSimLMRServer(t)
+	for _, args := range []string{"alert --system a.b", "alert --lat 91 --lon 0", "cancel --timeout 0s", "alarm"} {
+		code, _, stderr := runSimLMR(t, server.URL(), args)
+		assert.Equal(t, exitUsage, code, stderr)
+	}
+
+	code, _, stderr := runSimLMR(t, server.URL(), "alert --timeout 50ms")
+	assert.Equal(t, exitFailed, code)
+	assert.Contains(t, stderr, "no answer on lmr.county.up")
+	assert.Contains(t, stderr, "iwf demo")
+
+	server.Close()
+	code, _, stderr = runSimLMR(t, strings.Replace(server.URL(), "//", "//me:s3cret@", 1), "listen")
+	assert.Equal(t, exitFailed, code)
+	assert.Contains(t, stderr, "iwf demo")
+	assert.NotContains(t, stderr, "s3cret")
+}
+
+func TestSimLMRListenPrintsALineForEachMessage(t *testing.T) {
+	const cancel = `{"type":"cancel","alert_id":"a1","unit":"9001","talkgroup":"101","mc_id":"sip:m@mc"}`
+	for format, lines := range map[string]map[string]string{
+		"--json": {cancel: cancel},
+		"--json=false": {
+			cancel: " CANCEL unit 9001 (sip:m@mc) on talkgroup 101 [a1]",
+			`{"type":"alert","alert_id":"a1","origin":"mc","unit":"9001","talkgroup":"101","mc_id":"sip:m@mc","name":"Medic\n7"}`: "" +
+				" ALERT unit 9001 (Medic\uFFFD7, sip:m@mc) on talkgroup 101: from mc, location not available [a1]",
+			`{"type":"status","alert_id":"a1","unit":"1","talkgroup":"101","request":"alert","state":"rejected","reason":"refused","detail":"403"}`: "" +
+				" STATUS unit 1 on talkgroup 101: alert rejected: refused: 403 [a1]",
+		},
+	} {
+		server := startSimLMRServer(t)
+		ctx, interrupt := context.WithTimeout(t.Context(), time.Minute)
+		reader, writer := io.Pipe()
+		exit := make(chan int, 1)
+		go func() {
+			exit <- execute(ctx, newSimLMRCommand(), []string{"listen", format, "--nats", server.URL()}, writer, writer)
+			_ = writer.Close()
+		}()
+		screen := bufio.NewScanner(reader)
+		require.True(t, screen.Scan())
+		require.Contains(t, screen.Text(), "Listening as LMR system county")
+		for body, want := range lines {
+			_, err := server.Conn().RequestWithContext(ctx, "lmr.county.down", []byte(body))
+			require.NoError(t, err)
+			require.True(t, screen.Scan())
+			assert.Equal(t, want, strings.TrimLeft(screen.Text(), "0123456789:"))
+		}
+		interrupt()
+		assert.Equal(t, 0, <-exit)
+	}
+}

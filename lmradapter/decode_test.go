@@ -1,0 +1,133 @@
+package lmradapter
+
+import (
+	"encoding/json"
+	"math"
+	"strings"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/lmr-iwf/iwf/alert"
+)
+
+var readable = map[string]Up{
+	`{"type":"alert","unit":"1001","talkgroup":"101","cause":"man_down","location":{"lat":51.5,"lon":-0.1,"altitude_m":12,"accuracy_m":20}}`: {
+		Type: TypeAlert, Unit: "1001", Talkgroup: "101", Cause: "man_down",
+		Location: &alert.Location{Latitude: 51.5, Longitude: -0.1, Altitude: new(12.0), Accuracy: new(20.0)},
+	},
+	`{"type":"alert","unit":1001.0,"talkgroup":100}`:                   {Type: TypeAlert, Unit: "1001", Talkgroup: "100"},
+	`{"type":"alert","unit":1E03,"talkgroup":"0123"}`:                  {Type: TypeAlert, Unit: "1E03", Talkgroup: "0123"},
+	`{"type":"alert","unit":12345678901234567891,"talkgroup":1.50}`:    {Type: TypeAlert, Unit: "12345678901234567891", Talkgroup: "1.50"},
+	"\uFEFF \r\n" + `{"type":"ALERT","unit":" 7 ","talkgroup":null}  `: {Type: TypeAlert, Unit: "7"},
+	`{"type":"alert","unit":7,"site":{"unit":8},"by":[],"cause":{}}`:   {Type: TypeAlert, Unit: "7"},
+	`{"type":"alert","unit":7,"cause":" man\r\n\u0000down\u202e"}`:     {Type: TypeAlert, Unit: "7", Cause: "man down"},
+	`{"type":"alert","unit":7,"cause":"a \" NaN","rssi":NaN}`:          {Type: TypeAlert, Unit: "7", Cause: `a " NaN`},
+	`{"type":"alert","unit":7,"cause":"` + strings.Repeat("é", 99) + `"}`: {
+		Type: TypeAlert, Unit: "7", Cause: strings.Repeat("é", 64),
+	},
+	`{"type":"alert","unit":7,"location":{"lat":"-33.9","lon":0,"altitude_m":"high","accuracy_m":-1}}`: {
+		Type: TypeAlert, Unit: "7", Location: &alert.Location{Latitude: -33.9},
+	},
+	`{"type":"cancel","unit":1001,"location":5}`: {Type: TypeCancel, Unit: "1001"},
+	`{"type":"cancel","alert_id":"a1","by":2}`:   {Type: TypeCancel, AlertID: "a1", By: "2"},
+}
+
+func TestUpIsReadGenerously(t *testing.T) {
+	for text, want := range readable {
+		got := Up{System: "county", Cause: "left over"}
+		require.NoError(t, got.UnmarshalJSON([]byte(text)), text)
+		want.System = "county"
+		assert.Equal(t, want, got, text)
+	}
+}
+
+func TestABadLocationNeverCostsTheAlert(t *testing.T) {
+	for _, location := range []string{
+		`null`, `"unknown"`, `7`, `true`, `[51.5,-0.1]`, `{}`, `{"lat":51.5}`, `{"lon":2}`, `{"lat":51.5,"lon":null}`,
+		`{"lat":51.5,"lon":""}`, `{"lat":"51N","lon":"0W"}`, `{"lat":{},"lon":[]}`, `{"lat":0,"lon":0}`, `{"lat":91,"lon":2}`,
+		`{"lat":1e999,"lon":2}`, `{"lat":"NaN","lon":2}`, `{"lat":NaN,"lon":-Infinity}`, `{"lat":-nan,"lon":inf}`,
+	} {
+		var got Up
+		require.NoError(t, got.UnmarshalJSON([]byte(`{"type":"alert","unit":"7","location":`+location+`}`)), location)
+		assert.Equal(t, Up{Type: TypeAlert, Unit: "7"}, got, location)
+	}
+	data, err := json.Marshal(Up{Type: TypeAlert, Unit: "7", Location: &alert.Location{Latitude: math.NaN()}})
+	require.NoError(t, err)
+	assert.JSONEq(t, `{"type":"alert","unit":"7"}`, string(data))
+}
+
+var unreadable = map[string]string{
+	``:                                "malformed: the message is not JSON: at byte 0",
+	`{"type":"alert",}`:               "malformed: the message is not JSON: at byte 17",
+	`{"type":"alert","unit":1} {}`:    "malformed: the message is not JSON: at byte 27",
+	`["alert"]`:                       "malformed: the message is not a JSON object",
+	`null`:                            `malformed: "type" is missing`,
+	`{"unit":1}`:                      `malformed: "type" is missing`,
+	`{"type":"status","unit":1}`:      `malformed: "type" is "status"`,
+	`{"type":[1],"unit":1}`:           `malformed: "type" is [1]`,
+	`{"type":"alert"}`:                `malformed: an alert needs "unit"`,
+	`{"type":"alert","unit":" "}`:     `malformed: an alert needs "unit"`,
+	`{"type":"alert","unit":true}`:    `malformed: "unit" must be a string or a number`,
+	`{"type":"alert","unit":"1\n2"}`:  `malformed: "unit" holds a control character`,
+	`{"type":"cancel","by":"1002"}`:   `malformed: a cancel needs "unit" or "alert_id"`,
+	`{"type":"cancel","alert_id":{}}`: `malformed: "alert_id" must be a string or a number`,
+	// Were it ignored, the cancel would pass for the unit's own.
+	`{"type":"cancel","unit":1,"by":[2]}`:                      `malformed: "by" must be a string or a number`,
+	`{"type":"alert","unit":` + strings.Repeat("1", 129) + `}`: `malformed: "unit" is longer than 128 bytes`,
+}
+
+func TestARefusalNamesItsCause(t *testing.T) {
+	for text, want := range unreadable {
+		err := new(Up).UnmarshalJSON([]byte(text))
+		require.ErrorAs(t, err, new(*alert.Refusal), text)
+		assert.ErrorContains(t, err, want, text)
+	}
+}
+
+func TestTheSizeLimitIs64KiB(t *testing.T) {
+	const message = `{"type":"alert","unit":1}`
+	largest := message + strings.Repeat(" ", 65536-len(message))
+	require.NoError(t, new(Up).UnmarshalJSON([]byte(largest)))
+	assert.EqualError(t, new(Up).UnmarshalJSON([]byte(largest+" ")), "too_large: the message has 65537 bytes and the limit is 65536")
+}
+
+func TestOnlyAnExplicitRejectionRejects(t *testing.T) {
+	for _, text := range []string{``, `ok`, `+ACK`, `{}`, `null`, `"rejected"`, `{"status":"accepted"}`, `{"status":500}`, `{"reason":"overloaded"}`} {
+		assert.Equal(t, Reply{Status: Accepted}, decodeReply([]byte(text)), text)
+	}
+	for text, want := range map[string]Reply{
+		`{"status":"rejected"}`: {Reason: alert.Refused},
+		`{"status":"Rejected","reason":"overloaded","detail":["odd"]}`:   {Reason: alert.Overloaded},
+		`{"status":"rejected","reason":"unknown_group","detail":"a\nb"}`: {Reason: alert.UnknownGroup, Detail: "a b"},
+		`{"status":"rejected","reason":"site_down","detail":"site 4"}`:   {Reason: alert.Refused, Detail: "site_down: site 4"},
+	} {
+		want.Status = Rejected
+		assert.Equal(t, want, decodeReply([]byte(text)), text)
+	}
+}
+
+func FuzzDecode(f *testing.F) {
+	for text := range readable {
+		f.Add([]byte(text))
+	}
+	for text := range unreadable {
+		f.Add([]byte(text))
+	}
+	f.Add([]byte(`{"status":"rejected","reason":"overloaded","detail":"busy"}`))
+	f.Fuzz(func(t *testing.T, data []byte) {
+		if reply := decodeReply(data); reply.Status != Accepted {
+			require.Contains(t, replyReasons, reply.Reason)
+		}
+		var first, second Up
+		if err := first.UnmarshalJSON(data); err != nil {
+			require.False(t, strings.ContainsFunc(err.Error(), isUnprintable), "%q", err)
+			return
+		}
+		encoded, err := json.Marshal(first)
+		require.NoError(t, err)
+		require.NoError(t, json.Unmarshal(encoded, &second))
+		require.Equal(t, first, second)
+	})
+}
