@@ -1,6 +1,7 @@
 package mapping
 
 import (
+	"bytes"
 	"errors"
 	"strings"
 
@@ -56,19 +57,23 @@ func (t *template) unit(id alert.ID) (uint32, bool) {
 // overlap finds an ID that both templates make, if there is one, as
 // sip:1{unit}@host and sip:{unit}@host both make sip:11@host.
 func (t *template) overlap(other *template) (alert.ID, bool) {
+	// Of all the IDs of one length that fit the fixed text of both, the one with
+	// the lowest digits is in range if any is.
 	for digits := 1; digits <= t.units.longest(); digits++ {
-		// Start from the lowest unit of this length and write over it what the other
-		// template fixes. If this is out of range, so is every other candidate.
-		text := []byte(t.prefix + "1" + strings.Repeat("0", digits-1) + t.suffix)
-		start, end := len(other.prefix), len(text)-len(other.suffix)
-		if start >= end {
+		text := bytes.Repeat([]byte{'0'}, len(t.prefix)+digits+len(t.suffix))
+		if len(text) <= len(other.prefix)+len(other.suffix) {
 			continue
 		}
-		if start > len(t.prefix) && start < len(t.prefix)+digits {
-			text[start] = '1' // The other's unit starts here, and has no leading zero.
+		both := []*template{t, other}
+		for _, each := range both {
+			if each.units.radix == 10 && len(text) > len(each.prefix)+1+len(each.suffix) {
+				text[len(each.prefix)] = '1' // A decimal unit has no leading zero.
+			}
 		}
-		copy(text, other.prefix)
-		copy(text[end:], other.suffix)
+		for _, each := range both {
+			copy(text, each.prefix)
+			copy(text[len(text)-len(each.suffix):], each.suffix)
+		}
 		_, ours := t.unit(alert.ID(text))
 		if _, theirs := other.unit(alert.ID(text)); ours && theirs {
 			return alert.ID(text), true
