@@ -3,8 +3,10 @@ package config
 import (
 	"bytes"
 	"errors"
+	"fmt"
 	"io"
 	"regexp"
+	"slices"
 	"sort"
 	"strings"
 	"unicode"
@@ -95,8 +97,13 @@ func (l *loader) syntaxProblem(text string, err error) {
 		return partial != nil && partial.Error() == err.Error()
 	})
 	advice := "check the indentation, brackets and quotes"
-	if line := lines[index]; strings.HasPrefix(strings.TrimLeft(line, " "), "\t") {
+	if strings.HasPrefix(strings.TrimLeft(lines[index], " "), "\t") {
 		advice = "indent with spaces, not tabs"
+	} else if i := slices.IndexFunc(lines[:index+1], hasNoBreakSpace); i >= 0 {
+		advice = fmt.Sprintf("line %d holds a no-break space, which YAML does not take for a space", i+1)
 	}
 	l.problems.Add(l.line(index+1), "not valid YAML (%s): %s", yamlErrorPrefix.ReplaceAllString(err.Error(), ""), advice)
 }
+
+// hasNoBreakSpace finds what copying from a web page or a PDF leaves behind, unseen.
+func hasNoBreakSpace(line string) bool { return strings.ContainsRune(line, '\u00A0') }
