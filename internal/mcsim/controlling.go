@@ -1,0 +1,171 @@
+package mcsim
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"slices"
+
+	"github.com/lmr-iwf/iwf/alert"
+	"github.com/lmr-iwf/iwf/mcside"
+)
+
+// Alert has an MC user raise an alert, and returns the gateway's answer. Of several
+// copies it returns the first that is refused. Nothing is tried again.
+func (s *Server) Alert(ctx context.Context, a Alert) (mcside.Response, error) {
+	return s.act(ctx, mcside.Message{
+		Kind: mcside.Alert, Service: a.Service, Group: a.Group, User: a.User, Organization: a.Organization, Location: a.Location,
+	})
+}
+
+// Cancel has an alert cancelled by an MC user, or by its own user if by is empty. The
+// alert may be a radio's, and need not be known here. The result is as for Alert.
+func (s *Server) Cancel(ctx context.Context, a Alert, by alert.ID) (mcside.Response, error) {
+	message := mcside.Message{Kind: mcside.Cancel, Service: a.Service, Group: a.Group, User: cmp.Or(by, a.User)}
+	if message.User != a.User {
+		message.OriginatedBy = a.User
+	}
+	return s.act(ctx, message)
+}
+
+func (s *Server) act(ctx context.Context, message mcside.Message) (mcside.Response, error) {
+	select {
+	case <-s.addressed:
+	default:
+		return mcside.Response{}, errors.New("the gateway's address has not been set")
+	}
+	message.Service = cmp.Or(message.Service, alert.MCPTT)
+	s.mu.Lock()
+	s.record(message)
+	turn := s.takeTurn(message)
+	s.mu.Unlock()
+	return s.sendInTurn(ctx, turn, s.notifications(message))
+}
+
+func (s *Server) receive(message mcside.Message, respond func(mcside.Response)) {
+	event := Event{Message: message}
+	var followUps []mcside.Message
+	var place turn
+	s.mu.Lock()
+	event.Response = s.authorise(message)
+	if event.Response.OK() && message.Kind != mcside.Receipt && message.Recipient == "" {
+		s.record(message)
+		event.Notified = slices.DeleteFunc(slices.Clone(s.config.Members), func(member alert.ID) bool { return member == message.User })
+		if followUps = s.followUps(message); followUps != nil {
+			place = s.takeTurn(message)
+		}
+	}
+	s.mu.Unlock()
+
+	if s.config.Received != nil {
+		s.config.Received(event)
+	}
+	respond(event.Response)
+	if followUps == nil {
+		return
+	}
+	s.senders.Go(func() {
+		if response, err := s.sendInTurn(s.lifetime, place, followUps); !response.OK() && s.lifetime.Err() == nil {
+			entry := s.config.Log.Warn().Str("user", string(message.User)).Err(err)
+			if err == nil {
+				entry = entry.Stringer("response", response)
+			}
+			entry.Msg("the gateway did not take a receipt or notification")
+		}
+	})
+}
+
+// authorise needs the lock held.
+func (s *Server) authorise(message mcside.Message) mcside.Response {
+	var refusal *alert.Refusal
+	switch {
+	case s.refusal.Status != 0:
+		return s.refusal
+	case message.Kind == mcside.Receipt:
+	case len(s.config.Groups) > 0 && !slices.Contains(s.config.Groups, message.Group):
+		refusal = alert.Refuse(alert.UnknownGroup, "%s", message.Group)
+	case slices.Contains(s.config.Barred, message.User):
+		refusal = alert.Refuse(alert.NotAuthorized, "%s is barred", message.User)
+	}
+	return mcside.ResponseTo(refusal, message.Kind)
+}
+
+// record needs the lock held.
+func (s *Server) record(message mcside.Message) {
+	key := alertKey{message.Service, message.Group, owner(message)}
+	if message.Kind == mcside.Cancel {
+		delete(s.open, key)
+		return
+	}
+	s.open[key] = Alert{message.Service, message.Group, message.User, message.Organization, message.Location}
+}
+
+// owner returns whose alert a message is about.
+func owner(message mcside.Message) alert.ID { return cmp.Or(message.OriginatedBy, message.User) }
+
+// followUps returns what the gateway is sent after an accepted request. It needs the lock held.
+func (s *Server) followUps(request mcside.Message) (messages []mcside.Message) {
+	if s.config.Echo {
+		messages = s.notifications(request)
+	}
+	if s.receipts == AllReceipts || s.receipts == NoCancelReceipts && request.Kind == mcside.Alert {
+		// As in the standard, it does not name the group.
+		messages = append(messages, mcside.Message{
+			Kind: mcside.Receipt, Service: request.Service, Target: s.config.GatewayID,
+			Recipient: request.User, ClientID: request.ClientID, Raised: request.Kind == mcside.Alert,
+		})
+	}
+	return messages
+}
+
+func (s *Server) notifications(message mcside.Message) []mcside.Message {
+	message.Target, message.ClientID = s.config.GatewayID, ""
+	copies := make([]mcside.Message, len(s.config.Copies))
+	for i, recipient := range s.config.Copies {
+		copies[i] = message
+		copies[i].Recipient = recipient
+	}
+	return copies
+}
+
+// turn is a place in the queue that keeps the messages about one user's alerts in order.
+type turn struct {
+	user alert.ID
+	// after is closed when the turn comes, and done when it is over.
+	after, done chan struct{}
+}
+
+// takeTurn needs the lock held.
+func (s *Server) takeTurn(message mcside.Message) turn {
+	t := turn{user: owner(message), after: s.addressed, done: make(chan struct{})}
+	if previous, queued := s.latest[t.user]; queued {
+		t.after = previous
+	}
+	s.latest[t.user] = t.done
+	return t
+}
+
+func (s *Server) sendInTurn(ctx context.Context, t turn, messages []mcside.Message) (result mcside.Response, err error) {
+	defer func() {
+		s.mu.Lock()
+		defer s.mu.Unlock()
+		if close(t.done); s.latest[t.user] == t.done {
+			delete(s.latest, t.user)
+		}
+	}()
+	select {
+	case <-t.after:
+	case <-ctx.Done():
+		return mcside.Response{}, ctx.Err()
+	}
+	for i, message := range messages {
+		response, err := s.endpoint.Send(ctx, message, 1)
+		if err != nil {
+			return mcside.Response{}, err
+		}
+		if i == 0 || result.OK() {
+			result = response
+		}
+	}
+	return result, nil
+}

@@ -1,0 +1,178 @@
+package mcside_test
+
+import (
+	"context"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/lmr-iwf/iwf/mcside"
+)
+
+// timeout is for tests that let it run out, and also need an answer within it.
+const timeout = time.Second
+
+// answered has the hop answer one message, and returns the request.
+func answered(t *testing.T, endpoint watched, hop server) received {
+	t.Helper()
+	result := endpoint.send(t, fullAlert(), 1)
+	got := next(t, hop.requests)
+	got.answer("200 OK")
+	require.Equal(t, "200 OK", next(t, result).String())
+	return got
+}
+
+func TestAHopThatIsDownGoesLast(t *testing.T) {
+	t.Parallel()
+	refusing, silent, working := serve(t, true), serve(t, false), serve(t, false)
+	endpoint := listen(t, mcside.Config{Timeout: timeout, Servers: []string{refusing.uri("tcp"), silent.uri("udp"), working.uri("tcp")}})
+	first := answered(t, endpoint, working)
+	assert.Equal(t, refusing.uri("tcp")+" false", next(t, endpoint.links))
+	assert.Equal(t, silent.uri("udp")+" false", next(t, endpoint.links))
+	assert.Equal(t, working.uri("tcp")+" true", next(t, endpoint.links))
+	missed := next(t, silent.requests)
+
+	assert.Equal(t, first.source, answered(t, endpoint, working).source, "the connection is shared")
+	assert.Empty(t, silent.requests)
+	assert.Empty(t, endpoint.links)
+
+	missed.answer("200 OK")
+	assert.Equal(t, silent.uri("udp")+" true", next(t, endpoint.links))
+	answered(t, endpoint, silent)
+}
+
+func TestOnlyA503MovesOn(t *testing.T) {
+	first, second := serve(t, false), serve(t, false)
+	endpoint := listen(t, mcside.Config{Servers: []string{first.uri("tcp"), second.uri("tcp")}})
+	result := endpoint.send(t, ownCancel(), 1)
+	next(t, first.requests).answer("503 Service Unavailable")
+	next(t, second.requests).answer("200 OK")
+	assert.Equal(t, 200, next(t, result).Status)
+
+	result = endpoint.send(t, ownCancel(), 1)
+	next(t, first.requests).answer("500 Server Internal Error")
+	assert.Equal(t, 500, next(t, result).Status)
+
+	result = endpoint.send(t, ownCancel(), 1)
+	next(t, first.requests).answer("503 Service Unavailable", "Retry-After: 3\r\n")
+	next(t, second.requests).hangUp()
+	assert.Equal(t, 3*time.Second, next(t, result).RetryAfter, "it is the only answer")
+}
+
+func TestAClosedConnectionFailsAtOnceAndIsDialledAgain(t *testing.T) {
+	hop := serve(t, false)
+	endpoint := listen(t, mcside.Config{Timeout: time.Hour, Servers: []string{hop.uri("tcp")}})
+	result := endpoint.send(t, ownCancel(), 1)
+	next(t, hop.requests).hangUp()
+	assert.EqualError(t, next(t, result).err, hop.uri("tcp")+": the peer closed the connection")
+
+	result = endpoint.send(t, ownCancel(), 2)
+	got := next(t, hop.requests)
+	got.answer("200 OK")
+	got.hangUp()
+	assert.Equal(t, 200, next(t, result).Status, "an answer just before the end counts")
+}
+
+func TestASilentConnectionIsReplaced(t *testing.T) {
+	t.Parallel()
+	hop := serve(t, false)
+	endpoint := listen(t, mcside.Config{Timeout: timeout, Servers: []string{hop.uri("tcp")}})
+	old := answered(t, endpoint, hop)
+	// A high attempt would wait 32 s for a hop that was only slow.
+	assert.ErrorContains(t, next(t, endpoint.send(t, fullAlert(), 9)).err, "no answer over TCP")
+	next(t, hop.requests)
+	assert.NotEqual(t, old.source, answered(t, endpoint, hop).source)
+	next(t, hop.hangUps)
+}
+
+func TestASilentConnectionIsReplacedEvenIfUDPWorks(t *testing.T) {
+	t.Parallel()
+	hop := serve(t, false)
+	endpoint := listen(t, mcside.Config{Timeout: timeout, Servers: []string{hop.uri("")}})
+	large := endpoint.send(t, fullAlert(), 1)
+	old := next(t, hop.requests)
+	small := endpoint.send(t, ownCancel(), 1)
+	next(t, hop.requests).answer("200 OK")
+	require.NoError(t, next(t, small).err)
+	require.Error(t, next(t, large).err)
+	assert.NotEqual(t, old.source, answered(t, endpoint, hop).source)
+}
+
+func TestOneUnansweredRequestDropsNothing(t *testing.T) {
+	t.Parallel()
+	hop := serve(t, false)
+	endpoint := listen(t, mcside.Config{Timeout: timeout, Servers: []string{hop.uri("tcp")}})
+	result := endpoint.send(t, fullAlert(), 1)
+	ignored := next(t, hop.requests)
+	answered(t, endpoint, hop)
+	require.ErrorContains(t, next(t, result).err, "no answer")
+	assert.Equal(t, ignored.source, answered(t, endpoint, hop).source)
+	assert.Equal(t, hop.uri("tcp")+" true", next(t, endpoint.links))
+	assert.Empty(t, endpoint.links)
+}
+
+func TestASlowHopIsOutwaited(t *testing.T) {
+	t.Parallel()
+	for _, transport := range transports {
+		for _, sign := range []string{"100 Trying", "200 OK"} {
+			t.Run(transport+" after a late "+sign, func(t *testing.T) {
+				t.Parallel()
+				hop := serve(t, false)
+				endpoint := listen(t, mcside.Config{Timeout: timeout / 2, Servers: []string{hop.uri(transport)}})
+				require.Error(t, next(t, endpoint.send(t, fullAlert(), 1)).err)
+				assert.Equal(t, hop.uri(transport)+" false", next(t, endpoint.links))
+				next(t, hop.requests).answer(sign)
+				assert.Equal(t, hop.uri(transport)+" true", next(t, endpoint.links))
+
+				result := endpoint.send(t, fullAlert(), 8)
+				got := next(t, hop.requests)
+				select {
+				case early := <-result:
+					require.FailNow(t, "gave up on a slow hop", early.err)
+				case <-time.After(timeout):
+				}
+				got.answer("200 OK")
+				assert.Equal(t, 200, next(t, result).Status)
+			})
+		}
+	}
+}
+
+func TestAHopThatStopsReadingBlocksNobody(t *testing.T) {
+	t.Parallel()
+	_, neverAccepts := listenOnBoth(t)
+	endpoint := listen(t, mcside.Config{Timeout: timeout / 2, Servers: []string{"sip:" + neverAccepts.Addr().String() + ";transport=tcp"}})
+	message := fullAlert()
+	message.Organization = strings.Repeat("x", 50_000)
+	var results []<-chan outcome
+	for range 200 { // More than the system's buffers hold.
+		results = append(results, endpoint.send(t, message, 1))
+	}
+	for _, result := range results {
+		assert.Error(t, next(t, result).err)
+	}
+}
+
+func TestACallerWhoGivesUpMarksNoHopDown(t *testing.T) {
+	hop := serve(t, false)
+	endpoint := listen(t, mcside.Config{Servers: []string{hop.uri("tcp")}})
+	ctx, cancel := context.WithCancel(t.Context())
+	go func() {
+		<-hop.requests
+		cancel()
+	}()
+	_, err := endpoint.Send(ctx, fullAlert(), 1)
+	assert.ErrorIs(t, err, context.Canceled)
+	assert.Empty(t, endpoint.links)
+}
+
+func TestARequestMayComeOnTheConnectionThatWeDialled(t *testing.T) {
+	hop := serve(t, false)
+	endpoint := listen(t, mcside.Config{Servers: []string{hop.uri("tcp")}})
+	answered(t, endpoint, hop).write(notification(true))
+	assert.Equal(t, ok, next(t, hop.requests).start)
+	assert.Equal(t, medic, next(t, endpoint.messages).User)
+}

@@ -1,0 +1,124 @@
+// Package mcbody writes and reads the bodies of MC service SIP messages: the info
+// and location documents of TS 24.379 annex F, their MCVideo and MCData
+// counterparts, and the multipart wrapping round them.
+//
+// It writes strictly what the schemas allow and reads whatever can be understood
+// without guessing. It uses no sockets.
+package mcbody
+
+import (
+	"errors"
+	"fmt"
+	"strings"
+
+	"github.com/lmr-iwf/iwf/alert"
+)
+
+// Errors that call for an answer of their own. Any other means an unreadable body.
+var (
+	ErrEncrypted = errors.New("encrypted content")
+	ErrTooLarge  = errors.New("over a limit")
+)
+
+// Body is what the parts of a SIP message say.
+type Body struct {
+	// Service is that of the info part, or else of the location part.
+	Service alert.Service
+	// Info is nil when there is no info part.
+	Info *Info
+	// HasLocationPart with a nil Location is the explicit "location not available".
+	HasLocationPart bool
+	Location        *alert.Location
+	// LocationProblem says why a location part could not be read. It is never written.
+	LocationProblem error
+	// SDP is passed on unread.
+	SDP []byte
+}
+
+// Encode returns the content type and the bytes of body, whose service must be known.
+func Encode(body Body) (contentType string, content []byte) {
+	names := dialects[body.Service]
+	parts := make([]part, 0, 3)
+	if len(body.SDP) > 0 {
+		parts = append(parts, part{mediaType: sdpType, content: body.SDP})
+	}
+	if body.Info != nil {
+		parts = append(parts, part{mediaType: names.infoType, content: writeInfo(names, body.Info)})
+	}
+	if body.HasLocationPart {
+		parts = append(parts, part{mediaType: names.locationType, content: writeLocation(names, body.Location)})
+	}
+	return joinParts(parts)
+}
+
+// Decode reads a body. Parts of other types are skipped, so the result may be
+// empty. A location part that cannot be read is not an error.
+func Decode(contentType string, content []byte) (Body, error) {
+	parts, err := splitParts(contentType, content)
+	if err != nil {
+		return Body{}, err
+	}
+	var body Body
+	for _, part := range parts {
+		switch kind, service := identify(part); {
+		case kind == sdpPart && body.SDP == nil && len(part.content) > 0:
+			body.SDP = part.content
+		case kind == infoPart && body.Info == nil:
+			if body.Service, body.Info, err = readInfo(part); err != nil {
+				return Body{}, fmt.Errorf("%s info part: %w", service, err)
+			}
+		case kind == locationPart && body.Location == nil:
+			body.HasLocationPart = true
+			body.Location, body.LocationProblem = readLocation(part)
+			if body.Info == nil {
+				body.Service = service
+			}
+		}
+	}
+	return body, nil
+}
+
+// Accept lists the media types that an alert is made of, for the Accept header.
+func Accept() string {
+	types := []string{multipartType}
+	for _, service := range alert.Services() {
+		types = append(types, dialects[service].infoType, dialects[service].locationType)
+	}
+	return strings.Join(types, ", ")
+}
+
+type partKind int
+
+const (
+	otherPart partKind = iota
+	sdpPart
+	infoPart
+	locationPart
+)
+
+// identify tells what a part is by its type or, failing a telling one, by its root element.
+func identify(p part) (partKind, alert.Service) {
+	for service, names := range dialects {
+		switch p.mediaType {
+		case names.infoType:
+			return infoPart, service
+		case names.locationType:
+			return locationPart, service
+		}
+	}
+	switch p.mediaType {
+	case sdpType:
+		return sdpPart, ""
+	case sharedLocationType:
+		return locationPart, alert.MCPTT
+	case "", "application/xml", "text/xml":
+		if root, err := parseXML(p); err == nil {
+			if service, found := serviceOfRoot(root); found {
+				return infoPart, service
+			} else if root.is(locationRoot) {
+				return locationPart, alert.MCPTT
+			}
+		}
+	}
+	return otherPart, ""
+}

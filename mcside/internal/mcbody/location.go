@@ -1,0 +1,94 @@
+package mcbody
+
+import (
+	"errors"
+	"fmt"
+	"math"
+	"strconv"
+
+	"github.com/lmr-iwf/iwf/alert"
+)
+
+// writeLocation writes an emergency report (TS 24.379 F.3). The schema has no
+// element for "not available", so that is a report with nothing in it.
+func writeLocation(names *dialect, location *alert.Location) []byte {
+	document := newDocument(locationRoot, names.locationSpace)
+	document.markup(`<Report ReportType="Emergency">`)
+	if location = location.Usable(); location == nil || codesAsOrigin(location) {
+		document.markup("<CurrentLocation/>")
+	} else {
+		document.markup("<CurrentLocation><CurrentCoordinate>")
+		writeCoordinate(document, location)
+		document.markup("</CurrentCoordinate></CurrentLocation>")
+	}
+	document.markup("</Report></", locationRoot, ">")
+	return document.Bytes()
+}
+
+func writeCoordinate(document *document, location *alert.Location) {
+	number := func(name, wrapper string, value int) {
+		document.markup("<", name, ` type="Normal"><`, wrapper, ">", strconv.Itoa(value), "</", wrapper, "></", name, ">")
+	}
+	number("longitude", "threebytes", encodeLongitude(location.Longitude))
+	number("latitude", "threebytes", encodeLatitude(location.Latitude))
+	if location.Altitude == nil && location.Accuracy == nil {
+		return
+	}
+	document.markup("<anyExt>")
+	if location.Altitude != nil {
+		number("altitude", "twobytes", int(math.Round(*location.Altitude)))
+	}
+	if location.Accuracy != nil {
+		number("horizontalaccuracy", "onebyteunsignedhalfrange", encodeUncertainty(*location.Accuracy))
+	}
+	document.markup("</anyExt>")
+}
+
+// readLocation returns the first reported position. A part that holds none, such
+// as a report of cells or a request for a report, gives nil and no error.
+func readLocation(p part) (*alert.Location, error) {
+	root, err := parseXML(p)
+	if err != nil {
+		return nil, err
+	}
+	for _, child := range root.children {
+		if coordinate := child.find("currentlocation").find("currentcoordinate"); child.is("report") && coordinate != nil {
+			return readCoordinate(coordinate)
+		}
+	}
+	return nil, nil
+}
+
+func readCoordinate(coordinate *element) (*alert.Location, error) {
+	latitude, latitudeErr := readNumber(coordinate, "latitude", 0, maxCoordinate)
+	longitude, longitudeErr := readNumber(coordinate, "longitude", 0, maxCoordinate)
+	if err := errors.Join(latitudeErr, longitudeErr); err != nil {
+		return nil, err
+	}
+	location := &alert.Location{Latitude: decodeLatitude(latitude), Longitude: decodeLongitude(longitude)}
+	if altitude, err := readNumber(coordinate, "altitude", math.MinInt16, math.MaxInt16); err == nil {
+		location.Altitude = new(float64(altitude))
+	}
+	if code, err := readNumber(coordinate, "horizontalaccuracy", 0, maxUncertainty); err == nil {
+		location.Accuracy = new(decodeUncertainty(code))
+	}
+	return location.Usable(), nil
+}
+
+// readNumber also reads the older form, which has no wrapper.
+func readNumber(coordinate *element, name string, lowest, highest int) (int, error) {
+	found := coordinate.find(name)
+	switch {
+	case found == nil:
+		return 0, fmt.Errorf("there is no <%s>", name)
+	case found.encrypted:
+		return 0, fmt.Errorf("<%s>: %w", name, ErrEncrypted)
+	}
+	value, err := strconv.Atoi(found.value(func(wrapper string) bool {
+		return wrapper == "threebytes" || wrapper == "twobytes" || wrapper == "onebyteunsignedhalfrange"
+	}))
+	if err != nil || value < lowest || value > highest {
+		return 0, fmt.Errorf("<%s> is not a whole number from %d to %d", name, lowest, highest)
+	}
+	return value, nil
+}

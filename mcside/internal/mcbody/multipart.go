@@ -1,0 +1,165 @@
+package mcbody
+
+import (
+	"bytes"
+	"encoding/base64"
+	"errors"
+	"fmt"
+	"io"
+	"mime/quotedprintable"
+	"slices"
+	"strconv"
+	"strings"
+)
+
+// maxParts counts every part, at any level of nesting.
+const maxParts = 16
+
+type part struct {
+	// mediaType is in lower case.
+	mediaType string
+	charset   string
+	content   []byte
+}
+
+// joinParts sends a lone part bare, and several as multipart/mixed (RFC 2046 5.1).
+func joinParts(parts []part) (contentType string, content []byte) {
+	switch len(parts) {
+	case 0:
+		return "", nil
+	case 1:
+		return parts[0].mediaType, parts[0].content
+	}
+	boundary := "iwf-part"
+	for n := 1; slices.ContainsFunc(parts, func(p part) bool { return bytes.Contains(p.content, []byte("--"+boundary)) }); n++ {
+		boundary = "iwf-" + strconv.Itoa(n)
+	}
+	content = make([]byte, 0, 1536)
+	for _, p := range parts {
+		content = append(content, "--"+boundary+"\r\nContent-Type: "+p.mediaType+"\r\n\r\n"...)
+		content = append(append(content, p.content...), "\r\n"...)
+	}
+	return multipartType + ";boundary=" + boundary, append(content, "--"+boundary+"--\r\n"...)
+}
+
+// splitParts flattens a body into its parts. It forgives what mime/multipart does
+// not: mixed line ends, a missing boundary parameter, blank line or last delimiter.
+func splitParts(contentType string, content []byte) ([]part, error) {
+	var s splitter
+	err := s.add(contentType, content)
+	return s.parts, err
+}
+
+type splitter struct {
+	parts []part
+	seen  int
+}
+
+func (s *splitter) add(contentType string, content []byte) error {
+	mediaType, parameters, _ := strings.Cut(contentType, ";")
+	mediaType = strings.ToLower(strings.TrimSpace(mediaType))
+	if !strings.HasPrefix(mediaType, "multipart/") {
+		s.parts = append(s.parts, part{mediaType, parameter(parameters, "charset"), content})
+		return nil
+	}
+	delimiter := []byte("--" + parameter(parameters, "boundary"))
+	if len(delimiter) == len("--") {
+		firstLine, _, _ := bytes.Cut(bytes.TrimSpace(content), []byte("\n"))
+		if delimiter = bytes.TrimSpace(firstLine); !bytes.HasPrefix(delimiter, []byte("--")) {
+			return errors.New("the multipart body has no boundary")
+		}
+	}
+	_, rest, more := cutAtDelimiter(content, delimiter)
+	if !more {
+		return fmt.Errorf("no part of the multipart body begins with %.80q", delimiter)
+	}
+	for more {
+		if s.seen++; s.seen > maxParts {
+			return fmt.Errorf("%w: more than %d MIME parts", ErrTooLarge, maxParts)
+		}
+		var section []byte
+		section, rest, more = cutAtDelimiter(rest, delimiter)
+		if err := s.add(readSection(section)); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// cutAtDelimiter cuts round the next delimiter line, and reports whether a part follows.
+func cutAtDelimiter(content, delimiter []byte) (before, after []byte, more bool) {
+	for from := 0; ; {
+		offset := bytes.Index(content[from:], delimiter)
+		if offset < 0 {
+			return content, nil, false
+		}
+		start := from + offset
+		from = start + len(delimiter)
+		tail, last := bytes.CutPrefix(content[from:], []byte("--"))
+		tail = bytes.TrimLeft(tail, " \t\r\x00")
+		if len(tail) > 0 && tail[0] != '\n' {
+			continue
+		}
+		before = bytes.TrimSuffix(bytes.TrimSuffix(content[:start], []byte("\n")), []byte("\r"))
+		return before, bytes.TrimPrefix(tail, []byte("\n")), !last
+	}
+}
+
+// readSection separates a part's headers from its content. Its Content-Length is
+// not believed: the delimiter says where it ends.
+func readSection(section []byte) (contentType string, content []byte) {
+	var transferEncoding, ignored string
+	current := &ignored
+	for content = section; len(content) > 0; {
+		line, rest, _ := bytes.Cut(content, []byte("\n"))
+		trimmed := bytes.TrimSpace(line)
+		if bytes.HasPrefix(trimmed, []byte("<")) {
+			break
+		}
+		if content = rest; len(trimmed) == 0 {
+			break
+		}
+		if line[0] == ' ' || line[0] == '\t' {
+			*current += " " + string(trimmed)
+			continue
+		}
+		name, value, _ := strings.Cut(string(trimmed), ":")
+		switch strings.ToLower(strings.TrimSpace(name)) {
+		case "content-type", "c":
+			current = &contentType
+		case "content-transfer-encoding":
+			current = &transferEncoding
+		default:
+			current = &ignored
+		}
+		*current = value
+	}
+	return contentType, undoTransferEncoding(transferEncoding, content)
+}
+
+// undoTransferEncoding leaves content that is not coded as it claims to its reader's judgement.
+func undoTransferEncoding(name string, content []byte) []byte {
+	var reader io.Reader
+	switch strings.ToLower(strings.TrimSpace(name)) {
+	case "base64":
+		reader = base64.NewDecoder(base64.StdEncoding, bytes.NewReader(content))
+	case "quoted-printable":
+		reader = quotedprintable.NewReader(bytes.NewReader(content))
+	default:
+		return content
+	}
+	if decoded, err := io.ReadAll(reader); err == nil {
+		return decoded
+	}
+	return content
+}
+
+// parameter finds a media type's parameter, even one that lacks the quotes it needs.
+func parameter(parameters, name string) string {
+	for pair := range strings.SplitSeq(parameters, ";") {
+		if key, value, _ := strings.Cut(pair, "="); strings.EqualFold(strings.TrimSpace(key), name) {
+			return strings.Trim(strings.TrimSpace(value), `"`)
+		}
+	}
+	return ""
+}

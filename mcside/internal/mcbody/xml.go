@@ -1,0 +1,182 @@
+package mcbody
+
+import (
+	"bytes"
+	"encoding/xml"
+	"errors"
+	"fmt"
+	"io"
+	"strings"
+)
+
+// maxDepth is far above the 7 levels of the deepest element that is read.
+const maxDepth = 32
+
+// document is XML being written.
+type document struct{ bytes.Buffer }
+
+// newDocument writes the declaration and opens the root.
+func newDocument(root, namespace string) *document {
+	d := new(document)
+	d.Grow(768)
+	d.markup(`<?xml version="1.0" encoding="UTF-8"?>`, "\r\n<", root, ` xmlns="`, namespace, `">`)
+	return d
+}
+
+func (d *document) markup(pieces ...string) {
+	for _, piece := range pieces {
+		d.WriteString(piece)
+	}
+}
+
+func (d *document) text(value string) {
+	_ = xml.EscapeText(d, []byte(value)) // Writing to a buffer cannot fail.
+}
+
+// element is an XML element as read.
+type element struct {
+	// name is in lower case and has no prefix.
+	name string
+	text []byte
+	// children leaves out the elements of foreign namespaces.
+	children []*element
+	// encrypted is set for content protected as in TS 24.379 6.6.2.
+	encrypted bool
+}
+
+func (e *element) is(name string) bool { return e.name == name }
+
+// find returns the first child of that name, looking in anyExt too, or nil.
+func (e *element) find(name string) *element {
+	if e == nil {
+		return nil
+	}
+	for _, child := range e.children {
+		if child.is(name) {
+			return child
+		}
+		if child.is("anyext") {
+			if found := child.find(name); found != nil {
+				return found
+			}
+		}
+	}
+	return nil
+}
+
+// value returns the text in the element's wrapper or, if it has none, its own.
+func (e *element) value(isWrapper func(name string) bool) string {
+	for _, child := range e.children {
+		if isWrapper(child.name) {
+			return string(bytes.TrimSpace(child.text))
+		}
+	}
+	return string(bytes.TrimSpace(e.text))
+}
+
+// parseXML reads a document. It does not mind the name in a closing tag, which an
+// example in TS 24.379 4.8 gets wrong, but the tags must balance. It expands no entities.
+func parseXML(p part) (*element, error) {
+	decoder := xml.NewDecoder(bytes.NewReader(toUTF8(p.content, p.charset)))
+	decoder.Strict = false // Lets a bare ampersand through.
+	var tree treeBuilder
+	for {
+		token, err := decoder.RawToken()
+		switch {
+		case err != nil && tree.root != nil && len(tree.open) == 0:
+			return tree.root, nil
+		case errors.Is(err, io.EOF) && tree.root == nil:
+			return nil, errors.New("there is no XML element")
+		case errors.Is(err, io.EOF):
+			return nil, fmt.Errorf("the XML ends inside <%.40s>", tree.open[len(tree.open)-1].name)
+		case err != nil:
+			return nil, err
+		}
+		if err := tree.add(token); err != nil {
+			line, _ := decoder.InputPos()
+			return nil, fmt.Errorf("line %d: %w", line, err)
+		}
+	}
+}
+
+type treeBuilder struct {
+	root      *element
+	rootSpace string
+	open      []openElement
+}
+
+type openElement struct {
+	*element
+	attributes []xml.Attr
+}
+
+func (t *treeBuilder) add(token xml.Token) error {
+	switch token := token.(type) {
+	case xml.StartElement:
+		return t.start(token)
+	case xml.EndElement:
+		if len(t.open) == 0 {
+			return fmt.Errorf("</%.40s> closes nothing", token.Name.Local)
+		}
+		t.open = t.open[:len(t.open)-1]
+	case xml.CharData:
+		if len(t.open) > 0 {
+			current := t.open[len(t.open)-1]
+			current.text = append(current.text, token...)
+		}
+	}
+	return nil
+}
+
+func (t *treeBuilder) start(tag xml.StartElement) error {
+	depth := len(t.open)
+	if depth == maxDepth {
+		return fmt.Errorf("%w: XML nested more than %d deep", ErrTooLarge, maxDepth)
+	}
+	if depth == 0 && t.root != nil {
+		return fmt.Errorf("<%.40s> follows the root element", tag.Name.Local)
+	}
+	child := &element{name: strings.ToLower(tag.Name.Local)}
+	ciphertext := child.is("encrypteddata")
+	child.encrypted = ciphertext
+	for _, attribute := range tag.Attr {
+		if attribute.Name.Local == "type" && strings.EqualFold(strings.TrimSpace(attribute.Value), "Encrypted") {
+			child.encrypted = true
+		}
+	}
+	t.open = append(t.open, openElement{child, tag.Attr})
+	switch space := t.namespace(tag.Name.Space); {
+	case depth == 0:
+		t.root, t.rootSpace = child, space
+	case ciphertext:
+		t.open[depth-1].encrypted = true
+	case space == "" || space == t.rootSpace || isServiceNamespace(space):
+		t.open[depth-1].children = append(t.open[depth-1].children, child)
+	}
+	return nil
+}
+
+// namespace resolves a prefix. One that was never declared stands for itself.
+func (t *treeBuilder) namespace(prefix string) string {
+	declaration := xml.Name{Space: "xmlns", Local: prefix}
+	if prefix == "" {
+		declaration = xml.Name{Local: "xmlns"}
+	}
+	for depth := len(t.open) - 1; depth >= 0; depth-- {
+		for _, attribute := range t.open[depth].attributes {
+			if attribute.Name == declaration {
+				return attribute.Value
+			}
+		}
+	}
+	return prefix
+}
+
+func isServiceNamespace(space string) bool {
+	for _, names := range dialects {
+		if strings.EqualFold(space, names.infoSpace) || strings.EqualFold(space, names.locationSpace) {
+			return true
+		}
+	}
+	return false
+}

@@ -1,0 +1,199 @@
+package sipstack
+
+import (
+	"bufio"
+	"bytes"
+	"errors"
+	"fmt"
+	"io"
+	"strconv"
+	"strings"
+
+	"github.com/emiago/sipgo/sip"
+
+	"github.com/lmr-iwf/iwf/alert"
+)
+
+// maxSize bounds the headers of a message, and separately its body.
+const maxSize = 65535
+
+var errLongHeaders = fmt.Errorf("the headers are longer than %d bytes", maxSize)
+
+// frame is one message as it came off the wire.
+type frame struct {
+	// message is nil for bytes that are not SIP.
+	message sip.Message
+	// flaw says why the message cannot be acted on. It quotes none of the message.
+	flaw *alert.Refusal
+	// last is set when the end of the message is unknown, so nothing after it can be read.
+	last bool
+}
+
+// frameReader cuts a stream, or one datagram, into messages. It takes bare line
+// feeds, and skips an unreadable header that no transaction needs.
+type frameReader struct {
+	input    *bufio.Reader
+	datagram bool
+	// ping is called for a keep-alive between messages (RFC 5626 3.5.1).
+	ping func()
+	// budget is what the current message's headers may still use.
+	budget int
+}
+
+// next returns an error only when the input has ended or failed.
+func (r *frameReader) next() (frame, error) {
+	startLine, err := r.startLine()
+	if err != nil {
+		return r.failed(nil, err)
+	}
+	result := parseStartLine(startLine)
+	if result.message == nil {
+		return result, nil
+	}
+	length, err := r.headers(&result)
+	if err != nil {
+		return r.failed(result.message, err)
+	}
+	if length == "" && !r.datagram && len(result.message.GetHeaders("Content-Type")) == 0 {
+		length = "0"
+	}
+	body, err := r.body(length)
+	if err != nil {
+		return r.failed(result.message, err)
+	}
+	result.message.SetBody(body)
+	return result, nil
+}
+
+// failed turns an error into a flaw, unless it is the input that has failed.
+func (r *frameReader) failed(message sip.Message, err error) (frame, error) {
+	if flaw, found := errors.AsType[*alert.Refusal](err); found {
+		// A body that is too large has been skipped.
+		return frame{message, flaw, flaw.Reason != alert.TooLarge}, nil
+	}
+	switch {
+	case errors.Is(err, errLongHeaders):
+		return frame{message, alert.Refuse(alert.TooLarge, "%v", err), true}, nil
+	case message != nil && (errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF)):
+		return frame{message, alert.Refuse(alert.Malformed, "the message is cut short"), true}, nil
+	}
+	return frame{}, err
+}
+
+func (r *frameReader) startLine() ([]byte, error) {
+	for blanks := 1; ; blanks++ {
+		r.budget = maxSize
+		line, err := r.line(nil)
+		if len(bytes.Trim(line, "\x00 \t")) > 0 && (err == nil || errors.Is(err, io.EOF)) {
+			return line, nil
+		}
+		if err != nil {
+			return nil, err
+		}
+		if blanks%2 == 0 && r.ping != nil && r.input.Buffered() == 0 {
+			r.ping()
+		}
+	}
+}
+
+// line appends the next line, without its end, to buffer.
+func (r *frameReader) line(buffer []byte) ([]byte, error) {
+	for {
+		piece, err := r.input.ReadSlice('\n')
+		if r.budget -= len(piece); r.budget < 0 {
+			return nil, errLongHeaders
+		}
+		if buffer = append(buffer, piece...); !errors.Is(err, bufio.ErrBufferFull) {
+			return bytes.TrimRight(buffer, "\r\n"), err
+		}
+	}
+}
+
+// headers reads up to the blank line, and returns the value of Content-Length.
+func (r *frameReader) headers(into *frame) (length string, err error) {
+	line := make([]byte, 0, 256)
+	for {
+		if line, err = r.line(line[:0]); err != nil || len(line) == 0 {
+			return length, err
+		}
+		for r.folded() {
+			if line, err = r.line(line); err != nil {
+				return "", err
+			}
+		}
+		// A lone carriage return would begin a new line in a response that copies it.
+		line = bytes.ReplaceAll(line, []byte("\r"), []byte(" "))
+		name, value, _ := bytes.Cut(line, []byte(":"))
+		switch name = bytes.TrimSpace(name); {
+		case isNamed(name, "Content-Length", "l"):
+			length = string(bytes.TrimSpace(value))
+		case !addHeader(into.message, line) && isNamed(name, "Via", "v"):
+			into.flaw = alert.Refuse(alert.Malformed, "a Via header is unreadable")
+		}
+	}
+}
+
+// folded reports whether the header goes on in the next line. A blank line, at
+// least, is still to come, so waiting for a byte holds nothing up.
+func (r *frameReader) folded() bool {
+	next, err := r.input.Peek(1)
+	return err == nil && (next[0] == ' ' || next[0] == '\t')
+}
+
+func (r *frameReader) body(length string) ([]byte, error) {
+	if length == "" && r.datagram {
+		return io.ReadAll(r.input)
+	}
+	size, err := strconv.ParseUint(length, 10, 31)
+	if err != nil {
+		return nil, alert.Refuse(alert.Malformed, "Content-Length is missing or unreadable")
+	}
+	if size > maxSize {
+		_, _ = r.input.Discard(int(size)) // The next read meets the same error.
+		return nil, alert.Refuse(alert.TooLarge, "the body is longer than %d bytes", maxSize)
+	}
+	body := make([]byte, size)
+	_, err = io.ReadFull(r.input, body)
+	return body, err
+}
+
+func isNamed(name []byte, full, compact string) bool {
+	return bytes.EqualFold(name, []byte(full)) || bytes.EqualFold(name, []byte(compact))
+}
+
+func parseStartLine(line []byte) frame {
+	words := strings.Fields(string(line))
+	switch count := len(words); {
+	case count >= 2 && strings.EqualFold(words[0], "SIP/2.0"):
+		if status, err := strconv.Atoi(words[1]); err == nil && status >= 100 && status <= 699 {
+			return frame{message: sip.NewResponse(status, strings.Join(words[2:], " "))}
+		}
+		return frame{message: sip.NewResponse(0, ""), flaw: alert.Refuse(alert.Malformed, "a response's status is unreadable")}
+	case count >= 2 && strings.EqualFold(words[count-1], "SIP/2.0"):
+		result := frame{}
+		var target sip.Uri
+		if count != 3 || !succeeds(func() error { return sip.ParseUri(words[1], &target) }) {
+			result.flaw = alert.Refuse(alert.Malformed, "the Request-URI is unreadable")
+		}
+		result.message = sip.NewRequest(sip.RequestMethod(strings.ToUpper(words[0])), target)
+		return result
+	}
+	return frame{flaw: alert.Refuse(alert.Malformed, "the data is not a SIP message")}
+}
+
+// addHeader reports whether the header could be read.
+func addHeader(message sip.Message, line []byte) bool {
+	return succeeds(func() error {
+		headers, err := sip.HeadersParser(sip.DefaultHeadersParser()).ParseHeader(nil, line)
+		for _, header := range headers {
+			message.AppendHeader(header)
+		}
+		return err
+	})
+}
+
+// succeeds runs one of sipgo's parsers, counting a panic as a failure.
+func succeeds(parse func() error) (ok bool) {
+	defer func() { _ = recover() }()
+	return parse() == nil
+}

@@ -1,0 +1,188 @@
+package sipstack
+
+import (
+	"net/netip"
+	"runtime/debug"
+	"sync/atomic"
+	"time"
+
+	"github.com/emiago/sipgo/sip"
+
+	"github.com/lmr-iwf/iwf/alert"
+)
+
+// Incoming is a request that awaits its answer.
+type Incoming struct {
+	*sip.Request
+	// Peer is where the request came from.
+	Peer netip.AddrPort
+
+	stack       *Stack
+	transaction *sip.ServerTx
+	answered    atomic.Bool
+}
+
+// Respond sends the final response. It does not block, and only its first call counts.
+func (in *Incoming) Respond(response *sip.Response) {
+	if in.answered.Swap(true) {
+		return
+	}
+	if err := in.transaction.Respond(response); err != nil {
+		in.stack.log.Warn().Err(err).Stringer("peer", in.Peer).Int("status", response.StatusCode).Msg("could not send a SIP response")
+	}
+	in.stack.unanswered.Done()
+}
+
+// serverKey finds a request's transaction. It is stricter than RFC 3261 17.2.3, so
+// that a peer which reuses a branch does not have a new request taken for a repeat.
+type serverKey struct {
+	branch, callID string
+	sequence       uint32
+	// stream is where the response must go, and is unset for UDP.
+	stream netip.AddrPort
+}
+
+// receive handles one message. No input may end the process.
+func (s *Stack) receive(f frame, path Path) {
+	defer s.survive(nil)
+	request, isRequest := f.message.(*sip.Request)
+	response, isResponse := f.message.(*sip.Response)
+	switch source := path.peer(); {
+	case isResponse && f.flaw == nil:
+		// Its branch, which cannot be guessed, vouches for it.
+		s.receiveResponse(response, path)
+	case !s.config.Trusts(source.Addr()):
+		s.turnAway(request, path, alert.Refuse(alert.NotAuthorized, "the address is not trusted"))
+	case f.flaw != nil || !isRequest:
+		s.turnAway(request, path, f.flaw)
+	default:
+		s.receiveRequest(request, path)
+	}
+}
+
+// survive recovers from a panic, and answers the request that caused it, if any.
+func (s *Stack) survive(incoming *Incoming) {
+	if cause := recover(); cause != nil {
+		s.log.Error().Interface("panic", cause).Bytes("stack", debug.Stack()).Msg("recovered from a panic while handling a SIP message")
+		if incoming != nil {
+			incoming.Respond(sip.NewResponseFromRequest(incoming.Request, sip.StatusInternalServerError, "Server Internal Error", nil))
+		}
+	}
+}
+
+func (s *Stack) receiveRequest(request *sip.Request, path Path) {
+	key, flaw := keyOf(request, path)
+	if flaw != nil {
+		s.turnAway(request, path, flaw)
+		return
+	}
+	s.mu.Lock()
+	earlier, closing := s.servers[key], s.closing
+	isNew := earlier == nil && !request.IsAck()
+	if isNew && !closing {
+		s.unanswered.Add(1)
+	}
+	s.mu.Unlock()
+
+	switch {
+	case earlier != nil:
+		_ = earlier.Receive(request) // It fails only for a method that is not the transaction's.
+	case isNew && closing:
+		s.answerStatelessly(request, path, sip.StatusServiceUnavailable, "Service Unavailable", "shutting down")
+	case isNew:
+		incoming := s.open(key, request, path)
+		defer s.survive(incoming)
+		s.config.Request(incoming)
+	}
+}
+
+func keyOf(request *sip.Request, path Path) (serverKey, *alert.Refusal) {
+	missing := ""
+	switch {
+	case request.Via() == nil:
+		missing = "Via"
+	case request.From() == nil:
+		missing = "From"
+	case request.To() == nil:
+		missing = "To"
+	case request.CallID() == nil:
+		missing = "Call-ID"
+	case request.CSeq() == nil:
+		missing = "CSeq"
+	}
+	if missing != "" {
+		return serverKey{}, alert.Refuse(alert.Malformed, "the %s header is missing or unreadable", missing)
+	}
+	branch, err := sip.ServerTxKeyMake(request)
+	if err != nil {
+		return serverKey{}, alert.Refuse(alert.Malformed, "there is neither a branch in Via nor a tag in From")
+	}
+	key := serverKey{branch: branch, callID: request.CallID().Value(), sequence: request.CSeq().SeqNo}
+	if path.Transport() != UDP {
+		key.stream = path.peer()
+	}
+	return key, nil
+}
+
+// open begins the server transaction of a request that has been counted as unanswered.
+func (s *Stack) open(key serverKey, request *sip.Request, path Path) *Incoming {
+	noteSource(request, path)
+	path.Ref(1)
+	transaction := sip.NewServerTx(key.branch, request, path.answering(request.Via()), s.sipgoLog)
+	incoming := &Incoming{Request: request, Peer: path.peer(), stack: s, transaction: transaction}
+	_ = transaction.Init() // It only starts timers.
+	// By then the sender has given up, and the transaction must not stay for ever.
+	overdue := time.AfterFunc(sip.Timer_F, func() {
+		if !incoming.answered.Load() {
+			incoming.Respond(sip.NewResponseFromRequest(request, sip.StatusGatewayTimeout, "Server Time-out", nil))
+		}
+	})
+	transaction.OnTerminate(func(string, error) {
+		overdue.Stop()
+		s.mu.Lock()
+		delete(s.servers, key)
+		s.mu.Unlock()
+		if !incoming.answered.Swap(true) {
+			s.unanswered.Done()
+		}
+	})
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.servers[key] = transaction
+	return incoming
+}
+
+// noteSource records where a request came from, for its responses (RFC 3261 18.2.1).
+func noteSource(request *sip.Request, path Path) {
+	request.SetTransport(string(path.Transport()))
+	request.SetSource(path.peer().String())
+	if via, source := request.Via(), path.peer().Addr().WithZone("").String(); via != nil && via.Host != source {
+		via.Params.Add("received", source)
+	}
+}
+
+// turnAway reports input that reaches no handler, and answers it if it is a request.
+func (s *Stack) turnAway(request *sip.Request, path Path, why *alert.Refusal) {
+	if request != nil && !request.IsAck() {
+		status, phrase := sip.StatusBadRequest, "Bad Request"
+		switch why.Reason {
+		case alert.NotAuthorized:
+			status, phrase = sip.StatusForbidden, "Forbidden"
+		case alert.TooLarge:
+			status, phrase = sip.StatusRequestEntityTooLarge, "Request Entity Too Large"
+		}
+		s.answerStatelessly(request, path, status, phrase, why.Error())
+	}
+	s.config.Refused(alert.Refuse(why.Reason, "SIP from %s: %s", path.peer(), why.Detail))
+}
+
+// answerStatelessly keeps nothing, so a flood costs no memory. The warning is our
+// own text, and needs no quoting.
+func (s *Stack) answerStatelessly(request *sip.Request, path Path, status int, phrase, warning string) {
+	noteSource(request, path)
+	response := sip.NewResponseFromRequest(request, status, phrase, nil)
+	response.AppendHeader(sip.NewHeader("Warning", `399 iwf "`+warning+`"`))
+	if err := path.answering(request.Via()).WriteMsg(response); err != nil {
+		s.log.Warn().Err(err).Stringer("peer", path.peer()).Int("status", status).Msg("could not send a SIP response")
+	}
+}

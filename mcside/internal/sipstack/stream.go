@@ -1,0 +1,270 @@
+package sipstack
+
+import (
+	"bufio"
+	"bytes"
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"net/netip"
+	"sync"
+	"time"
+
+	"github.com/emiago/sipgo/sip"
+)
+
+const (
+	// maxBacklog is some 30,000 alerts waiting for a peer to read them.
+	maxBacklog = 64 << 20
+	// writeChunk must be written within the time-out, or the peer counts as stuck.
+	writeChunk = 64 << 10
+)
+
+var (
+	errPeerClosed = errors.New("the peer closed the connection")
+	errDropped    = errors.New("the connection was dropped for want of answers")
+)
+
+// stream is a connection, accepted or dialled. Writes are queued for a goroutine of
+// its own, so a peer that stops reading holds nobody up.
+type stream struct {
+	stack  *Stack
+	conn   net.Conn
+	remote netip.AddrPort
+	wake   chan struct{}
+	// lost is closed, with cause set, when nothing more will be read.
+	lost  chan struct{}
+	cause error
+
+	mu      sync.Mutex
+	backlog *bytes.Buffer
+	// users counts the reader and the transactions. The last one finishes the stream.
+	users        int
+	finishing    bool
+	aborted      error
+	lastResponse time.Time
+
+	// linger, which the stack's lock guards, ends a retired connection.
+	linger *time.Timer
+}
+
+func (s *Stack) acceptStreams() {
+	for {
+		conn, err := s.tcp.Accept()
+		if err == nil {
+			s.adopt(conn, false)
+			continue
+		}
+		if s.lifetime.Err() != nil {
+			return
+		}
+		s.pause(err, "tcp")
+	}
+}
+
+// adopt starts to serve a connection. It returns nil if the stack has closed.
+func (s *Stack) adopt(conn net.Conn, dialled bool) *stream {
+	c := &stream{
+		stack: s, conn: conn, remote: unmap(conn.RemoteAddr().(*net.TCPAddr).AddrPort()),
+		wake: make(chan struct{}, 1), lost: make(chan struct{}), backlog: new(bytes.Buffer), users: 1,
+	}
+	if !dialled && !s.config.Trusts(c.remote.Addr()) {
+		// A stranger may stay long enough to be told 403.
+		_ = conn.SetReadDeadline(time.Now().Add(s.config.Timeout))
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.lifetime.Err() != nil || s.closing && dialled {
+		_ = conn.Close()
+		return nil
+	}
+	s.streams[c] = struct{}{}
+	if dialled {
+		s.dialled[c.remote] = c
+	}
+	s.goroutines.Go(c.read)
+	s.goroutines.Go(c.write)
+	return c
+}
+
+func (c *stream) read() {
+	err := c.readFrames()
+	c.unlist()
+	c.mu.Lock()
+	if c.cause = err; c.aborted != nil {
+		c.cause = c.aborted
+	}
+	c.mu.Unlock()
+	close(c.lost)
+	_, _ = c.TryClose()
+}
+
+func (c *stream) readFrames() error {
+	frames := frameReader{input: bufio.NewReaderSize(c.conn, 16<<10), ping: c.pong}
+	for inJunk := false; ; {
+		frame, err := frames.next()
+		if _, isResponse := frame.message.(*sip.Response); isResponse {
+			c.mu.Lock()
+			c.lastResponse = time.Now()
+			c.mu.Unlock()
+		}
+		switch {
+		case errors.Is(err, io.EOF):
+			return errPeerClosed
+		case err != nil:
+			return err
+		case frame.message != nil || !inJunk: // A run of lines that are not SIP is reported once.
+			c.stack.receive(frame, c)
+		}
+		if frame.last {
+			return errors.New(frame.flaw.Detail)
+		}
+		inJunk = frame.message == nil
+	}
+}
+
+func (c *stream) pong() {
+	_ = c.enqueue(func(backlog io.StringWriter) { _, _ = backlog.WriteString("\r\n") })
+}
+
+func (c *stream) WriteMsg(message sip.Message) error { return c.enqueue(message.StringWrite) }
+
+func (c *stream) enqueue(write func(io.StringWriter)) error {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	switch {
+	case c.aborted != nil:
+		return c.aborted
+	case c.finishing:
+		return net.ErrClosed
+	case c.backlog.Len() > maxBacklog:
+		return fmt.Errorf("the peer has over %d MiB still to read", maxBacklog>>20)
+	}
+	write(c.backlog)
+	c.wakeWriter()
+	return nil
+}
+
+func (c *stream) wakeWriter() {
+	select {
+	case c.wake <- struct{}{}:
+	default:
+	}
+}
+
+func (c *stream) write() {
+	batch := new(bytes.Buffer)
+	for finishing := false; !finishing; {
+		<-c.wake
+		c.mu.Lock()
+		batch, c.backlog, finishing = c.backlog, batch, c.finishing
+		c.mu.Unlock()
+		if err := c.flush(batch); err != nil {
+			c.abort(err)
+			break
+		}
+		if batch.Cap() > writeChunk {
+			batch = new(bytes.Buffer) // Gives back what a burst needed.
+		}
+	}
+	_ = c.conn.Close()
+
+	c.stack.mu.Lock()
+	defer c.stack.mu.Unlock()
+	delete(c.stack.streams, c)
+	delete(c.stack.retired, c)
+	if c.linger != nil {
+		c.linger.Stop()
+	}
+}
+
+func (c *stream) flush(batch *bytes.Buffer) error {
+	for batch.Len() > 0 {
+		if err := c.conn.SetWriteDeadline(time.Now().Add(c.stack.config.Timeout)); err != nil {
+			return err
+		}
+		if _, err := c.conn.Write(batch.Next(writeChunk)); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// finish closes the connection once what is queued has been written.
+func (c *stream) finish() {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.finishing = true
+	c.wakeWriter()
+}
+
+// abort resets the connection. That discards what the system has not yet sent,
+// which could otherwise arrive after a later request on another connection.
+func (c *stream) abort(cause error) {
+	c.unlist()
+	c.mu.Lock()
+	if c.aborted == nil {
+		c.aborted = cause
+	}
+	c.mu.Unlock()
+	if tcp, ok := c.conn.(*net.TCPConn); ok {
+		_ = tcp.SetLinger(0)
+	}
+	_ = c.conn.Close()
+	c.finish()
+}
+
+// unlist makes the next request to this peer dial anew.
+func (c *stream) unlist() {
+	c.stack.mu.Lock()
+	defer c.stack.mu.Unlock()
+	if c.stack.dialled[c.remote] == c {
+		delete(c.stack.dialled, c.remote)
+	}
+}
+
+// RetireIfSilent goes on reading, because only a late answer tells a slow peer from
+// a dead one. The connection ends when none can come, or another has been answered.
+func (c *stream) RetireIfSilent(since time.Time) {
+	c.mu.Lock()
+	silent := !c.lastResponse.After(since)
+	c.mu.Unlock()
+	if !silent {
+		return
+	}
+	c.unlist()
+	c.stack.mu.Lock()
+	defer c.stack.mu.Unlock()
+	if _, open := c.stack.streams[c]; open && c.linger == nil {
+		c.stack.retired[c] = struct{}{}
+		c.linger = time.AfterFunc(sip.Timer_F, func() { c.abort(errDropped) })
+	}
+}
+
+func (c *stream) Ref(change int) int {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.users += change
+	return c.users
+}
+
+func (c *stream) TryClose() (int, error) {
+	users := c.Ref(-1)
+	if users == 0 {
+		c.finish()
+	}
+	return users, nil
+}
+
+func (c *stream) Close() error {
+	c.abort(net.ErrClosed)
+	return nil
+}
+
+func (c *stream) LocalAddr() net.Addr           { return c.conn.LocalAddr() }
+func (*stream) Transport() Transport            { return TCP }
+func (c *stream) Lost() <-chan struct{}         { return c.lost }
+func (c *stream) Err() error                    { return c.cause }
+func (c *stream) peer() netip.AddrPort          { return c.remote }
+func (c *stream) answering(*sip.ViaHeader) Path { return c }

@@ -1,0 +1,107 @@
+package mcside
+
+import (
+	"errors"
+
+	"github.com/emiago/sipgo/sip"
+
+	"github.com/lmr-iwf/iwf/alert"
+	"github.com/lmr-iwf/iwf/mcside/internal/mcbody"
+	"github.com/lmr-iwf/iwf/mcside/internal/sipstack"
+)
+
+var (
+	allowHeader  = sip.NewHeader("Allow", "MESSAGE, OPTIONS")
+	acceptHeader = sip.NewHeader("Accept", mcbody.Accept())
+)
+
+// receive handles a new request from a trusted address.
+func (e *Endpoint) receive(incoming *sipstack.Incoming) {
+	switch incoming.Method {
+	case sip.MESSAGE:
+		e.receiveMessage(incoming)
+	case sip.OPTIONS:
+		e.respond(incoming, Response{Status: sip.StatusOK}, "", allowHeader, acceptHeader)
+	default:
+		refusal := alert.Refuse(alert.Unsupported, "the method is not supported")
+		e.refuse(incoming, refusal, Response{Status: sip.StatusMethodNotAllowed, Warning: refusal.Error()}, allowHeader)
+	}
+}
+
+func (e *Endpoint) receiveMessage(incoming *sipstack.Incoming) {
+	body, readable := e.readBody(incoming)
+	if !readable {
+		return
+	}
+	kind := kindOf(body.Info)
+	if kind == "" {
+		e.log.Info().Stringer("peer", incoming.Peer).Str("reason", string(alert.Unsupported)).Msg("ignored an MC message that is not about an alert")
+		e.respond(incoming, Response{Status: sip.StatusOK}, "")
+		return
+	}
+	message, err := readMessage(kind, body, incoming.Recipient, e.config.Identity)
+	if err != nil {
+		e.refuseAs(incoming, alert.Malformed, err)
+		return
+	}
+	if kind == Alert && body.LocationProblem != nil {
+		e.log.Warn().Err(body.LocationProblem).Str("user", string(message.User)).Msg("an MC alert's location is unreadable; taking it as not available")
+	}
+	if e.handlers.Message == nil {
+		e.refuseAs(incoming, alert.Unsupported, errors.New("this endpoint only sends"))
+		return
+	}
+	e.delivering.Lock()
+	defer e.delivering.Unlock()
+	e.handlers.Message(message, func(response Response) { e.respond(incoming, response, message.Service) })
+}
+
+// readBody refuses the request if its body is unreadable or is not an MC service's.
+func (e *Endpoint) readBody(incoming *sipstack.Incoming) (body mcbody.Body, readable bool) {
+	body, err := mcbody.Decode(contentType(incoming.ContentType()), incoming.Body())
+	switch {
+	case len(incoming.Body()) == 0:
+		e.refuseAs(incoming, alert.Malformed, errors.New("there is no body"))
+	case errors.Is(err, mcbody.ErrEncrypted):
+		e.log.Error().Err(err).Stringer("peer", incoming.Peer).
+			Msg("refused an encrypted MC message, WHICH MAY BE AN EMERGENCY ALERT; have XML confidentiality protection turned off towards this gateway")
+		refusal := alert.Refuse(alert.Unsupported, "%v", err)
+		e.refuse(incoming, refusal, Response{Status: sip.StatusForbidden, Warning: coded(warningEncrypted, refusal)})
+	case errors.Is(err, mcbody.ErrTooLarge):
+		e.refuseAs(incoming, alert.TooLarge, err)
+	case err != nil:
+		e.refuseAs(incoming, alert.Malformed, err)
+	case body.Info == nil && !body.HasLocationPart:
+		refusal := alert.Refuse(alert.Unsupported, "the body, of type %.80q, has no MC service part", contentType(incoming.ContentType()))
+		e.refuse(incoming, refusal, Response{Status: sip.StatusUnsupportedMediaType, Warning: refusal.Error()}, acceptHeader)
+	default:
+		return body, true
+	}
+	return body, false
+}
+
+func (e *Endpoint) refuseAs(incoming *sipstack.Incoming, reason alert.Reason, cause error) {
+	refusal := alert.Refuse(reason, "%v", cause)
+	e.refuse(incoming, refusal, ResponseTo(refusal, ""))
+}
+
+func (e *Endpoint) refuse(incoming *sipstack.Incoming, refusal *alert.Refusal, response Response, headers ...sip.Header) {
+	e.respond(incoming, response, "", headers...)
+	e.refused(alert.Refuse(refusal.Reason, "SIP %.20s from %s: %s", printable(string(incoming.Method)), incoming.Peer, printable(refusal.Detail)))
+}
+
+// respond needs a service only for a response that has a body.
+func (e *Endpoint) respond(incoming *sipstack.Incoming, response Response, service alert.Service, headers ...sip.Header) {
+	built := response.build(incoming.Request, service, e.config.Identity)
+	for _, header := range headers {
+		built.AppendHeader(header)
+	}
+	incoming.Respond(built)
+}
+
+func contentType(header *sip.ContentTypeHeader) string {
+	if header == nil {
+		return ""
+	}
+	return header.Value()
+}

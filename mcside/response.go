@@ -1,0 +1,164 @@
+package mcside
+
+import (
+	"cmp"
+	"regexp"
+	"strconv"
+	"strings"
+	"time"
+	"unicode"
+
+	"github.com/emiago/sipgo/sip"
+
+	"github.com/lmr-iwf/iwf/alert"
+	"github.com/lmr-iwf/iwf/mcside/internal/mcbody"
+)
+
+// The warning texts of TS 24.379 4.4.2. A peer goes by their numbers.
+const (
+	warningEncrypted    = "140 unable to decrypt XML content"
+	warningUnknownUser  = "141 user unknown to the participating function"
+	warningUnknownGroup = "163 the group identity indicated in the request does not exist"
+)
+
+// maxText, in characters, keeps a response within a datagram and a log line short.
+const maxText = 400
+
+// phrases are those of RFC 3261 21 for the statuses that an MC function gives.
+var phrases = map[int]string{
+	200: "OK", 202: "Accepted", 400: "Bad Request", 403: "Forbidden", 404: "Not Found", 405: "Method Not Allowed",
+	408: "Request Timeout", 413: "Request Entity Too Large", 415: "Unsupported Media Type",
+	480: "Temporarily Unavailable", 486: "Busy Here", 488: "Not Acceptable Here",
+	500: "Server Internal Error", 503: "Service Unavailable", 504: "Server Time-out", 603: "Decline",
+}
+
+// ResponseTo returns the answer to a message of the given kind: 200 for a nil
+// refusal, and otherwise what an MC server would say (TS 24.379 12.1.3), with the
+// reason and its detail in the Warning.
+func ResponseTo(refusal *alert.Refusal, kind Kind) Response {
+	if refusal == nil {
+		return Response{Status: sip.StatusOK, Phrase: phrases[sip.StatusOK]}
+	}
+	response := Response{Warning: refusal.Error()}
+	switch refusal.Reason {
+	case alert.Echo:
+		response.Status = sip.StatusOK
+	case alert.UnknownGroup:
+		response.Status, response.Warning = sip.StatusNotFound, coded(warningUnknownGroup, refusal)
+	case alert.UnknownUser:
+		response.Status, response.Warning = sip.StatusNotFound, coded(warningUnknownUser, refusal)
+	case alert.UnknownSystem:
+		response.Status = sip.StatusNotFound
+	case alert.NotAuthorized, alert.Refused:
+		response.Status = sip.StatusForbidden
+		if kind == Alert || kind == Cancel {
+			response.Raised = new(kind == Cancel) // The body says how things stay.
+		}
+	case alert.Malformed:
+		response.Status = sip.StatusBadRequest
+	case alert.TooLarge:
+		response.Status = sip.StatusRequestEntityTooLarge
+	case alert.Unsupported:
+		response.Status = sip.StatusNotAcceptableHere
+	default: // Overloaded, and whatever else is worth another try.
+		response.Status, response.RetryAfter = sip.StatusInternalServerError, time.Second
+	}
+	response.Phrase = phrases[response.Status]
+	return response
+}
+
+func coded(warning string, refusal *alert.Refusal) string {
+	return warning + " (" + refusal.Error() + ")"
+}
+
+// OK reports whether the request was accepted.
+func (r Response) OK() bool { return r.Status/100 == 2 }
+
+// Temporary reports whether the same request may fare better later.
+func (r Response) Temporary() bool {
+	return r.Status == sip.StatusRequestTimeout || r.Status == sip.StatusTemporarilyUnavailable || r.Status/100 == 5
+}
+
+// String gives the status and the warning, as in
+// "403 Forbidden: 120 user is not affiliated to this group".
+func (r Response) String() string {
+	text := strings.TrimSpace(strconv.Itoa(r.Status) + " " + cmp.Or(r.Phrase, phrases[r.Status]))
+	if r.Warning != "" {
+		text += ": " + r.Warning
+	}
+	return text
+}
+
+var quoter = strings.NewReplacer(`\`, `\\`, `"`, `\"`)
+
+// build makes the SIP response to request. A status that is not a final one becomes 500.
+func (r Response) build(request *sip.Request, service alert.Service, own alert.ID) *sip.Response {
+	if r.Status < 200 || r.Status > 699 {
+		r.Status, r.Phrase = sip.StatusInternalServerError, ""
+	}
+	response := sip.NewResponseFromRequest(request, r.Status, cmp.Or(printable(r.Phrase), phrases[r.Status], "Unspecified"), nil)
+	if r.Warning != "" {
+		agent := cmp.Or(own.Host(), "iwf")
+		response.AppendHeader(sip.NewHeader("Warning", "399 "+agent+` "`+quoter.Replace(printable(r.Warning))+`"`))
+	}
+	if r.RetryAfter > 0 {
+		response.AppendHeader(sip.NewHeader("Retry-After", strconv.Itoa(int((r.RetryAfter+time.Second-1)/time.Second))))
+	}
+	if r.Raised != nil {
+		contentType, content := mcbody.Encode(mcbody.Body{Service: service, Info: &mcbody.Info{Alert: mcbody.FlagOf(*r.Raised)}})
+		response.AppendHeader(new(sip.ContentTypeHeader(contentType)))
+		response.SetBody(content)
+	}
+	return response
+}
+
+var (
+	quotedText    = regexp.MustCompile(`"((?:[^"\\]|\\.)*)"`)
+	quotedPair    = regexp.MustCompile(`\\(.)`)
+	leadingDigits = regexp.MustCompile(`^\d{1,9}`)
+)
+
+func readResponse(from *sip.Response) Response {
+	response := Response{Status: from.StatusCode, Phrase: printable(from.Reason), Warning: readWarnings(from)}
+	if header := from.GetHeader("Retry-After"); header != nil {
+		seconds, _ := strconv.Atoi(leadingDigits.FindString(header.Value()))
+		response.RetryAfter = time.Duration(seconds) * time.Second
+	}
+	if len(from.Body()) == 0 {
+		return response
+	}
+	// The status stands even if the body cannot be read.
+	if body, err := mcbody.Decode(contentType(from.ContentType()), from.Body()); err == nil && body.Info != nil && body.Info.Alert != mcbody.Absent {
+		response.Raised = new(body.Info.Alert == mcbody.True)
+	}
+	return response
+}
+
+// readWarnings joins the texts of all Warning headers (RFC 3261 20.43).
+func readWarnings(from *sip.Response) string {
+	var texts []string
+	for _, header := range from.GetHeaders("Warning") {
+		quoted := quotedText.FindAllStringSubmatch(header.Value(), -1)
+		for _, match := range quoted {
+			texts = append(texts, quotedPair.ReplaceAllString(match[1], "$1"))
+		}
+		if quoted == nil {
+			texts = append(texts, header.Value())
+		}
+	}
+	return printable(strings.Join(texts, "; "))
+}
+
+// printable makes text safe and short enough for a header or a terminal.
+func printable(text string) string {
+	length := 0
+	return strings.Map(func(r rune) rune {
+		switch length++; {
+		case length > maxText:
+			return -1
+		case !unicode.IsPrint(r):
+			return ' '
+		}
+		return r
+	}, text)
+}
