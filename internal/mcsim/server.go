@@ -18,6 +18,9 @@ import (
 	"github.com/lmr-iwf/iwf/mcside"
 )
 
+// DefaultGatewayID is the gateway's identity in the example settings.
+const DefaultGatewayID alert.ID = "sip:iwf@lmr.example.org"
+
 // Receipts says which requests get a receipt.
 type Receipts int
 
@@ -36,7 +39,7 @@ type Config struct {
 	Identity alert.ID
 	// Gateway is where to send, such as "sip:127.0.0.1:5060". SetGateway can give it later.
 	Gateway string
-	// GatewayID is the Request-URI of what is sent, sip:iwf@lmr.example.org by default.
+	// GatewayID is the Request-URI of what is sent, DefaultGatewayID by default.
 	GatewayID alert.ID
 	// Trusted is the gateway's address by default, or loopback if Gateway is empty.
 	Trusted []netip.Prefix
@@ -55,6 +58,8 @@ type Config struct {
 	// Echo notifies the gateway of its own alerts and cancels too.
 	Echo     bool
 	Receipts Receipts
+	// Refusal, if it has a status, answers every message until Refuse says otherwise.
+	Refusal mcside.Response
 
 	// Received is told of each message from the gateway, one at a time and in order,
 	// just before it is answered. It must not block for long, or call Alert or Cancel.
@@ -107,12 +112,12 @@ type alertKey struct {
 
 // Start starts a server.
 func Start(config Config) (*Server, error) {
-	config.GatewayID = cmp.Or(config.GatewayID, "sip:iwf@lmr.example.org")
+	config.GatewayID = cmp.Or(config.GatewayID, DefaultGatewayID)
 	if len(config.Copies) == 0 {
 		config.Copies = []alert.ID{config.GatewayID}
 	}
 	s := &Server{
-		config: config, receipts: config.Receipts, addressed: make(chan struct{}),
+		config: config, receipts: config.Receipts, refusal: config.Refusal, addressed: make(chan struct{}),
 		open: map[alertKey]Alert{}, latest: map[alert.ID]chan struct{}{},
 	}
 	s.markAddressed = sync.OnceFunc(func() { close(s.addressed) })

@@ -1,0 +1,232 @@
+package main
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"strings"
+	"time"
+
+	"github.com/rs/zerolog"
+	"github.com/spf13/cobra"
+
+	"github.com/lmr-iwf/iwf/alert"
+	"github.com/lmr-iwf/iwf/internal/mcsim"
+	"github.com/lmr-iwf/iwf/mcside"
+)
+
+// mcSimFlags are the flags that the "sim mc" commands share.
+type mcSimFlags struct {
+	gateway   string
+	gatewayID alert.ID
+	json      bool
+}
+
+func newSimMCCommand() *cobra.Command {
+	flags := mcSimFlags{gatewayID: mcsim.DefaultGatewayID}
+	group := commandGroup(&cobra.Command{
+		Use:   "mc",
+		Short: "Act as an MC server and its users",
+		Long:  "Act as an MCPTT, MCVideo and MCData server and its users, against a running gateway.",
+		Example: `  iwf sim mc listen
+  iwf sim mc alert --lat 48 --lon 2
+  iwf sim mc cancel`,
+	}, newSimMCListenCommand(&flags), newSimMCAlertCommand(&flags), newSimMCCancelCommand(&flags))
+	group.PersistentFlags().StringVar(&flags.gateway, "gateway", "sip:127.0.0.1:5060", "the gateway's address as a SIP `URI`; no other host is heard")
+	group.PersistentFlags().Var(parsedFlag[alert.ID]{&flags.gatewayID, alert.ParseID, "URI"}, "gateway-id", "the gateway's identity, for the Request-URI")
+	group.PersistentFlags().BoolVar(&flags.json, "json", false, "print JSON, one line for each message")
+	return group
+}
+
+func newSimMCListenCommand(flags *mcSimFlags) *cobra.Command {
+	var config mcsim.Config
+	var noReceipts bool
+	command := &cobra.Command{
+		Use:   "listen",
+		Short: "Print and answer the alerts and cancels that the gateway sends",
+		Long: `Print and answer the alerts and cancels that the gateway sends, until interrupted.
+Each is accepted and gets a receipt, unless the flags say otherwise.`,
+		Example: `  iwf sim mc listen
+  iwf sim mc listen --json --no-receipts
+  iwf sim mc listen --refuse 403 --warning "120 user is not affiliated to this group"`,
+		Args: cobra.NoArgs,
+	}
+	command.Flags().StringVar(&config.Listen, "listen", "127.0.0.1:5070", "the `address` to listen on, for UDP and TCP")
+	command.Flags().IntVar(&config.Refusal.Status, "refuse", 0, "refuse everything with this SIP `STATUS`")
+	command.Flags().StringVar(&config.Refusal.Warning, "warning", "", "the `text` of the Warning header in a refusal")
+	command.Flags().BoolVar(&noReceipts, "no-receipts", false, "send no receipts, as some servers do")
+	command.RunE = func(command *cobra.Command, _ []string) error {
+		refusing := command.Flags().Changed("refuse") || config.Refusal.Warning != ""
+		if refusing && (config.Refusal.Status < 300 || config.Refusal.Status > 699) {
+			return usageError{errors.New("a refusal needs --refuse with a SIP status from 300 to 699")}
+		}
+		if noReceipts {
+			config.Receipts = mcsim.NoReceipts
+		}
+		ctx, stop := context.WithCancelCause(command.Context())
+		defer stop(nil)
+		config.Received = func(event mcsim.Event) {
+			if err := flags.printEvent(command.OutOrStdout(), event); err != nil {
+				stop(err)
+			}
+		}
+		stderr := zerolog.SyncWriter(command.ErrOrStderr())
+		server, err := flags.start(config, stderr)
+		if err != nil {
+			return err
+		}
+		fmt.Fprintf(stderr, "Listening as an MC server on %s. Press Ctrl-C to stop.\n", server.Addr())
+		<-ctx.Done()
+		if command.Context().Err() == nil {
+			err = context.Cause(ctx)
+		}
+		return errors.Join(err, server.Close())
+	}
+	return command
+}
+
+func newSimMCAlertCommand(flags *mcSimFlags) *cobra.Command {
+	command := &cobra.Command{
+		Use:   "alert",
+		Short: "Raise an MC user's emergency alert",
+		Long:  "Notify the gateway of an MC user's emergency alert, and print its answer. A refusal gives exit code 1.",
+		Example: `  iwf sim mc alert
+  iwf sim mc alert --organization EMS --lat 48 --lon 2`,
+		Args: cobra.NoArgs,
+	}
+	subject, config := addMCUserFlags(command)
+	command.Flags().StringVar(&subject.Organization, "organization", "", "the `name` of the user's organisation")
+	location := addLocationFlags(command)
+	command.RunE = func(command *cobra.Command, _ []string) (err error) {
+		if subject.Location, err = location(); err != nil {
+			return err
+		}
+		return flags.request(command, *config, func(server *mcsim.Server) (mcside.Response, error) {
+			return server.Alert(command.Context(), *subject)
+		})
+	}
+	return command
+}
+
+func newSimMCCancelCommand(flags *mcSimFlags) *cobra.Command {
+	command := &cobra.Command{
+		Use:   "cancel",
+		Short: "Cancel an MC user's alert, or have that user cancel another's",
+		Long:  "Notify the gateway that an alert is cancelled, and print its answer. A refusal gives exit code 1.",
+		Example: `  iwf sim mc cancel
+  iwf sim mc cancel --originated-by sip:engine1@lmr.example.org`,
+		Args: cobra.NoArgs,
+	}
+	subject, config := addMCUserFlags(command)
+	var originator alert.ID
+	addIDFlag(command, &originator, "originated-by", "whose alert to cancel, if not the user's own")
+	command.RunE = func(command *cobra.Command, _ []string) error {
+		by := subject.User
+		if originator != "" {
+			subject.User = originator
+		}
+		return flags.request(command, *config, func(server *mcsim.Server) (mcside.Response, error) {
+			return server.Cancel(command.Context(), *subject, by)
+		})
+	}
+	return command
+}
+
+// addMCUserFlags adds the flags of a command that sends, and returns where their values will be.
+func addMCUserFlags(command *cobra.Command) (*mcsim.Alert, *mcsim.Config) {
+	subject := &mcsim.Alert{Service: alert.MCPTT, Group: "sip:fire-ops@mc.example.org", User: "sip:medic7@mc.example.org"}
+	addIDFlag(command, &subject.User, "user", "the MC user who acts")
+	addIDFlag(command, &subject.Group, "group", "the MC group")
+	addServiceFlag(command, &subject.Service)
+	config := new(mcsim.Config)
+	command.Flags().StringVar(&config.Listen, "listen", "127.0.0.1:0", "the `address` to send from; not loopback if the gateway is on another host")
+	command.Flags().DurationVar(&config.Timeout, "timeout", 5*time.Second, "how long to wait for the answer")
+	return subject, config
+}
+
+func (f *mcSimFlags) start(config mcsim.Config, stderr io.Writer) (*mcsim.Server, error) {
+	if err := mcside.CheckServer(f.gateway); err != nil {
+		return nil, usageError{fmt.Errorf("--gateway: %w", err)}
+	}
+	config.Gateway, config.GatewayID = f.gateway, f.gatewayID
+	config.Log = zerolog.New(zerolog.ConsoleWriter{Out: stderr, NoColor: true, TimeFormat: time.TimeOnly}).With().Timestamp().Logger()
+	return mcsim.Start(config)
+}
+
+// request starts a server for one message, and prints the gateway's answer.
+func (f *mcSimFlags) request(command *cobra.Command, config mcsim.Config, send func(*mcsim.Server) (mcside.Response, error)) error {
+	if config.Timeout <= 0 {
+		return usageError{errors.New("--timeout must be more than 0")}
+	}
+	server, err := f.start(config, zerolog.SyncWriter(command.ErrOrStderr()))
+	if err != nil {
+		return err
+	}
+	response, err := send(server)
+	if err := errors.Join(err, server.Close()); err != nil {
+		return fmt.Errorf("%w\nIs a gateway running? Start one with \"iwf demo\" or \"iwf run --config FILE\", or give its address with --gateway", err)
+	}
+	if f.json {
+		err = json.NewEncoder(command.OutOrStdout()).Encode(mcAnswer{response.Status, response.Warning})
+	} else {
+		_, err = fmt.Fprintln(command.OutOrStdout(), response)
+	}
+	if err == nil && !response.OK() {
+		return errors.New("the gateway refused the request")
+	}
+	return err
+}
+
+type mcAnswer struct {
+	Status  int    `json:"status"`
+	Warning string `json:"warning,omitempty"`
+}
+
+// mcEventLine is a line of "sim mc listen --json".
+type mcEventLine struct {
+	Type              mcside.Kind     `json:"type"`
+	Service           alert.Service   `json:"service"`
+	Group             alert.ID        `json:"group,omitempty"`
+	User              alert.ID        `json:"user,omitempty"`
+	OriginatedBy      alert.ID        `json:"originated_by,omitempty"`
+	Recipient         alert.ID        `json:"recipient,omitempty"`
+	ClientID          string          `json:"client_id,omitempty"`
+	Organization      string          `json:"organization,omitempty"`
+	LocationAvailable *bool           `json:"location_available,omitempty"`
+	Location          *alert.Location `json:"location,omitempty"`
+	mcAnswer
+}
+
+func (f *mcSimFlags) printEvent(out io.Writer, event mcsim.Event) error {
+	m := event.Message
+	if !f.json {
+		_, err := fmt.Fprintln(out, printableLine(fmt.Sprintf("%s %s [%s]", time.Now().Format(time.TimeOnly), describeMCMessage(m), event.Response)))
+		return err
+	}
+	line := mcEventLine{
+		Type: m.Kind, Service: m.Service, Group: m.Group, User: m.User, OriginatedBy: m.OriginatedBy, Recipient: m.Recipient,
+		ClientID: m.ClientID, Organization: m.Organization, Location: m.Location, mcAnswer: mcAnswer{event.Response.Status, event.Response.Warning},
+	}
+	if m.Kind == mcside.Alert {
+		line.LocationAvailable = new(m.Location != nil)
+	}
+	return json.NewEncoder(out).Encode(line)
+}
+
+func describeMCMessage(m mcside.Message) string {
+	words := []string{strings.ToUpper(string(m.Kind)), string(m.Service)}
+	for _, detail := range [][2]string{
+		{"from %s", string(m.User)}, {"(%s)", m.Organization}, {"for the alert of %s", string(m.OriginatedBy)},
+		{"in %s", string(m.Group)}, {"to %s", string(m.Recipient)},
+	} {
+		if detail[1] != "" {
+			words = append(words, fmt.Sprintf(detail[0], detail[1]))
+		}
+	}
+	if m.Kind == mcside.Alert {
+		return strings.Join(words, " ") + ": " + m.Location.String()
+	}
+	return strings.Join(words, " ")
+}
