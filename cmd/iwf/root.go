@@ -11,6 +11,13 @@ func newRootCommand() *cobra.Command {
   iwf run --config config.example.yaml`,
 	}
 	root.AddCommand(
+		newDemoCommand(),
+		newRunCommand(),
+		newCheckCommand(),
+		newRouteCommand(),
+		newHealthCommand(),
+		newSimCommand(),
+		newDecodeCommand(),
 		newVersionCommand(),
 	)
 	return root

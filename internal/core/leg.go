@@ -118,7 +118,7 @@ func (l *Leg) depart(c *Core, request *Request) {
 		l.resent, l.Shown = l.resent || l.Shown, true
 		l.State = max(l.State, ConfirmPending)
 	case KindCancel:
-		l.State = CancelPending
+		request.MayBeOver, l.State = l.State != Initiated, CancelPending
 		// We cannot speak for someone who cancelled on the MC side itself.
 		if ending := l.alert.Ending; ending.From.Side != alert.MC {
 			request.Sender = ending.By

@@ -29,6 +29,9 @@ type Request struct {
 	Sender   alert.ID
 	ClientID string
 	Status   Status
+	// MayBeOver is set on a cancel to a place that never confirmed the alert, or
+	// that may have had the cancel before.
+	MayBeOver bool
 
 	courier *courier
 	receipt *awaitedReceipt

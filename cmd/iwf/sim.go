@@ -1,0 +1,15 @@
+package main
+
+import "github.com/spf13/cobra"
+
+func newSimCommand() *cobra.Command {
+	return commandGroup(&cobra.Command{
+		Use:   "sim",
+		Short: "Play one side against a running gateway",
+		Long: `Play an LMR system, an MC server or an off-network device against a running
+gateway, ours or another's. The defaults match config.example.yaml.`,
+		Example: `  iwf sim mc listen
+  iwf sim lmr alert --lat 51.5007 --lon -0.1246
+  iwf sim offnet listen`,
+	}, newSimLMRCommand(), newSimMCCommand(), newSimOffnetCommand())
+}

@@ -1,0 +1,103 @@
+package gateway
+
+import (
+	"math/bits"
+
+	"github.com/rs/zerolog"
+
+	"github.com/lmr-iwf/iwf/alert"
+	"github.com/lmr-iwf/iwf/internal/core"
+)
+
+// turnedAway reports input that never reached the core.
+func (g *Gateway) turnedAway(link core.Place, refusal *alert.Refusal) {
+	g.logNote(&core.Note{Kind: core.TurnedAway, Place: link, Refusal: refusal})
+}
+
+// linkChanged reports a side's own view of the way to one of its peers.
+func (g *Gateway) linkChanged(link core.Place, peer string, up bool, detail string) {
+	line, message := g.log.Warn(), "link down"
+	if up {
+		line, message = g.log.Info(), "link up"
+		g.tell(core.LinkUp{Place: link})
+	}
+	line.Stringer("link", link)
+	text(line, "peer", peer)
+	text(line, "detail", detail)
+	line.Msg(message)
+}
+
+func (g *Gateway) logNote(note *core.Note) {
+	line := g.log.WithLevel(level(note))
+	if line == nil {
+		return
+	}
+	text(line, "alert_id", note.Alert.ID)
+	text(line, "request", string(note.Request))
+	if note.Place.Side != "" {
+		line.Str("link", note.Place.String())
+	}
+	switch a := note.Alert; note.Kind {
+	case core.Raised:
+		line.Str("service", string(a.Service)).Str("group", string(a.Group)).Str("user", string(a.User))
+		text(line, "unit", note.Place.Unit)
+		text(line, "cause", a.Cause)
+		// Whether there is a position, not where: logs travel further than alerts.
+		line.Bool("location_available", a.Location != nil)
+	case core.TurnedAway:
+		text(line, "unit", note.Place.Unit)
+	}
+	text(line, "by", string(note.By))
+	if note.Attempt > 1 {
+		line.Int("attempt", note.Attempt)
+	}
+	if note.State != 0 {
+		line.Str("alert_state", note.State.String()).Bool("user_emergency", note.Emergency)
+	}
+	if note.Refusal != nil {
+		line.Str("reason", string(note.Refusal.Reason))
+		text(line, "detail", note.Refusal.Detail)
+	}
+	text(line, "note", note.Detail)
+	line.Msg(string(note.Kind))
+}
+
+// text adds a field unless it is empty.
+func text(line *zerolog.Event, key, value string) {
+	if value != "" {
+		line.Str(key, value)
+	}
+}
+
+func level(note *core.Note) zerolog.Level {
+	switch note.Kind {
+	case core.StoreDegraded:
+		return zerolog.ErrorLevel
+	case core.Refused, core.ContactLost, core.Abandoned, core.NoReceipt:
+		return zerolog.WarnLevel
+	case core.TurnedAway:
+		if note.Refusal.Reason == alert.Echo {
+			return zerolog.DebugLevel
+		}
+		return zerolog.WarnLevel
+	case core.Retrying:
+		// Attempts 1, 2, 4, 8 and so on: a long outage stays visible without filling the log.
+		if bits.OnesCount(uint(note.Attempt)) == 1 {
+			return zerolog.WarnLevel
+		}
+		return zerolog.DebugLevel
+	case core.Sent:
+		// The first attempt on the MC leg changes the sender's state.
+		if note.State != 0 && note.Attempt == 1 {
+			return zerolog.InfoLevel
+		}
+		return zerolog.DebugLevel
+	case core.Delivered:
+		if note.Request == core.KindStatus {
+			return zerolog.DebugLevel
+		}
+	case core.Repeated, core.Moved:
+		return zerolog.DebugLevel
+	}
+	return zerolog.InfoLevel
+}
