@@ -213,7 +213,7 @@ func TestTheLinkIsReportedAsItGoesAndComes(t *testing.T) {
 
 	rig.server.Close()
 	expect(Link{Detail: "no connection to NATS"})
-	next(t, ownersHandler)
+	require.Error(t, next(t, ownersHandler), "the owner's handler still hears of it")
 	_, err := rig.adapter.Send(t.Context(), someCancel)
 	require.ErrorIs(t, err, nats.ErrDisconnected)
 

@@ -122,7 +122,8 @@ func (j *Journal) catchUp(ctx context.Context) error {
 // counting until the next Append is complete: after a crash, old state is better than none.
 func (j *Journal) reset(last uint64, cause error) error {
 	old := j.ledger
-	j.ledger = newLedger()
+	// Under a new term, a stray write from before the reset cannot pass for a current one.
+	j.ledger, j.term = newLedger(), termAfter(j.term)
 	j.ledger.last, j.ledger.spentBytes = last, old.spentBytes+old.storedBytes
 	if old.floor <= last {
 		j.ledger.floor = old.floor

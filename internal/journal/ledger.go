@@ -1,7 +1,8 @@
 package journal
 
-// messageOverhead is about what the server adds to each stored message.
-const messageOverhead = 128
+// messageCost is added to the size of each message. Reading one at start-up takes about
+// as long as this many bytes, so counting it makes compaction merge small messages.
+const messageCost = 4 << 10
 
 // ledger knows which message holds each live record. It holds no values.
 type ledger struct {
@@ -28,18 +29,19 @@ type message struct {
 // home is where the latest value of a key is stored.
 type home struct {
 	message *message
-	size    int
+	// index tells the latest from an earlier value in the same message.
+	index, size int32
 }
 
 func newLedger() *ledger { return &ledger{homes: map[string]home{}} }
 
 // add enters a message that is now the newest in the stream.
 func (l *ledger) add(sequence uint64, content frame) {
-	added := &message{sequence: sequence, size: messageOverhead + frameOverhead + sizeOf(content.records)}
-	for _, record := range content.records {
+	added := &message{sequence: sequence, size: messageCost + frameOverhead + sizeOf(content.records)}
+	for i, record := range content.records {
 		l.forget(record.Key)
 		if record.Value != nil {
-			l.homes[record.Key] = home{added, record.size()}
+			l.homes[record.Key] = home{added, int32(i), int32(record.size())}
 			l.liveBytes += record.size()
 			added.liveRecords++
 		}
@@ -57,7 +59,7 @@ func (l *ledger) add(sequence uint64, content frame) {
 func (l *ledger) forget(key string) {
 	if old, found := l.homes[key]; found {
 		old.message.liveRecords--
-		l.liveBytes -= old.size
+		l.liveBytes -= int(old.size)
 		delete(l.homes, key)
 	}
 }
@@ -65,9 +67,8 @@ func (l *ledger) forget(key string) {
 // liveRecords picks, from the records of one message, those that hold the latest value of their key.
 func (l *ledger) liveRecords(sequence uint64, records []Record) []Record {
 	var live []Record
-	for _, record := range records {
-		// A key that the message holds twice is picked twice, which keeps the later value on top.
-		if home, found := l.homes[record.Key]; found && home.message.sequence == sequence {
+	for i, record := range records {
+		if home, found := l.homes[record.Key]; found && home.message.sequence == sequence && int(home.index) == i {
 			live = append(live, record)
 		}
 	}

@@ -1,0 +1,64 @@
+package journal
+
+import (
+	"bytes"
+	"encoding/binary"
+	"encoding/hex"
+	"hash/crc32"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+)
+
+// formatOne is a message that every later release must go on reading.
+var formatOne, _ = hex.DecodeString("" +
+	"4957464a" + "01" + // magic, version
+	"0000000000000007" + "0000000000000102" + // term, floor
+	"0161" + "037570" + // a=up
+	"0162" + "00" + // b deleted
+	"0163" + "01" + // c empty
+	"bfe7124c") // CRC-32C
+
+func sealed(body []byte) []byte {
+	return binary.BigEndian.AppendUint32(bytes.Clone(body), crc32.Checksum(body, castagnoli))
+}
+
+func TestFormatOneByteForByte(t *testing.T) {
+	content := frame{term: 7, floor: 258, records: records("a=up", "b", "c=")}
+	assert.Equal(t, formatOne, content.encode())
+	decoded, err := decodeFrame(formatOne)
+	require.NoError(t, err)
+	assert.Equal(t, content, decoded)
+}
+
+func TestAnyFlippedBitOrCutIsDamageAndNotANewerFormat(t *testing.T) {
+	for bit := range 8 * len(formatOne) {
+		flipped := bytes.Clone(formatOne)
+		flipped[bit/8] ^= 1 << (bit % 8)
+		for _, data := range [][]byte{flipped, formatOne[:bit/8]} {
+			_, err := decodeFrame(data)
+			require.Error(t, err, "%x", data)
+			require.NotErrorIs(t, err, ErrNewerFormat)
+		}
+	}
+}
+
+func FuzzFrame(f *testing.F) {
+	body := formatOne[:len(formatOne)-checksumSize]
+	for length := range len(body) + 1 {
+		f.Add(body[:length])
+	}
+	f.Add(append(bytes.Clone(body), bytes.Repeat([]byte{0xff}, 11)...))
+	f.Fuzz(func(t *testing.T, body []byte) {
+		decoded, err := decodeFrame(sealed(body)) // Or the checksum would stop nearly every input.
+		if err != nil {
+			return
+		}
+		encoded := decoded.encode()
+		require.Len(t, encoded, frameOverhead+sizeOf(decoded.records))
+		again, err := decodeFrame(encoded)
+		require.NoError(t, err)
+		require.Equal(t, decoded, again)
+	})
+}
