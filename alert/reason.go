@@ -15,6 +15,8 @@ const (
 	UnknownUser   Reason = "unknown_user"
 	NotAuthorized Reason = "not_authorized"
 	Overloaded    Reason = "overloaded"
+	// NotMember is for an MC user outside the members of a group that the gateway controls.
+	NotMember Reason = "not_member"
 	// Refused means that the far side said no.
 	Refused Reason = "refused"
 )

@@ -41,6 +41,22 @@ func (b *builder) addGroup(row GroupRow) {
 	merge(b, c, groupDetail{key, "name"}, &joined.Name, stated.Name)
 	merge(b, c, groupDetail{key, "psi"}, &joined.PSI, stated.PSI)
 	merge(b, c, groupDetail{key, "multicast"}, &joined.Multicast, stated.Multicast)
+	if !blank(row.Home) {
+		merge(b, c, groupDetail{key, "home"}, &joined.Home, stated.Home)
+	}
+	joined.addMembers(c, row.Members, stated.Home)
+}
+
+func (g *group) addMembers(c cells, members []string, home alert.Side) {
+	if len(members) > 0 && home != alert.LMR {
+		c.problem("members needs home: lmr in the same row: the MC system keeps the members of its own groups")
+	}
+	for _, member := range members {
+		if g.members == nil {
+			g.members = map[alert.ID]bool{}
+		}
+		g.members[c.uri("members", member)] = true
+	}
 }
 
 // group reads what a row says of its MC group.
@@ -56,7 +72,7 @@ func (c cells) group(row GroupRow) Group {
 		group.PSI = c.uri("psi", row.PSI)
 	}
 	if c.oneOf("home", row.Home, string(alert.MC), string(alert.LMR)) == string(alert.LMR) {
-		c.problem("home: lmr is not supported for groups: define the group in the MC system")
+		group.Home = alert.LMR
 	}
 	if !blank(row.Multicast) {
 		address, err := netip.ParseAddr(strings.TrimSpace(row.Multicast))

@@ -58,4 +58,6 @@ type GroupRow struct {
 	PSI       string `mapstructure:"psi"`
 	Home      string `mapstructure:"home"`
 	Multicast string `mapstructure:"multicast"`
+	// Members is for a group with home lmr.
+	Members []string `mapstructure:"members"`
 }

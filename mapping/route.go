@@ -79,8 +79,8 @@ func (s *system) link(talkgroup string) *link {
 }
 
 // FromMC routes an alert from an MC user, on or off the network. The reasons for
-// a refusal, in the order they are checked, are echo, unknown_group, unknown_user
-// and not_authorized.
+// a refusal, in the order they are checked, are echo, unknown_group, not_member,
+// unknown_user and not_authorized.
 func (t *Table) FromMC(service alert.Service, user, group alert.ID) (Route, *alert.Refusal) {
 	sender := t.UserByID(user)
 	switch {
@@ -92,6 +92,9 @@ func (t *Table) FromMC(service alert.Service, user, group alert.ID) (Route, *ale
 	target, found := t.groupByKey[groupKey{service, group}]
 	if !found {
 		return Route{}, alert.Refuse(alert.UnknownGroup, "%s group %s has no row", service, group)
+	}
+	if refusal := target.admit(user); refusal != nil {
+		return Route{}, refusal
 	}
 	return t.route(sender, target, Selected)
 }

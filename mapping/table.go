@@ -50,7 +50,8 @@ type Group struct {
 	Service alert.Service
 	Name    string
 	// PSI overrides the service's public service identity, unless it is empty.
-	PSI  alert.ID
+	PSI alert.ID
+	// Home is the system that defines the group. With [alert.LMR] the gateway is its controlling function.
 	Home alert.Side
 	// Multicast is the group's off-network address; the zero Addr if it has none.
 	Multicast netip.Addr
@@ -64,6 +65,8 @@ type groupKey struct {
 type group struct {
 	Group
 	links []*link
+	// members is nil if any MC user may be one.
+	members map[alert.ID]bool
 }
 
 // link is a row of the groups table.

@@ -35,6 +35,10 @@ type Config struct {
 	Trusted []netip.Prefix
 	// OmitUnknownLocation sends no location part in place of an empty report.
 	OmitUnknownLocation bool
+	// BareFlags writes flags without their wrapper, which the schemas do not allow but some servers need.
+	BareFlags bool
+	// AffiliationRefresh is the longest time between renewals of an affiliation. The default is 5 minutes.
+	AffiliationRefresh time.Duration
 	// Timeout is how long each hop has to answer. The default is 3 s.
 	Timeout time.Duration
 	Log     zerolog.Logger
@@ -47,6 +51,11 @@ type Handlers struct {
 	// arrival. It must see that respond is called, which any goroutine may do at any
 	// time without blocking. After 32 s the endpoint answers 504 by itself.
 	Message func(message Message, respond func(Response))
+	// Affiliation gets what users ask of the groups that this endpoint controls, in turn
+	// with Message. On acceptance, respond takes the groups that the user is then affiliated to.
+	Affiliation func(request AffiliationRequest, respond func(Response, []alert.ID))
+	// MembershipChanged is told how each of this endpoint's own affiliations fares.
+	MembershipChanged func(membership Membership, state MembershipState, detail string)
 	// Refused is told of input that the endpoint turns away without asking Message.
 	Refused func(*alert.Refusal)
 	// LinkChanged is told when a hop is first found to be up or down, and of each change.
@@ -66,8 +75,12 @@ type Endpoint struct {
 	// delivering makes requests from different sockets take turns.
 	delivering sync.Mutex
 
-	lifetime context.Context
-	close    func() error
+	affiliations affiliations
+
+	// lifetime ends with Close, which then waits for background.
+	lifetime   context.Context
+	background sync.WaitGroup
+	close      func() error
 }
 
 // Listen opens an endpoint. Handlers may be called before it returns.
@@ -92,11 +105,10 @@ func Listen(config Config, handlers Handlers) (*Endpoint, error) {
 		end()
 		return nil, err
 	}
-	var background sync.WaitGroup
-	background.Go(e.keepResolving)
+	e.background.Go(e.keepResolving)
 	e.close = sync.OnceValue(func() error {
 		end()
-		background.Wait()
+		e.background.Wait()
 		return e.stack.Close()
 	})
 	e.stack.Start()

@@ -111,7 +111,11 @@ func (e *Endpoint) setState(h *hop, state linkState, detail string) {
 	}
 	h.changing.Lock()
 	defer h.changing.Unlock()
-	if linkState(h.state.Swap(int32(state))) != state && e.handlers.LinkChanged != nil {
+	before := linkState(h.state.Swap(int32(state)))
+	if before == linkDown && state == linkUp {
+		e.affiliations.serverMayHaveRestarted()
+	}
+	if before != state && e.handlers.LinkChanged != nil {
 		e.handlers.LinkChanged(h.name, state == linkUp, detail)
 	}
 }

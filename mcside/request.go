@@ -12,13 +12,36 @@ const (
 	escapedICSIPrefix = "urn%3Aurn-7%3A3gpp-service.ims.icsi."
 )
 
-// outgoing is a request outside a dialog, before a hop has been chosen for it.
+// outgoing is a request before a hop has been chosen for it.
 type outgoing struct {
 	method      sip.RequestMethod
 	target      sip.Uri
 	headers     []sip.Header
 	contentType string
 	content     []byte
+	// dialog is nil for a request that stands alone.
+	dialog *dialog
+}
+
+// dialog is what a series of requests has in common (RFC 3261 12). Its owner sends
+// one request at a time.
+type dialog struct {
+	callID              string
+	local, remote       sip.Uri
+	localTag, remoteTag string
+	// sequence is the CSeq of the latest request.
+	sequence uint32
+	// routes is the route set, as Route header values.
+	routes []string
+}
+
+func newDialog(local, remote sip.Uri) *dialog {
+	return &dialog{callID: randomToken(24), local: local, remote: remote, localTag: randomToken(10)}
+}
+
+// contact is the address at which peers reach this endpoint.
+func (e *Endpoint) contact() sip.Uri {
+	return sip.Uri{Scheme: "sip", User: e.identity.User, Host: e.Addr().Addr().String(), Port: int(e.Addr().Port())}
 }
 
 // messageRequest adds the headers of TS 24.379 12.1. They take their asserted
@@ -41,15 +64,29 @@ func (o outgoing) build(via *sip.ViaHeader, identity sip.Uri) *sip.Request {
 	request := sip.NewRequest(o.method, o.target)
 	request.AppendHeader(via)
 	request.AppendHeader(new(sip.MaxForwardsHeader(70)))
-	request.AppendHeader(&sip.FromHeader{Address: identity, Params: sip.HeaderParams{{K: "tag", V: randomToken(10)}}})
-	request.AppendHeader(&sip.ToHeader{Address: o.target})
-	request.AppendHeader(new(sip.CallIDHeader(randomToken(24))))
-	request.AppendHeader(&sip.CSeqHeader{SeqNo: 1, MethodName: o.method})
+	d := o.dialog
+	if d == nil {
+		d = newDialog(identity, o.target)
+	}
+	d.sequence++
+	for _, route := range d.routes {
+		request.AppendHeader(sip.NewHeader("Route", route))
+	}
+	to := &sip.ToHeader{Address: d.remote}
+	if d.remoteTag != "" {
+		to.Params.Add("tag", d.remoteTag)
+	}
+	request.AppendHeader(&sip.FromHeader{Address: d.local, Params: sip.HeaderParams{{K: "tag", V: d.localTag}}})
+	request.AppendHeader(to)
+	request.AppendHeader(new(sip.CallIDHeader(d.callID)))
+	request.AppendHeader(&sip.CSeqHeader{SeqNo: d.sequence, MethodName: o.method})
 	request.AppendHeader(sip.NewHeader("P-Asserted-Identity", "<"+identity.String()+">"))
 	for _, header := range o.headers {
 		request.AppendHeader(header)
 	}
-	request.AppendHeader(new(sip.ContentTypeHeader(o.contentType)))
+	if o.contentType != "" {
+		request.AppendHeader(new(sip.ContentTypeHeader(o.contentType)))
+	}
 	request.SetBody(o.content)
 	return request
 }

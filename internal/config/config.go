@@ -68,10 +68,11 @@ type MC struct {
 	// Trusted may send to the gateway. Empty stands for the addresses of Servers.
 	Trusted []netip.Prefix `mapstructure:"trusted"`
 	// Timeout is the wait for one hop's answer.
-	Timeout        time.Duration `mapstructure:"timeout" default:"3s" min:"1ms"`
-	ReceiptTimeout time.Duration `mapstructure:"receipt_timeout" default:"5s" min:"1ms"`
-	Affiliation    string        `mapstructure:"affiliation" default:"implicit" oneof:"implicit"`
-	XMLStyle       string        `mapstructure:"xml_style" default:"standard" oneof:"standard"`
+	Timeout            time.Duration `mapstructure:"timeout" default:"3s" min:"1ms"`
+	ReceiptTimeout     time.Duration `mapstructure:"receipt_timeout" default:"5s" min:"1ms"`
+	Affiliation        string        `mapstructure:"affiliation" default:"implicit" oneof:"implicit iwf per_user"`
+	AffiliationRefresh time.Duration `mapstructure:"affiliation_refresh" default:"5m" min:"1s"`
+	XMLStyle           string        `mapstructure:"xml_style" default:"standard" oneof:"standard bare"`
 }
 
 // PSI holds each service's public service identity: the Request-URI of its alerts.

@@ -57,7 +57,7 @@ func TestDefaults(t *testing.T) {
 		HTTP:    HTTP{Listen: "127.0.0.1:8080"},
 		MC: MC{
 			Listen: "127.0.0.1:5060", NoLocation: "empty_report", Timeout: 3 * time.Second,
-			ReceiptTimeout: 5 * time.Second, Affiliation: "implicit", XMLStyle: "standard",
+			ReceiptTimeout: 5 * time.Second, Affiliation: "implicit", AffiliationRefresh: 5 * time.Minute, XMLStyle: "standard",
 		},
 		Offnet: Offnet{Port: 8809, RelayPort: 8810, TFE1: 30 * time.Second, TFE2: 5 * time.Second, OnSilence: "hold", Location: "xml"},
 	}, Default())

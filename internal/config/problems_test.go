@@ -26,7 +26,7 @@ func TestOneMistakeGivesOneProblem(t *testing.T) {
 		"log: {level: [debug]}":              `8: log.level: expected one value`,
 		"log: {level: loud}":                 `8: log.level: "loud" is not supported: use debug or info or warn or error`,
 		"log: {<<: debug}":                   `8: << can merge only keys`,
-		"  affiliation: per_user":            `8: mc.affiliation: "per_user" is not supported: use implicit`,
+		"  affiliation: explicit":            `8: mc.affiliation: "explicit" is not supported: use implicit or iwf or per_user`,
 		"  timeout: 30":                      `8: mc.timeout: "30" is not a duration with its unit`,
 		"  timeout: 0":                       `8: mc.timeout: 0 is too low: the least is 1ms`,
 		"  listen: 5060":                     `8: mc.listen: "5060" is not host:port`,
