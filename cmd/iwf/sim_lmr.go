@@ -69,7 +69,7 @@ The gateway takes an acknowledgement as delivery, so do not listen under the nam
 			for {
 				message, err := system.Next(command.Context(), nil)
 				if err != nil {
-					return nil //nolint:nilerr // Only an interrupt ends the wait, and that is how listening ends.
+					return nil // Only an interrupt ends the wait, and that is how listening ends.
 				}
 				if err := flags.print(command.OutOrStdout(), message, time.Now().Format(time.TimeOnly)+" "+describeDown(message)); err != nil {
 					return err
