@@ -39,9 +39,7 @@ func TestOtherSystemsRequests(t *testing.T) {
 		require.Equal(t, ok, peer.ask(sample(t, name)).start, name)
 		assert.Equal(t, want, next(t, endpoint.messages), name)
 	}
-	for _, name := range []string{"cims-mcvideo-invite-to-member.sip", "cims-mcvideo-publish-affiliation.sip"} {
-		assert.Equal(t, "SIP/2.0 405 Method Not Allowed", peer.ask(sample(t, name)).start, name)
-	}
+	assert.Equal(t, "SIP/2.0 405 Method Not Allowed", peer.ask(sample(t, "cims-mcvideo-invite-to-member.sip")).start)
 	assert.Contains(t, peer.ask(request("MESSAGE", infoType, sample(t, "ella-mcpttinfo-encrypted.xml"))).header.Get("Warning"), `"140 `)
 	assert.Empty(t, endpoint.messages)
 

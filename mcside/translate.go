@@ -45,14 +45,14 @@ func (m Message) checkParties() error {
 }
 
 // body lays the message out as in TS 24.379 12.1.2 and 12.1.3.
-func (m Message) body(omitUnknownLocation bool) mcbody.Body {
-	info := &mcbody.Info{RequestURI: m.Recipient, CallingGroup: m.Group, ClientID: m.ClientID}
+func (m Message) body(config Config) mcbody.Body {
+	info := &mcbody.Info{RequestURI: m.Recipient, CallingGroup: m.Group, ClientID: m.ClientID, Bare: config.BareFlags}
 	body := mcbody.Body{Service: m.Service, Info: info}
 	switch m.Kind {
 	case Alert:
 		info.Alert, info.CallingUser, info.Organization = mcbody.True, m.User, m.Organization
 		body.Location = m.Location.Usable()
-		body.HasLocationPart = body.Location != nil || !omitUnknownLocation
+		body.HasLocationPart = body.Location != nil || !config.OmitUnknownLocation
 	case Cancel:
 		info.Alert, info.CallingUser, info.OriginatedBy = mcbody.False, m.User, m.OriginatedBy
 	case Receipt:
@@ -89,6 +89,10 @@ func kindOf(info *mcbody.Info) Kind {
 // readMessage gives the meaning of a body of a known kind that was sent to uri.
 func readMessage(kind Kind, body mcbody.Body, uri sip.Uri, own alert.ID) (Message, error) {
 	info := body.Info
+	if kind == Cancel && errors.Is(body.LocationProblem, mcbody.ErrNotAReport) {
+		// Some writers put a false alert-ind in everything that they send.
+		return Message{}, errors.New("a location request cannot cancel an alert")
+	}
 	// The Request-URI stands in for what the body leaves out. One that is no MC ID does no harm.
 	target, _ := alert.ParseID(uri.String())
 	addressee := target

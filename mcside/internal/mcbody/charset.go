@@ -3,16 +3,22 @@ package mcbody
 import (
 	"bytes"
 	"regexp"
-	"strings"
+	"slices"
 	"unicode/utf8"
 
 	"golang.org/x/text/encoding"
 	"golang.org/x/text/encoding/charmap"
 	"golang.org/x/text/encoding/htmlindex"
+	"golang.org/x/text/encoding/ianaindex"
 	"golang.org/x/text/encoding/unicode"
+	"golang.org/x/text/encoding/unicode/utf32"
 )
 
-var declaredEncoding = regexp.MustCompile(`encoding\s*=\s*["']([^"']+)["']`)
+var (
+	declaredEncoding = regexp.MustCompile(`encoding\s*=\s*["']([^"']+)["']`)
+	// controlReference matches the codes below 32 but for tab, line feed and carriage return.
+	controlReference = regexp.MustCompile(`&#(0*([0-8]|1[124-9]|2[0-9]|3[01])|x0*(?i:[0-8bcef]|1[0-9a-f]));`)
+)
 
 // toUTF8 converts a document and cuts off its XML declaration. A byte-order mark
 // counts first, then the part's charset, then the declaration (RFC 7303 3.2).
@@ -23,29 +29,52 @@ func toUTF8(content []byte, charset string) []byte {
 		return withoutControls(content)
 	}
 	declaration, content := cutDeclaration(content)
-	if !bytes.ContainsFunc(content, func(r rune) bool { return r >= utf8.RuneSelf }) {
+	// ISO 2022 codes other scripts in seven bits, after an escape.
+	if !bytes.ContainsFunc(content, func(r rune) bool { return r >= utf8.RuneSelf || r == '\x1b' }) {
 		return withoutControls(content)
 	}
-	if match := declaredEncoding.FindSubmatch(declaration); match != nil && charset == "" {
-		charset = string(match[1])
+	isUTF8 := utf8.Valid(content)
+	legacy := legacyEncoding(charset)
+	if match := declaredEncoding.FindSubmatch(declaration); legacy == nil && match != nil && (charset == "" || !isUTF8) {
+		legacy = legacyEncoding(string(match[1]))
 	}
-	// Without a mark the text is not UTF-16, whatever it claims.
-	if legacy, err := htmlindex.Get(charset); err == nil && !strings.HasPrefix(strings.ToLower(charset), "utf") {
+	if legacy != nil {
 		content = convert(content, legacy)
-	} else if !utf8.Valid(content) {
+	} else if !isUTF8 {
 		content = convert(content, charmap.Windows1252)
 	}
 	return withoutControls(content)
 }
 
+// legacyEncoding returns nil for UTF-8, for an unknown name, and for an encoding in
+// which markup is not ASCII: without a mark the text is not UTF-16, whatever it claims.
+func legacyEncoding(name string) encoding.Encoding {
+	found, err := htmlindex.Get(name)
+	if err != nil {
+		found, _ = ianaindex.IANA.Encoding(name) // It gives nil for a name that it cannot serve.
+	}
+	const markup = `<a b="c"/>`
+	if found == nil || found == unicode.UTF8 || string(convert([]byte(markup), found)) != markup {
+		return nil
+	}
+	return found
+}
+
 // markedEncoding recognises an encoding by a document's first bytes (XML 1.0 appendix F).
 func markedEncoding(content []byte) encoding.Encoding {
-	switch start := string(content[:min(len(content), 2)]); {
-	case bytes.HasPrefix(content, []byte("\xef\xbb\xbf")):
+	begins := func(marks ...string) bool {
+		return slices.ContainsFunc(marks, func(mark string) bool { return bytes.HasPrefix(content, []byte(mark)) })
+	}
+	switch {
+	case begins("\xef\xbb\xbf"):
 		return unicode.UTF8BOM
-	case start == "\xff\xfe" || start == "<\x00":
+	case begins("\xff\xfe\x00\x00", "<\x00\x00\x00"):
+		return utf32.UTF32(utf32.LittleEndian, utf32.UseBOM)
+	case begins("\x00\x00\xfe\xff", "\x00\x00\x00<"):
+		return utf32.UTF32(utf32.BigEndian, utf32.UseBOM)
+	case begins("\xff\xfe", "<\x00"):
 		return unicode.UTF16(unicode.LittleEndian, unicode.UseBOM)
-	case start == "\xfe\xff" || start == "\x00<":
+	case begins("\xfe\xff", "\x00<"):
 		return unicode.UTF16(unicode.BigEndian, unicode.UseBOM)
 	}
 	return nil
@@ -67,9 +96,12 @@ func cutDeclaration(content []byte) (declaration, rest []byte) {
 	return nil, content
 }
 
-// withoutControls blanks the control characters that XML forbids.
+// withoutControls blanks the control characters that XML forbids, and references to them.
 func withoutControls(content []byte) []byte {
-	forbidden := func(r rune) bool { return r < ' ' && r != '\t' && r != '\r' && r != '\n' }
+	if bytes.Contains(content, []byte("&#")) {
+		content = controlReference.ReplaceAll(content, []byte(" "))
+	}
+	forbidden := func(r rune) bool { return r < ' ' && r != '\t' && r != '\r' && r != '\n' || r == 0xfffe || r == 0xffff }
 	if !bytes.ContainsFunc(content, forbidden) {
 		return content
 	}

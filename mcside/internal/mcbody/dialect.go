@@ -64,7 +64,7 @@ func newDialect(service alert.Service, params, extensions []slot) *dialect {
 // serviceOfRoot tells whose info document root is.
 func serviceOfRoot(root *element) (alert.Service, bool) {
 	for service := range dialects {
-		if root.is(string(service) + "info") {
+		if root.is(string(service)+"info") || root.is(string(service)+"-info") {
 			return service, true
 		}
 	}

@@ -26,6 +26,10 @@ type Info struct {
 	// OtherProcedure names an element, such as request-type, which shows that the
 	// message is not about an emergency. It is never written.
 	OtherProcedure string
+
+	// Bare has the flags and the client ID written without their wrappers, which
+	// the schemas do not allow. URIs keep theirs, and no element has a type. It is never read.
+	Bare bool
 }
 
 // Flag is an indication. An absent one is not the same as a false one.
@@ -44,6 +48,17 @@ func FlagOf(value bool) Flag {
 		return True
 	}
 	return False
+}
+
+// parseFlag gives Absent for text that is not a boolean.
+func parseFlag(text string) Flag {
+	switch strings.ToLower(text) {
+	case "true", "1":
+		return True
+	case "false", "0":
+		return False
+	}
+	return Absent
 }
 
 // field ties an element to its place in Info.
@@ -71,11 +86,6 @@ var (
 	emergencyReceived = flagField("emergency-ind-rcvd", func(i *Info) *Flag { return &i.EmergencyReceived })
 )
 
-// otherProcedures are the elements that set Info.OtherProcedure.
-var otherProcedures = []string{
-	"request-type", "req-type", "response-type", "resp-type", "emergency-alert-area-ind", "group-geo-area-ind",
-}
-
 func textField(name string, place func(*Info) *string) field {
 	return field{name, "String", func(i *Info) string { return *place(i) }, func(i *Info, text string) error {
 		if *place(i) == "" {
@@ -87,10 +97,8 @@ func textField(name string, place func(*Info) *string) field {
 
 func idField(name string, place func(*Info) *alert.ID) field {
 	return field{name, "URI", func(i *Info) string { return string(*place(i)) }, func(i *Info, text string) error {
-		if text == "" {
-			return nil
-		}
-		id, err := alert.ParseID(strings.Trim(text, "<>"))
+		// One that was copied from a SIP header may be in brackets, after a display name.
+		id, err := alert.ParseID(strings.TrimSuffix(text[strings.LastIndexByte(text, '<')+1:], ">"))
 		if err != nil {
 			return err
 		}
@@ -104,15 +112,12 @@ func idField(name string, place func(*Info) *alert.ID) field {
 
 func flagField(name string, place func(*Info) *Flag) field {
 	return field{name, "Boolean", func(i *Info) string { return string(*place(i)) }, func(i *Info, text string) error {
-		switch strings.ToLower(text) {
-		case "true", "1":
-			*place(i) = True
-		case "false", "0":
-			// Of two that disagree true wins: a false alarm is better than a false cancel.
-			*place(i) = FlagOf(*place(i) == True)
-		default:
+		flag := parseFlag(text)
+		if flag == Absent {
 			return fmt.Errorf("%.40q is neither true nor false", text)
 		}
+		// Of two that disagree true wins: a false alarm is better than a false cancel.
+		*place(i) = FlagOf(flag == True || *place(i) == True)
 		return nil
 	}}
 }
@@ -135,6 +140,10 @@ func writeInfo(names *dialect, info *Info) []byte {
 }
 
 func writeSlots(document *document, service string, slots []slot, info *Info) {
+	attributes := ` type="Normal"`
+	if info.Bare {
+		attributes = ""
+	}
 	for _, slot := range slots {
 		value, prefix := slot.get(info), ""
 		if slot.name[0] == '-' {
@@ -143,8 +152,8 @@ func writeSlots(document *document, service string, slots []slot, info *Info) {
 		switch {
 		case value == "":
 			continue
-		case slot.wrapped:
-			document.markup("<", prefix, slot.name, ` type="Normal"><`, service, slot.wrapper, ">")
+		case slot.wrapped && (!info.Bare || slot.wrapper == "URI"):
+			document.markup("<", prefix, slot.name, attributes, "><", service, slot.wrapper, ">")
 			document.text(value)
 			document.markup("</", service, slot.wrapper, ">")
 		default:
@@ -153,70 +162,4 @@ func writeSlots(document *document, service string, slots []slot, info *Info) {
 		}
 		document.markup("</", prefix, slot.name, ">")
 	}
-}
-
-func readInfo(p part) (alert.Service, *Info, error) {
-	root, err := parseXML(p)
-	if err != nil {
-		return "", nil, err
-	}
-	service, found := serviceOfRoot(root)
-	switch {
-	case root.encrypted:
-		return "", nil, fmt.Errorf("<%.40s>: %w", root.name, ErrEncrypted)
-	case !found:
-		return "", nil, fmt.Errorf("the root is <%.40s>, not <mcpttinfo>, <mcvideoinfo> or <mcdatainfo>", root.name)
-	}
-	info := new(Info)
-	return service, info, info.readChildren(dialects[service], root)
-}
-
-// readChildren takes the fields from wherever a sender may have put them: the
-// root, svc-Params, or the anyExt of either. It looks inside nothing else.
-func (i *Info) readChildren(names *dialect, parent *element) error {
-	for _, child := range parent.children {
-		if child.encrypted {
-			return fmt.Errorf("<%.40s>: %w", child.name, ErrEncrypted)
-		}
-		if name := withoutService(child.name); name == "anyext" || name == "-params" {
-			if err := i.readChildren(names, child); err != nil {
-				return err
-			}
-		} else if err := i.readField(names, name, child); err != nil {
-			return fmt.Errorf("<%s>: %w", child.name, err)
-		}
-	}
-	return nil
-}
-
-func (i *Info) readField(names *dialect, name string, from *element) error {
-	for _, slots := range [][]slot{names.params, names.extensions} {
-		for _, slot := range slots {
-			if slot.name == name {
-				return slot.set(i, from.value(isWrapper))
-			}
-		}
-	}
-	for _, marker := range otherProcedures {
-		if name == marker && from.value(isWrapper) != "" {
-			i.OtherProcedure = marker
-		}
-	}
-	return nil
-}
-
-// isWrapper accepts any wrapper in any element, as the schemas do.
-func isWrapper(name string) bool {
-	kind := withoutService(name)
-	return kind == "uri" || kind == "string" || kind == "boolean"
-}
-
-// withoutService cuts any service's name from the front of an element's name.
-func withoutService(name string) string {
-	for _, service := range alert.Services() {
-		if rest, found := strings.CutPrefix(name, string(service)); found {
-			return rest
-		}
-	}
-	return name
 }

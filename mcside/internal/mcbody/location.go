@@ -1,6 +1,7 @@
 package mcbody
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"math"
@@ -8,6 +9,9 @@ import (
 
 	"github.com/lmr-iwf/iwf/alert"
 )
+
+// ErrNotAReport is the problem with a location part that asks for reports.
+var ErrNotAReport = errors.New("the location part is a request or a configuration, not a report")
 
 // writeLocation writes an emergency report (TS 24.379 F.3). The schema has no
 // element for "not available", so that is a report with nothing in it.
@@ -44,19 +48,27 @@ func writeCoordinate(document *document, location *alert.Location) {
 	document.markup("</anyExt>")
 }
 
-// readLocation returns the first reported position. A part that holds none, such
-// as a report of cells or a request for a report, gives nil and no error.
+// readLocation returns the first reported position. A report that holds none, such
+// as one of cells, gives nil and no error.
 func readLocation(p part) (*alert.Location, error) {
 	root, err := parseXML(p)
 	if err != nil {
 		return nil, err
 	}
+	if root.find("report") == nil && (root.find("request") != nil || root.find("configuration") != nil) {
+		return nil, ErrNotAReport
+	}
+	var problem error
 	for _, child := range root.children {
 		if coordinate := child.find("currentlocation").find("currentcoordinate"); child.is("report") && coordinate != nil {
-			return readCoordinate(coordinate)
+			location, err := readCoordinate(coordinate)
+			if location != nil {
+				return location, nil
+			}
+			problem = cmp.Or(problem, err)
 		}
 	}
-	return nil, nil
+	return nil, problem
 }
 
 func readCoordinate(coordinate *element) (*alert.Location, error) {

@@ -43,7 +43,7 @@ func joinParts(parts []part) (contentType string, content []byte) {
 }
 
 // splitParts flattens a body into its parts. It forgives what mime/multipart does
-// not: mixed line ends, a missing boundary parameter, blank line or last delimiter.
+// not: mixed line ends, a wrong boundary parameter, a missing blank line or last delimiter.
 func splitParts(contentType string, content []byte) ([]part, error) {
 	var s splitter
 	err := s.add(contentType, content)
@@ -62,28 +62,36 @@ func (s *splitter) add(contentType string, content []byte) error {
 		s.parts = append(s.parts, part{mediaType, parameter(parameters, "charset"), content})
 		return nil
 	}
-	delimiter := []byte("--" + parameter(parameters, "boundary"))
-	if len(delimiter) == len("--") {
-		firstLine, _, _ := bytes.Cut(bytes.TrimSpace(content), []byte("\n"))
-		if delimiter = bytes.TrimSpace(firstLine); !bytes.HasPrefix(delimiter, []byte("--")) {
-			return errors.New("the multipart body has no boundary")
-		}
+	delimiter, rest, err := firstDelimiter(content, parameter(parameters, "boundary"))
+	if err != nil {
+		return err
 	}
-	_, rest, more := cutAtDelimiter(content, delimiter)
-	if !more {
-		return fmt.Errorf("no part of the multipart body begins with %.80q", delimiter)
-	}
-	for more {
+	for more := true; more; {
 		if s.seen++; s.seen > maxParts {
 			return fmt.Errorf("%w: more than %d MIME parts", ErrTooLarge, maxParts)
 		}
 		var section []byte
 		section, rest, more = cutAtDelimiter(rest, delimiter)
-		if err := s.add(readSection(section)); err != nil {
+		// A nested body that cannot be split does not cost its neighbours.
+		if err := s.add(readSection(section)); errors.Is(err, ErrTooLarge) {
 			return err
 		}
 	}
 	return nil
+}
+
+// firstDelimiter returns the delimiter and what follows its first use. If the
+// boundary is missing or wrong, the body's first line stands in for it.
+func firstDelimiter(content []byte, boundary string) (delimiter, rest []byte, err error) {
+	firstLine, _, _ := bytes.Cut(bytes.TrimSpace(content), []byte("\n"))
+	for _, delimiter := range [][]byte{[]byte("--" + boundary), bytes.TrimSpace(firstLine)} {
+		if len(delimiter) > len("--") && bytes.HasPrefix(delimiter, []byte("--")) {
+			if _, rest, more := cutAtDelimiter(content, delimiter); more {
+				return delimiter, rest, nil
+			}
+		}
+	}
+	return nil, nil, fmt.Errorf("no part of the multipart body begins with the boundary %.80q", boundary)
 }
 
 // cutAtDelimiter cuts round the next delimiter line, and reports whether a part follows.
@@ -113,7 +121,7 @@ func readSection(section []byte) (contentType string, content []byte) {
 	for content = section; len(content) > 0; {
 		line, rest, _ := bytes.Cut(content, []byte("\n"))
 		trimmed := bytes.TrimSpace(line)
-		if bytes.HasPrefix(trimmed, []byte("<")) {
+		if bytes.HasPrefix(trimmed, []byte("<")) || markedEncoding(line) != nil {
 			break
 		}
 		if content = rest; len(trimmed) == 0 {

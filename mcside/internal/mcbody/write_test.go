@@ -72,6 +72,16 @@ func TestInfoLayout(t *testing.T) {
 	}
 }
 
+func TestBareLayout(t *testing.T) {
+	info := &Info{RequestURI: "sip:r@x", Alert: True, ClientID: "urn:uuid:1", AlertReceived: True, Bare: true}
+	assert.Equal(t, declaration+oneLine(`<mcpttinfo xmlns="urn:3gpp:ns:mcpttInfo:1.0"><mcptt-Params>
+		<mcptt-request-uri><mcpttURI>sip:r@x</mcpttURI></mcptt-request-uri>
+		<alert-ind>true</alert-ind>
+		<mcptt-client-id>urn:uuid:1</mcptt-client-id>
+		<alert-ind-rcvd>true</alert-ind-rcvd>
+	</mcptt-Params></mcpttinfo>`), encoded(Body{Service: alert.MCPTT, Info: info}))
+}
+
 func TestMultipartAndLocationLayout(t *testing.T) {
 	contentType, content := Encode(Body{Service: alert.MCVideo, SDP: []byte("v=0\r\n"), HasLocationPart: true, Location: london()})
 	assert.Equal(t, "multipart/mixed;boundary=iwf-part", contentType)

@@ -64,11 +64,11 @@ func (e *element) find(name string) *element {
 	return nil
 }
 
-// value returns the text in the element's wrapper or, if it has none, its own.
+// value returns the text in the element's first wrapper with any or, if it has none, its own.
 func (e *element) value(isWrapper func(name string) bool) string {
 	for _, child := range e.children {
-		if isWrapper(child.name) {
-			return string(bytes.TrimSpace(child.text))
+		if text := bytes.TrimSpace(child.text); isWrapper(child.name) && len(text) > 0 {
+			return string(text)
 		}
 	}
 	return string(bytes.TrimSpace(e.text))
@@ -79,6 +79,8 @@ func (e *element) value(isWrapper func(name string) bool) string {
 func parseXML(p part) (*element, error) {
 	decoder := xml.NewDecoder(bytes.NewReader(toUTF8(p.content, p.charset)))
 	decoder.Strict = false // Lets a bare ampersand through.
+	// A declaration that is out of place has not been cut off, but the text is UTF-8 by now.
+	decoder.CharsetReader = func(_ string, input io.Reader) (io.Reader, error) { return input, nil }
 	var tree treeBuilder
 	for {
 		token, err := decoder.RawToken()
@@ -150,6 +152,9 @@ func (t *treeBuilder) start(tag xml.StartElement) error {
 		t.root, t.rootSpace = child, space
 	case ciphertext:
 		t.open[depth-1].encrypted = true
+		if depth > 1 && isWrapper(t.open[depth-1].name) {
+			t.open[depth-2].encrypted = true
+		}
 	case space == "" || space == t.rootSpace || isServiceNamespace(space):
 		t.open[depth-1].children = append(t.open[depth-1].children, child)
 	}
