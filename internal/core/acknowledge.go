@@ -12,8 +12,10 @@ const replyPatience = 5 * time.Second
 
 // heldReply is an acknowledgement that cannot be given yet.
 type heldReply struct {
-	to      Replier
-	alertID string
+	to     Replier
+	answer Answer
+	// receipt, if not nil, follows an acceptance.
+	receipt *Request
 	gate    uint64
 	// alerts can vouch for the event, by being confirmed everywhere, if the journal cannot.
 	alerts  []*Alert
@@ -21,45 +23,42 @@ type heldReply struct {
 	given   bool
 }
 
-// acknowledge accepts an event once its effect on these alerts cannot be lost.
-func (c *Core) acknowledge(to Replier, alerts ...*Alert) {
-	held := &heldReply{to: to, alerts: alerts}
-	if len(alerts) == 0 && c.store.trouble == nil {
-		// The cancel that this one repeats may have closed its alert but not be stored yet.
-		held.gate = c.store.lastCommit
-	}
-	for _, a := range alerts {
-		held.alertID, held.gate = a.ID, max(held.gate, a.replyGate)
-	}
-	if c.hold(held) {
-		for _, a := range alerts {
-			a.held = append(slices.DeleteFunc(a.held, (*heldReply).wasGiven), held)
-		}
-		c.vouchFor(held)
-	}
-}
-
-// hold gives a reply if its write is stored, and otherwise keeps it and returns true.
-func (c *Core) hold(held *heldReply) bool {
+// acknowledge accepts an event once its effect on the reply's alerts cannot be lost.
+func (c *Core) acknowledge(held *heldReply) {
 	s := &c.store
+	if len(held.alerts) == 0 && s.trouble == nil {
+		// The event may repeat one that has closed its alert but is not stored yet.
+		held.gate = s.lastCommit
+	}
+	for _, a := range held.alerts {
+		held.answer.AlertID, held.gate = a.ID, max(held.gate, a.replyGate)
+	}
 	if held.gate <= s.stored {
 		c.give(held, nil)
-		return false
+		return
 	}
 	held.expires = c.now.Add(replyPatience)
 	s.held = append(s.held, held)
 	if !s.replyExpiry.running() {
 		c.timers.set(&s.replyExpiry, held.expires, c.expireReplies)
 	}
-	return true
+	for _, a := range held.alerts {
+		a.held = append(slices.DeleteFunc(a.held, (*heldReply).wasGiven), held)
+	}
+	c.vouchFor(held)
 }
 
 func (h *heldReply) wasGiven() bool { return h.given }
 
 func (c *Core) give(held *heldReply, refusal *alert.Refusal) {
-	if !held.given {
-		held.given = true
-		c.reply(held.to, Answer{AlertID: held.alertID, Refusal: refusal})
+	if held.given {
+		return
+	}
+	held.given, held.answer.Refusal = true, refusal
+	c.reply(held.to, held.answer)
+	if held.receipt != nil && refusal == nil {
+		held.receipt.Alert.ID = held.answer.AlertID
+		c.sendReceipt(held.receipt)
 	}
 }
 
@@ -91,7 +90,7 @@ func (c *Core) vouchFor(held *heldReply) {
 			if l.outstanding() != nothing {
 				return
 			}
-			if l.Refusal != nil {
+			if l.Refusal != nil && l.Place.Member == "" {
 				refusal = alert.Refuse(alert.Refused, "%s: %s", l.Place, l.Refusal.Detail)
 			}
 		}
@@ -104,7 +103,7 @@ func (c *Core) expireReplies() {
 	for len(s.held) > 0 && !s.held[0].expires.After(c.now) {
 		if held := s.held[0]; !held.given {
 			refusal := alert.Refuse(alert.Overloaded, "the journal is unavailable and not every side has confirmed yet")
-			c.note(Note{Kind: TurnedAway, Alert: Facts{ID: held.alertID}, Refusal: refusal})
+			c.note(Note{Kind: TurnedAway, Alert: Facts{ID: held.answer.AlertID}, Refusal: refusal})
 			c.give(held, refusal)
 		}
 		s.held = s.held[1:]

@@ -32,6 +32,8 @@ type Alert struct {
 	Relayed bool `json:"relayed,omitempty"`
 	// ContactLost is set while an off-network user is silent.
 	ContactLost bool `json:"contact_lost,omitempty"`
+	// Reported is the last request that an LMR system was told a member has confirmed.
+	Reported Kind `json:"reported,omitempty"`
 	// Ending is nil while the alert is raised.
 	Ending *Ending `json:"ending,omitempty"`
 	Legs   []*Leg  `json:"legs"`
@@ -61,7 +63,10 @@ type Place struct {
 	// Unit is the radio, or the unit that stands for the user in this system.
 	Unit string `json:"unit,omitempty"`
 
-	// PSI is the group's own controlling function, if it has one.
+	// Member is an MC user in a group that the gateway controls. Without one, the
+	// place is the MC server that controls the group.
+	Member alert.ID `json:"member,omitempty"`
+	// PSI is the group's own Request-URI, if it has one.
 	PSI alert.ID `json:"psi,omitempty"`
 
 	Multicast netip.Addr `json:"multicast,omitzero"`
@@ -73,7 +78,7 @@ func (p Place) is(other Place) bool {
 	return p == other
 }
 
-// String names the place's link: "mc", "offnet" or "lmr/county".
+// String names the place's peer: "mc", "offnet" or "lmr/county".
 func (p Place) String() string {
 	if p.System != "" {
 		return string(p.Side) + "/" + p.System

@@ -31,7 +31,7 @@ func (e RadioCancel) apply(c *Core) {
 	for i, a := range alerts {
 		c.cancel(a, endings[i])
 	}
-	c.conclude(e.Reply, alerts)
+	c.conclude(&heldReply{to: e.Reply, alerts: alerts})
 }
 
 // namedBy finds the alerts, raised or still ending, that a radio's cancel is about.
@@ -111,32 +111,37 @@ type UserCancel struct {
 	Service alert.Service
 	// User is whose alert ends, and By who ends it.
 	Group, User, By alert.ID
-	Reply           Replier
+	// Recipient is the member whose copy of the server's notification this is.
+	Recipient alert.ID
+	ClientID  string
+	Reply     Replier
 }
 
 func (e UserCancel) apply(c *Core) {
-	from := Place{Side: e.Side}
+	from := c.placeOf(e.Side, e.Service, e.Group, e.By)
 	c.heardFrom(from)
 	rounds := c.alerts.rounds(e.Service, e.Group, e.User)
-	if refusal := c.objection(e, rounds); refusal != nil {
+	if refusal := c.objection(e, from, rounds); refusal != nil {
 		c.turnAway(e.Reply, KindCancel, from, refusal)
 		return
 	}
+	newest := c.newestMeantBy(e)
 	// Newest first, since whether a cancel predates an alert depends on the rounds before it.
 	for _, a := range slices.Backward(rounds) {
 		l := a.legOn(from)
-		if e.Side == alert.MC && l != nil && c.predates(e, l) {
+		if l != nil && l.toServer() && c.predates(e, l, newest) {
 			refusal := alert.Refuse(alert.Echo, "the cancel is older than alert %s", a.ID)
 			c.note(Note{Kind: TurnedAway, Request: KindCancel, Alert: a.Facts, Place: from, Refusal: refusal})
 			continue
 		}
 		c.cancel(a, Ending{By: e.By, From: from})
 	}
-	c.conclude(e.Reply, rounds)
+	receipt := receiptFor(from, KindCancel, Facts{Service: e.Service, Group: e.Group}, e.ClientID)
+	c.conclude(&heldReply{to: e.Reply, alerts: rounds, receipt: receipt})
 }
 
 // objection says why a cancel from the MC side does not count, or is nil if it does.
-func (c *Core) objection(e UserCancel, rounds []*Alert) *alert.Refusal {
+func (c *Core) objection(e UserCancel, from Place, rounds []*Alert) *alert.Refusal {
 	canceller := c.table.UserByID(e.By)
 	if canceller.Home == alert.LMR || e.By == c.settings.Identity {
 		return alert.Refuse(alert.Echo, "%s cancels only through this gateway", e.By)
@@ -144,10 +149,14 @@ func (c *Core) objection(e UserCancel, rounds []*Alert) *alert.Refusal {
 	if _, known := c.table.Group(e.Service, e.Group); !known && len(rounds) == 0 {
 		return alert.Refuse(alert.UnknownGroup, "no %s group is mapped to %s", e.Service, e.Group)
 	}
-	if e.Side == alert.MC || len(rounds) == 0 {
-		return nil // The server has checked the canceller's rights.
+	if len(rounds) == 0 {
+		return nil
 	}
 	switch latest := rounds[len(rounds)-1]; {
+	case from.Member != "":
+		return mayCancel(canceller, latest)
+	case e.Side == alert.MC:
+		return nil // The server has checked the canceller's rights.
 	case e.Relayed && !latest.Relayed:
 		return alert.Refuse(alert.Echo, "another gateway relayed the cancel of alert %s", latest.ID)
 	case latest.Origin != alert.Offnet:
@@ -191,6 +200,8 @@ func (l *Leg) needsCancelFrom(c *Core, ending Ending) bool {
 		return !l.Source || ending.By != l.alert.User
 	case l.Place.Side == alert.Offnet:
 		return l.rebroadcasts()
+	case !l.toServer():
+		return false // A member gets a receipt.
 	case l.alert.raised():
 		return l.mayHaveRevived(c)
 	default:
@@ -208,9 +219,9 @@ func (c *Core) retryCancel(a *Alert, ending Ending) {
 }
 
 // conclude acknowledges a cancel and sets the legs of its alerts going.
-func (c *Core) conclude(to Replier, alerts []*Alert) {
-	c.acknowledge(to, alerts...)
-	for _, a := range alerts {
+func (c *Core) conclude(reply *heldReply) {
+	c.acknowledge(reply)
+	for _, a := range reply.alerts {
 		c.review(a)
 	}
 }

@@ -62,7 +62,8 @@ func (c command) duration(text string) time.Duration {
 // perform carries out one of:
 //
 //	radio alert|cancel [system=county] [unit=1001] [tg=101] [at=LAT,LON] [by=UNIT] [id=A1]
-//	server|device|relay alert|cancel [user=medic] [group=fire] [at=LAT,LON] [by=USER]
+//	server|device|relay alert|cancel [user=medic] [group=fire] [at=LAT,LON] [by=USER] [for=RECIPIENT]
+//	server join|leave|replace [user=medic] [group=fire]
 //	server receipt user=USER raised=true|false
 //	device ack|silent [user=medic] [by=USER]
 //	LINK ok|silent|busy|refuses [retry-after=10s]   answers the link's oldest request
@@ -71,7 +72,7 @@ func (c command) duration(text string) time.Duration {
 //	up LINK
 //	disk ok|hangs|fails|wiped|show
 //	wait DURATION
-//	restart [on_silence=cancel] [forget=UNIT] [link=TALKGROUP]
+//	restart [on_silence=cancel] [forget=UNIT] [link=TALKGROUP] [expel=USER]
 func (s *stage) perform(c command) {
 	switch verb := c.words[0]; verb {
 	case "radio":
@@ -102,7 +103,7 @@ func (s *stage) perform(c command) {
 	case "restart":
 		s.restart(c)
 	default:
-		i := slices.IndexFunc(s.inFlight, func(r *core.Request) bool { return r.Place.String() == verb })
+		i := slices.IndexFunc(s.inFlight, func(r *core.Request) bool { return linkOf(r.Place) == verb })
 		require.NotEqual(s.t, -1, i, "nothing is in flight to %s after:\n%s", verb, &s.transcript)
 		s.answer(i, c.words[1], c.duration(c.options["retry-after"]))
 	}
@@ -132,7 +133,9 @@ func (s *stage) userEvent(c command) core.Event {
 	case "alert":
 		return core.UserAlert{Side: side, Relayed: relayed, Service: alert.MCPTT, Group: group, User: user, Location: c.location(), Reply: s.sayReply}
 	case "cancel":
-		return core.UserCancel{Side: side, Relayed: relayed, Service: alert.MCPTT, Group: group, User: user, By: by, Reply: s.sayReply}
+		return core.UserCancel{Side: side, Relayed: relayed, Service: alert.MCPTT, Group: group, User: user, By: by, Recipient: c.id("for", "iwf@lmr"), Reply: s.sayReply}
+	case "join", "leave", "replace":
+		return core.Affiliation{Service: alert.MCPTT, User: user, Change: core.AffiliationChange(c.words[1]), Groups: []alert.ID{group}, Reply: s.sayReply}
 	case "receipt":
 		return core.Receipt{Service: alert.MCPTT, ClientID: user.ClientID(), Raised: c.options["raised"] == "true"}
 	case "ack":
@@ -149,6 +152,9 @@ func (s *stage) restart(c command) {
 	s.fleet.Users = slices.DeleteFunc(s.fleet.Users, func(row mapping.UserRow) bool { return row.Unit == c.options["forget"] })
 	if talkgroup := c.options["link"]; talkgroup != "" {
 		s.fleet.Groups = append(s.fleet.Groups, mapping.GroupRow{System: "state", Talkgroup: talkgroup, MCID: "sip:plain@mc"})
+	}
+	for i, row := range s.fleet.Groups {
+		s.fleet.Groups[i].Members = slices.DeleteFunc(row.Members, func(id string) bool { return alert.ID(id) == c.id("expel", "") })
 	}
 	s.boot()
 }

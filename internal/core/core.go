@@ -30,21 +30,29 @@ type Core struct {
 	alerts   alertIndex
 	links    links
 	receipts map[string][]*awaitedReceipt // by client ID, oldest first
-	store    store
-	timers   timers
-	effects  Effects
+	// members are the MC users affiliated to our groups, and published our users at the server's.
+	members, published roster
+	outboxes           map[alert.ID]*outbox
+	cancelCopies       map[roundKey]*cancelCopies
+	store              store
+	timers             timers
+	effects            Effects
 }
 
 // New returns a core without alerts. Alert IDs and jitter come from random.
 func New(settings Settings, table *mapping.Table, random *rand.Rand) *Core {
 	return &Core{
-		settings: settings,
-		table:    table,
-		random:   random,
-		alerts:   newAlertIndex(),
-		links:    links{byName: map[linkName]*link{}},
-		receipts: map[string][]*awaitedReceipt{},
-		store:    store{gathering: 1},
+		settings:     settings,
+		table:        table,
+		random:       random,
+		alerts:       newAlertIndex(),
+		links:        links{byName: map[linkName]*link{}},
+		receipts:     map[string][]*awaitedReceipt{},
+		members:      newRoster("member/"),
+		published:    newRoster("published/"),
+		outboxes:     map[alert.ID]*outbox{},
+		cancelCopies: map[roundKey]*cancelCopies{},
+		store:        store{gathering: 1},
 	}
 }
 
@@ -93,6 +101,8 @@ type Replier func(Answer)
 // Answer says whether an event was accepted.
 type Answer struct {
 	AlertID string
+	// Groups answers an Affiliation.
+	Groups []alert.ID
 	// Refusal is nil on acceptance. With the reason alert.Echo the sender should be
 	// told of success, so that it stops repeating.
 	Refusal *alert.Refusal

@@ -49,12 +49,16 @@ func (c *Core) poke(co *courier) {
 	}
 	due := co.errand.due(c)
 	if due != co.failed {
-		co.failures, co.failed, co.lastFailure = 0, nothing, nil
-		c.timers.stop(&co.backoff)
+		c.forgetFailures(co)
 	}
 	if due != nothing && !co.queued && !co.backoff.running() {
 		c.links.enqueue(co)
 	}
+}
+
+func (c *Core) forgetFailures(co *courier) {
+	co.failures, co.failed, co.lastFailure = 0, nothing, nil
+	c.timers.stop(&co.backoff)
 }
 
 // send starts a request for a courier whose turn has come, unless the errand has
@@ -83,7 +87,7 @@ func (o Outcome) apply(c *Core) {
 	if o.temporary() {
 		c.backOff(co, o)
 	} else {
-		co.failures, co.failed, co.lastFailure = 0, nothing, nil
+		c.forgetFailures(co)
 		c.linkWorks(co.link)
 	}
 	co.errand.land(c, o)

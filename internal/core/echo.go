@@ -1,6 +1,10 @@
 package core
 
-import "github.com/lmr-iwf/iwf/alert"
+import (
+	"time"
+
+	"github.com/lmr-iwf/iwf/alert"
+)
 
 // The mapping recognises most echoes, since only a user's home side can raise their
 // alert. An off-network user's home is the MC side, so when the server notifies us
@@ -37,12 +41,49 @@ func (l *Leg) justConfirmed(c *Core) bool { return c.now.Before(l.ConfirmedAt.Ad
 
 // predates reports whether a cancel from the MC server must be meant for an earlier
 // round than this leg's, because the server has not heard of this one.
-func (c *Core) predates(e UserCancel, l *Leg) bool {
+func (c *Core) predates(e UserCancel, l *Leg, newestMeant uint64) bool {
 	if l.Source || l.Refusal != nil {
 		return false
 	}
 	ownCancelComingBack := e.By == e.User && !l.confirmed()
-	return !l.Shown || c.waitsForEarlierRound(l) || ownCancelComingBack
+	return l.alert.Serial > newestMeant || !l.Shown || c.waitsForEarlierRound(l) || ownCancelComingBack
+}
+
+// copyGap is the longest time between two members' copies of one notification.
+const copyGap = 5 * time.Second
+
+type roundKey struct {
+	group groupKey
+	user  alert.ID
+}
+
+// cancelCopies follows the copies of one cancel, which the server sends for each affiliated radio.
+type cancelCopies struct {
+	by         alert.ID
+	recipients map[alert.ID]bool
+	// newest is the last serial number that had been given out when the first copy came.
+	newest uint64
+	forget timer
+}
+
+// newestMeantBy returns the serial number of the newest alert that a cancel can be
+// meant for. A late copy of it must not end an alert raised since the first copy.
+func (c *Core) newestMeantBy(e UserCancel) uint64 {
+	if e.Recipient == "" || e.Recipient == c.settings.Identity {
+		return c.alerts.lastSerial
+	}
+	key := roundKey{groupKey{e.Service, e.Group}, e.User}
+	copies := c.cancelCopies[key]
+	if copies == nil {
+		copies = &cancelCopies{}
+		c.cancelCopies[key] = copies
+	}
+	if copies.by != e.By || copies.recipients[e.Recipient] {
+		copies.by, copies.recipients, copies.newest = e.By, map[alert.ID]bool{}, c.alerts.lastSerial
+	}
+	copies.recipients[e.Recipient] = true
+	c.timers.set(&copies.forget, c.now.Add(copyGap), func() { delete(c.cancelCopies, key) })
+	return copies.newest
 }
 
 // mayHaveRevived reports whether a retry or a new position of ours may have reached

@@ -14,18 +14,26 @@ type alertIndex struct {
 	byID       map[string]*Alert
 	byUser     map[alert.ID][]*Alert
 	byRadio    map[radio][]*Alert
+	byGroup    map[groupKey]map[*Alert]bool
 	lastSerial uint64
 }
 
 type radio struct{ system, unit string }
 
 func newAlertIndex() alertIndex {
-	return alertIndex{byID: map[string]*Alert{}, byUser: map[alert.ID][]*Alert{}, byRadio: map[radio][]*Alert{}}
+	return alertIndex{
+		byID: map[string]*Alert{}, byUser: map[alert.ID][]*Alert{},
+		byRadio: map[radio][]*Alert{}, byGroup: map[groupKey]map[*Alert]bool{},
+	}
 }
 
 func (x *alertIndex) add(a *Alert) {
 	x.lastSerial = max(x.lastSerial, a.Serial)
 	x.byID[a.ID] = a
+	if x.byGroup[a.groupKey()] == nil {
+		x.byGroup[a.groupKey()] = map[*Alert]bool{}
+	}
+	x.byGroup[a.groupKey()][a] = true
 	x.byUser[a.User] = append(x.byUser[a.User], a)
 	if from, ok := a.radio(); ok {
 		x.byRadio[from] = append(x.byRadio[from], a)
@@ -34,6 +42,7 @@ func (x *alertIndex) add(a *Alert) {
 
 func (x *alertIndex) remove(a *Alert) {
 	delete(x.byID, a.ID)
+	delete(x.byGroup[a.groupKey()], a)
 	removeFrom(x.byUser, a.User, a)
 	if from, ok := a.radio(); ok {
 		removeFrom(x.byRadio, from, a)
@@ -59,6 +68,12 @@ func (x *alertIndex) rounds(service alert.Service, group, user alert.ID) []*Aler
 // raised returns a user's raised alert on one group, or nil.
 func (x *alertIndex) raised(service alert.Service, group, user alert.ID) *Alert {
 	return find(x.byUser[user], func(a *Alert) bool { return a.raised() && a.concerns(service, group) })
+}
+
+func (a *Alert) groupKey() groupKey { return groupKey{a.Service, a.Group} }
+
+func (x *alertIndex) raisedOn(group groupKey) []*Alert {
+	return slices.DeleteFunc(slices.SortedFunc(maps.Keys(x.byGroup[group]), bySerial), func(a *Alert) bool { return !a.raised() })
 }
 
 func (x *alertIndex) all() []*Alert {

@@ -23,7 +23,7 @@ type Leg struct {
 	State  SenderState `json:"state"`
 	// Shown is set once the place may be showing the alert, confirmed or not.
 	Shown bool `json:"shown,omitempty"`
-	// OnlyCancel is set when the alert need not be confirmed before it is cancelled.
+	// OnlyCancel is set when the place is to be sent nothing but the cancel.
 	OnlyCancel bool `json:"only_cancel,omitempty"`
 	// Done is set once the place needs to hear nothing more of the alert's end.
 	Done bool `json:"done,omitempty"`
@@ -57,7 +57,7 @@ func (c *Core) attach(l *Leg, a *Alert) {
 }
 
 // toServer reports whether the leg leads to the group's controlling function.
-func (l *Leg) toServer() bool { return l.Place.Side == alert.MC }
+func (l *Leg) toServer() bool { return l.Place.Side == alert.MC && l.Place.Member == "" }
 
 func (l *Leg) confirmed() bool { return l.State == Initiated || l.State == CancelPending }
 
@@ -96,7 +96,7 @@ func (l *Leg) due(c *Core) Kind {
 }
 
 func (l *Leg) behindOnLocation() bool {
-	return l.alert.raised() && !l.Source && l.State == Initiated && !l.Location.Equal(l.alert.Location)
+	return l.alert.raised() && !l.Source && !l.OnlyCancel && l.State == Initiated && !l.Location.Equal(l.alert.Location)
 }
 
 // nextMoveAt lets a first position go at once. So it does any for the off-network
@@ -119,8 +119,8 @@ func (l *Leg) depart(c *Core, request *Request) {
 		l.State = max(l.State, ConfirmPending)
 	case KindCancel:
 		request.MayBeOver, l.State = l.State != Initiated, CancelPending
-		// We cannot speak for someone who cancelled on the MC side itself.
-		if ending := l.alert.Ending; ending.From.Side != alert.MC {
+		// We cannot speak to the server for someone who cancelled there.
+		if ending := l.alert.Ending; !l.toServer() || ending.From.Side != alert.MC {
 			request.Sender = ending.By
 		}
 	case KindStatus:
@@ -133,18 +133,11 @@ func (l *Leg) depart(c *Core, request *Request) {
 }
 
 func (l *Leg) land(c *Core, o Outcome) {
-	note := Note{Kind: Delivered, Request: o.Request.Kind, Attempt: o.Request.Attempt, Refusal: o.Failure}
-	switch {
-	case o.temporary():
-		note.Kind = Retrying
-	case o.Failure != nil:
-		note.Kind = Refused
-	}
 	if !o.temporary() {
 		l.answered(c, o.Request, o.Failure)
 		c.progress(l.alert)
 	}
-	c.noteLeg(l, note)
+	c.noteLeg(l, o.note())
 	if o.Request.receipt != nil {
 		c.requestEnded(o.Request.receipt, o.Failure == nil)
 	}
@@ -192,8 +185,8 @@ func (l *Leg) cancelAnswered(c *Core, refusal *alert.Refusal) {
 	}
 }
 
-// giveUpOnAlert leaves the leg of an ended alert only the cancel to send, and not
-// even that if the place cannot be showing anything.
+// giveUpOnAlert leaves a leg only the cancel to send, and not even that if the
+// place cannot be showing anything.
 func (l *Leg) giveUpOnAlert() {
 	l.Refusal, l.OnlyCancel = nil, true
 	if !l.Shown {
@@ -203,18 +196,4 @@ func (l *Leg) giveUpOnAlert() {
 
 func (l *Leg) finish() {
 	l.State, l.Done, l.Refusal, l.cancelAccepted = NoAlert, true, nil, false
-}
-
-// report passes the MC server's answer on to the LMR system that asked.
-func (c *Core) report(from *Leg, status Status) {
-	a := from.alert
-	asker := a.source()
-	if status.Request == KindCancel {
-		asker = a.legOn(a.Ending.From)
-	}
-	if !from.toServer() || asker == nil || asker.Place.Side != alert.LMR {
-		return
-	}
-	asker.Statuses = slices.DeleteFunc(asker.Statuses, func(s Status) bool { return s.Request == status.Request })
-	asker.Statuses = append(asker.Statuses, status)
 }

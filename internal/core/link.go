@@ -1,6 +1,7 @@
 package core
 
 import (
+	"cmp"
 	"time"
 
 	"github.com/lmr-iwf/iwf/alert"
@@ -21,10 +22,11 @@ type linkName struct {
 	peer string
 }
 
-func (p Place) linkName() linkName { return linkName{p.Side, p.System} }
+func (p Place) linkName() linkName { return linkName{p.Side, cmp.Or(p.System, string(p.Member))} }
 
 // link is the queue to one peer. Links share nothing, so a dead one delays no other.
 type link struct {
+	name           linkName
 	fresh, retries queue
 	inFlight       int
 	active         bool
@@ -39,6 +41,7 @@ type link struct {
 
 type links struct {
 	byName map[linkName]*link
+	all    []*link
 	// active holds the links that may be able to send something.
 	active []*link
 }
@@ -46,8 +49,8 @@ type links struct {
 func (ls *links) to(place Place) *link {
 	l := ls.byName[place.linkName()]
 	if l == nil {
-		l = &link{}
-		ls.byName[place.linkName()] = l
+		l = &link{name: place.linkName()}
+		ls.byName[l.name], ls.all = l, append(ls.all, l)
 	}
 	return l
 }
@@ -119,7 +122,14 @@ func (c *Core) heardFrom(place Place) {
 // LinkUp is the event that a side has seen its peer return.
 type LinkUp struct{ Place Place }
 
-func (e LinkUp) apply(c *Core) { c.linkWorks(c.links.to(e.Place)) }
+func (e LinkUp) apply(c *Core) {
+	for _, l := range c.links.all {
+		// The way to every member leads through the MC server.
+		if l.name == e.Place.linkName() || l.name.side == alert.MC && e.Place.Side == alert.MC {
+			c.linkWorks(l)
+		}
+	}
+}
 
 type queue []*courier
 

@@ -33,12 +33,15 @@ const (
 	Acknowledged NoteKind = "acknowledged"
 	// Merged means that a newer alert took over what this leg had left to do.
 	Merged NoteKind = "merged"
-	// Abandoned means that a refused cancel or an unanswered status is not kept any longer.
+	// Abandoned means that a refused cancel, a status or a message to a member is not tried any longer.
 	Abandoned NoteKind = "abandoned"
 )
 
 // What happens to the gateway.
 const (
+	// Affiliated and Deaffiliated name the service, group and user in the note's Alert.
+	Affiliated   NoteKind = "affiliated"
+	Deaffiliated NoteKind = "deaffiliated"
 	// TurnedAway is input that was refused or dropped.
 	TurnedAway     NoteKind = "rejected"
 	StoreDegraded  NoteKind = "store_degraded"

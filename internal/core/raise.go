@@ -23,7 +23,7 @@ func (e RadioAlert) apply(c *Core) {
 		c.turnAway(e.Reply, KindAlert, from, refusal)
 		return
 	}
-	c.raise(route, from, Alert{Facts: Facts{Cause: e.Cause, Location: e.Location}}, e.Reply)
+	c.raise(route, from, Alert{Facts: Facts{Cause: e.Cause, Location: e.Location}}, &heldReply{to: e.Reply})
 }
 
 // UserAlert is an MC user's alert, from the MC server (TS 23.283 10.6.4.2) or
@@ -34,13 +34,14 @@ type UserAlert struct {
 	Relayed      bool
 	Service      alert.Service
 	Group, User  alert.ID
+	ClientID     string
 	Organization string
 	Location     *alert.Location
 	Reply        Replier
 }
 
 func (e UserAlert) apply(c *Core) {
-	from := Place{Side: e.Side}
+	from := c.placeOf(e.Side, e.Service, e.Group, e.User)
 	c.heardFrom(from)
 	route, refusal := c.table.FromMC(e.Service, e.User, e.Group)
 	if refusal == nil && e.Side == alert.Offnet && !c.bridges(route.Group) {
@@ -53,11 +54,17 @@ func (e UserAlert) apply(c *Core) {
 	if e.Side == alert.MC && c.takenForEcho(e) {
 		return
 	}
-	c.raise(route, from, Alert{Facts: Facts{Organization: e.Organization, Location: e.Location}, Relayed: e.Relayed}, e.Reply)
+	receipt := receiptFor(from, KindAlert, Facts{Service: e.Service, Group: e.Group}, e.ClientID)
+	said := Alert{Facts: Facts{Organization: e.Organization, Location: e.Location}, Relayed: e.Relayed}
+	// A full group costs the sender the implicit affiliation, not the alert.
+	if membership := (Membership{Service: e.Service, Group: e.Group, User: e.User}); from.Member != "" && c.admit(membership) == nil {
+		c.join(membership)
+	}
+	c.raise(route, from, said, &heldReply{to: e.Reply, receipt: receipt})
 }
 
 // raise takes in an alert that is allowed. The sender's own words are in said.
-func (c *Core) raise(route mapping.Route, from Place, said Alert, to Replier) {
+func (c *Core) raise(route mapping.Route, from Place, said Alert, reply *heldReply) {
 	said.Location = said.Location.Usable()
 	a := c.alerts.raised(route.Group.Service, route.Group.ID, route.User.ID)
 	if a == nil {
@@ -65,7 +72,8 @@ func (c *Core) raise(route mapping.Route, from Place, said Alert, to Replier) {
 	} else {
 		c.repeat(a, route, from, said)
 	}
-	c.acknowledge(to, a)
+	reply.alerts = []*Alert{a}
+	c.acknowledge(reply)
 	c.review(a)
 }
 
@@ -78,7 +86,7 @@ func (c *Core) open(route mapping.Route, from Place, said Alert) *Alert {
 		a.Organization = route.User.Organization
 	}
 	c.connect(a, route)
-	a.legOn(from).becomeSource()
+	c.makeSource(a, from)
 
 	earlier := c.alerts.rounds(a.Service, a.Group, a.User)
 	c.alerts.add(a)
@@ -88,7 +96,13 @@ func (c *Core) open(route mapping.Route, from Place, said Alert) *Alert {
 	return a
 }
 
-func (l *Leg) becomeSource() { l.Source, l.Shown, l.State = true, true, Initiated }
+func (c *Core) makeSource(a *Alert, from Place) {
+	l := a.legOn(from)
+	if l == nil {
+		l = c.reach(a, from)
+	}
+	l.Source, l.Shown, l.State = true, true, Initiated
+}
 
 // rebroadcasts reports whether the off-network bridge repeats the alert for this leg.
 func (l *Leg) rebroadcasts() bool { return l.Place.Side == alert.Offnet && !l.Source }
@@ -100,27 +114,38 @@ func (c *Core) bridges(group mapping.Group) bool {
 // connect gives an alert a leg to each place on its route that has none, and
 // reports whether there was one.
 func (c *Core) connect(a *Alert, route mapping.Route) (grew bool) {
-	add := func(place Place) {
-		if l := a.legAt(place); l != nil {
-			l.Place.PSI = place.PSI
-			return
+	before := len(a.Legs)
+	switch {
+	case route.Group.Home == alert.LMR:
+		for _, member := range c.members.users(a.groupKey()) {
+			if a.notifies(member) {
+				c.reach(a, memberPlace(route.Group, member))
+			}
 		}
-		l := &Leg{Place: place, State: NoAlert}
-		c.attach(l, a)
-		a.Legs, grew = append(a.Legs, l), true
-	}
-	// What another gateway relays has reached the MC system by that gateway. Sending
-	// it there again would let the two keep each other's alerts alive.
-	if !a.Relayed {
-		add(Place{Side: alert.MC, PSI: route.Group.PSI})
+	case !a.Relayed:
+		// What another gateway relays has reached the MC system by that gateway. Sending
+		// it there again would let the two keep each other's alerts alive.
+		c.reach(a, Place{Side: alert.MC, PSI: route.Group.PSI})
 	}
 	for _, talkgroup := range route.Talkgroups {
-		add(Place{Side: alert.LMR, System: talkgroup.System, Talkgroup: talkgroup.ID, Unit: talkgroup.Unit})
+		c.reach(a, Place{Side: alert.LMR, System: talkgroup.System, Talkgroup: talkgroup.ID, Unit: talkgroup.Unit})
 	}
 	if c.bridges(route.Group) {
-		add(Place{Side: alert.Offnet, Multicast: route.Group.Multicast})
+		c.reach(a, Place{Side: alert.Offnet, Multicast: route.Group.Multicast})
 	}
-	return grew
+	return len(a.Legs) > before
+}
+
+// reach returns the alert's leg to a place, which it adds if need be.
+func (c *Core) reach(a *Alert, place Place) *Leg {
+	l := a.legAt(place)
+	if l == nil {
+		l = &Leg{Place: place, State: NoAlert}
+		c.attach(l, a)
+		a.Legs = append(a.Legs, l)
+	}
+	l.Place.PSI = place.PSI
+	return l
 }
 
 // repeat merges a retry, or a copy by another way, into a raised alert.
@@ -154,7 +179,7 @@ func (c *Core) hearFirstHand(a *Alert, route mapping.Route, from Place) {
 	if from.Side == alert.MC {
 		old := a.source()
 		old.Source, old.State = false, NoAlert
-		a.legOn(from).becomeSource()
+		c.makeSource(a, from)
 		a.Origin, a.ContactLost = alert.MC, false
 	}
 	c.commit(a)

@@ -17,6 +17,10 @@ const (
 	ReceiptMissing  ReceiptState = "missing"
 )
 
+// NoReceiptHint explains ReceiptMissing to an operator.
+const NoReceiptHint = "the server answered 200 but sent no receipt, so it may have told no one; " +
+	"if it reads only bare flags, set mc.xml_style to bare"
+
 // awaitedReceipt is the receipt that one request to the MC server should bring.
 // It may overtake the response to that request.
 type awaitedReceipt struct {
@@ -110,7 +114,7 @@ func (c *Core) settleReceipt(awaited *awaitedReceipt) {
 	case awaited.kind == KindAlert && receipt != nil:
 		l.Receipt = ReceiptReceived
 	case awaited.kind == KindAlert:
-		l.Receipt = cmp.Or(l.Receipt, ReceiptMissing)
+		l.Receipt, note.Detail = cmp.Or(l.Receipt, ReceiptMissing), NoReceiptHint
 	case !l.cancelAccepted:
 		return
 	case receipt != nil && receipt.Raised:

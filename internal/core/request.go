@@ -16,6 +16,10 @@ const (
 	KindCancel Kind = "cancel"
 	// KindStatus tells an LMR system what the MC server said.
 	KindStatus Kind = "status"
+	// KindReceipt tells a member that the request in Status was accepted.
+	KindReceipt Kind = "receipt"
+	// KindAffiliation is only ever received.
+	KindAffiliation Kind = "affiliation"
 )
 
 // Request is one attempt to tell one place something.
@@ -25,7 +29,7 @@ type Request struct {
 	// Attempt counts from 1.
 	Attempt int
 	Alert   Facts
-	// Sender is the user in whose name an alert or cancel goes to the MC server.
+	// Sender is the user in whose name an alert or cancel goes to the MC side.
 	Sender   alert.ID
 	ClientID string
 	Status   Status
@@ -39,13 +43,6 @@ type Request struct {
 	again bool
 }
 
-// Status is what the MC server said to an alert or a cancel.
-type Status struct {
-	Request Kind `json:"request"`
-	// Refusal is nil if the server accepted.
-	Refusal *alert.Refusal `json:"refusal,omitempty"`
-}
-
 // Outcome is the event that ends a Request.
 type Outcome struct {
 	Request *Request
@@ -54,6 +51,17 @@ type Outcome struct {
 	Failure *alert.Refusal
 	// RetryAfter is how long the place asked to be left alone.
 	RetryAfter time.Duration
+}
+
+func (o Outcome) note() Note {
+	note := Note{Kind: Delivered, Place: o.Request.Place, Request: o.Request.Kind, Attempt: o.Request.Attempt, Refusal: o.Failure}
+	switch {
+	case o.temporary():
+		note.Kind = Retrying
+	case o.Failure != nil:
+		note.Kind = Refused
+	}
+	return note
 }
 
 func (o Outcome) temporary() bool {

@@ -34,6 +34,9 @@ func (c *Core) everything() []storable {
 	for _, a := range c.alerts.all() {
 		states = append(states, a)
 	}
+	for _, entry := range slices.Concat(c.members.all(), c.published.all()) {
+		states = append(states, entry)
+	}
 	return states
 }
 
@@ -50,6 +53,10 @@ func (c *Core) Restore(now time.Time, records []Record) (damage []error) {
 			if a, err = decodeAlert(record.Value); err == nil {
 				alerts = append(alerts, a)
 			}
+		case strings.HasPrefix(record.Key, c.members.keyPrefix):
+			err = c.members.restore(record.Value)
+		case strings.HasPrefix(record.Key, c.published.keyPrefix):
+			err = c.published.restore(record.Value)
 		default:
 			err = errors.New("unknown kind of record")
 		}
@@ -61,6 +68,7 @@ func (c *Core) Restore(now time.Time, records []Record) (damage []error) {
 	for _, a := range alerts {
 		c.resume(a)
 	}
+	c.expelStrangers()
 	c.reconnect(alerts)
 	c.store.wanted = true // Learn at once whether the journal can be written.
 	return damage
@@ -87,7 +95,7 @@ func (c *Core) resume(a *Alert) {
 	c.alerts.add(a)
 	for _, l := range a.Legs {
 		c.attach(l, a)
-		if l.Source || l.Done || l.Refusal != nil {
+		if l.Source || l.Done || l.OnlyCancel || l.Refusal != nil {
 			continue
 		}
 		l.Shown = true
@@ -123,7 +131,7 @@ func (c *Core) Idle() bool {
 	if s.writing || len(s.dirty) > 0 && !s.failing || len(s.held) > 0 {
 		return false
 	}
-	for _, l := range c.links.byName {
+	for _, l := range c.links.all {
 		if !l.failing && l.inFlight+len(l.fresh)+len(l.retries) > 0 {
 			return false
 		}

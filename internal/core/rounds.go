@@ -110,14 +110,15 @@ func (c *Core) closeIfOver(a *Alert) {
 }
 
 // abandon drops what an ended alert would otherwise be kept for ever for. An alert
-// or cancel that has had no answer is never abandoned.
+// or cancel that has had no answer is abandoned only if it is for a single member.
 func (c *Core) abandon(a *Alert) {
 	for _, l := range a.Legs {
-		if l.Refusal == nil && len(l.Statuses) == 0 {
+		hopeless := l.Refusal != nil || l.Place.Member != "" && !l.Done
+		if !hopeless && len(l.Statuses) == 0 {
 			continue
 		}
 		c.noteLeg(l, Note{Kind: Abandoned, Refusal: l.Refusal})
-		if l.Statuses = nil; l.Refusal != nil {
+		if l.Statuses = nil; hopeless {
 			l.finish()
 		}
 		c.progress(a)

@@ -1,6 +1,7 @@
 package core_test
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"maps"
@@ -23,7 +24,8 @@ const indent = "    "
 var epoch = time.Date(2030, 1, 1, 0, 0, 0, 0, time.UTC)
 
 // fleet is the mapping of every scenario. "fire" reaches the MC system, one
-// talkgroup and a multicast address; "plain" has no address; "joint" has two systems.
+// talkgroup and a multicast address; "plain" has no address; "joint" has two systems;
+// "ours" is homed in the LMR system.
 func fleet() mapping.Config {
 	return mapping.Config{
 		Identity: "sip:iwf@lmr",
@@ -37,12 +39,14 @@ func fleet() mapping.Config {
 			{System: "county", Unit: "1003", MCID: "sip:cadet@lmr", AllowCancel: "false"},
 			{System: "county", Unit: "1004", MCID: "sip:spare@lmr", AllowAlert: "false"},
 			{System: "county", Unit: "9001", MCID: "sip:medic@mc", Home: "mc"},
+			{System: "county", Unit: "9002", MCID: "sip:boss@mc", Home: "mc", AllowCancelOthers: "true"},
 		},
 		Groups: []mapping.GroupRow{
 			{System: "county", Talkgroup: "101", MCID: "sip:fire@mc", Multicast: "239.255.88.1"},
 			{System: "county", Talkgroup: "102", MCID: "sip:plain@mc"},
 			{System: "county", Talkgroup: "103", MCID: "sip:joint@mc"},
 			{System: "state", Talkgroup: "7", MCID: "sip:joint@mc"},
+			{System: "county", Talkgroup: "104", MCID: "sip:ours@mc", Home: "lmr", Members: []string{"sip:medic@mc", "sip:ann@mc", "sip:bob@mc", "sip:boss@mc"}},
 		},
 	}
 }
@@ -128,8 +132,8 @@ func (s *stage) run() {
 	}
 	if s.write != nil && s.diskState != "hangs" {
 		s.finishWrite()
-	} else if i := slices.IndexFunc(s.inFlight, func(r *core.Request) bool { return s.standing[r.Place.String()] != "" }); i >= 0 {
-		s.answer(i, s.standing[s.inFlight[i].Place.String()], 0)
+	} else if i := slices.IndexFunc(s.inFlight, func(r *core.Request) bool { return s.standing[linkOf(r.Place)] != "" }); i >= 0 {
+		s.answer(i, s.standing[linkOf(s.inFlight[i].Place)], 0)
 	}
 }
 
@@ -211,13 +215,14 @@ func (s *stage) sayRequest(r *core.Request) {
 		}
 	}
 	add(r.Place.Side == alert.LMR, "unit=%s tg=%s", r.Place.Unit, r.Place.Talkgroup)
-	add(r.Place.Side == alert.MC, "as=%s", short(r.Sender))
+	add(r.Place.Side == alert.MC && r.Sender != "", "as=%s", short(r.Sender))
+	add(r.Kind == core.KindReceipt, "of %s", r.Status.Request)
 	add(r.Place.Multicast != netip.Addr{}, "user=%s", short(r.Alert.User))
 	add(r.Kind == core.KindAlert, "(%s)", r.Alert.Location)
 	add(r.Kind == core.KindStatus && r.Status.Refusal == nil, "%s delivered", r.Status.Request)
 	add(r.Kind == core.KindStatus && r.Status.Refusal != nil, "%s rejected", r.Status.Request)
 	add(r.Attempt > 1, "attempt %d", r.Attempt)
-	s.say("%s <- %s %s %s", r.Place, r.Kind, s.name(r.Alert.ID), strings.Join(details, " "))
+	s.say("%s <- %s %s %s", linkOf(r.Place), r.Kind, s.name(r.Alert.ID), strings.Join(details, " "))
 }
 
 func (s *stage) sayNote(note core.Note) {
@@ -227,7 +232,9 @@ func (s *stage) sayNote(note core.Note) {
 			s.say("%s %s %s: state %s, emergency %t", s.name(note.Alert.ID), note.Request, note.Kind, note.State, note.Emergency)
 		}
 	case core.Merged, core.Abandoned, core.Acknowledged:
-		s.say("%s %s on %s %s", s.name(note.Alert.ID), note.Kind, note.Place, short(note.By))
+		s.say("%s %s on %s %s", s.name(note.Alert.ID), note.Kind, linkOf(note.Place), short(note.By))
+	case core.Affiliated, core.Deaffiliated:
+		s.say("%s %s", short(note.Alert.User), note.Kind)
 	case core.Repeated, core.Retrying, core.TurnedAway:
 	default:
 		s.say("%s %s", s.name(note.Alert.ID), note.Kind)
@@ -238,3 +245,6 @@ func short(id alert.ID) string {
 	user, _, _ := strings.Cut(strings.TrimPrefix(string(id), "sip:"), "@")
 	return user
 }
+
+// linkOf names a member's link after the member.
+func linkOf(place core.Place) string { return cmp.Or(short(place.Member), place.String()) }

@@ -157,9 +157,13 @@ func (e Stored) apply(c *Core) {
 		if e.Wiped {
 			written = append(written, c.everything()...)
 		}
+		// What failed is older than what has changed since, and two states may share a key.
+		since := s.dirty
+		s.dirty = nil
 		for _, state := range written {
 			c.markDirty(state)
 		}
+		s.dirty = append(s.dirty, since...)
 		s.wanted = false
 		c.degrade(alert.Refuse(alert.Unavailable, "%v", e.Err))
 		c.writeWithin(degradedProbe)

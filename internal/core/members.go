@@ -1,0 +1,138 @@
+package core
+
+import (
+	"slices"
+
+	"github.com/lmr-iwf/iwf/alert"
+	"github.com/lmr-iwf/iwf/mapping"
+)
+
+// For a group homed in an LMR system the gateway is the controlling function
+// (TS 24.379 12.1.3). In place of one leg to the MC server, an alert then has one to
+// each affiliated member, each on a link of its own.
+
+// maxMembers is how many MC users can be affiliated to one such group.
+const maxMembers = 2000
+
+func memberPlace(group mapping.Group, user alert.ID) Place {
+	return Place{Side: alert.MC, Member: user, PSI: group.PSI}
+}
+
+// placeOf returns where an MC user's request about a group comes from.
+func (c *Core) placeOf(side alert.Side, service alert.Service, group, user alert.ID) Place {
+	if row, _ := c.table.Group(service, group); side == alert.MC && row.Home == alert.LMR {
+		return memberPlace(row, user)
+	}
+	return Place{Side: side}
+}
+
+// AffiliationChange says what an Affiliation asks for.
+type AffiliationChange string
+
+// The changes.
+const (
+	Join  AffiliationChange = "join"
+	Leave AffiliationChange = "leave"
+	// Replace leaves every group that it does not join.
+	Replace AffiliationChange = "replace"
+	Query   AffiliationChange = "query"
+)
+
+// Affiliation is an MC user's request about groups that the gateway controls. It is
+// granted whole or not at all, and its answer lists the user's groups.
+type Affiliation struct {
+	Service alert.Service
+	User    alert.ID
+	Change  AffiliationChange
+	Groups  []alert.ID
+	Reply   Replier
+}
+
+func (e Affiliation) apply(c *Core) {
+	from := Place{Side: alert.MC, Member: e.User}
+	c.heardFrom(from)
+	var joining, leaving []alert.ID
+	switch e.Change {
+	case Join:
+		joining = e.Groups
+	case Leave:
+		leaving = e.Groups
+	case Replace:
+		joining = e.Groups
+		leaving = slices.DeleteFunc(c.members.groupsOf(e.Service, e.User), func(g alert.ID) bool { return slices.Contains(joining, g) })
+	}
+	for _, group := range e.Groups {
+		if refusal := c.admit(Membership{Service: e.Service, Group: group, User: e.User}); refusal != nil && e.Change != Leave {
+			c.turnAway(e.Reply, KindAffiliation, from, refusal)
+			return
+		}
+	}
+	for _, group := range leaving {
+		c.leave(Membership{Service: e.Service, Group: group, User: e.User})
+	}
+	for _, group := range joining {
+		c.join(Membership{Service: e.Service, Group: group, User: e.User})
+	}
+	c.acknowledge(&heldReply{to: e.Reply, answer: Answer{Groups: c.members.groupsOf(e.Service, e.User)}})
+}
+
+func (c *Core) admit(m Membership) *alert.Refusal {
+	if users := c.members.byGroup[m.groupKey()]; len(users) >= maxMembers && users[m.User] == nil {
+		return alert.Refuse(alert.Overloaded, "%s has reached the limit of %d affiliated users", m.Group, maxMembers)
+	}
+	return c.table.Admit(m.Service, m.User, m.Group)
+}
+
+// join affiliates a user and tells them of the alerts that are open (TS 24.282 16.2.3.3).
+func (c *Core) join(m Membership) {
+	entry := c.members.add(m)
+	if entry == nil {
+		return
+	}
+	c.commit(entry)
+	c.note(Note{Kind: Affiliated, Alert: Facts{Service: m.Service, Group: m.Group, User: m.User}})
+	group, _ := c.table.Group(m.Service, m.Group)
+	place := memberPlace(group, m.User)
+	for _, a := range c.alerts.raisedOn(m.groupKey()) {
+		if !a.notifies(m.User) {
+			continue
+		}
+		if l := c.reach(a, place); !l.Source {
+			l.State, l.Done, l.OnlyCancel, l.Refusal = NoAlert, false, false, nil
+		}
+		c.amend(a)
+		c.review(a)
+	}
+}
+
+// notifies reports whether a member of the alert's group has a leg. The alert's own
+// user has one only as its source.
+func (a *Alert) notifies(member alert.ID) bool {
+	return !a.Relayed && (member != a.User || a.Origin == alert.MC)
+}
+
+// leave stops trying to tell a user of alerts. One who may be showing an alert is still sent its cancel.
+func (c *Core) leave(m Membership) {
+	entry := c.members.remove(m)
+	if entry == nil {
+		return
+	}
+	c.commit(entry)
+	c.note(Note{Kind: Deaffiliated, Alert: Facts{Service: m.Service, Group: m.Group, User: m.User}})
+	for _, a := range c.alerts.raisedOn(m.groupKey()) {
+		if l := a.legOn(Place{Side: alert.MC, Member: m.User}); l != nil && !l.Source {
+			l.giveUpOnAlert()
+			c.amend(a)
+			c.review(a)
+		}
+	}
+}
+
+// expelStrangers ends the affiliations that the mapping no longer allows.
+func (c *Core) expelStrangers() {
+	for _, entry := range c.members.all() {
+		if c.table.Admit(entry.Service, entry.User, entry.Group) != nil {
+			c.leave(entry.Membership)
+		}
+	}
+}
