@@ -33,7 +33,7 @@ func (e *Endpoint) Send(ctx context.Context, message Message, attempt int) (Resp
 	if err != nil {
 		return Response{}, alert.Refuse(alert.Malformed, "cannot send the message: %v", err)
 	}
-	body := message.body(e.config.OmitUnknownLocation)
+	body := message.body(e.config)
 	response, err := e.exchange(ctx, messageRequest(message, target, body), attempt)
 	if err == nil && body.HasLocationPart && (response.StatusCode == sip.StatusBadRequest || response.StatusCode == sip.StatusUnsupportedMediaType) {
 		e.log.Warn().Str("user", string(message.User)).Str("group", string(message.Group)).Stringer("response", readResponse(response)).
