@@ -1,6 +1,15 @@
 package mcside
 
-import "github.com/lmr-iwf/iwf/alert"
+import (
+	"cmp"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/lmr-iwf/iwf/alert"
+)
+
+const defaultAffiliationRefresh = 5 * time.Minute
 
 // Membership is one user's affiliation to one group that a peer controls.
 type Membership struct {
@@ -46,14 +55,62 @@ const (
 	Query AffiliationChange = "query"
 )
 
-// affiliations is the endpoint's part in affiliation.
-type affiliations struct{}
+// Affiliate makes wanted the set of this endpoint's own affiliations, and withdraws
+// any others. It also withdraws stale, which an earlier run published. It does not
+// block, and keeps the slices. Handlers.MembershipChanged is told of the progress.
+//
+// Each affiliation is watched, renewed and, if the server loses it, restored. At
+// most 100 requests go out a second, so above 12,000 memberships renewals come less
+// often than every 5 minutes. Close withdraws nothing, so that alerts still reach a
+// gateway that is only restarting.
+func (e *Endpoint) Affiliate(wanted, stale []Membership) {
+	e.roles().publisher.affiliate(wanted, stale)
+}
 
-// serverMayHaveRestarted does not block.
-func (a *affiliations) serverMayHaveRestarted() {}
+// AffiliationChanged tells the subscribers to a group that this endpoint controls
+// of a change that no AffiliationRequest asked for. One that they know of does no
+// harm. It does not block. Of its calls and those of an Affiliation handler's
+// respond, the latest counts.
+func (e *Endpoint) AffiliationChanged(service alert.Service, user, group alert.ID, affiliated bool) {
+	e.roles().notifier.changed(topic{servedUser{service, user}, group}, affiliated)
+}
 
-// Affiliate replaces the set of this endpoint's own affiliations.
-func (e *Endpoint) Affiliate(wanted, stale []Membership) {}
+// affiliations is the endpoint's part in affiliation, which starts when it is first needed.
+type affiliations struct {
+	start   sync.Once
+	running atomic.Pointer[affiliationRoles]
+}
 
-// AffiliationChanged tells subscribers of a change.
-func (e *Endpoint) AffiliationChanged(service alert.Service, user, group alert.ID, affiliated bool) {}
+type affiliationRoles struct {
+	// publisher is the IWF's role towards groups that a peer controls (TS 29.379 9.2.1.2).
+	publisher *publisher
+	// publications and notifier are the controlling function's (TS 24.379 9.2.2.3).
+	publications publications
+	notifier     *notifier
+}
+
+func (e *Endpoint) roles() *affiliationRoles {
+	e.affiliations.start.Do(func() {
+		link := presenceLink{lifetime: e.lifetime, identity: e.identity, contact: e.contact, exchange: e.exchange, log: e.log}
+		refresh := cmp.Or(max(e.config.AffiliationRefresh, 0), defaultAffiliationRefresh)
+		roles := &affiliationRoles{publisher: newPublisher(link, refresh, e.handlers.MembershipChanged), notifier: newNotifier(link)}
+		e.affiliations.running.Store(roles)
+		run := func() {
+			roles.publisher.run()
+			roles.notifier.wait()
+		}
+		if e.lifetime.Err() != nil {
+			run() // It ends at once, and Close may be past waiting for it.
+			return
+		}
+		e.background.Go(run)
+	})
+	return e.affiliations.running.Load()
+}
+
+// serverMayHaveRestarted has every membership renewed. It does not block.
+func (a *affiliations) serverMayHaveRestarted() {
+	if roles := a.running.Load(); roles != nil {
+		signal(roles.publisher.restarted)
+	}
+}

@@ -11,8 +11,9 @@ import (
 )
 
 var (
-	allowHeader  = sip.NewHeader("Allow", "MESSAGE, OPTIONS")
-	acceptHeader = sip.NewHeader("Accept", mcbody.Accept())
+	allowHeader       = sip.NewHeader("Allow", "MESSAGE, OPTIONS, PUBLISH, SUBSCRIBE, NOTIFY")
+	acceptHeader      = sip.NewHeader("Accept", mcbody.Accept())
+	allowEventsHeader = sip.NewHeader("Allow-Events", presenceEvent)
 )
 
 // receive handles a new request from a trusted address.
@@ -20,8 +21,10 @@ func (e *Endpoint) receive(incoming *sipstack.Incoming) {
 	switch incoming.Method {
 	case sip.MESSAGE:
 		e.receiveMessage(incoming)
+	case sip.PUBLISH, sip.SUBSCRIBE, sip.NOTIFY:
+		e.receivePresence(incoming)
 	case sip.OPTIONS:
-		e.respond(incoming, Response{Status: sip.StatusOK}, "", allowHeader, acceptHeader)
+		e.respond(incoming, Response{Status: sip.StatusOK}, "", allowHeader, acceptHeader, allowEventsHeader)
 	default:
 		refusal := alert.Refuse(alert.Unsupported, "the method is not supported")
 		e.refuse(incoming, refusal, Response{Status: sip.StatusMethodNotAllowed, Warning: refusal.Error()}, allowHeader)
@@ -62,15 +65,8 @@ func (e *Endpoint) readBody(incoming *sipstack.Incoming) (body mcbody.Body, read
 	switch {
 	case len(incoming.Body()) == 0:
 		e.refuseAs(incoming, alert.Malformed, errors.New("there is no body"))
-	case errors.Is(err, mcbody.ErrEncrypted):
-		e.log.Error().Err(err).Stringer("peer", incoming.Peer).
-			Msg("refused an encrypted MC message, WHICH MAY BE AN EMERGENCY ALERT; have XML confidentiality protection turned off towards this gateway")
-		refusal := alert.Refuse(alert.Unsupported, "%v", err)
-		e.refuse(incoming, refusal, Response{Status: sip.StatusForbidden, Warning: coded(warningEncrypted, refusal)})
-	case errors.Is(err, mcbody.ErrTooLarge):
-		e.refuseAs(incoming, alert.TooLarge, err)
 	case err != nil:
-		e.refuseAs(incoming, alert.Malformed, err)
+		e.refuseUnreadable(incoming, err)
 	case body.Info == nil && !body.HasLocationPart:
 		refusal := alert.Refuse(alert.Unsupported, "the body, of type %.80q, has no MC service part", contentType(incoming.ContentType()))
 		e.refuse(incoming, refusal, Response{Status: sip.StatusUnsupportedMediaType, Warning: refusal.Error()}, acceptHeader)
@@ -78,6 +74,25 @@ func (e *Endpoint) readBody(incoming *sipstack.Incoming) (body mcbody.Body, read
 		return body, true
 	}
 	return body, false
+}
+
+// refuseUnreadable answers a request whose body drew an error from mcbody.
+func (e *Endpoint) refuseUnreadable(incoming *sipstack.Incoming, err error) {
+	switch {
+	case errors.Is(err, mcbody.ErrEncrypted):
+		stake := "ON WHICH THE DELIVERY OF ALERTS MAY DEPEND"
+		if incoming.Method == sip.MESSAGE {
+			stake = "WHICH MAY BE AN EMERGENCY ALERT"
+		}
+		e.log.Error().Err(err).Stringer("peer", incoming.Peer).
+			Msgf("refused an encrypted MC message, %s; have XML confidentiality protection turned off towards this gateway", stake)
+		refusal := alert.Refuse(alert.Unsupported, "%v", err)
+		e.refuse(incoming, refusal, Response{Status: sip.StatusForbidden, Warning: coded(warningEncrypted, refusal)})
+	case errors.Is(err, mcbody.ErrTooLarge):
+		e.refuseAs(incoming, alert.TooLarge, err)
+	default:
+		e.refuseAs(incoming, alert.Malformed, err)
+	}
 }
 
 func (e *Endpoint) refuseAs(incoming *sipstack.Incoming, reason alert.Reason, cause error) {

@@ -90,7 +90,7 @@ func TestRefusalsAreAnsweredAndReportedAndHoldNothingUp(t *testing.T) {
 			{message(strings.Repeat("<a>", 40)), "413", alert.TooLarge, "Warning", "32 deep"},
 			{message(parties + `<alert-ind type="Encrypted"/>`), "403", alert.Unsupported, "Warning", `399 lmr.example.org "140 unable to decrypt`},
 			{request("MESSAGE", "text/plain", "help"), "415", alert.Unsupported, "Accept", infoType},
-			{request("INFO", "", ""), "405", alert.Unsupported, "Allow", "MESSAGE, OPTIONS"},
+			{request("INFO", "", ""), "405", alert.Unsupported, "Allow", "MESSAGE, OPTIONS, PUBLISH, SUBSCRIBE, NOTIFY"},
 			{without("CSeq", notification(true)), "400", alert.Malformed, "Warning", "CSeq"},
 			{without("From", notification(true)), "400", alert.Malformed, "Warning", "From"},
 			{without("Via", notification(true)), "400", alert.Malformed, "Warning", "Via"},
@@ -114,7 +114,7 @@ func TestOptions(t *testing.T) {
 	for _, network := range transports {
 		response := dial(t, network, listen(t, mcside.Config{})).ask(request("OPTIONS", "", ""))
 		assert.Equal(t, ok, response.start)
-		assert.Equal(t, "MESSAGE, OPTIONS", response.header.Get("Allow"))
+		assert.Equal(t, "MESSAGE, OPTIONS, PUBLISH, SUBSCRIBE, NOTIFY", response.header.Get("Allow"))
 		assert.Contains(t, response.header.Get("To"), ";tag=")
 	}
 }

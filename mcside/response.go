@@ -16,19 +16,21 @@ import (
 
 // The warning texts of TS 24.379 4.4.2. A peer goes by their numbers.
 const (
-	warningEncrypted    = "140 unable to decrypt XML content"
-	warningUnknownUser  = "141 user unknown to the participating function"
-	warningUnknownGroup = "163 the group identity indicated in the request does not exist"
+	warningNotAffiliated = "120 user is not affiliated to this group"
+	warningEncrypted     = "140 unable to decrypt XML content"
+	warningUnknownUser   = "141 user unknown to the participating function"
+	warningUnknownGroup  = "163 the group identity indicated in the request does not exist"
 )
 
 // maxText, in characters, keeps a response within a datagram and a log line short.
 const maxText = 400
 
-// phrases are those of RFC 3261 21 for the statuses that an MC function gives.
+// phrases are those of RFC 3261 21, 3903 and 6665 for the statuses that an MC function gives.
 var phrases = map[int]string{
 	200: "OK", 202: "Accepted", 400: "Bad Request", 403: "Forbidden", 404: "Not Found", 405: "Method Not Allowed",
-	408: "Request Timeout", 413: "Request Entity Too Large", 415: "Unsupported Media Type",
-	480: "Temporarily Unavailable", 486: "Busy Here", 488: "Not Acceptable Here",
+	408: "Request Timeout", 412: "Conditional Request Failed", 413: "Request Entity Too Large", 415: "Unsupported Media Type",
+	423: "Interval Too Brief", 480: "Temporarily Unavailable", 481: "Call/Transaction Does Not Exist",
+	486: "Busy Here", 488: "Not Acceptable Here", 489: "Bad Event",
 	500: "Server Internal Error", 503: "Service Unavailable", 504: "Server Time-out", 603: "Decline",
 }
 
@@ -49,6 +51,8 @@ func ResponseTo(refusal *alert.Refusal, kind Kind) Response {
 		response.Status, response.Warning = sip.StatusNotFound, coded(warningUnknownUser, refusal)
 	case alert.UnknownSystem:
 		response.Status = sip.StatusNotFound
+	case alert.NotMember:
+		response.Status, response.Warning = sip.StatusForbidden, coded(warningNotAffiliated, refusal)
 	case alert.NotAuthorized, alert.Refused:
 		response.Status = sip.StatusForbidden
 		if kind == Alert || kind == Cancel {
@@ -64,6 +68,16 @@ func ResponseTo(refusal *alert.Refusal, kind Kind) Response {
 		response.Status, response.RetryAfter = sip.StatusInternalServerError, time.Second
 	}
 	response.Phrase = phrases[response.Status]
+	return response
+}
+
+// AffiliationResponseTo returns the answer to an [AffiliationRequest]: 200 for a nil
+// refusal, and 403 for an unknown group or user or a non-member (TS 24.379 9.2.2.3.3).
+func AffiliationResponseTo(refusal *alert.Refusal) Response {
+	response := ResponseTo(refusal, "")
+	if response.Status == sip.StatusNotFound {
+		response.Status, response.Phrase = sip.StatusForbidden, phrases[sip.StatusForbidden]
+	}
 	return response
 }
 

@@ -1,6 +1,7 @@
 // Package mcbody writes and reads the bodies of MC service SIP messages: the info
-// and location documents of TS 24.379 annex F, their MCVideo and MCData
-// counterparts, and the multipart wrapping round them.
+// and location documents of TS 24.379 annex F, the affiliation documents of its
+// clause 9.3.1, their MCVideo and MCData counterparts, and the multipart wrapping
+// round them.
 //
 // It writes strictly what the schemas allow and reads whatever can be understood
 // without guessing. It uses no sockets.
@@ -31,6 +32,8 @@ type Body struct {
 	Location        *alert.Location
 	// LocationProblem says why a location part could not be read. It is never written.
 	LocationProblem error
+	// Presence is nil when there is no PIDF part. Only DecodePresence reads it.
+	Presence *Presence
 	// SDP is passed on unread.
 	SDP []byte
 }
@@ -47,6 +50,9 @@ func Encode(body Body) (contentType string, content []byte) {
 	}
 	if body.HasLocationPart {
 		parts = append(parts, part{mediaType: names.locationType, content: writeLocation(names, body.Location)})
+	}
+	if body.Presence != nil {
+		parts = append(parts, part{mediaType: PresenceType, content: writePresence(body.Service, body.Presence)})
 	}
 	return joinParts(parts)
 }
@@ -78,9 +84,9 @@ func Decode(contentType string, content []byte) (Body, error) {
 	return body, nil
 }
 
-// Accept lists the media types that an alert is made of, for the Accept header.
+// Accept lists the media types that alerts and affiliations are made of, for the Accept header.
 func Accept() string {
-	types := []string{multipartType}
+	types := []string{multipartType, PresenceType}
 	for _, service := range alert.Services() {
 		types = append(types, dialects[service].infoType, dialects[service].locationType)
 	}
