@@ -131,6 +131,7 @@ func (e *engine) carryOut(effects core.Effects) (wake time.Time) {
 	}
 	for i := range effects.Notes {
 		e.gateway.logNote(&effects.Notes[i])
+		e.gateway.tellSubscribers(&effects.Notes[i])
 	}
 	e.storeTrouble.Store(e.core.StoreTrouble())
 	return effects.Wake

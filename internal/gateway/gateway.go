@@ -136,10 +136,17 @@ func (g *Gateway) startBus(ctx context.Context) (err error) {
 	return err
 }
 
+// name tells this gateway's state from that of others on a shared server. The
+// embedded one holds no other, and there a new identity must not hide the open alerts.
+func (g *Gateway) name() string {
+	if g.bus.Embedded() {
+		return "embedded"
+	}
+	return string(g.config.MC.Identity)
+}
+
 func (g *Gateway) startJournal(ctx context.Context) (err error) {
-	g.journal, err = journal.Open(ctx, g.bus.Conn(), journal.Options{
-		Name: string(g.config.MC.Identity), Replicas: g.config.NATS.Replicas, Log: g.log,
-	})
+	g.journal, err = journal.Open(ctx, g.bus.Conn(), journal.Options{Name: g.name(), Replicas: g.config.NATS.Replicas, Log: g.log})
 	if err != nil {
 		return err
 	}
@@ -149,6 +156,7 @@ func (g *Gateway) startJournal(ctx context.Context) (err error) {
 
 func (g *Gateway) startEngine(context.Context) error {
 	g.expectContacts(g.engine.core.Contacts())
+	g.affiliate(g.engine.core.Published())
 	go g.engine.run()
 	g.onClose(func() error { g.engine.drain(); return nil })
 	return nil

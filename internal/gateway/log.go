@@ -37,7 +37,10 @@ func (g *Gateway) logNote(note *core.Note) {
 	if note.Place.Side != "" {
 		line.Str("link", note.Place.String())
 	}
+	text(line, "member", string(note.Place.Member))
 	switch a := note.Alert; note.Kind {
+	case core.Affiliated, core.Deaffiliated:
+		line.Str("service", string(a.Service)).Str("group", string(a.Group)).Str("user", string(a.User))
 	case core.Raised:
 		line.Str("service", string(a.Service)).Str("group", string(a.Group)).Str("user", string(a.User))
 		text(line, "unit", note.Place.Unit)

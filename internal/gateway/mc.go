@@ -13,20 +13,17 @@ import (
 
 var mcLink = core.Place{Side: alert.MC}
 
-func (g *Gateway) startMC(context.Context) (err error) {
-	settings := g.config.MC
-	g.mc, err = mcside.Listen(mcside.Config{
-		Listen:              settings.Listen,
-		Identity:            settings.Identity,
-		Servers:             settings.Servers,
-		Trusted:             settings.Trusted,
-		OmitUnknownLocation: settings.NoLocation == "omit",
-		Timeout:             settings.Timeout,
-		Log:                 g.log,
-	}, mcside.Handlers{
-		Message:     g.fromMC,
-		Refused:     func(refusal *alert.Refusal) { g.turnedAway(mcLink, refusal) },
-		LinkChanged: func(hop string, up bool, detail string) { g.linkChanged(mcLink, hop, up, detail) },
+func (g *Gateway) startMC(context.Context) error {
+	settings, err := mcConfig(g.config.MC, g.log)
+	if err != nil {
+		return err
+	}
+	g.mc, err = mcside.Listen(settings, mcside.Handlers{
+		Affiliation:       g.affiliationFromMC,
+		MembershipChanged: g.membershipChanged,
+		Message:           g.fromMC,
+		Refused:           func(refusal *alert.Refusal) { g.turnedAway(mcLink, refusal) },
+		LinkChanged:       func(hop string, up bool, detail string) { g.linkChanged(mcLink, hop, up, detail) },
 	})
 	if err == nil {
 		g.onClose(g.mc.Close)
@@ -40,14 +37,15 @@ func (g *Gateway) fromMC(m mcside.Message, respond func(mcside.Response)) {
 	case mcside.Alert:
 		g.ask(mcLink, core.KindAlert, answer, func(to core.Replier) core.Event {
 			return core.UserAlert{
-				Side: alert.MC, Service: m.Service, Group: m.Group, User: m.User,
+				Side: alert.MC, Service: m.Service, Group: m.Group, User: m.User, ClientID: m.ClientID,
 				Organization: m.Organization, Location: m.Location, Reply: to,
 			}
 		})
 	case mcside.Cancel:
 		g.ask(mcLink, core.KindCancel, answer, func(to core.Replier) core.Event {
 			return core.UserCancel{
-				Side: alert.MC, Service: m.Service, Group: m.Group, User: cmp.Or(m.OriginatedBy, m.User), By: m.User, Reply: to,
+				Side: alert.MC, Service: m.Service, Group: m.Group, User: cmp.Or(m.OriginatedBy, m.User), By: m.User,
+				Recipient: m.Recipient, ClientID: m.ClientID, Reply: to,
 			}
 		})
 	case mcside.Receipt:
@@ -81,19 +79,23 @@ func (g *Gateway) sendMC(ctx context.Context, request *core.Request) (failure *a
 func (g *Gateway) mcMessage(request *core.Request) mcside.Message {
 	a := request.Alert
 	m := mcside.Message{
-		Service:  a.Service,
-		Target:   cmp.Or(request.Place.PSI, g.config.MC.PSI.For(a.Service)),
-		Group:    a.Group,
-		User:     request.Sender,
-		ClientID: request.ClientID,
+		Service:   a.Service,
+		Target:    g.psi(a.Service, request.Place.PSI),
+		Recipient: request.Place.Member,
+		Group:     a.Group,
+		User:      request.Sender,
+		ClientID:  request.ClientID,
 	}
-	if request.Kind == core.KindAlert {
+	switch request.Kind {
+	case core.KindAlert:
 		m.Kind, m.Organization, m.Location = mcside.Alert, a.Organization, a.Location
-		return m
-	}
-	m.Kind = mcside.Cancel
-	if request.Sender != a.User {
-		m.OriginatedBy = a.User
+	case core.KindCancel:
+		m.Kind = mcside.Cancel
+		if request.Sender != a.User {
+			m.OriginatedBy = a.User
+		}
+	case core.KindReceipt:
+		m.Kind, m.Raised = mcside.Receipt, request.Status.Request == core.KindAlert
 	}
 	return m
 }
