@@ -9,8 +9,24 @@ type Type string
 const (
 	TypeAlert  Type = "alert"
 	TypeCancel Type = "cancel"
-	// TypeStatus tells the origin of an alert or cancel what the MC server said to it.
+	// TypeStatus tells the origin of a request what the MC server said to it.
 	TypeStatus Type = "status"
+	// TypeCall asks for an emergency or imminent peril call, and TypeCallEnd ends it.
+	TypeCall    Type = "call"
+	TypeCallEnd Type = "call_end"
+	// TypeGroupState says whether a group is in emergency or imminent peril, and
+	// TypeGroupCancel asks to end that.
+	TypeGroupState  Type = "group_state"
+	TypeGroupCancel Type = "group_cancel"
+)
+
+// Priority is the urgency of a call, or a state that a group can be in.
+type Priority string
+
+// The priorities.
+const (
+	Emergency     Priority = "emergency"
+	ImminentPeril Priority = "imminent_peril"
 )
 
 // Up is a message from an LMR system to the gateway. Unit and talkgroup IDs are
@@ -27,6 +43,13 @@ type Up struct {
 	AlertID string `json:"alert_id,omitempty"`
 	// By is the unit that cancels, when that is not the alert's own.
 	By string `json:"by,omitempty"`
+
+	// Priority belongs to a call or a group cancel, and SDP to a call.
+	Priority Priority `json:"priority,omitempty"`
+	SDP      string   `json:"sdp,omitempty"`
+	// Emergency and ImminentPeril belong to a group state.
+	Emergency     bool `json:"emergency,omitempty"`
+	ImminentPeril bool `json:"imminent_peril,omitempty"`
 }
 
 // Down is a message from the gateway to an LMR system.
@@ -49,6 +72,13 @@ type Down struct {
 	State   State        `json:"state,omitempty"`
 	Reason  alert.Reason `json:"reason,omitempty"`
 	Detail  string       `json:"detail,omitempty"`
+
+	// Priority and SDP belong to a call, and to the status of one.
+	Priority Priority `json:"priority,omitempty"`
+	SDP      string   `json:"sdp,omitempty"`
+	// Emergency and ImminentPeril belong to a group state. In JSON it always has both.
+	Emergency     bool `json:"emergency,omitempty"`
+	ImminentPeril bool `json:"imminent_peril,omitempty"`
 }
 
 // State is what became of a request at the MC server.
@@ -58,6 +88,8 @@ type State string
 const (
 	StateDelivered State = "delivered"
 	StateRejected  State = "rejected"
+	// StateGranted takes the place of StateDelivered for a call.
+	StateGranted State = "granted"
 )
 
 // Reply answers a message, in either direction.
@@ -66,6 +98,8 @@ type Reply struct {
 	AlertID string       `json:"alert_id,omitempty"`
 	Reason  alert.Reason `json:"reason,omitempty"`
 	Detail  string       `json:"detail,omitempty"`
+	// SDP, in the reply to a call from the gateway, takes that call.
+	SDP string `json:"sdp,omitempty"`
 }
 
 // Status says whether a message was taken.
