@@ -41,9 +41,22 @@ func toUTF8(content []byte, charset string) []byte {
 	if legacy != nil {
 		content = convert(content, legacy)
 	} else if !isUTF8 {
-		content = convert(content, charmap.Windows1252)
+		content = mendUTF8(content)
 	}
 	return withoutControls(content)
+}
+
+// mendUTF8 takes each byte that is not UTF-8 for Windows-1252, and keeps the rest.
+func mendUTF8(content []byte) []byte {
+	mended := make([]byte, 0, len(content))
+	for len(content) > 0 {
+		r, size := utf8.DecodeRune(content)
+		if r == utf8.RuneError && size == 1 {
+			r = charmap.Windows1252.DecodeByte(content[0])
+		}
+		mended, content = utf8.AppendRune(mended, r), content[size:]
+	}
+	return mended
 }
 
 // legacyEncoding returns nil for UTF-8, for an unknown name, and for an encoding in

@@ -99,6 +99,7 @@ func TestCharsets(t *testing.T) {
 		{"", declaring("ucs-2") + named("Łódź"), "Łódź"},
 		{"", declaring("ISO-2022-KR") + named("Łódź"), "Łódź"},
 		{"", named("A&#0;B&#x1F;C\uffffD&#233;&#x21;"), "A B C Dé!"},
+		{"", named("Łódź, Malm\xf6"), "Łódź, Malmö"},
 		{"", named("Malm\xf6"), "Malmö"},
 		{"", named("Fire & Rescue\x01B"), "Fire & Rescue B"},
 	} {
