@@ -17,6 +17,8 @@ const (
 	Overloaded    Reason = "overloaded"
 	// NotMember is for an MC user outside the members of a group that the gateway controls.
 	NotMember Reason = "not_member"
+	// Declined is for a call that nobody on the LMR side takes.
+	Declined Reason = "declined"
 	// Refused means that the far side said no.
 	Refused Reason = "refused"
 )

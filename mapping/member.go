@@ -1,6 +1,7 @@
 package mapping
 
 import (
+	"cmp"
 	"iter"
 
 	"github.com/lmr-iwf/iwf/alert"
@@ -13,13 +14,11 @@ func (t *Table) Admit(service alert.Service, user, group alert.ID) *alert.Refusa
 	if !found || target.Home != alert.LMR {
 		return alert.Refuse(alert.UnknownGroup, "%s group %s has no row with home: lmr", service, group)
 	}
-	switch member := t.UserByID(user); {
-	case member.Home != alert.MC || member.Source == SourceGateway:
+	member := t.UserByID(user)
+	if member.Home != alert.MC || member.Source == SourceGateway {
 		return alert.Refuse(alert.NotMember, "%s is not an MC user", user)
-	case t.rejectUnknown && member.Source != SourceRow:
-		return alert.Refuse(alert.UnknownUser, "%s has no row, and unknown_users is reject", user)
 	}
-	return target.admit(user)
+	return cmp.Or(t.checkKnown(member), target.admit(user))
 }
 
 func (g *group) admit(user alert.ID) *alert.Refusal {

@@ -29,3 +29,13 @@ func TestRadiosOfAGroup(t *testing.T) {
 	table := build(t, fleet())
 	assert.Equal(t, []alert.ID{"sip:engine1@lmr", "sip:lone@lmr", "sip:stolen@lmr"}, slices.Collect(table.Radios(table.Groups()[0])))
 }
+
+func TestACallStaysOnItsTalkgroup(t *testing.T) {
+	table := build(t, fleet())
+	route, refusal := table.OnTalkgroup("county", "1002", "101")
+	assert.Nil(t, refusal)
+	assert.Equal(t, alert.MCPTT, route.Group.Service, "the radio's emergency_group is for alerts")
+	assert.Equal(t, alert.UnknownGroup, reasonOf(table.OnTalkgroup("county", "1001", "999")), "and so is the fallback")
+	assert.Equal(t, alert.Echo, reasonOf(table.OnTalkgroup("county", "9001", "101")))
+	assert.Empty(t, reasonOf(table.OnTalkgroup("county", "1003", "101")), "allow_alert does not bar a call")
+}

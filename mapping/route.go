@@ -100,17 +100,20 @@ func (t *Table) FromMC(service alert.Service, user, group alert.ID) (Route, *ale
 }
 
 func (t *Table) route(user User, group *group, choice Choice) (Route, *alert.Refusal) {
-	if t.rejectUnknown && user.Source != SourceRow {
-		return Route{}, alert.Refuse(alert.UnknownUser, "%s has no row, and unknown_users is reject", user.ID)
+	if refusal := t.checkKnown(user); refusal != nil {
+		return Route{}, refusal
 	}
 	if !user.AllowAlert {
 		return Route{}, alert.Refuse(alert.NotAuthorized, "allow_alert is false for %s", user.ID)
 	}
-	talkgroups := make([]Talkgroup, len(group.links))
-	for i, link := range group.links {
-		talkgroups[i] = Talkgroup{System: link.system.Name, ID: link.talkgroup, Unit: t.unitIn(link.system, user.ID)}
+	return Route{User: user, Group: group.Group, Talkgroups: t.talkgroups(group, user.ID), Choice: choice}, nil
+}
+
+func (t *Table) checkKnown(user User) *alert.Refusal {
+	if t.rejectUnknown && user.Source != SourceRow {
+		return alert.Refuse(alert.UnknownUser, "%s has no row, and unknown_users is reject", user.ID)
 	}
-	return Route{User: user, Group: group.Group, Talkgroups: talkgroups, Choice: choice}, nil
+	return nil
 }
 
 // PlaceOf returns the place of a talkgroup's row, or the zero Place if it has none.

@@ -114,10 +114,18 @@ func (t *Table) Unit(system, unit string) (string, *alert.Refusal) {
 	return in.units.format(number), nil
 }
 
-func (t *Table) parseUnit(name, unit string) (*system, uint32, *alert.Refusal) {
+func (t *Table) system(name string) (*system, *alert.Refusal) {
 	system, found := t.systemByName[name]
 	if !found {
-		return nil, 0, alert.Refuse(alert.UnknownSystem, "there is no system %.64q in the mapping", name)
+		return nil, alert.Refuse(alert.UnknownSystem, "there is no system %.64q in the mapping", name)
+	}
+	return system, nil
+}
+
+func (t *Table) parseUnit(name, unit string) (*system, uint32, *alert.Refusal) {
+	system, refusal := t.system(name)
+	if refusal != nil {
+		return nil, 0, refusal
 	}
 	number, ok := system.units.parse(unit)
 	if !ok {

@@ -15,7 +15,7 @@ type heldReply struct {
 	to     Replier
 	answer Answer
 	// receipt, if not nil, follows an acceptance.
-	receipt *Request
+	receipt *Notice
 	gate    uint64
 	// alerts can vouch for the event, by being confirmed everywhere, if the journal cannot.
 	alerts  []*Alert
@@ -26,8 +26,8 @@ type heldReply struct {
 // acknowledge accepts an event once its effect on the reply's alerts cannot be lost.
 func (c *Core) acknowledge(held *heldReply) {
 	s := &c.store
-	if len(held.alerts) == 0 && s.trouble == nil {
-		// The event may repeat one that has closed its alert but is not stored yet.
+	if s.trouble == nil && (len(held.alerts) == 0 || s.lastCommit == s.gathering) {
+		// The event may have changed other state, or repeat one that has closed its alert.
 		held.gate = s.lastCommit
 	}
 	for _, a := range held.alerts {
@@ -57,8 +57,8 @@ func (c *Core) give(held *heldReply, refusal *alert.Refusal) {
 	held.given, held.answer.Refusal = true, refusal
 	c.reply(held.to, held.answer)
 	if held.receipt != nil && refusal == nil {
-		held.receipt.Alert.ID = held.answer.AlertID
-		c.sendReceipt(held.receipt)
+		held.receipt.ID, held.receipt.Expires = held.answer.AlertID, c.now.Add(receiptLife)
+		c.progress(c.enclose(held.receipt))
 	}
 }
 
@@ -81,7 +81,7 @@ func (c *Core) releaseStoredReplies() {
 
 // vouchFor answers without the journal, if it is in trouble and every place has spoken.
 func (c *Core) vouchFor(held *heldReply) {
-	if c.store.trouble == nil || held.given || len(held.alerts) == 0 {
+	if c.store.trouble == nil || held.given {
 		return
 	}
 	var refusal *alert.Refusal

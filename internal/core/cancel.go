@@ -31,6 +31,7 @@ func (e RadioCancel) apply(c *Core) {
 	for i, a := range alerts {
 		c.cancel(a, endings[i])
 	}
+	c.clearByHand(e)
 	c.conclude(&heldReply{to: e.Reply, alerts: alerts})
 }
 
@@ -83,7 +84,7 @@ func (c *Core) entitle(e RadioCancel, a *Alert) (Ending, *alert.Refusal) {
 	switch {
 	case refusal != nil:
 	case canceller.Home == alert.LMR:
-		refusal = mayCancel(canceller, a)
+		refusal = mayCancel(canceller, a.User)
 	case a.raised():
 		refusal = alert.Refuse(alert.NotAuthorized, "unit %s is not a radio of system %s: name the unit that cancels in \"by\"", unit, e.System)
 	default:
@@ -94,12 +95,13 @@ func (c *Core) entitle(e RadioCancel, a *Alert) (Ending, *alert.Refusal) {
 	return Ending{By: canceller.ID, From: from}, refusal
 }
 
-func mayCancel(canceller mapping.User, a *Alert) *alert.Refusal {
+// mayCancel says why a user may not end what its owner began, or is nil if they may.
+func mayCancel(canceller mapping.User, owner alert.ID) *alert.Refusal {
 	switch {
-	case canceller.ID == a.User && !canceller.AllowCancel:
-		return alert.Refuse(alert.NotAuthorized, "%s may not cancel their own alert (allow_cancel)", canceller.ID)
-	case canceller.ID != a.User && !canceller.AllowCancelOthers:
-		return alert.Refuse(alert.NotAuthorized, "%s may not cancel another user's alert (allow_cancel_others)", canceller.ID)
+	case canceller.ID == owner && !canceller.AllowCancel:
+		return alert.Refuse(alert.NotAuthorized, "%s may not cancel their own emergency (allow_cancel)", canceller.ID)
+	case canceller.ID != owner && !canceller.AllowCancelOthers:
+		return alert.Refuse(alert.NotAuthorized, "%s may not cancel another user's emergency (allow_cancel_others)", canceller.ID)
 	}
 	return nil
 }
@@ -136,7 +138,7 @@ func (e UserCancel) apply(c *Core) {
 		}
 		c.cancel(a, Ending{By: e.By, From: from})
 	}
-	receipt := receiptFor(from, KindCancel, Facts{Service: e.Service, Group: e.Group}, e.ClientID)
+	receipt := receiptFor(from, KindCancel, groupKey{e.Service, e.Group}, e.ClientID)
 	c.conclude(&heldReply{to: e.Reply, alerts: rounds, receipt: receipt})
 }
 
@@ -147,14 +149,14 @@ func (c *Core) objection(e UserCancel, from Place, rounds []*Alert) *alert.Refus
 		return alert.Refuse(alert.Echo, "%s cancels only through this gateway", e.By)
 	}
 	if _, known := c.table.Group(e.Service, e.Group); !known && len(rounds) == 0 {
-		return alert.Refuse(alert.UnknownGroup, "no %s group is mapped to %s", e.Service, e.Group)
+		return unknownGroup(e.Service, e.Group)
 	}
 	if len(rounds) == 0 {
 		return nil
 	}
 	switch latest := rounds[len(rounds)-1]; {
 	case from.Member != "":
-		return mayCancel(canceller, latest)
+		return mayCancel(canceller, latest.User)
 	case e.Side == alert.MC:
 		return nil // The server has checked the canceller's rights.
 	case e.Relayed && !latest.Relayed:
@@ -164,7 +166,7 @@ func (c *Core) objection(e UserCancel, from Place, rounds []*Alert) *alert.Refus
 	case e.Relayed:
 		return nil
 	default:
-		return mayCancel(canceller, latest)
+		return mayCancel(canceller, latest.User)
 	}
 }
 
@@ -183,6 +185,7 @@ func (c *Core) cancel(a *Alert, ending Ending) {
 	}
 	ending.At = c.now
 	a.Ending = &ending
+	c.clearEmergencies(a.Service, a.User)
 	for _, l := range a.Legs {
 		if l.Refusal != nil {
 			l.giveUpOnAlert()

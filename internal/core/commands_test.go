@@ -53,6 +53,16 @@ func (c command) location() *alert.Location {
 	return &location
 }
 
+// priority is the third word, if there is one.
+func (c command) priority() core.Priority { return core.Priority(strings.Join(c.words[2:], "")) }
+
+func (c command) flag(key string) *bool {
+	if c.options[key] == "" {
+		return nil
+	}
+	return new(c.options[key] == "true")
+}
+
 func (c command) duration(text string) time.Duration {
 	duration, err := time.ParseDuration(cmp.Or(text, "0s"))
 	require.NoError(c.t, err)
@@ -65,13 +75,17 @@ func (c command) duration(text string) time.Duration {
 //	server|device|relay alert|cancel [user=medic] [group=fire] [at=LAT,LON] [by=USER] [for=RECIPIENT]
 //	server join|leave|replace [user=medic] [group=fire]
 //	server receipt user=USER raised=true|false
+//	radio call|call_end|group_cancel|group_state [PRIORITY] [unit=1001] [tg=101] [sdp=TEXT]
+//	server call|reinvite|bye [PRIORITY] [user=medic] [group=fire]
+//	server says|group_receipt [emergency=true|false] [peril=true|false] [user=medic] [group=fire]
 //	device ack|silent [user=medic] [by=USER]
-//	LINK ok|silent|busy|refuses [retry-after=10s]   answers the link's oldest request
+//	LINK ok|takes|silent|busy|refuses [retry-after=10s]   answers the link's oldest request
 //	always ok|silent|busy|refuses LINK...           answers all of them from now on
 //	manual LINK...
 //	up LINK
 //	disk ok|hangs|fails|wiped|show
 //	wait DURATION
+//	stop
 //	restart [on_silence=cancel] [forget=UNIT] [link=TALKGROUP] [expel=USER]
 func (s *stage) perform(c command) {
 	switch verb := c.words[0]; verb {
@@ -100,6 +114,8 @@ func (s *stage) perform(c command) {
 		s.run()
 	case "wait":
 		s.wait(c.duration(c.words[1]))
+	case "stop":
+		s.step(core.Stopping{})
 	case "restart":
 		s.restart(c)
 	default:
@@ -111,8 +127,18 @@ func (s *stage) perform(c command) {
 
 func (s *stage) radioEvent(c command) core.Event {
 	system, unit := cmp.Or(c.options["system"], "county"), cmp.Or(c.options["unit"], "1001")
-	if c.words[1] == "alert" {
-		return core.RadioAlert{System: system, Unit: unit, Talkgroup: cmp.Or(c.options["tg"], "101"), Location: c.location(), Reply: s.sayReply}
+	talkgroup := cmp.Or(c.options["tg"], "101")
+	switch c.words[1] {
+	case "alert":
+		return core.RadioAlert{System: system, Unit: unit, Talkgroup: talkgroup, Location: c.location(), Reply: s.sayReply}
+	case "call":
+		return core.RadioCall{System: system, Unit: unit, Talkgroup: talkgroup, Priority: c.priority(), SDP: cmp.Or(c.options["sdp"], "lmr-offer"), Reply: s.sayReply}
+	case "call_end":
+		return core.RadioCallEnd{System: system, Unit: unit, Talkgroup: talkgroup, Reply: s.sayReply}
+	case "group_cancel":
+		return core.RadioGroupCancel{System: system, Unit: unit, Talkgroup: talkgroup, Priority: c.priority(), Reply: s.sayReply}
+	case "group_state":
+		return core.RadioGroupState{System: system, Unit: unit, Talkgroup: talkgroup, State: c.priority(), Reply: s.sayReply}
 	}
 	cancel := core.RadioCancel{System: system, Unit: unit, By: c.options["by"], Reply: s.sayReply}
 	if name := c.options["id"]; name != "" {
@@ -138,6 +164,26 @@ func (s *stage) userEvent(c command) core.Event {
 		return core.Affiliation{Service: alert.MCPTT, User: user, Change: core.AffiliationChange(c.words[1]), Groups: []alert.ID{group}, Reply: s.sayReply}
 	case "receipt":
 		return core.Receipt{Service: alert.MCPTT, ClientID: user.ClientID(), Raised: c.options["raised"] == "true"}
+	case "says":
+		return core.GroupIndication{
+			Service: alert.Service(cmp.Or(c.options["service"], "mcptt")), Group: group, User: user,
+			Emergency: c.flag("emergency"), ImminentPeril: c.flag("peril"), Reply: s.sayReply,
+		}
+	case "group_receipt":
+		return core.GroupReceipt{ClientID: user.ClientID(), Stands: *c.flag("emergency")}
+	case "call", "reinvite":
+		id := s.lastCall
+		if c.words[1] == "call" {
+			s.invites++
+			id = fmt.Sprint("invite", s.invites)
+			s.lastCall = id
+		}
+		return core.UserCall{
+			ID: id, Dialog: "dialog", Service: alert.MCPTT, Group: group, User: user, Recipient: c.id("for", "iwf@lmr"),
+			Priority: c.priority(), SDP: "mc-offer", Reply: s.sayReply,
+		}
+	case "bye":
+		return core.UserCallEnd{ID: s.lastCall}
 	case "ack":
 		return core.Acknowledgement{Service: alert.MCPTT, Group: group, User: user, By: by}
 	case "silent":

@@ -1,6 +1,7 @@
 package core
 
 import (
+	"fmt"
 	"math/rand/v2"
 	"time"
 
@@ -32,11 +33,17 @@ type Core struct {
 	receipts map[string][]*awaitedReceipt // by client ID, oldest first
 	// members are the MC users affiliated to our groups, and published our users at the server's.
 	members, published roster
-	outboxes           map[alert.ID]*outbox
-	cancelCopies       map[roundKey]*cancelCopies
-	store              store
-	timers             timers
-	effects            Effects
+	// callers are the users whom an emergency call has put in the emergency state.
+	callers      roster
+	groups       map[groupKey]*Group
+	groupCancels map[string]*recentGroupCancel // by client ID
+	calls        map[string]*Call
+	callsByUser  map[alert.ID][]*Call
+	mailboxes    map[string]*mailbox
+	cancelCopies map[roundKey]*cancelCopies
+	store        store
+	timers       timers
+	effects      Effects
 }
 
 // New returns a core without alerts. Alert IDs and jitter come from random.
@@ -50,7 +57,12 @@ func New(settings Settings, table *mapping.Table, random *rand.Rand) *Core {
 		receipts:     map[string][]*awaitedReceipt{},
 		members:      newRoster("member/"),
 		published:    newRoster("published/"),
-		outboxes:     map[alert.ID]*outbox{},
+		callers:      newRoster("caller/"),
+		groups:       map[groupKey]*Group{},
+		groupCancels: map[string]*recentGroupCancel{},
+		calls:        map[string]*Call{},
+		callsByUser:  map[alert.ID][]*Call{},
+		mailboxes:    map[string]*mailbox{},
 		cancelCopies: map[roundKey]*cancelCopies{},
 		store:        store{gathering: 1},
 	}
@@ -83,7 +95,9 @@ type Effects struct {
 	Write    *Write
 	Replies  []Reply
 	Requests []*Request
-	Notes    []Note
+	// Aborts are requests in flight that are no longer wanted. Each still needs its Outcome.
+	Aborts []*Request
+	Notes  []Note
 	// Wake is when to call Advance again. It is zero if no timer is running.
 	Wake time.Time
 }
@@ -103,14 +117,27 @@ type Answer struct {
 	AlertID string
 	// Groups answers an Affiliation.
 	Groups []alert.ID
+	// SDP answers a UserCall.
+	SDP string
 	// Refusal is nil on acceptance. With the reason alert.Echo the sender should be
 	// told of success, so that it stops repeating.
 	Refusal *alert.Refusal
 }
 
+func (c *Core) newID() string { return fmt.Sprintf("%016x", c.random.Uint64()) }
+
 func (c *Core) reply(to Replier, answer Answer) {
 	c.effects.Replies = append(c.effects.Replies, Reply{to, answer})
 }
+
+// Unreadable is a request that a side could not turn into any other event.
+type Unreadable struct {
+	From    Place
+	Refusal *alert.Refusal
+	Reply   Replier
+}
+
+func (e Unreadable) apply(c *Core) { c.turnAway(e.Reply, nothing, e.From, e.Refusal) }
 
 // turnAway refuses or drops an event that changed nothing.
 func (c *Core) turnAway(to Replier, request Kind, from Place, refusal *alert.Refusal) {

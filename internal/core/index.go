@@ -80,6 +80,14 @@ func (x *alertIndex) all() []*Alert {
 	return slices.SortedFunc(maps.Values(x.byID), bySerial)
 }
 
+func sortedValues[K cmp.Ordered, V any](items map[K]V) []V {
+	values := make([]V, 0, len(items))
+	for _, key := range slices.Sorted(maps.Keys(items)) {
+		values = append(values, items[key])
+	}
+	return values
+}
+
 func bySerial(a, b *Alert) int { return cmp.Compare(a.Serial, b.Serial) }
 
 // removeFrom takes an item out of one list of a map. It builds a new list, as a

@@ -2,6 +2,7 @@ package core
 
 import (
 	"slices"
+	"time"
 
 	"github.com/lmr-iwf/iwf/alert"
 	"github.com/lmr-iwf/iwf/mapping"
@@ -24,6 +25,17 @@ func (c *Core) placeOf(side alert.Side, service alert.Service, group, user alert
 		return memberPlace(row, user)
 	}
 	return Place{Side: side}
+}
+
+// receiptLife is how long a receipt is tried. A client that gets none repeats its request.
+const receiptLife = 30 * time.Second
+
+// receiptFor returns the receipt for a request from a place, or nil if none is owed.
+func receiptFor(from Place, request Kind, group groupKey, clientID string) *Notice {
+	if from.Member == "" {
+		return nil
+	}
+	return &Notice{Kind: KindReceipt, Place: from, Service: group.service, Group: group.id, ClientID: clientID, Status: Status{Request: request}}
 }
 
 // AffiliationChange says what an Affiliation asks for.
@@ -93,6 +105,9 @@ func (c *Core) join(m Membership) {
 	c.note(Note{Kind: Affiliated, Alert: Facts{Service: m.Service, Group: m.Group, User: m.User}})
 	group, _ := c.table.Group(m.Service, m.Group)
 	place := memberPlace(group, m.User)
+	if g := c.groups[m.groupKey()]; g != nil && g.InProgress != Ordinary {
+		c.tellMember(g, group, m.User, g.InProgress)
+	}
 	for _, a := range c.alerts.raisedOn(m.groupKey()) {
 		if !a.notifies(m.User) {
 			continue

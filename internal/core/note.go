@@ -37,11 +37,18 @@ const (
 	Abandoned NoteKind = "abandoned"
 )
 
-// What happens to the gateway.
+// What happens to groups and calls. The note's Alert names the service, group and user.
 const (
-	// Affiliated and Deaffiliated name the service, group and user in the note's Alert.
+	GroupChanged NoteKind = "group_state"
+	CallChanged  NoteKind = "call_state"
+	CallTaken    NoteKind = "call_taken"
+	CallEnded    NoteKind = "call_ended"
 	Affiliated   NoteKind = "affiliated"
 	Deaffiliated NoteKind = "deaffiliated"
+)
+
+// What happens to the gateway.
+const (
 	// TurnedAway is input that was refused or dropped.
 	TurnedAway     NoteKind = "rejected"
 	StoreDegraded  NoteKind = "store_degraded"
@@ -58,11 +65,17 @@ type Note struct {
 	Attempt int
 	Refusal *alert.Refusal
 	// By is who cancelled or acknowledged.
-	By     alert.ID
-	Detail string
-	// State and Emergency are the sender's states after the event, on the MC leg only.
-	State     SenderState
-	Emergency bool
+	By       alert.ID
+	Detail   string
+	CallID   string
+	Priority Priority
+
+	// The states of TS 24.281 annex G after the event. State is set on the MC leg
+	// only, and Emergency goes with it and with CallState.
+	State      SenderState
+	GroupState GroupState
+	CallState  CallState
+	Emergency  bool
 }
 
 func (c *Core) note(note Note) {

@@ -1,8 +1,6 @@
 package core
 
 import (
-	"fmt"
-
 	"github.com/lmr-iwf/iwf/alert"
 	"github.com/lmr-iwf/iwf/mapping"
 )
@@ -54,7 +52,7 @@ func (e UserAlert) apply(c *Core) {
 	if e.Side == alert.MC && c.takenForEcho(e) {
 		return
 	}
-	receipt := receiptFor(from, KindAlert, Facts{Service: e.Service, Group: e.Group}, e.ClientID)
+	receipt := receiptFor(from, KindAlert, groupKey{e.Service, e.Group}, e.ClientID)
 	said := Alert{Facts: Facts{Organization: e.Organization, Location: e.Location}, Relayed: e.Relayed}
 	// A full group costs the sender the implicit affiliation, not the alert.
 	if membership := (Membership{Service: e.Service, Group: e.Group, User: e.User}); from.Member != "" && c.admit(membership) == nil {
@@ -79,7 +77,7 @@ func (c *Core) raise(route mapping.Route, from Place, said Alert, reply *heldRep
 
 func (c *Core) open(route mapping.Route, from Place, said Alert) *Alert {
 	a := &said
-	a.ID, a.Serial = fmt.Sprintf("%016x", c.random.Uint64()), c.alerts.lastSerial+1
+	a.ID, a.Serial = c.newID(), c.alerts.lastSerial+1
 	a.Service, a.Group, a.User, a.Name = route.Group.Service, route.Group.ID, route.User.ID, route.User.Name
 	a.Origin, a.RaisedAt = from.Side, c.now
 	if a.Organization == "" {
@@ -128,7 +126,7 @@ func (c *Core) connect(a *Alert, route mapping.Route) (grew bool) {
 		c.reach(a, Place{Side: alert.MC, PSI: route.Group.PSI})
 	}
 	for _, talkgroup := range route.Talkgroups {
-		c.reach(a, Place{Side: alert.LMR, System: talkgroup.System, Talkgroup: talkgroup.ID, Unit: talkgroup.Unit})
+		c.reach(a, talkgroupPlace(talkgroup))
 	}
 	if c.bridges(route.Group) {
 		c.reach(a, Place{Side: alert.Offnet, Multicast: route.Group.Multicast})

@@ -18,6 +18,11 @@ const (
 	KindStatus Kind = "status"
 	// KindReceipt tells a member that the request in Status was accepted.
 	KindReceipt Kind = "receipt"
+	// KindGroupState says what is in progress in a group, and KindGroupCancel asks to end that.
+	KindGroupState  Kind = "group_state"
+	KindGroupCancel Kind = "group_cancel"
+	KindCall        Kind = "call"
+	KindCallEnd     Kind = "call_end"
 	// KindAffiliation is only ever received.
 	KindAffiliation Kind = "affiliation"
 )
@@ -28,7 +33,13 @@ type Request struct {
 	Place Place
 	// Attempt counts from 1.
 	Attempt int
-	Alert   Facts
+
+	// Notice is what a request says if it is not on an alert's leg, and otherwise nil.
+	Notice *Notice
+	// Dialog names the established call that a KindCall or KindCallEnd to the MC server is in.
+	Dialog string
+
+	Alert Facts
 	// Sender is the user in whose name an alert or cancel goes to the MC side.
 	Sender   alert.ID
 	ClientID string
@@ -51,6 +62,8 @@ type Outcome struct {
 	Failure *alert.Refusal
 	// RetryAfter is how long the place asked to be left alone.
 	RetryAfter time.Duration
+	// SDP is the answer to a KindCall, and Dialog the call that the MC server has accepted.
+	SDP, Dialog string
 }
 
 func (o Outcome) note() Note {

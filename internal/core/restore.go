@@ -1,9 +1,11 @@
 package core
 
 import (
+	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
+	"maps"
 	"slices"
 	"strings"
 	"time"
@@ -30,14 +32,24 @@ func encode(key string, state storable) Record {
 }
 
 func (c *Core) everything() []storable {
-	var states []storable
-	for _, a := range c.alerts.all() {
-		states = append(states, a)
-	}
-	for _, entry := range slices.Concat(c.members.all(), c.published.all()) {
-		states = append(states, entry)
+	return slices.Concat(
+		storables(c.alerts.all()), storables(c.sortedGroups()), storables(sortedValues(c.calls)), storables(sortedValues(c.mailboxes)),
+		storables(c.members.all()), storables(c.published.all()), storables(c.callers.all()),
+	)
+}
+
+func storables[T storable](items []T) []storable {
+	states := make([]storable, len(items))
+	for i, item := range items {
+		states[i] = item
 	}
 	return states
+}
+
+func (c *Core) sortedGroups() []*Group {
+	return slices.SortedFunc(maps.Values(c.groups), func(a, b *Group) int {
+		return cmp.Or(cmp.Compare(a.Service, b.Service), cmp.Compare(a.ID, b.ID))
+	})
 }
 
 // Restore takes up the work that the journal's records describe. It returns an
@@ -45,20 +57,25 @@ func (c *Core) everything() []storable {
 func (c *Core) Restore(now time.Time, records []Record) (damage []error) {
 	c.now = now
 	var alerts []*Alert
-	for _, record := range records {
-		var err error
-		switch {
-		case strings.HasPrefix(record.Key, alertKeyPrefix):
-			var a *Alert
-			if a, err = decodeAlert(record.Value); err == nil {
+	readers := map[string]func(value []byte) error{
+		alertKeyPrefix: func(value []byte) error {
+			a, err := decodeAlert(value)
+			if err == nil {
 				alerts = append(alerts, a)
 			}
-		case strings.HasPrefix(record.Key, c.members.keyPrefix):
-			err = c.members.restore(record.Value)
-		case strings.HasPrefix(record.Key, c.published.keyPrefix):
-			err = c.published.restore(record.Value)
-		default:
-			err = errors.New("unknown kind of record")
+			return err
+		},
+		groupKeyPrefix:        c.restoreGroup,
+		callKeyPrefix:         c.restoreCall,
+		mailboxKeyPrefix:      c.restoreMailbox,
+		c.members.keyPrefix:   c.members.restore,
+		c.published.keyPrefix: c.published.restore,
+		c.callers.keyPrefix:   c.callers.restore,
+	}
+	for _, record := range records {
+		err := errors.New("unknown kind of record")
+		if read := readers[record.Key[:strings.IndexByte(record.Key, '/')+1]]; read != nil {
+			err = read(record.Value)
 		}
 		if err != nil {
 			damage = append(damage, fmt.Errorf("record %q: %w", record.Key, err))
@@ -70,6 +87,10 @@ func (c *Core) Restore(now time.Time, records []Record) (damage []error) {
 	}
 	c.expelStrangers()
 	c.reconnect(alerts)
+	c.hangUpAll("the gateway has restarted")
+	for _, g := range c.sortedGroups() {
+		c.reviewGroup(g)
+	}
 	c.store.wanted = true // Learn at once whether the journal can be written.
 	return damage
 }

@@ -46,6 +46,7 @@ func fleet() mapping.Config {
 			{System: "county", Talkgroup: "102", MCID: "sip:plain@mc"},
 			{System: "county", Talkgroup: "103", MCID: "sip:joint@mc"},
 			{System: "state", Talkgroup: "7", MCID: "sip:joint@mc"},
+			{System: "county", Talkgroup: "105", MCID: "sip:data@mc", Service: "mcdata"},
 			{System: "county", Talkgroup: "104", MCID: "sip:ours@mc", Home: "lmr", Members: []string{"sip:medic@mc", "sip:ann@mc", "sip:bob@mc", "sip:boss@mc"}},
 		},
 	}
@@ -72,6 +73,8 @@ type stage struct {
 	// standing holds the answer that a link gives to everything.
 	standing map[string]string
 	alertIDs []string
+	lastCall string
+	invites  int
 }
 
 func newStage(t *testing.T) *stage {
@@ -125,6 +128,9 @@ func (s *stage) run() {
 	for _, request := range effects.Requests {
 		s.sayRequest(request)
 	}
+	for _, request := range effects.Aborts {
+		s.say("%s <- abort %s", linkOf(request.Place), request.Kind)
+	}
 	s.inFlight = append(s.inFlight, effects.Requests...)
 	if effects.Write != nil {
 		require.Nil(s.t, s.write, "two writes at once")
@@ -158,6 +164,7 @@ func (s *stage) finishWrite() {
 
 var failures = map[string]*alert.Refusal{
 	"ok":      nil,
+	"takes":   nil,
 	"silent":  {Reason: alert.Unreachable},
 	"busy":    {Reason: alert.Unavailable},
 	"refuses": {Reason: alert.Refused, Detail: "403"},
@@ -167,7 +174,12 @@ func (s *stage) answer(i int, how string, retryAfter time.Duration) {
 	request := s.inFlight[i]
 	s.inFlight = slices.Delete(s.inFlight, i, i+1)
 	require.Contains(s.t, failures, how)
-	s.step(core.Outcome{Request: request, Failure: failures[how], RetryAfter: retryAfter})
+	outcome := core.Outcome{Request: request, Failure: failures[how], RetryAfter: retryAfter}
+	if request.Kind == core.KindCall && (how == "takes" || how == "ok" && request.Place.Side == alert.MC) {
+		outcome.SDP, outcome.Dialog = string(request.Place.Side)+"-answer", "dialog"
+		s.lastCall = request.Notice.ID
+	}
+	s.step(outcome)
 }
 
 func (s *stage) wait(duration time.Duration) {
@@ -203,11 +215,15 @@ func (s *stage) sayReply(answer core.Answer) {
 	if answer.Refusal != nil {
 		s.say("reply %s %s", answer.Refusal.Reason, s.name(answer.AlertID))
 	} else {
-		s.say("reply accepted %s", s.name(answer.AlertID))
+		s.say("reply accepted %s %s", s.name(answer.AlertID), answer.SDP)
 	}
 }
 
 func (s *stage) sayRequest(r *core.Request) {
+	if r.Notice != nil {
+		s.sayNotice(r)
+		return
+	}
 	var details []string
 	add := func(when bool, format string, args ...any) {
 		if when {
@@ -216,13 +232,30 @@ func (s *stage) sayRequest(r *core.Request) {
 	}
 	add(r.Place.Side == alert.LMR, "unit=%s tg=%s", r.Place.Unit, r.Place.Talkgroup)
 	add(r.Place.Side == alert.MC && r.Sender != "", "as=%s", short(r.Sender))
-	add(r.Kind == core.KindReceipt, "of %s", r.Status.Request)
 	add(r.Place.Multicast != netip.Addr{}, "user=%s", short(r.Alert.User))
 	add(r.Kind == core.KindAlert, "(%s)", r.Alert.Location)
 	add(r.Kind == core.KindStatus && r.Status.Refusal == nil, "%s delivered", r.Status.Request)
 	add(r.Kind == core.KindStatus && r.Status.Refusal != nil, "%s rejected", r.Status.Request)
 	add(r.Attempt > 1, "attempt %d", r.Attempt)
 	s.say("%s <- %s %s %s", linkOf(r.Place), r.Kind, s.name(r.Alert.ID), strings.Join(details, " "))
+}
+
+func (s *stage) sayNotice(r *core.Request) {
+	n := r.Notice
+	details := []string{short(n.User), string(n.Priority), n.SDP}
+	switch {
+	case n.Kind == core.KindReceipt:
+		details = []string{s.name(n.ID), "of", string(n.Status.Request)}
+	case n.Kind == core.KindGroupState:
+		details = []string{cmp.Or(string(n.State), "none")}
+	case n.Kind == core.KindStatus && n.Status.Refusal != nil:
+		details = append(details, string(n.Status.Request), "rejected")
+	case n.Kind == core.KindStatus:
+		details = append(details, string(n.Status.Request), "accepted")
+	case r.Dialog != "" || n.Kind == core.KindGroupCancel && n.ID != "":
+		details = append(details, "in the call")
+	}
+	s.say("%s <- %s %s", linkOf(r.Place), r.Kind, strings.Join(details, " "))
 }
 
 func (s *stage) sayNote(note core.Note) {
@@ -235,6 +268,10 @@ func (s *stage) sayNote(note core.Note) {
 		s.say("%s %s on %s %s", s.name(note.Alert.ID), note.Kind, linkOf(note.Place), short(note.By))
 	case core.Affiliated, core.Deaffiliated:
 		s.say("%s %s", short(note.Alert.User), note.Kind)
+	case core.GroupChanged:
+		s.say("group %s state %s", note.Priority, note.GroupState)
+	case core.CallChanged:
+		s.say("%s %s call state %s, emergency %t", short(note.Alert.User), note.Priority, note.CallState, note.Emergency)
 	case core.Repeated, core.Retrying, core.TurnedAway:
 	default:
 		s.say("%s %s", s.name(note.Alert.ID), note.Kind)

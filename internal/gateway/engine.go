@@ -32,6 +32,8 @@ type engine struct {
 	ctx    context.Context
 	cancel context.CancelFunc
 	work   sync.WaitGroup
+	// aborts holds the CancelFunc of each call request in work.
+	aborts sync.Map
 
 	storeTrouble atomic.Pointer[alert.Refusal]
 
@@ -93,6 +95,7 @@ func (e *engine) run() {
 		case <-alarm.C:
 		case <-draining:
 			draining, giveUp = nil, time.After(drainTimeout)
+			e.inbox.post(core.Stopping{})
 		case <-giveUp:
 			return
 		case e.err = <-e.fenced:
@@ -127,7 +130,12 @@ func (e *engine) carryOut(effects core.Effects) (wake time.Time) {
 		reply.To(reply.Answer)
 	}
 	for _, request := range effects.Requests {
-		e.work.Go(func() { e.inbox.post(e.gateway.send(e.ctx, request)) })
+		e.start(request)
+	}
+	for _, request := range effects.Aborts {
+		if abort, running := e.aborts.Load(request); running {
+			abort.(context.CancelFunc)()
+		}
 	}
 	for i := range effects.Notes {
 		e.gateway.logNote(&effects.Notes[i])
@@ -135,6 +143,20 @@ func (e *engine) carryOut(effects core.Effects) (wake time.Time) {
 	}
 	e.storeTrouble.Store(e.core.StoreTrouble())
 	return effects.Wake
+}
+
+func (e *engine) start(request *core.Request) {
+	if request.Kind != core.KindCall {
+		e.work.Go(func() { e.inbox.post(e.gateway.send(e.ctx, request)) })
+		return
+	}
+	ctx, abort := context.WithCancel(e.ctx)
+	e.aborts.Store(request, abort)
+	e.work.Go(func() {
+		defer abort()
+		defer e.aborts.Delete(request)
+		e.inbox.post(e.gateway.send(ctx, request))
+	})
 }
 
 func (e *engine) store(write *core.Write) {
@@ -159,16 +181,21 @@ func (e *engine) drain() {
 	<-e.stopped
 }
 
-// send makes one attempt at a request.
+// send makes one attempt at a request. Ending ctx aborts it.
 func (g *Gateway) send(ctx context.Context, request *core.Request) core.Outcome {
-	outcome := core.Outcome{Request: request}
+	var outcome core.Outcome
 	switch request.Place.Side {
 	case alert.MC:
-		outcome.Failure, outcome.RetryAfter = g.sendMC(ctx, request)
+		outcome = g.sendMC(ctx, request)
 	case alert.LMR:
-		outcome.Failure = g.sendLMR(ctx, request)
-	case alert.Offnet:
-		outcome.Failure = g.sendOffnet(request)
+		outcome = g.sendLMR(ctx, request)
+	default:
+		outcome = g.sendOffnet(request)
 	}
+	outcome.Request = request
 	return outcome
+}
+
+func failed(reason alert.Reason, format string, args ...any) core.Outcome {
+	return core.Outcome{Failure: alert.Refuse(reason, format, args...)}
 }

@@ -47,7 +47,7 @@ func (in *inbox) take() []core.Event {
 // reserve takes one of a link's places for a request, or says why there is none.
 func (in *inbox) reserve(link core.Place, kind core.Kind) *alert.Refusal {
 	limit := maxUnanswered
-	if kind == core.KindCancel {
+	if kind == core.KindCancel || kind == core.KindGroupCancel || kind == core.KindCallEnd {
 		limit *= 2
 	}
 	in.mu.Lock()

@@ -41,22 +41,33 @@ func (g *Gateway) startLMR(context.Context) error {
 }
 
 func (g *Gateway) fromLMR(m lmradapter.Up, reply func(lmradapter.Reply)) {
-	link := lmrLink(m.System)
 	answer := func(answer core.Answer) { reply(lmrReply(answer)) }
+	g.ask(lmrLink(m.System), core.Kind(m.Type), answer, func(to core.Replier) core.Event { return radioEvent(m, to) })
+}
+
+func radioEvent(m lmradapter.Up, to core.Replier) core.Event {
+	priority := core.Priority(m.Priority)
 	switch m.Type {
 	case lmradapter.TypeAlert:
-		g.ask(link, core.KindAlert, answer, func(to core.Replier) core.Event {
-			return core.RadioAlert{System: m.System, Unit: m.Unit, Talkgroup: m.Talkgroup, Cause: m.Cause, Location: m.Location, Reply: to}
-		})
+		return core.RadioAlert{System: m.System, Unit: m.Unit, Talkgroup: m.Talkgroup, Cause: m.Cause, Location: m.Location, Reply: to}
 	case lmradapter.TypeCancel:
-		g.ask(link, core.KindCancel, answer, func(to core.Replier) core.Event {
-			return core.RadioCancel{System: m.System, Unit: m.Unit, AlertID: m.AlertID, By: m.By, Reply: to}
-		})
-	default:
-		refusal := alert.Refuse(alert.Malformed, "the gateway takes no message of type %q", m.Type)
-		g.turnedAway(link, refusal)
-		answer(core.Answer{Refusal: refusal})
+		return core.RadioCancel{System: m.System, Unit: m.Unit, AlertID: m.AlertID, By: m.By, Reply: to}
+	case lmradapter.TypeCall:
+		return core.RadioCall{System: m.System, Unit: m.Unit, Talkgroup: m.Talkgroup, Priority: priority, SDP: m.SDP, Reply: to}
+	case lmradapter.TypeCallEnd:
+		return core.RadioCallEnd{System: m.System, Unit: m.Unit, Talkgroup: m.Talkgroup, Reply: to}
+	case lmradapter.TypeGroupCancel:
+		return core.RadioGroupCancel{System: m.System, Unit: m.Unit, Talkgroup: m.Talkgroup, Priority: priority, Reply: to}
+	case lmradapter.TypeGroupState:
+		event := core.RadioGroupState{System: m.System, Unit: m.Unit, Talkgroup: m.Talkgroup, Reply: to}
+		if m.Emergency {
+			event.State = core.Emergency
+		} else if m.ImminentPeril {
+			event.State = core.ImminentPeril
+		}
+		return event
 	}
+	return core.Unreadable{From: lmrLink(m.System), Refusal: alert.Refuse(alert.Malformed, "the gateway takes no message of type %q", m.Type), Reply: to}
 }
 
 func lmrReply(answer core.Answer) lmradapter.Reply {
@@ -66,38 +77,45 @@ func lmrReply(answer core.Answer) lmradapter.Reply {
 	return lmradapter.Reply{Status: lmradapter.Accepted, AlertID: answer.AlertID}
 }
 
-func (g *Gateway) sendLMR(ctx context.Context, request *core.Request) *alert.Refusal {
+func (g *Gateway) sendLMR(ctx context.Context, request *core.Request) core.Outcome {
 	if !slices.Contains(g.systems(), request.Place.System) {
-		return alert.Refuse(alert.UnknownSystem, "system %s is no longer in the mapping", request.Place.System)
+		return failed(alert.UnknownSystem, "system %s is no longer in the mapping", request.Place.System)
 	}
 	ctx, cancel := context.WithTimeout(ctx, lmrTimeout)
 	defer cancel()
 	reply, err := g.lmr.Send(ctx, downMessage(request))
 	switch {
 	case err != nil:
-		return alert.Refuse(alert.Unreachable, "%v", err)
+		return failed(alert.Unreachable, "%v", err)
 	case reply.Status != lmradapter.Rejected:
-		return nil
+		return core.Outcome{SDP: reply.SDP}
 	case reply.Reason == alert.Overloaded:
-		return &alert.Refusal{Reason: alert.Overloaded, Detail: reply.Detail}
+		return failed(alert.Overloaded, "%s", reply.Detail)
 	}
-	return alert.Refuse(alert.Refused, "%s: %s", cmp.Or(reply.Reason, "no reason given"), reply.Detail)
+	return failed(alert.Refused, "%s: %s", cmp.Or(reply.Reason, "no reason given"), reply.Detail)
 }
 
 func downMessage(request *core.Request) lmradapter.Down {
-	a, place := request.Alert, request.Place
-	m := lmradapter.Down{System: place.System, AlertID: a.ID, Unit: place.Unit, Talkgroup: place.Talkgroup}
-	switch request.Kind {
-	case core.KindAlert:
-		m.Type, m.Origin, m.MCID = lmradapter.TypeAlert, a.Origin, a.User
+	place, status := request.Place, request.Status
+	m := lmradapter.Down{System: place.System, Type: lmradapter.Type(request.Kind), Unit: place.Unit, Talkgroup: place.Talkgroup}
+	if n := request.Notice; n != nil {
+		m.MCID, m.Priority, m.SDP, status = n.User, lmradapter.Priority(n.Priority), n.SDP, n.Status
+		m.Emergency, m.ImminentPeril = n.State == core.Emergency, n.State == core.ImminentPeril
+	} else {
+		a := request.Alert
+		m.AlertID, m.Origin, m.MCID = a.ID, a.Origin, a.User
 		m.Name, m.Organization, m.Cause, m.Location = a.Name, a.Organization, a.Cause, a.Location
-	case core.KindCancel:
-		m.Type, m.MCID = lmradapter.TypeCancel, a.User
-	case core.KindStatus:
-		m.Type, m.Request, m.State = lmradapter.TypeStatus, lmradapter.Type(request.Status.Request), lmradapter.StateDelivered
-		if refusal := request.Status.Refusal; refusal != nil {
-			m.State, m.Reason, m.Detail = lmradapter.StateRejected, refusal.Reason, refusal.Detail
-		}
+	}
+	if request.Kind != core.KindStatus {
+		return m
+	}
+	switch m.Request = lmradapter.Type(status.Request); {
+	case status.Refusal != nil:
+		m.State, m.Reason, m.Detail = lmradapter.StateRejected, status.Refusal.Reason, status.Refusal.Detail
+	case status.Request == core.KindCall:
+		m.State = lmradapter.StateGranted
+	default:
+		m.State = lmradapter.StateDelivered
 	}
 	return m
 }

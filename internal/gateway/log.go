@@ -38,11 +38,20 @@ func (g *Gateway) logNote(note *core.Note) {
 		line.Str("link", note.Place.String())
 	}
 	text(line, "member", string(note.Place.Member))
+	text(line, "call_id", note.CallID)
+	text(line, "priority", string(note.Priority))
+	// An alert's ID stands for the rest once its first line has been written.
+	if a := note.Alert; a.ID == "" || note.Kind == core.Raised {
+		text(line, "service", string(a.Service))
+		text(line, "group", string(a.Group))
+		text(line, "user", string(a.User))
+	}
 	switch a := note.Alert; note.Kind {
-	case core.Affiliated, core.Deaffiliated:
-		line.Str("service", string(a.Service)).Str("group", string(a.Group)).Str("user", string(a.User))
+	case core.GroupChanged:
+		line.Stringer("state", note.GroupState)
+	case core.CallChanged:
+		line.Stringer("state", note.CallState).Bool("user_emergency", note.Emergency)
 	case core.Raised:
-		line.Str("service", string(a.Service)).Str("group", string(a.Group)).Str("user", string(a.User))
 		text(line, "unit", note.Place.Unit)
 		text(line, "cause", a.Cause)
 		// Whether there is a position, not where: logs travel further than alerts.

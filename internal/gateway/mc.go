@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"time"
 
 	"github.com/lmr-iwf/iwf/alert"
 	"github.com/lmr-iwf/iwf/internal/core"
@@ -54,48 +53,49 @@ func (g *Gateway) fromMC(m mcside.Message, respond func(mcside.Response)) {
 	}
 }
 
-func (g *Gateway) sendMC(ctx context.Context, request *core.Request) (failure *alert.Refusal, retryAfter time.Duration) {
+func (g *Gateway) sendMC(ctx context.Context, request *core.Request) core.Outcome {
 	m := g.mcMessage(request)
 	if m.Target == "" {
-		return alert.Refuse(alert.UnknownGroup, "mc.psi.%s is no longer set", m.Service), 0
+		return failed(alert.UnknownGroup, "mc.psi.%s is no longer set", m.Service)
 	}
 	response, err := g.mc.Send(ctx, m, request.Attempt)
+	if request.MayBeOver && response.Status == 404 {
+		return core.Outcome{} // That is how some servers say that no such alert is open.
+	}
+	return mcOutcome(response, err)
+}
+
+func mcOutcome(response mcside.Response, err error) core.Outcome {
 	if unsendable, ok := errors.AsType[*alert.Refusal](err); ok {
-		return unsendable, 0
+		return core.Outcome{Failure: unsendable}
 	}
 	switch {
 	case err != nil:
-		return alert.Refuse(alert.Unreachable, "%v", err), 0
+		return failed(alert.Unreachable, "%v", err)
 	case response.OK():
-		return nil, 0
+		return core.Outcome{}
 	case response.Temporary():
-		return alert.Refuse(alert.Unavailable, "%s", response), response.RetryAfter
-	case request.MayBeOver && response.Status == 404:
-		return nil, 0 // That is how some servers say that no such alert is open.
+		return core.Outcome{Failure: alert.Refuse(alert.Unavailable, "%s", response), RetryAfter: response.RetryAfter}
 	}
-	return alert.Refuse(alert.Refused, "%s", response), 0
+	return failed(alert.Refused, "%s", response)
 }
 
 func (g *Gateway) mcMessage(request *core.Request) mcside.Message {
-	a := request.Alert
-	m := mcside.Message{
-		Service:   a.Service,
-		Target:    g.psi(a.Service, request.Place.PSI),
-		Recipient: request.Place.Member,
-		Group:     a.Group,
-		User:      request.Sender,
-		ClientID:  request.ClientID,
-	}
-	switch request.Kind {
-	case core.KindAlert:
-		m.Kind, m.Organization, m.Location = mcside.Alert, a.Organization, a.Location
-	case core.KindCancel:
-		m.Kind = mcside.Cancel
-		if request.Sender != a.User {
-			m.OriginatedBy = a.User
+	place, a := request.Place, request.Alert
+	if n := request.Notice; n != nil {
+		return mcside.Message{
+			Kind: mcside.Receipt, Service: n.Service, Target: g.psi(n.Service, place.PSI), Recipient: place.Member,
+			Group: n.Group, ClientID: n.ClientID, Raised: n.Status.Request == core.KindAlert,
 		}
-	case core.KindReceipt:
-		m.Kind, m.Raised = mcside.Receipt, request.Status.Request == core.KindAlert
+	}
+	m := mcside.Message{
+		Kind: mcside.Cancel, Service: a.Service, Target: g.psi(a.Service, place.PSI), Recipient: place.Member,
+		Group: a.Group, User: request.Sender, ClientID: request.ClientID,
+	}
+	if request.Kind == core.KindAlert {
+		m.Kind, m.Organization, m.Location = mcside.Alert, a.Organization, a.Location
+	} else if request.Sender != a.User {
+		m.OriginatedBy = a.User
 	}
 	return m
 }

@@ -88,18 +88,18 @@ func (g *Gateway) expectContacts(contacts []core.Contact) {
 	}
 }
 
-func (g *Gateway) sendOffnet(request *core.Request) *alert.Refusal {
+func (g *Gateway) sendOffnet(request *core.Request) core.Outcome {
 	if g.offnet == nil {
-		return alert.Refuse(alert.Unsupported, "the off-network bridge has been turned off")
+		return failed(alert.Unsupported, "the off-network bridge has been turned off")
 	}
 	send := g.offnet.Raise
 	if request.Kind == core.KindCancel {
 		send = g.offnet.Cancel
 	}
 	if err := send(offnetAlert(request.Alert, request.Place)); err != nil {
-		return alert.Refuse(alert.Unreachable, "%v", err)
+		return failed(alert.Unreachable, "%v", err)
 	}
-	return nil
+	return core.Outcome{}
 }
 
 func offnetAlert(a core.Facts, place core.Place) offnet.Alert {

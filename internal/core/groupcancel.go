@@ -1,0 +1,194 @@
+package core
+
+import (
+	"github.com/lmr-iwf/iwf/alert"
+	"github.com/lmr-iwf/iwf/mapping"
+)
+
+// GroupCancel is a radio's request to end a group's emergency or imminent peril.
+type GroupCancel struct {
+	Priority Priority `json:"priority"`
+	By       alert.ID `json:"by"`
+	From     Place    `json:"from"`
+
+	// objection, once set, ends the request whatever comes of the attempt in flight.
+	objection *alert.Refusal
+}
+
+// RadioGroupCancel is the event that asks for a GroupCancel.
+type RadioGroupCancel struct {
+	System, Unit, Talkgroup string
+	Priority                Priority
+	Reply                   Replier
+}
+
+func (e RadioGroupCancel) apply(c *Core) {
+	from := Place{Side: alert.LMR, System: e.System, Talkgroup: e.Talkgroup, Unit: e.Unit}
+	c.heardFrom(from)
+	route, refusal := c.table.OnTalkgroup(e.System, e.Unit, e.Talkgroup)
+	switch {
+	case refusal != nil:
+	case !route.User.AllowCancel && !route.User.AllowCancelOthers:
+		refusal = alert.Refuse(alert.NotAuthorized, "%s may not cancel (allow_cancel)", route.User.ID)
+	default:
+		refusal = checkPriority(route.Group, e.Priority)
+	}
+	if refusal != nil {
+		c.turnAway(e.Reply, KindGroupCancel, from, refusal)
+		return
+	}
+	g := c.group(groupKey{route.Group.Service, route.Group.ID})
+	cancel := &GroupCancel{Priority: e.Priority, By: route.User.ID, From: placeIn(e.System, route)}
+	switch {
+	case route.Group.Home == alert.LMR:
+		c.grantCancel(g, cancel)
+	case g.Cancel == nil:
+		g.Cancel = cancel
+		c.commit(g)
+	case g.Cancel.Priority != cancel.Priority || g.Cancel.By != cancel.By:
+		c.turnAway(e.Reply, KindGroupCancel, from, alert.Refuse(alert.Overloaded, "another cancel for %s awaits the MC server's answer", g.ID))
+		return
+	}
+	c.reviewGroup(g)
+	c.acknowledge(&heldReply{to: e.Reply})
+}
+
+// placeIn returns a route's talkgroup and unit in one system.
+func placeIn(system string, route mapping.Route) Place {
+	for _, talkgroup := range route.Talkgroups {
+		if talkgroup.System == system {
+			return talkgroupPlace(talkgroup)
+		}
+	}
+	return Place{}
+}
+
+func talkgroupPlace(talkgroup mapping.Talkgroup) Place {
+	return Place{Side: alert.LMR, System: talkgroup.System, Talkgroup: talkgroup.ID, Unit: talkgroup.Unit}
+}
+
+// settleNeedlessCancel grants a cancel of a state that the group is neither in nor about to enter.
+func (c *Core) settleNeedlessCancel(g *Group) {
+	if cancel := g.Cancel; cancel != nil && g.inFlight == nil && g.state(cancel.Priority) == GroupClear {
+		c.grantCancel(g, cancel)
+	}
+}
+
+// overtakeCancel keeps a cancel that is still being tried from ending a state that has been declared anew.
+func (c *Core) overtakeCancel(g *Group, declared Priority) {
+	cancel := g.Cancel
+	if cancel == nil || cancel.Priority != declared || g.InProgress != declared {
+		return
+	}
+	cancel.objection = alert.Refuse(alert.Refused, "the state was declared again before the MC server had accepted the cancel")
+	if g.inFlight == nil {
+		c.concludeCancel(g, cancel, cancel.objection)
+	}
+}
+
+func (c *Core) grantCancel(g *Group, cancel *GroupCancel) {
+	c.concludeCancel(g, cancel, nil)
+	if cancel.Priority == Emergency {
+		c.clearEmergency(Membership{Service: g.Service, Group: g.ID, User: cancel.By})
+	}
+	c.end(g, cancel.Priority, cancel.By)
+}
+
+func (c *Core) concludeCancel(g *Group, cancel *GroupCancel, refusal *alert.Refusal) {
+	if g.Cancel == cancel {
+		g.Cancel = nil
+		c.commit(g)
+	}
+	c.post(Notice{
+		Kind: KindStatus, Place: cancel.From, Service: g.Service, Group: g.ID, User: cancel.By, Priority: cancel.Priority,
+		Status: Status{KindGroupCancel, refusal}, Expires: c.now.Add(lingerTime),
+	})
+}
+
+// A Group's errand is its cancel.
+
+func (g *Group) due(*Core) Kind {
+	if g.Cancel != nil && g.state(g.Cancel.Priority) == GroupCancelPending {
+		return KindGroupCancel
+	}
+	return nothing
+}
+
+func (g *Group) gate() uint64 { return g.sendGate }
+
+func (g *Group) depart(c *Core, request *Request) {
+	cancel := g.Cancel
+	row, _ := c.table.Group(g.Service, g.ID)
+	request.Place = Place{Side: alert.MC, PSI: row.PSI}
+	request.Notice = &Notice{
+		Kind: KindGroupCancel, Place: request.Place, Service: g.Service, Group: g.ID,
+		User: cancel.By, ClientID: cancel.By.ClientID(), Priority: cancel.Priority,
+	}
+	// If a re-INVITE has gone unanswered the call may be dead, and a MESSAGE still gets through.
+	if call := g.callOf(cancel); call != nil && request.Attempt == 1 {
+		request.Notice.ID, request.Notice.SDP = call.ID, call.SDP
+	}
+	c.expectGroupReceipt(g, cancel, request.Notice.ClientID)
+}
+
+// callOf returns the established call that a canceller is in, or nil.
+func (g *Group) callOf(cancel *GroupCancel) *Call {
+	return find(g.calls, func(call *Call) bool {
+		return call.established() && (call.User == cancel.By || call.Incoming && call.Radio.is(cancel.From))
+	})
+}
+
+func (g *Group) land(c *Core, o Outcome) {
+	c.note(o.Request.Notice.about(o.note()))
+	switch cancel := g.Cancel; {
+	case o.Failure != nil && !o.temporary():
+		c.concludeCancel(g, cancel, o.Failure)
+	case cancel.objection != nil:
+		c.concludeCancel(g, cancel, cancel.objection)
+	case o.Failure == nil:
+		c.grantCancel(g, cancel)
+	}
+	c.reviewGroup(g)
+}
+
+// recentGroupCancel is what a receipt, which need not name the group, is matched with.
+type recentGroupCancel struct {
+	group  *Group
+	cancel *GroupCancel
+	forget timer
+}
+
+func (c *Core) expectGroupReceipt(g *Group, cancel *GroupCancel, clientID string) {
+	if old := c.groupCancels[clientID]; old != nil {
+		c.timers.stop(&old.forget)
+	}
+	recent := &recentGroupCancel{group: g, cancel: cancel}
+	c.groupCancels[clientID] = recent
+	c.timers.set(&recent.forget, c.now.Add(2*c.settings.ReceiptTimeout), func() { delete(c.groupCancels, clientID) })
+}
+
+// GroupReceipt is the controlling function's word on the cancel of a group's
+// emergency. The 2xx has been taken for success, so only a refusal changes anything.
+type GroupReceipt struct {
+	ClientID  string
+	Recipient alert.ID
+	// Stands is the receipt's emergency-ind.
+	Stands bool
+}
+
+func (e GroupReceipt) apply(c *Core) {
+	recent := c.groupCancels[e.ClientID]
+	if recent == nil {
+		recent = c.groupCancels[e.Recipient.ClientID()]
+	}
+	if recent == nil || !e.Stands || recent.cancel.objection != nil {
+		return
+	}
+	g, cancel := recent.group, recent.cancel
+	cancel.objection = alert.Refuse(alert.Refused, "the server's receipt says that the emergency stands")
+	if g.Cancel != cancel || g.inFlight == nil {
+		c.concludeCancel(g, cancel, cancel.objection)
+		c.begin(g, cancel.Priority, cancel.By)
+		c.reviewGroup(g)
+	}
+}

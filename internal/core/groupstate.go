@@ -1,0 +1,271 @@
+package core
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/lmr-iwf/iwf/alert"
+	"github.com/lmr-iwf/iwf/mapping"
+)
+
+// Priority is the urgency of a call, or a state that a group can be in.
+type Priority string
+
+// The priorities. An emergency overrides imminent peril.
+const (
+	Ordinary      Priority = ""
+	Emergency     Priority = "emergency"
+	ImminentPeril Priority = "imminent_peril"
+)
+
+// InProgress is the pair of in-progress group states of TS 24.281 tables G.2-1 and
+// G.6-1. At most one of the two is true, and this names it.
+type InProgress = Priority
+
+// GroupState is a client's view of one of the two: MVEG in table G.3-1, MVIG in table G.7-1.
+type GroupState int
+
+// The states, under their numbers in the tables.
+const (
+	GroupClear GroupState = iota + 1
+	GroupInProgress
+	GroupCancelPending
+	GroupConfirmPending
+)
+
+func (s GroupState) String() string {
+	return [...]string{"unknown", "1:none", "2:in-progress", "3:cancel-pending", "4:confirm-pending"}[s]
+}
+
+// Group is what the gateway knows of a group that is not at rest. Its exported fields are what is stored.
+type Group struct {
+	Service    alert.Service `json:"service"`
+	ID         alert.ID      `json:"id"`
+	InProgress InProgress    `json:"in_progress,omitempty"`
+	// By is who began what is in progress.
+	By alert.ID `json:"by,omitempty"`
+	// Cancel is a radio's request to end it, until the MC server has answered.
+	Cancel *GroupCancel `json:"cancel,omitempty"`
+
+	calls []*Call
+	// noted is what the log last said of the emergency and the imminent peril state.
+	noted [2]GroupState
+	courier
+	durability
+}
+
+const groupKeyPrefix = "group/"
+
+func (g *Group) key() groupKey { return groupKey{g.Service, g.ID} }
+
+func (g *Group) record() Record {
+	key := fmt.Sprint(groupKeyPrefix, g.Service, " ", g.ID)
+	if g.InProgress == Ordinary && g.Cancel == nil {
+		return Record{Key: key}
+	}
+	return encode(key, g)
+}
+
+func (c *Core) restoreGroup(value []byte) error {
+	var stored Group
+	if err := json.Unmarshal(value, &stored); err != nil {
+		return err
+	}
+	if stored.ID == "" {
+		return errors.New("the group has no ID")
+	}
+	g := c.group(stored.key())
+	g.InProgress, g.By, g.Cancel = stored.InProgress, stored.By, stored.Cancel
+	return nil
+}
+
+func (c *Core) group(key groupKey) *Group {
+	g := c.groups[key]
+	if g == nil {
+		g = &Group{Service: key.service, ID: key.id, noted: [2]GroupState{GroupClear, GroupClear}}
+		g.courier = courier{errand: g, link: c.links.to(Place{Side: alert.MC})}
+		c.groups[key] = g
+	}
+	return g
+}
+
+// state derives the client's view, so a refused request cannot leave it behind.
+func (g *Group) state(priority Priority) GroupState {
+	requested := func(call *Call) bool { return call.state(priority) == CallRequested }
+	switch {
+	case g.InProgress == priority && g.Cancel != nil && g.Cancel.Priority == priority:
+		return GroupCancelPending
+	case g.InProgress == priority:
+		return GroupInProgress
+	case slices.ContainsFunc(g.calls, requested):
+		return GroupConfirmPending
+	}
+	return GroupClear
+}
+
+// reviewGroup follows up any change to a group or its calls.
+func (c *Core) reviewGroup(g *Group) {
+	c.settleNeedlessCancel(g)
+	c.poke(&g.courier)
+	for i, priority := range []Priority{Emergency, ImminentPeril} {
+		if state := g.state(priority); state != g.noted[i] {
+			g.noted[i] = state
+			c.note(Note{Kind: GroupChanged, Alert: Facts{Service: g.Service, Group: g.ID}, Priority: priority, GroupState: state})
+		}
+	}
+}
+
+// begin puts a group in a state, unless it is in that one or a graver one.
+func (c *Core) begin(g *Group, priority Priority, by alert.ID) {
+	c.overtakeCancel(g, priority)
+	if g.InProgress != Emergency && g.InProgress != priority {
+		c.announce(g, priority, priority, by)
+	}
+}
+
+// end takes a group out of a state, if it is in it.
+func (c *Core) end(g *Group, priority Priority, by alert.ID) {
+	if g.InProgress == priority {
+		c.announce(g, Ordinary, priority, by)
+	}
+}
+
+// announce sets what is in progress, and tells every talkgroup and member.
+func (c *Core) announce(g *Group, state InProgress, changed Priority, by alert.ID) {
+	left := g.InProgress
+	g.InProgress, g.By = state, by
+	c.commit(g)
+	for _, call := range g.calls {
+		if left != Ordinary && call.Priority == left {
+			call.Priority = Ordinary
+			c.noteCall(call, left)
+		}
+	}
+	row, _ := c.table.Group(g.Service, g.ID)
+	for _, talkgroup := range c.table.Talkgroups(row, "") {
+		place := Place{Side: alert.LMR, System: talkgroup.System, Talkgroup: talkgroup.ID}
+		c.post(Notice{Kind: KindGroupState, Place: place, Service: g.Service, Group: g.ID, User: by, Priority: changed, State: state})
+	}
+	for _, member := range c.members.users(g.key()) {
+		c.tellMember(g, row, member, changed)
+	}
+}
+
+func (c *Core) tellMember(g *Group, row mapping.Group, member alert.ID, changed Priority) {
+	if member != g.By {
+		c.post(Notice{
+			Kind: KindGroupState, Place: memberPlace(row, member), Service: g.Service, Group: g.ID,
+			User: g.By, Priority: changed, State: g.InProgress, Expires: c.now.Add(lingerTime),
+		})
+	}
+}
+
+// GroupIndication is emergency-ind or imminentperil-ind in any request from the MC side.
+type GroupIndication struct {
+	Service     alert.Service
+	Group, User alert.ID
+	ClientID    string
+	// Emergency and ImminentPeril are nil if they were absent.
+	Emergency, ImminentPeril *bool
+	Reply                    Replier
+}
+
+func (e GroupIndication) apply(c *Core) {
+	from := c.placeOf(alert.MC, e.Service, e.Group, e.User)
+	c.heardFrom(from)
+	if _, known := c.table.Group(e.Service, e.Group); !known {
+		c.turnAway(e.Reply, KindGroupState, from, unknownGroup(e.Service, e.Group))
+		return
+	}
+	g := c.group(groupKey{e.Service, e.Group})
+	if e.Service == alert.MCData {
+		e.ImminentPeril = nil // MCData has no imminent peril.
+	}
+	if refusal := c.mayIndicate(e, g); from.Member != "" && refusal != nil {
+		c.turnAway(e.Reply, KindGroupState, from, refusal)
+		return
+	}
+	reply := &heldReply{to: e.Reply}
+	for i, priority := range []Priority{Emergency, ImminentPeril} {
+		switch flag := [...]*bool{e.Emergency, e.ImminentPeril}[i]; {
+		case flag == nil:
+		case *flag:
+			c.begin(g, priority, e.User)
+		default:
+			c.end(g, priority, e.User)
+			if priority == Emergency {
+				reply.receipt = receiptFor(from, KindGroupCancel, g.key(), e.ClientID)
+			}
+		}
+	}
+	c.reviewGroup(g)
+	c.acknowledge(reply)
+}
+
+// mayIndicate is the controlling function's check on a member who changes a group's state.
+func (c *Core) mayIndicate(e GroupIndication, g *Group) *alert.Refusal {
+	if user := c.table.UserByID(e.User); user.Home == alert.LMR || user.Source == mapping.SourceGateway {
+		return alert.Refuse(alert.Echo, "%s acts only through this gateway", e.User)
+	}
+	if refusal := c.table.Admit(e.Service, e.User, e.Group); refusal != nil {
+		return refusal
+	}
+	flag := e.Emergency
+	if g.InProgress == ImminentPeril {
+		flag = e.ImminentPeril
+	}
+	if g.InProgress != Ordinary && flag != nil && !*flag {
+		return mayCancel(c.table.UserByID(e.User), g.By)
+	}
+	return nil
+}
+
+func unknownGroup(service alert.Service, group alert.ID) *alert.Refusal {
+	return alert.Refuse(alert.UnknownGroup, "%s group %s has no row", service, group)
+}
+
+// RadioGroupState is an LMR system's word on the state of a group that is homed in it.
+type RadioGroupState struct {
+	System, Unit, Talkgroup string
+	State                   InProgress
+	Reply                   Replier
+}
+
+func (e RadioGroupState) apply(c *Core) {
+	from := Place{Side: alert.LMR, System: e.System, Talkgroup: e.Talkgroup, Unit: e.Unit}
+	c.heardFrom(from)
+	row, refusal := c.table.GroupOf(e.System, e.Talkgroup)
+	by := mapping.User{ID: c.settings.Identity}
+	if refusal == nil && e.Unit != "" {
+		by, refusal = c.table.UserByUnit(e.System, e.Unit)
+	}
+	switch {
+	case refusal != nil:
+	case row.Home != alert.LMR:
+		refusal = alert.Refuse(alert.NotAuthorized, "the MC system owns the state of %s: use call and group_cancel", row.ID)
+	default:
+		refusal = checkPriority(row, e.State)
+	}
+	if refusal != nil {
+		c.turnAway(e.Reply, KindGroupState, from, refusal)
+		return
+	}
+	g := c.group(groupKey{row.Service, row.ID})
+	if e.State != Emergency && g.InProgress != e.State && g.InProgress != Ordinary {
+		c.end(g, g.InProgress, by.ID)
+	}
+	if e.State != Ordinary {
+		c.begin(g, e.State, by.ID)
+	}
+	c.reviewGroup(g)
+	c.acknowledge(&heldReply{to: e.Reply})
+}
+
+func checkPriority(group mapping.Group, priority Priority) *alert.Refusal {
+	if group.Service == alert.MCData && priority == ImminentPeril {
+		return alert.Refuse(alert.Refused, "%s is an MCData group, and MCData has no imminent peril", group.ID)
+	}
+	return nil
+}

@@ -1,0 +1,140 @@
+package core
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/lmr-iwf/iwf/alert"
+)
+
+// maxNotices is how many notices wait in one mailbox. Beyond it the latest replaces
+// the one before, since the latest says how things stand.
+const maxNotices = 16
+
+// Notice is a message that is not about the standing of an alert, and so has no leg.
+type Notice struct {
+	Kind    Kind          `json:"kind"`
+	Place   Place         `json:"place"`
+	Service alert.Service `json:"service"`
+	Group   alert.ID      `json:"group"`
+	// User is the caller, or who changed the group's state.
+	User     alert.ID `json:"user,omitempty"`
+	ClientID string   `json:"client_id,omitempty"`
+	// ID is that of the alert or call that the notice is about, if any.
+	ID       string     `json:"id,omitempty"`
+	Priority Priority   `json:"priority,omitempty"`
+	State    InProgress `json:"state,omitempty"`
+	Status   Status     `json:"status,omitzero"`
+	SDP      string     `json:"sdp,omitempty"`
+	// Expires is when the notice is no longer worth sending. Zero is never.
+	Expires time.Time `json:"expires,omitzero"`
+}
+
+// mailboxKey keeps apart what has no order between it, so that neither holds up the other.
+func (n *Notice) mailboxKey() string {
+	topic := "calls " + n.Place.Talkgroup + " " + n.Place.Unit
+	switch n.Kind {
+	case KindReceipt:
+		topic = "receipts"
+	case KindGroupState:
+		topic = fmt.Sprint("state ", n.Service, " ", n.Group, " ", n.Place.Talkgroup)
+	}
+	return fmt.Sprint(mailboxKeyPrefix, n.Place, " ", n.Place.Member, " ", topic)
+}
+
+// mailbox delivers notices to one place, in order and each until it is answered.
+type mailbox struct {
+	Notices []*Notice `json:"notices"`
+
+	key string
+	courier
+	durability
+}
+
+const mailboxKeyPrefix = "mailbox/"
+
+func (b *mailbox) record() Record {
+	if len(b.Notices) == 0 {
+		return Record{Key: b.key}
+	}
+	return encode(b.key, b)
+}
+
+func (c *Core) restoreMailbox(value []byte) error {
+	var stored mailbox
+	if err := json.Unmarshal(value, &stored); err != nil {
+		return err
+	}
+	if slices.Contains(stored.Notices, nil) {
+		return errors.New("a notice is empty")
+	}
+	for _, notice := range stored.Notices {
+		c.enclose(notice)
+	}
+	return nil
+}
+
+// post sends a notice once all that led to it is stored.
+func (c *Core) post(notice Notice) { c.commit(c.enclose(&notice)) }
+
+func (c *Core) enclose(notice *Notice) *mailbox {
+	key := notice.mailboxKey()
+	box := c.mailboxes[key]
+	if box == nil {
+		box = &mailbox{key: key}
+		box.courier = courier{errand: box, link: c.links.to(notice.Place)}
+		c.mailboxes[key] = box
+	}
+	box.Notices = append(box.Notices[:min(len(box.Notices), maxNotices-1)], notice)
+	c.poke(&box.courier)
+	return box
+}
+
+func (b *mailbox) due(c *Core) Kind {
+	for len(b.Notices) > 0 {
+		notice := b.Notices[0]
+		if notice.Expires.IsZero() || c.now.Before(notice.Expires) {
+			return notice.Kind
+		}
+		c.note(notice.about(Note{Kind: Abandoned, Request: notice.Kind, Refusal: b.lastFailure}))
+		b.pop(c)
+	}
+	return nothing
+}
+
+func (b *mailbox) pop(c *Core) {
+	if b.Notices = b.Notices[1:]; len(b.Notices) == 0 {
+		delete(c.mailboxes, b.key)
+	}
+	c.progress(b)
+}
+
+func (b *mailbox) gate() uint64 { return b.sendGate }
+
+func (b *mailbox) depart(_ *Core, request *Request) {
+	request.Notice, request.Place = b.Notices[0], b.Notices[0].Place
+}
+
+func (b *mailbox) land(c *Core, o Outcome) {
+	notice := o.Request.Notice
+	c.note(notice.about(o.note()))
+	if !o.temporary() {
+		b.pop(c)
+	}
+	if notice.Kind == KindCall {
+		c.offerAnswered(notice, o)
+	}
+}
+
+func (n *Notice) about(note Note) Note {
+	note.Place, note.Alert = n.Place, Facts{Service: n.Service, Group: n.Group, User: n.User}
+	if n.Kind == KindReceipt {
+		note.Alert.ID = n.ID
+	} else {
+		note.CallID = n.ID
+	}
+	return note
+}

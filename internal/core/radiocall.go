@@ -1,0 +1,145 @@
+package core
+
+import (
+	"github.com/lmr-iwf/iwf/alert"
+	"github.com/lmr-iwf/iwf/mapping"
+)
+
+// RadioCall is a radio's emergency or imminent peril call. In a call that the radio
+// has already, it is a repeat or asks for another priority or SDP.
+type RadioCall struct {
+	System, Unit, Talkgroup string
+	Priority                Priority
+	SDP                     string
+	Reply                   Replier
+}
+
+func (e RadioCall) apply(c *Core) {
+	from := Place{Side: alert.LMR, System: e.System, Talkgroup: e.Talkgroup, Unit: e.Unit}
+	c.heardFrom(from)
+	route, refusal := c.table.OnTalkgroup(e.System, e.Unit, e.Talkgroup)
+	if refusal == nil {
+		refusal = checkCall(route.Group)
+	}
+	if refusal != nil {
+		c.turnAway(e.Reply, KindCall, from, refusal)
+		return
+	}
+	group, user := route.Group, route.User.ID
+	wanted := wish{e.Priority, e.SDP}
+	if c.inEmergency(group.Service, user) {
+		wanted.priority = Emergency // TS 24.281 table G.1-1
+	}
+	call := find(c.callsByUser[user], func(call *Call) bool { return !call.Over && call.Service == group.Service && call.Group == group.ID })
+	if call == nil {
+		call = &Call{ID: c.newID(), Service: group.Service, Group: group.ID, User: user, Radio: placeIn(e.System, route)}
+		c.addCall(call)
+	}
+	switch {
+	case call.wish != nil && *call.wish == wanted:
+	case call.wish == nil && (wish{call.Priority, call.SDP}) == wanted:
+		c.tellRadio(call, wanted.priority, nil)
+	default:
+		c.request(call, wanted)
+	}
+	c.reviewCall(call)
+	c.acknowledge(&heldReply{to: e.Reply})
+}
+
+func checkCall(group mapping.Group) *alert.Refusal {
+	switch {
+	case group.Service == alert.MCData:
+		return alert.Refuse(alert.Refused, "%s is an MCData group, which has no calls", group.ID)
+	case group.Home == alert.LMR:
+		return alert.Refuse(alert.Refused, "%s is homed in the LMR system, so a call would need a media mixer, which the gateway lacks", group.ID)
+	}
+	return nil
+}
+
+func (c *Core) request(call *Call, wanted wish) {
+	replaced := call.wish
+	call.wish = &wanted
+	if wanted.priority == Emergency {
+		c.setEmergency(Membership{Service: call.Service, Group: call.Group, User: call.User})
+	}
+	c.overtakeCancel(call.group, wanted.priority)
+	c.commit(call)
+	if replaced != nil && replaced.priority != wanted.priority {
+		c.noteCall(call, replaced.priority)
+	}
+	c.noteCall(call, wanted.priority)
+}
+
+// tellRadio sends the status of a radio's call.
+func (c *Core) tellRadio(call *Call, priority Priority, refusal *alert.Refusal) {
+	notice := c.notice(call, KindStatus, call.Radio)
+	notice.Priority, notice.Status = priority, Status{KindCall, refusal}
+	if refusal == nil {
+		notice.SDP = call.answer
+	}
+	c.post(notice)
+}
+
+// A Call's errand is its INVITE, re-INVITE or BYE.
+
+func (call *Call) due(*Core) Kind {
+	switch {
+	case call.Over && call.Dialog != "":
+		return KindCallEnd
+	case !call.Over && call.wish != nil:
+		return KindCall
+	}
+	return nothing
+}
+
+func (call *Call) gate() uint64 { return call.sendGate }
+
+func (call *Call) depart(c *Core, request *Request) {
+	row, _ := c.table.Group(call.Service, call.Group)
+	request.Place, request.Dialog = Place{Side: alert.MC, PSI: row.PSI}, call.Dialog
+	notice := c.notice(call, request.Kind, request.Place)
+	if request.Kind == KindCall {
+		notice.ClientID, notice.Priority, notice.SDP = call.User.ClientID(), call.wish.priority, call.wish.sdp
+	}
+	request.Notice = &notice
+}
+
+// maxHangUps is how often a BYE is tried. The server ends an unrefreshed session by itself.
+const maxHangUps = 12
+
+func (call *Call) land(c *Core, o Outcome) {
+	note := o.note()
+	if o.Request.Kind == KindCall && note.Kind == Retrying {
+		note.Kind = Refused // Someone is waiting to speak: they are told, and may press again.
+	}
+	c.note(o.Request.Notice.about(note))
+	switch {
+	case o.Request.Kind == KindCall:
+		c.invited(call, wish{o.Request.Notice.Priority, o.Request.Notice.SDP}, o)
+	case !o.temporary() || o.Request.Attempt >= maxHangUps:
+		call.Dialog = ""
+	}
+	c.reviewCall(call)
+}
+
+// invited takes in the MC server's answer to a radio's INVITE or re-INVITE.
+func (c *Core) invited(call *Call, asked wish, o Outcome) {
+	if call.wish != nil && *call.wish == asked {
+		call.wish = nil
+	}
+	if o.Failure == nil {
+		// The server has acted on the call even if the radio has left meanwhile.
+		c.begin(call.group, asked.priority, call.User)
+		if o.Request.Dialog == "" {
+			call.Dialog = o.Dialog
+		}
+		call.Priority, call.SDP, call.answer = asked.priority, asked.sdp, o.SDP
+		c.commit(call)
+	}
+	if call.Over {
+		return
+	}
+	c.tellRadio(call, asked.priority, o.Failure)
+	call.Over = call.Dialog == "" && call.wish == nil
+	c.noteCall(call, asked.priority)
+}
