@@ -7,9 +7,7 @@ import (
 	"errors"
 	"regexp"
 	"slices"
-	"strconv"
 	"strings"
-	"unicode"
 
 	"github.com/lmr-iwf/iwf/alert"
 )
@@ -40,40 +38,69 @@ func decodeUp(system string, data []byte) (Up, *alert.Refusal) {
 	if len(data) > maxMessageBytes {
 		return Up{}, alert.Refuse(alert.TooLarge, "the message has %d bytes and the limit is %d", len(data), maxMessageBytes)
 	}
-	var fields struct {
-		Type, Unit, Talkgroup, Cause, Location, By value
-		AlertID                                    value `json:"alert_id"`
-	}
+	var fields upFields
 	if refusal := decodeObject(data, &fields); refusal != nil {
 		return Up{}, refusal
 	}
-	var ids idReader
-	up := Up{
-		System:    system,
-		Type:      Type(fields.Type.word()),
-		Unit:      ids.read("unit", fields.Unit),
-		Talkgroup: ids.read("talkgroup", fields.Talkgroup),
-	}
-	switch {
-	case up.Type == TypeAlert:
-		up.Cause, up.Location = fields.Cause.prose(maxCauseRunes), fields.Location.location()
-		ids.require(up.Unit != "", `an alert needs "unit"`)
-	case up.Type == TypeCancel:
-		up.AlertID, up.By = ids.read("alert_id", fields.AlertID), ids.read("by", fields.By)
-		ids.require(up.Unit != "" || up.AlertID != "", `a cancel needs "unit" or "alert_id"`)
-	case fields.Type.absent():
-		return Up{}, alert.Refuse(alert.Malformed, `"type" is missing: use "alert" or "cancel"`)
+	return fields.read(system)
+}
+
+// upFields are the fields of every type of message that goes up.
+type upFields struct {
+	Type, Unit, Talkgroup, Cause, Location, By, Priority, SDP, Emergency value
+
+	AlertID       value `json:"alert_id"`
+	ImminentPeril value `json:"imminent_peril"`
+}
+
+// read takes the fields that belong to the message's type, and ignores the rest.
+func (f upFields) read(system string) (Up, *alert.Refusal) {
+	var r fieldReader
+	up := Up{System: system, Type: Type(f.Type.word()), Unit: r.id("unit", f.Unit), Talkgroup: r.id("talkgroup", f.Talkgroup)}
+	switch up.Type {
+	case TypeAlert:
+		up.Cause, up.Location = f.Cause.prose(maxCauseRunes), f.Location.location()
+		r.require(up.Unit != "", `an alert needs "unit"`)
+	case TypeCancel:
+		up.AlertID, up.By = r.id("alert_id", f.AlertID), r.id("by", f.By)
+		r.require(up.Unit != "" || up.AlertID != "", `a cancel needs "unit" or "alert_id"`)
+	case TypeCall:
+		r.require(up.Unit != "", `a call needs "unit"`)
+		r.require(up.Talkgroup != "", `a call needs "talkgroup"`)
+		up.Priority, up.SDP = r.priority(f.Priority), f.SDP.verbatim()
+		r.require(up.SDP != "", `a call needs "sdp", a string that is not blank`)
+	case TypeCallEnd:
+		r.require(up.Unit != "", `a call_end needs "unit"`)
+	case TypeGroupCancel:
+		r.require(up.Unit != "", `a group_cancel needs "unit"`)
+		r.require(up.Talkgroup != "", `a group_cancel needs "talkgroup"`)
+		up.Priority = Emergency
+		if !f.Priority.absent() {
+			up.Priority = r.priority(f.Priority)
+		}
+	case TypeGroupState:
+		r.require(up.Talkgroup != "", `a group_state needs "talkgroup"`)
+		r.require(!f.Emergency.absent() || !f.ImminentPeril.absent(), `a group_state needs "emergency" or "imminent_peril"`)
+		up.Emergency, up.ImminentPeril = r.boolean("emergency", f.Emergency), r.boolean("imminent_peril", f.ImminentPeril)
 	default:
-		return Up{}, alert.Refuse(alert.Malformed, `"type" is %s: use "alert" or "cancel"`, tidy(string(fields.Type), maxCauseRunes))
+		return Up{}, notAChoice("type", f.Type, `"alert", "cancel", "call", "call_end", "group_cancel" or "group_state"`)
 	}
-	return up, ids.refusal
+	return up, r.refusal
+}
+
+func notAChoice(name string, field value, choices string) *alert.Refusal {
+	found := "missing"
+	if !field.absent() {
+		found = tidy(string(field), maxCauseRunes)
+	}
+	return alert.Refuse(alert.Malformed, "%q is %s: use %s", name, found, choices)
 }
 
 // decodeReply reads an LMR system's reply. Anything but an explicit rejection accepts.
 func decodeReply(data []byte) Reply {
-	var fields struct{ Status, Reason, Detail value }
+	var fields struct{ Status, Reason, Detail, SDP value }
 	if decodeObject(data, &fields) != nil || Status(fields.Status.word()) != Rejected {
-		return Reply{Status: Accepted}
+		return Reply{Status: Accepted, SDP: fields.SDP.verbatim()}
 	}
 	reply := Reply{Status: Rejected, Reason: alert.Reason(fields.Reason.word()), Detail: fields.Detail.prose(maxDetailRunes)}
 	if !slices.Contains(replyReasons, reply.Reason) { // Reasons become metric labels, so they stay few.
@@ -115,86 +142,10 @@ func decodeObject[Fields any](data []byte, fields *Fields) *alert.Refusal {
 	return alert.Refuse(alert.Malformed, "the message is not JSON: at byte %d: %v", int(syntaxErr.Offset)+len(data)-len(text), syntaxErr)
 }
 
-// value is a JSON value of any type, as it was written.
-type value []byte
+// fieldReader reads the fields of a message and keeps the first refusal.
+type fieldReader struct{ refusal *alert.Refusal }
 
-func (v *value) UnmarshalJSON(data []byte) error {
-	*v = bytes.Clone(data)
-	return nil
-}
-
-func (v value) absent() bool { return len(v) == 0 || string(v) == "null" }
-
-// text returns a string without its surrounding blanks, or a number as it was typed.
-func (v value) text() (text string, ok bool) {
-	switch {
-	case v.absent():
-		return "", true
-	case v[0] == '-' || '0' <= v[0] && v[0] <= '9':
-		// 1001.0 is how a float prints 1001. 1E03 stays, as it is an MDC-1200 ID.
-		if whole, fraction, _ := strings.Cut(string(v), "."); strings.Trim(fraction, "0") == "" {
-			return whole, true
-		}
-		return string(v), true
-	default:
-		err := json.Unmarshal(v, &text)
-		return strings.TrimSpace(text), err == nil
-	}
-}
-
-// word returns a keyword in lower case.
-func (v value) word() string {
-	text, _ := v.text()
-	return strings.ToLower(text)
-}
-
-// prose returns free text that is safe to show, or nothing.
-func (v value) prose(maxRunes int) string {
-	text, _ := v.text()
-	return tidy(text, maxRunes)
-}
-
-// tidy makes text one printable line of at most maxRunes characters.
-func tidy(text string, maxRunes int) string {
-	runes := []rune(strings.Join(strings.FieldsFunc(text, isBlankOrUnprintable), " "))
-	return strings.TrimSpace(string(runes[:min(len(runes), maxRunes)]))
-}
-
-func isBlankOrUnprintable(r rune) bool { return r == ' ' || isUnprintable(r) }
-func isUnprintable(r rune) bool        { return !unicode.IsPrint(r) }
-
-// number returns a number, quoted or not, or nil.
-func (v value) number() *float64 {
-	text, _ := v.text()
-	number, err := strconv.ParseFloat(text, 64)
-	if err != nil {
-		return nil
-	}
-	return &number
-}
-
-// location returns nil unless both coordinates can be read: half a position would be an invented one.
-func (v value) location() *alert.Location {
-	var fields struct {
-		Lat, Lon value
-		Altitude value `json:"altitude_m"`
-		Accuracy value `json:"accuracy_m"`
-	}
-	if v.absent() || json.Unmarshal(v, &fields) != nil {
-		return nil
-	}
-	latitude, longitude := fields.Lat.number(), fields.Lon.number()
-	if latitude == nil || longitude == nil {
-		return nil
-	}
-	location := alert.Location{Latitude: *latitude, Longitude: *longitude, Altitude: fields.Altitude.number(), Accuracy: fields.Accuracy.number()}
-	return location.Usable()
-}
-
-// idReader reads the IDs of a message and keeps the first refusal.
-type idReader struct{ refusal *alert.Refusal }
-
-func (r *idReader) read(name string, field value) string {
+func (r *fieldReader) id(name string, field value) string {
 	id, ok := field.text()
 	switch {
 	case !ok:
@@ -207,12 +158,28 @@ func (r *idReader) read(name string, field value) string {
 	return id
 }
 
-func (r *idReader) require(met bool, need string) {
+func (r *fieldReader) priority(field value) Priority {
+	priority := Priority(field.word())
+	if priority != Emergency && priority != ImminentPeril {
+		r.refusal = cmp.Or(r.refusal, notAChoice("priority", field, `"emergency" or "imminent_peril"`))
+	}
+	return priority
+}
+
+// boolean is strict, because a guess could end a group's emergency.
+func (r *fieldReader) boolean(name string, field value) (set bool) {
+	if !field.absent() && json.Unmarshal(field, &set) != nil {
+		r.refuse("%q must be true or false", name)
+	}
+	return set
+}
+
+func (r *fieldReader) require(met bool, need string) {
 	if !met {
 		r.refuse("%s", need)
 	}
 }
 
-func (r *idReader) refuse(format string, args ...any) {
+func (r *fieldReader) refuse(format string, args ...any) {
 	r.refusal = cmp.Or(r.refusal, alert.Refuse(alert.Malformed, format, args...))
 }

@@ -32,6 +32,19 @@ var readable = map[string]Up{
 	},
 	`{"type":"cancel","unit":1001,"location":5}`: {Type: TypeCancel, Unit: "1001"},
 	`{"type":"cancel","alert_id":"a1","by":2}`:   {Type: TypeCancel, AlertID: "a1", By: "2"},
+
+	`{"type":"call","priority":" Imminent_Peril","unit":1,"talkgroup":2,"sdp":" v=0\r\ns=<é> NaN\t\n\r\n","rssi":NaN}`: {
+		Type: TypeCall, Priority: ImminentPeril, Unit: "1", Talkgroup: "2", SDP: " v=0\r\ns=<é> NaN\t\n\r\n",
+	},
+	`{"type":"call_end","unit":1,"priority":7,"sdp":"v=0"}`: {Type: TypeCallEnd, Unit: "1"},
+	`{"type":"call_end","unit":1,"talkgroup":2}`:            {Type: TypeCallEnd, Unit: "1", Talkgroup: "2"},
+	`{"type":"group_cancel","unit":1,"talkgroup":2}`:        {Type: TypeGroupCancel, Priority: Emergency, Unit: "1", Talkgroup: "2"},
+	`{"type":"group_cancel","unit":1,"talkgroup":2,"priority":"imminent_peril"}`: {
+		Type: TypeGroupCancel, Priority: ImminentPeril, Unit: "1", Talkgroup: "2",
+	},
+	`{"type":"group_state","talkgroup":2,"unit":1,"emergency":true}`: {Type: TypeGroupState, Unit: "1", Talkgroup: "2", Emergency: true},
+	`{"type":"group_state","talkgroup":2,"imminent_peril":true}`:     {Type: TypeGroupState, Talkgroup: "2", ImminentPeril: true},
+	`{"type":"group_state","talkgroup":2,"emergency":false}`:         {Type: TypeGroupState, Talkgroup: "2"},
 }
 
 func TestUpIsReadGenerously(t *testing.T) {
@@ -76,6 +89,22 @@ var unreadable = map[string]string{
 	// Were it ignored, the cancel would pass for the unit's own.
 	`{"type":"cancel","unit":1,"by":[2]}`:                      `malformed: "by" must be a string or a number`,
 	`{"type":"alert","unit":` + strings.Repeat("1", 129) + `}`: `malformed: "unit" is longer than 128 bytes`,
+
+	`{"type":"call","priority":"emergency","talkgroup":2,"sdp":"v=0"}`:             `malformed: a call needs "unit"`,
+	`{"type":"call","priority":"emergency","unit":1,"sdp":"v=0"}`:                  `malformed: a call needs "talkgroup"`,
+	`{"type":"call","unit":1,"talkgroup":2,"sdp":"v=0"}`:                           `malformed: "priority" is missing`,
+	`{"type":"call","priority":"high","unit":1,"talkgroup":2,"sdp":"v=0"}`:         `malformed: "priority" is "high"`,
+	`{"type":"call","priority":"emergency","unit":1,"talkgroup":2}`:                `malformed: a call needs "sdp"`,
+	`{"type":"call","priority":"emergency","unit":1,"talkgroup":2,"sdp":" \r\n"}`:  `malformed: a call needs "sdp"`,
+	`{"type":"call","priority":"emergency","unit":1,"talkgroup":2,"sdp":7}`:        `malformed: a call needs "sdp"`,
+	`{"type":"call_end","talkgroup":2}`:                                            `malformed: a call_end needs "unit"`,
+	`{"type":"group_cancel","talkgroup":2}`:                                        `malformed: a group_cancel needs "unit"`,
+	`{"type":"group_cancel","unit":1}`:                                             `malformed: a group_cancel needs "talkgroup"`,
+	`{"type":"group_cancel","unit":1,"talkgroup":2,"priority":["imminent_peril"]}`: `malformed: "priority" is ["imminent_peril"]`,
+	`{"type":"group_state","emergency":true}`:                                      `malformed: a group_state needs "talkgroup"`,
+	`{"type":"group_state","talkgroup":2,"emergency":null}`:                        `malformed: a group_state needs "emergency" or "imminent_peril"`,
+	`{"type":"group_state","talkgroup":2,"emergency":"true"}`:                      `malformed: "emergency" must be true or false`,
+	`{"type":"group_state","talkgroup":2,"emergency":false,"imminent_peril":1}`:    `malformed: "imminent_peril" must be true or false`,
 }
 
 func TestARefusalNamesItsCause(t *testing.T) {
@@ -108,6 +137,18 @@ func TestOnlyAnExplicitRejectionRejects(t *testing.T) {
 	}
 }
 
+func TestOnlyAnAcceptanceWithSDPTakesACall(t *testing.T) {
+	for text, want := range map[string]string{
+		`{"status":"accepted","sdp":" v=0\r\n\n"}`: " v=0\r\n\n",
+		`{"sdp":"v=0"}`:                      "v=0",
+		`{"status":"accepted","sdp":"\r\n"}`: "",
+		`{"status":"accepted","sdp":0}`:      "",
+		`{"status":"rejected","sdp":"v=0"}`:  "",
+	} {
+		assert.Equal(t, want, decodeReply([]byte(text)).SDP, text)
+	}
+}
+
 func FuzzDecode(f *testing.F) {
 	for text := range readable {
 		f.Add([]byte(text))
@@ -116,10 +157,13 @@ func FuzzDecode(f *testing.F) {
 		f.Add([]byte(text))
 	}
 	f.Add([]byte(`{"status":"rejected","reason":"overloaded","detail":"busy"}`))
+	f.Add([]byte(`{"status":"accepted","sdp":"v=0\r\n"}`))
 	f.Fuzz(func(t *testing.T, data []byte) {
 		if reply := decodeReply(data); reply.Status != Accepted {
 			require.Contains(t, replyReasons, reply.Reason)
+			require.Empty(t, reply.SDP)
 		}
+		requireSDPPasses(t, strings.ToValidUTF8(string(data), "?"))
 		var first, second Up
 		if err := first.UnmarshalJSON(data); err != nil {
 			require.False(t, strings.ContainsFunc(err.Error(), isUnprintable), "%q", err)
@@ -127,7 +171,26 @@ func FuzzDecode(f *testing.F) {
 		}
 		encoded, err := json.Marshal(first)
 		require.NoError(t, err)
-		require.NoError(t, json.Unmarshal(encoded, &second))
-		require.Equal(t, first, second)
+		if len(encoded) <= maxMessageBytes { // Escapes can make an SDP grow.
+			require.NoError(t, json.Unmarshal(encoded, &second))
+			require.Equal(t, first, second)
+		}
 	})
+}
+
+// requireSDPPasses checks that an SDP which ends in tail comes unchanged through a call and a reply.
+func requireSDPPasses(t *testing.T, tail string) {
+	t.Helper()
+	sdp := "v=0" + tail
+	encoded, err := json.Marshal(Reply{Status: Accepted, SDP: sdp})
+	require.NoError(t, err)
+	require.Equal(t, sdp, decodeReply(encoded).SDP)
+
+	encoded, err = json.Marshal(Up{Type: TypeCall, Priority: Emergency, Unit: "1", Talkgroup: "2", SDP: sdp})
+	require.NoError(t, err)
+	if len(encoded) <= maxMessageBytes {
+		var call Up
+		require.NoError(t, call.UnmarshalJSON(encoded))
+		require.Equal(t, sdp, call.SDP)
+	}
 }

@@ -65,7 +65,9 @@ func TestTheManualsExamplesAreWhatWeReadAndWrite(t *testing.T) {
 }
 
 func TestTheSchemaRefusesMistakes(t *testing.T) {
-	const downAlert = `{"type":"alert","alert_id":"a","origin":"mc","talkgroup":"1","mc_id":"sip:a@b"`
+	const downAlert = `{"type":"alert","alert_id":"a","origin":"mc","unit":"9","talkgroup":"1","mc_id":"sip:a@b"`
+	const callStatus = `{"type":"status","request":"call","priority":"emergency","unit":"9","talkgroup":"1"`
+	require.NoError(t, validate(t, "down", callStatus+`,"state":"rejected","reason":"unreachable"}`))
 	require.NoError(t, validate(t, "down", downAlert+`,"location_available":false}`))
 	for text, definition := range map[string]string{
 		`{"type":"alert"}`:                                    "up",
@@ -76,26 +78,61 @@ func TestTheSchemaRefusesMistakes(t *testing.T) {
 		downAlert + `,"location_available":false,"unit":900}`: "down",
 		`{"status":"rejected"}`:                               "reply",
 		`{"status":"rejected","reason":"bored"}`:              "reply",
+
+		`{"type":"cancel","alert_id":"a","talkgroup":"1","mc_id":"sip:a@b"}`: "down",
+		`{"type":"call","unit":"9","talkgroup":"1","mc_id":"sip:a@b"}`:       "down",
+		`{"type":"call_end","unit":"9"}`:                                     "down",
+		`{"type":"group_state","talkgroup":"1","emergency":true}`:            "down",
+		callStatus + `,"state":"granted"}`:                                   "down",
+		callStatus + `,"state":"delivered","sdp":"v=0"}`:                     "down",
+		callStatus + `,"state":"rejected"}`:                                  "down",
+		`{"status":"rejected","reason":"unreachable"}`:                       "reply",
 	} {
 		assert.Error(t, validate(t, definition, text), text)
 	}
 }
 
-func TestEachTypeGoesDownWithItsOwnFieldsOnly(t *testing.T) {
-	message := Down{
-		System: "county", AlertID: "a1", Origin: alert.MC, Unit: "9001", Talkgroup: "101", MCID: "sip:m@mc", Name: "Medic",
-		Organization: "EMS", Cause: "fall", Location: &alert.Location{}, // No fix.
-		Request: TypeAlert, State: StateRejected, Reason: alert.Refused, Detail: "403",
+func TestTheSchemaAndTheGatewayRefuseTheSameCallAndGroupMessages(t *testing.T) {
+	for text := range unreadable {
+		if strings.Contains(text, `"call`) || strings.Contains(text, `"group_`) {
+			assert.Error(t, validate(t, "up", text), text)
+		}
 	}
-	for messageType, fields := range map[Type]string{
-		TypeAlert:  `"origin":"mc","mc_id":"sip:m@mc","name":"Medic","organization":"EMS","cause":"fall","location_available":false`,
-		TypeCancel: `"mc_id":"sip:m@mc"`,
-		TypeStatus: `"request":"alert","state":"rejected","reason":"refused","detail":"403"`,
+}
+
+func TestEachTypeGoesDownWithItsOwnFieldsOnly(t *testing.T) {
+	const who = `"unit":"9001","talkgroup":"101"`
+	for _, test := range []struct {
+		kind, request Type
+		state         State
+		reason        alert.Reason
+		priority      Priority
+		fields        string
+	}{
+		{TypeAlert, TypeAlert, StateRejected, alert.Refused, Emergency,
+			who + `,"alert_id":"a1","origin":"mc","mc_id":"sip:m@mc","name":"Medic","organization":"EMS","cause":"fall","location_available":false`},
+		{TypeCancel, TypeAlert, StateRejected, alert.Refused, Emergency, who + `,"alert_id":"a1","mc_id":"sip:m@mc"`},
+		{TypeStatus, TypeAlert, StateRejected, alert.Refused, Emergency,
+			who + `,"alert_id":"a1","request":"alert","state":"rejected","reason":"refused","detail":"why"`},
+		{TypeStatus, TypeCall, StateGranted, "", Emergency,
+			who + `,"request":"call","state":"granted","detail":"why","priority":"emergency","sdp":" v=0\r\n"`},
+		{TypeStatus, TypeCall, StateRejected, alert.Unavailable, ImminentPeril,
+			who + `,"request":"call","state":"rejected","reason":"unavailable","detail":"why","priority":"imminent_peril"`},
+		{TypeStatus, TypeGroupCancel, StateDelivered, "", Emergency,
+			who + `,"request":"group_cancel","state":"delivered","detail":"why","priority":"emergency"`},
+		{TypeCall, TypeCall, StateGranted, alert.Refused, Emergency, who + `,"priority":"emergency","mc_id":"sip:m@mc","sdp":" v=0\r\n"`},
+		{TypeCall, TypeCall, StateGranted, alert.Refused, "", who + `,"mc_id":"sip:m@mc","sdp":" v=0\r\n"`},
+		{TypeCallEnd, TypeCall, StateGranted, alert.Refused, Emergency, who},
+		{TypeGroupState, TypeCall, StateGranted, alert.Refused, Emergency, `"talkgroup":"101","emergency":false,"imminent_peril":true`},
 	} {
-		message.Type = messageType
-		data, err := json.Marshal(message)
+		data, err := json.Marshal(Down{
+			System: "county", AlertID: "a1", Origin: alert.MC, Unit: "9001", Talkgroup: "101", MCID: "sip:m@mc", Name: "Medic",
+			Organization: "EMS", Cause: "fall", Location: &alert.Location{}, // No fix.
+			Detail: "why", SDP: " v=0\r\n", ImminentPeril: true,
+			Type: test.kind, Request: test.request, State: test.state, Reason: test.reason, Priority: test.priority,
+		})
 		require.NoError(t, err)
-		assert.JSONEq(t, `{"type":"`+string(messageType)+`","alert_id":"a1","unit":"9001","talkgroup":"101",`+fields+`}`, string(data))
+		assert.JSONEq(t, `{"type":"`+string(test.kind)+`",`+test.fields+`}`, string(data))
 		assert.NoError(t, validate(t, "down", string(data)))
 	}
 }

@@ -4,6 +4,7 @@ import (
 	"context"
 	"log"
 	"os"
+	"slices"
 	"testing"
 	"time"
 
@@ -74,6 +75,13 @@ func TestWhatARadioSends(t *testing.T) {
 	assert.JSONEq(t, `{"type":"cancel","unit":"1001"}`, sends(radio.Cancel(t.Context())))
 	assert.JSONEq(t, `{"type":"cancel","unit":"1002","by":"1001"}`, sends(radio.CancelFor(t.Context(), "1002")))
 	assert.JSONEq(t, `{"type":"cancel","alert_id":"a1","by":"1001"}`, sends(radio.CancelAlert(t.Context(), "a1")))
+	assert.JSONEq(t, `{"type":"call","priority":"emergency","unit":"1001","talkgroup":"101","sdp":"v=0\r\n"}`,
+		sends(radio.Call(t.Context(), lmradapter.Emergency, "v=0\r\n")))
+	assert.JSONEq(t, `{"type":"call_end","unit":"1001","talkgroup":"101"}`, sends(radio.EndCall(t.Context())))
+	assert.JSONEq(t, `{"type":"group_cancel","priority":"imminent_peril","unit":"1001","talkgroup":"101"}`,
+		sends(radio.CancelGroup(t.Context(), lmradapter.ImminentPeril)))
+	assert.JSONEq(t, `{"type":"group_state","talkgroup":"102","emergency":false,"imminent_peril":true}`,
+		sends(system.SetGroupState(t.Context(), "102", lmrsim.GroupState{ImminentPeril: true})))
 }
 
 func TestARadioRepeatsUntilItHasAnAnswer(t *testing.T) {
@@ -136,6 +144,36 @@ func TestWhatComesDownIsAcknowledgedRecordedAndShown(t *testing.T) {
 	_, err := system.Next(ended, lmrsim.Like(moved))
 	require.ErrorIs(t, err, context.Canceled, "each message is returned once")
 	assert.Len(t, system.Received(), 5)
+}
+
+func TestCallsAreTakenOnlyWhenTold(t *testing.T) {
+	system, conn := startMetro(t)
+	const call = `{"type":"call","priority":"emergency","sdp":"offer"}`
+	assert.JSONEq(t, `{"status":"accepted"}`, down(t, conn, call))
+	system.TakeCalls("answer\r\n")
+	assert.JSONEq(t, `{"status":"accepted","sdp":"answer\r\n"}`, down(t, conn, call))
+	assert.JSONEq(t, `{"status":"accepted"}`, down(t, conn, `{"type":"call_end"}`))
+	system.Reject(alert.Refused)
+	assert.NotContains(t, down(t, conn, call), "sdp")
+
+	got := system.Received()[0]
+	assert.True(t, lmrsim.Like(lmradapter.Down{Priority: lmradapter.Emergency, SDP: "offer"})(got))
+	for _, other := range []lmradapter.Down{{Priority: lmradapter.ImminentPeril}, {SDP: "answer"}, {Emergency: true}, {ImminentPeril: true}} {
+		assert.False(t, lmrsim.Like(other)(got), other)
+	}
+}
+
+func TestEachTalkgroupShowsItsLastState(t *testing.T) {
+	system, conn := startMetro(t)
+	down(t, conn, `{"type":"call_end","talkgroup":"101"}`)
+	down(t, conn, `{"type":"group_state","talkgroup":"101","emergency":true,"imminent_peril":false}`)
+	down(t, conn, `{"type":"group_state","talkgroup":"102","emergency":false,"imminent_peril":true}`)
+	down(t, conn, `{"type":"group_state","talkgroup":"103","emergency":false,"imminent_peril":false}`)
+	assert.Equal(t, lmrsim.GroupState{Emergency: true}, system.GroupState("101"))
+	down(t, conn, `{"type":"group_state","talkgroup":"101","emergency":false,"imminent_peril":false}`)
+	assert.Zero(t, system.GroupState("101"))
+	assert.Equal(t, lmrsim.GroupState{ImminentPeril: true}, system.GroupState("102"))
+	assert.Equal(t, 4, slices.IndexFunc(system.Received(), lmrsim.StateIs("101", lmrsim.GroupState{})))
 }
 
 func TestRejectingDeafAndAway(t *testing.T) {

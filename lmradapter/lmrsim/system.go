@@ -1,5 +1,5 @@
-// Package lmrsim is a simulated LMR system for tests. Its radios raise and cancel
-// alerts over NATS, and it acknowledges and records what the gateway sends down.
+// Package lmrsim is a simulated LMR system for tests. Its radios raise alerts and
+// make calls over NATS, and it acknowledges and records what the gateway sends down.
 package lmrsim
 
 import (
@@ -24,9 +24,11 @@ type System struct {
 	mu        sync.Mutex
 	deaf      bool
 	rejection alert.Reason
+	answerSDP string
 	received  []lmradapter.Down
 	unread    []lmradapter.Down
 	showing   []lmradapter.Down
+	groups    map[string]GroupState
 	// arrival is closed, and replaced, when a message comes down.
 	arrival chan struct{}
 }
@@ -37,7 +39,7 @@ func Start(conn *nats.Conn, name string) (*System, error) {
 	if err != nil {
 		return nil, err
 	}
-	system := &System{conn: conn, name: name, arrival: make(chan struct{})}
+	system := &System{conn: conn, name: name, groups: map[string]GroupState{}, arrival: make(chan struct{})}
 	if system.subscription, err = conn.Subscribe(subject, system.receive); err == nil {
 		err = conn.Flush()
 	}
@@ -123,6 +125,7 @@ func (s *System) take(match func(lmradapter.Down) bool) (lmradapter.Down, <-chan
 }
 
 // Like matches the messages that agree with every field that is set in want.
+// False counts as not set, so use [StateIs] to wait for the end of a group's state.
 func Like(want lmradapter.Down) func(lmradapter.Down) bool {
 	return func(got lmradapter.Down) bool {
 		return agrees(want.System, got.System) && agrees(want.Type, got.Type) && agrees(want.AlertID, got.AlertID) &&
@@ -130,11 +133,16 @@ func Like(want lmradapter.Down) func(lmradapter.Down) bool {
 			agrees(want.MCID, got.MCID) && agrees(want.Name, got.Name) && agrees(want.Organization, got.Organization) &&
 			agrees(want.Cause, got.Cause) && agrees(want.Request, got.Request) && agrees(want.State, got.State) &&
 			agrees(want.Reason, got.Reason) && agrees(want.Detail, got.Detail) &&
+			agrees(want.Priority, got.Priority) && agrees(want.SDP, got.SDP) &&
+			agrees(want.Emergency, got.Emergency) && agrees(want.ImminentPeril, got.ImminentPeril) &&
 			(want.Location == nil || want.Location.Equal(got.Location))
 	}
 }
 
-func agrees[Text ~string](want, got Text) bool { return want == "" || want == got }
+func agrees[Field comparable](want, got Field) bool {
+	var unset Field
+	return want == unset || want == got
+}
 
 // receive answers under the lock, so that a test sees the record and the answer as one step.
 func (s *System) receive(request *nats.Msg) {
@@ -159,6 +167,9 @@ func (s *System) record(data []byte) lmradapter.Reply {
 	if s.rejection != "" {
 		return lmradapter.Reply{Status: lmradapter.Rejected, Reason: s.rejection, Detail: "the simulated system was told to reject"}
 	}
+	if message.Type == lmradapter.TypeCall {
+		return lmradapter.Reply{Status: lmradapter.Accepted, SDP: s.answerSDP}
+	}
 	s.show(message)
 	return lmradapter.Reply{Status: lmradapter.Accepted}
 }
@@ -172,5 +183,7 @@ func (s *System) show(message lmradapter.Down) {
 		s.showing[i] = message
 	case message.Type == lmradapter.TypeCancel && i >= 0:
 		s.showing = slices.Delete(s.showing, i, i+1)
+	case message.Type == lmradapter.TypeGroupState:
+		s.groups[message.Talkgroup] = stateIn(message)
 	}
 }

@@ -1,0 +1,96 @@
+package lmradapter
+
+import (
+	"bytes"
+	"encoding/json"
+	"strconv"
+	"strings"
+	"unicode"
+
+	"github.com/lmr-iwf/iwf/alert"
+)
+
+// value is a JSON value of any type, as it was written.
+type value []byte
+
+func (v *value) UnmarshalJSON(data []byte) error {
+	*v = bytes.Clone(data)
+	return nil
+}
+
+func (v value) absent() bool { return len(v) == 0 || string(v) == "null" }
+
+// text returns a string without its surrounding blanks, or a number as it was typed.
+func (v value) text() (text string, ok bool) {
+	switch {
+	case v.absent():
+		return "", true
+	case v[0] == '-' || '0' <= v[0] && v[0] <= '9':
+		// 1001.0 is how a float prints 1001. 1E03 stays, as it is an MDC-1200 ID.
+		if whole, fraction, _ := strings.Cut(string(v), "."); strings.Trim(fraction, "0") == "" {
+			return whole, true
+		}
+		return string(v), true
+	default:
+		err := json.Unmarshal(v, &text)
+		return strings.TrimSpace(text), err == nil
+	}
+}
+
+// word returns a keyword in lower case.
+func (v value) word() string {
+	text, _ := v.text()
+	return strings.ToLower(text)
+}
+
+// verbatim returns a string untouched, or nothing if it is blank or not a string.
+func (v value) verbatim() string {
+	var text string
+	if json.Unmarshal(v, &text) != nil || strings.TrimSpace(text) == "" {
+		return ""
+	}
+	return text
+}
+
+// prose returns free text that is safe to show, or nothing.
+func (v value) prose(maxRunes int) string {
+	text, _ := v.text()
+	return tidy(text, maxRunes)
+}
+
+// tidy makes text one printable line of at most maxRunes characters.
+func tidy(text string, maxRunes int) string {
+	runes := []rune(strings.Join(strings.FieldsFunc(text, isBlankOrUnprintable), " "))
+	return strings.TrimSpace(string(runes[:min(len(runes), maxRunes)]))
+}
+
+func isBlankOrUnprintable(r rune) bool { return r == ' ' || isUnprintable(r) }
+func isUnprintable(r rune) bool        { return !unicode.IsPrint(r) }
+
+// number returns a number, quoted or not, or nil.
+func (v value) number() *float64 {
+	text, _ := v.text()
+	number, err := strconv.ParseFloat(text, 64)
+	if err != nil {
+		return nil
+	}
+	return &number
+}
+
+// location returns nil unless both coordinates can be read: half a position would be an invented one.
+func (v value) location() *alert.Location {
+	var fields struct {
+		Lat, Lon value
+		Altitude value `json:"altitude_m"`
+		Accuracy value `json:"accuracy_m"`
+	}
+	if v.absent() || json.Unmarshal(v, &fields) != nil {
+		return nil
+	}
+	latitude, longitude := fields.Lat.number(), fields.Lon.number()
+	if latitude == nil || longitude == nil {
+		return nil
+	}
+	location := alert.Location{Latitude: *latitude, Longitude: *longitude, Altitude: fields.Altitude.number(), Accuracy: fields.Accuracy.number()}
+	return location.Usable()
+}
