@@ -37,46 +37,14 @@ func newSimLMRCommand() *cobra.Command {
 		Long:  "Act as an LMR system and its radios, against a running gateway. The messages are those of docs/lmr-protocol.md.",
 		Example: `  iwf sim lmr listen
   iwf sim lmr alert --lat 51.5007 --lon -0.1246
-  iwf sim lmr cancel`,
-	}, newSimLMRListenCommand(&flags), newSimLMRAlertCommand(&flags), newSimLMRCancelCommand(&flags))
+  iwf sim lmr cancel
+  iwf sim lmr call`,
+	}, newSimLMRListenCommand(&flags), newSimLMRAlertCommand(&flags), newSimLMRCancelCommand(&flags),
+		newSimLMRCallCommand(&flags), newSimLMRCallEndCommand(&flags), newSimLMRGroupCancelCommand(&flags))
 	group.PersistentFlags().StringVar(&flags.url, "nats", nats.DefaultURL, "the `URL` of the gateway's NATS server")
 	group.PersistentFlags().StringVar(&flags.radio.System, "system", "county", "the system's `name` in the gateway's mapping")
 	group.PersistentFlags().BoolVar(&flags.json, "json", false, "print JSON, one line for each message")
 	return group
-}
-
-func newSimLMRListenCommand(flags *lmrSimFlags) *cobra.Command {
-	return &cobra.Command{
-		Use:   "listen",
-		Short: "Print and acknowledge what the gateway sends to the radios",
-		Long: `Print and acknowledge what the gateway sends to the radios, until interrupted.
-The gateway takes an acknowledgement as delivery, so do not listen under the name of a live system.`,
-		Example: `  iwf sim lmr listen
-  iwf sim lmr listen --system metro --json`,
-		Args: cobra.NoArgs,
-		RunE: func(command *cobra.Command, _ []string) error {
-			conn, err := flags.connect()
-			if err != nil {
-				return err
-			}
-			defer conn.Close()
-			system, err := lmrsim.Start(conn, flags.radio.System)
-			if err != nil {
-				return err
-			}
-			defer system.Close()
-			fmt.Fprintf(command.ErrOrStderr(), "Listening as LMR system %s on %s. Press Ctrl-C to stop.\n", flags.radio.System, conn.ConnectedAddr())
-			for {
-				message, err := system.Next(command.Context(), nil)
-				if err != nil {
-					return nil // Only an interrupt ends the wait, and that is how listening ends.
-				}
-				if err := flags.print(command.OutOrStdout(), message, time.Now().Format(time.TimeOnly)+" "+describeDown(message)); err != nil {
-					return err
-				}
-			}
-		},
-	}
 }
 
 func newSimLMRAlertCommand(flags *lmrSimFlags) *cobra.Command {
@@ -90,7 +58,7 @@ Run it again with a position to play a radio that gets its fix late.`,
 		Args: cobra.NoArgs,
 	}
 	flags.addRadioFlags(command)
-	command.Flags().StringVar(&flags.radio.Talkgroup, "talkgroup", "101", "the selected talkgroup's `ID`; empty for none")
+	flags.addTalkgroupFlag(command, "the selected talkgroup's `ID`; empty for none")
 	command.Flags().StringVar(&flags.radio.Cause, "cause", "", "what set off the alert, a `word` such as man_down")
 	location := addLocationFlags(command)
 	command.RunE = func(command *cobra.Command, _ []string) error {
@@ -131,6 +99,10 @@ func (f *lmrSimFlags) addRadioFlags(command *cobra.Command) {
 	command.Flags().DurationVar(&f.timeout, "timeout", 5*time.Second, "how long to go on repeating")
 }
 
+func (f *lmrSimFlags) addTalkgroupFlag(command *cobra.Command, usage string) {
+	command.Flags().StringVar(&f.radio.Talkgroup, "talkgroup", "101", usage)
+}
+
 func (f *lmrSimFlags) connect() (*nats.Conn, error) {
 	if _, _, err := lmradapter.Subjects(f.radio.System); err != nil {
 		return nil, usageError{err}
@@ -144,14 +116,23 @@ func (f *lmrSimFlags) connect() (*nats.Conn, error) {
 }
 
 // request connects the radio, has it send, and prints the gateway's reply.
-func (f *lmrSimFlags) request(command *cobra.Command, send func(context.Context) (lmradapter.Reply, error)) (err error) {
-	if f.timeout <= 0 {
-		return usageError{errors.New("--timeout must be more than 0")}
-	}
-	if f.radio.Conn, err = f.connect(); err != nil {
+func (f *lmrSimFlags) request(command *cobra.Command, send func(context.Context) (lmradapter.Reply, error)) error {
+	if err := f.connectRadio(); err != nil {
 		return err
 	}
 	defer f.radio.Conn.Close()
+	return f.printReply(command, send)
+}
+
+func (f *lmrSimFlags) connectRadio() (err error) {
+	if f.timeout <= 0 {
+		return usageError{errors.New("--timeout must be more than 0")}
+	}
+	f.radio.Conn, err = f.connect()
+	return err
+}
+
+func (f *lmrSimFlags) printReply(command *cobra.Command, send func(context.Context) (lmradapter.Reply, error)) error {
 	ctx, cancel := context.WithTimeout(command.Context(), f.timeout)
 	defer cancel()
 	reply, err := send(ctx)
@@ -176,22 +157,6 @@ func (f *lmrSimFlags) print(out io.Writer, message any, line string) error {
 	}
 	_, err := fmt.Fprintln(out, printableLine(line))
 	return err
-}
-
-func describeDown(message lmradapter.Down) string {
-	who := joinPresent(", ", message.Name, string(message.MCID), message.Organization)
-	if who != "" {
-		who = "(" + who + ")"
-	}
-	var news string
-	switch message.Type {
-	case lmradapter.TypeAlert:
-		news = joinPresent(", ", "from "+string(message.Origin), message.Cause, message.Location.String())
-	case lmradapter.TypeStatus:
-		news = joinPresent(": ", string(message.Request)+" "+string(message.State), string(message.Reason), message.Detail)
-	}
-	what := joinPresent(" ", strings.ToUpper(string(message.Type)), "unit", message.Unit, who, "on talkgroup", message.Talkgroup)
-	return joinPresent(": ", what, news) + " [" + message.AlertID + "]"
 }
 
 // joinPresent joins the parts that are not empty.

@@ -39,7 +39,11 @@ func TestSimLMRSendsAndPrintsTheReply(t *testing.T) {
 		"alert --json --unit 7 --talkgroup= --cause fall --lat 1.5 --lon -2": {
 			`{"type":"alert","unit":"7","cause":"fall","location":{"lat":1.5,"lon":-2}}`, accepted, accepted, 0,
 		},
-		"cancel": {`{"type":"cancel","unit":"1001"}`, `{"status":"accepted"}`, "accepted", 0},
+		"cancel":   {`{"type":"cancel","unit":"1001"}`, `{"status":"accepted"}`, "accepted", 0},
+		"call-end": {`{"type":"call_end","unit":"1001","talkgroup":"101"}`, `{"status":"accepted"}`, "accepted", 0},
+		"group-cancel --priority imminent_peril --talkgroup 102": {
+			`{"type":"group_cancel","priority":"imminent_peril","unit":"1001","talkgroup":"102"}`, `{"status":"accepted"}`, "accepted", 0,
+		},
 		"cancel --alert-id a1 --by 1002": {
 			`{"type":"cancel","alert_id":"a1","by":"1002"}`,
 			`{"status":"rejected","reason":"not_authorized","detail":"no\u001b[2J"}`, "rejected not_authorized: no\uFFFD[2J", exitFailed,
@@ -62,7 +66,10 @@ func TestSimLMRSendsAndPrintsTheReply(t *testing.T) {
 
 func TestSimLMRSaysWhatIsWrong(t *testing.T) {
 	server := startSimLMRServer(t)
-	for _, args := range []string{"alert --system a.b", "alert --lat 91 --lon 0", "cancel --timeout 0s", "alarm"} {
+	for _, args := range []string{
+		"alert --system a.b", "alert --lat 91 --lon 0", "cancel --timeout 0s", "alarm",
+		"call --priority high", "call --wait 0s", "listen --sdp-file answer.sdp",
+	} {
 		code, _, stderr := runSimLMR(t, server.URL(), args)
 		assert.Equal(t, exitUsage, code, stderr)
 	}
@@ -89,26 +96,45 @@ func TestSimLMRListenPrintsALineForEachMessage(t *testing.T) {
 				" ALERT unit 9001 (Medic\uFFFD7, sip:m@mc) on talkgroup 101: from mc, location not available [a1]",
 			`{"type":"status","alert_id":"a1","unit":"1","talkgroup":"101","request":"alert","state":"rejected","reason":"refused","detail":"403"}`: "" +
 				" STATUS unit 1 on talkgroup 101: alert rejected: refused: 403 [a1]",
+			`{"type":"call","priority":"emergency","unit":"9001","talkgroup":"101","mc_id":"sip:m@mc","sdp":"v=0"}`: "" +
+				" CALL unit 9001 (sip:m@mc) on talkgroup 101: emergency",
+			`{"type":"call_end","unit":"9001","talkgroup":"101"}`: " CALL_END unit 9001 on talkgroup 101",
+			`{"type":"group_state","talkgroup":"101","emergency":true,"imminent_peril":false}`: "" +
+				" GROUP_STATE on talkgroup 101: emergency true, imminent_peril false",
 		},
 	} {
-		server := startSimLMRServer(t)
-		ctx, interrupt := context.WithTimeout(t.Context(), time.Minute)
-		reader, writer := io.Pipe()
-		exit := make(chan int, 1)
-		go func() {
-			exit <- execute(ctx, newSimLMRCommand(), []string{"listen", format, "--nats", server.URL()}, writer, writer)
-			_ = writer.Close()
-		}()
-		screen := bufio.NewScanner(reader)
-		require.True(t, screen.Scan())
-		require.Contains(t, screen.Text(), "Listening as LMR system county")
+		listener := startLMRListener(t, format)
 		for body, want := range lines {
-			_, err := server.Conn().RequestWithContext(ctx, "lmr.county.down", []byte(body))
-			require.NoError(t, err)
-			require.True(t, screen.Scan())
-			assert.Equal(t, want, strings.TrimLeft(screen.Text(), "0123456789:"))
+			reply, printed := listener(body)
+			assert.JSONEq(t, `{"status":"accepted"}`, reply)
+			assert.Equal(t, want, strings.TrimLeft(printed, "0123456789:"))
 		}
+	}
+}
+
+// startLMRListener runs "listen" until the test ends. The function it returns sends it a message.
+func startLMRListener(t *testing.T, args ...string) func(body string) (reply, printed string) {
+	t.Helper()
+	server := startSimLMRServer(t)
+	ctx, interrupt := context.WithTimeout(t.Context(), time.Minute)
+	reader, writer := io.Pipe()
+	exit := make(chan int, 1)
+	go func() {
+		exit <- execute(ctx, newSimLMRCommand(), append([]string{"listen", "--nats", server.URL()}, args...), writer, writer)
+		_ = writer.Close()
+	}()
+	t.Cleanup(func() {
 		interrupt()
+		_ = reader.Close()
 		assert.Equal(t, 0, <-exit)
+	})
+	screen := bufio.NewScanner(reader)
+	require.True(t, screen.Scan())
+	require.Contains(t, screen.Text(), "Listening as LMR system county")
+	return func(body string) (string, string) {
+		reply, err := server.Conn().RequestWithContext(ctx, "lmr.county.down", []byte(body))
+		require.NoError(t, err)
+		require.True(t, screen.Scan())
+		return string(reply.Data), screen.Text()
 	}
 }
