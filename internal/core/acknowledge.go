@@ -18,9 +18,10 @@ type heldReply struct {
 	receipt *Notice
 	gate    uint64
 	// alerts can vouch for the event, by being confirmed everywhere, if the journal cannot.
-	alerts  []*Alert
-	expires time.Time
-	given   bool
+	alerts      []*Alert
+	unvouchable bool
+	expires     time.Time
+	given       bool
 }
 
 // acknowledge accepts an event once its effect on the reply's alerts cannot be lost.
@@ -32,6 +33,9 @@ func (c *Core) acknowledge(held *heldReply) {
 	}
 	for _, a := range held.alerts {
 		held.answer.AlertID, held.gate = a.ID, max(held.gate, a.replyGate)
+	}
+	if s.isolated && (held.gate <= s.stored || len(held.alerts) == 0) {
+		held.gate, held.unvouchable = s.gathering, true
 	}
 	if held.gate <= s.stored {
 		c.give(held, nil)
@@ -81,7 +85,7 @@ func (c *Core) releaseStoredReplies() {
 
 // vouchFor answers without the journal, if it is in trouble and every place has spoken.
 func (c *Core) vouchFor(held *heldReply) {
-	if c.store.trouble == nil || held.given {
+	if c.store.trouble == nil || held.given || held.unvouchable {
 		return
 	}
 	var refusal *alert.Refusal

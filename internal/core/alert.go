@@ -38,6 +38,8 @@ type Alert struct {
 	Ending *Ending `json:"ending,omitempty"`
 	Legs   []*Leg  `json:"legs"`
 
+	// from is where the alert first came from.
+	from Place
 	durability
 	// closed is set once the alert has left the index.
 	closed bool
@@ -49,8 +51,9 @@ type Ending struct {
 	By   alert.ID  `json:"by"`
 	From Place     `json:"from,omitzero"`
 	At   time.Time `json:"at"`
-	// Note says why, when the gateway itself ended the alert.
-	Note string `json:"note,omitempty"`
+	// Operator is who asked, and Note why, when the gateway itself ended the alert.
+	Operator string `json:"operator,omitempty"`
+	Note     string `json:"note,omitempty"`
 }
 
 // Place is somewhere that a group reaches, with what is needed to address it.

@@ -192,7 +192,7 @@ func (c *Core) cancel(a *Alert, ending Ending) {
 		}
 	}
 	c.commit(a)
-	c.note(Note{Kind: Cancelled, Alert: a.Facts, Place: ending.From, By: ending.By, Detail: ending.Note})
+	c.note(Note{Kind: Cancelled, Alert: a.Facts, Place: ending.From, By: ending.By, Operator: ending.Operator, Detail: ending.Note})
 }
 
 // needsCancelFrom reports whether the place that a cancel came from must be sent one all the same.

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"slices"
+	"strconv"
 	"strings"
 	"testing"
 	"time"
@@ -86,7 +87,9 @@ func (c command) duration(text string) time.Duration {
 //	disk ok|hangs|fails|wiped|show
 //	wait DURATION
 //	stop
-//	restart [on_silence=cancel] [forget=UNIT] [link=TALKGROUP] [expel=USER]
+//	isolated true|false
+//	operator cancel id=A1
+//	restart|reload [on_silence=cancel] [limit=N] [forget=UNIT] [link=TALKGROUP] [expel=USER]
 func (s *stage) perform(c command) {
 	switch verb := c.words[0]; verb {
 	case "radio":
@@ -114,6 +117,16 @@ func (s *stage) perform(c command) {
 		s.run()
 	case "wait":
 		s.wait(c.duration(c.words[1]))
+	case "isolated":
+		s.step(core.Isolation{Isolated: c.words[1] == "true"})
+		for _, a := range s.core.Unstored() {
+			s.say("%s is not stored", s.name(a.ID))
+		}
+	case "operator":
+		s.step(core.OperatorCancel{AlertID: s.idOf(c.options["id"]), Operator: "Sam", Reply: s.sayReply})
+	case "reload":
+		s.changeFleet(c)
+		s.step(core.Remap{Table: s.table()})
 	case "stop":
 		s.step(core.Stopping{})
 	case "restart":
@@ -143,7 +156,7 @@ func (s *stage) radioEvent(c command) core.Event {
 	cancel := core.RadioCancel{System: system, Unit: unit, By: c.options["by"], Reply: s.sayReply}
 	if name := c.options["id"]; name != "" {
 		cancel.Unit = c.options["unit"]
-		cancel.AlertID = s.alertIDs[slices.IndexFunc(s.alertIDs, func(id string) bool { return s.name(id) == name })]
+		cancel.AlertID = s.idOf(name)
 	}
 	return cancel
 }
@@ -193,8 +206,19 @@ func (s *stage) userEvent(c command) core.Event {
 	return nil
 }
 
+func (s *stage) idOf(name string) string {
+	return s.alertIDs[slices.IndexFunc(s.alertIDs, func(id string) bool { return s.name(id) == name })]
+}
+
 func (s *stage) restart(c command) {
 	s.settings.CancelOnSilence = c.options["on_silence"] == "cancel"
+	s.settings.MaxAlerts, _ = strconv.Atoi(c.options["limit"])
+	s.settings.MaxOffnetAlerts = s.settings.MaxAlerts
+	s.changeFleet(c)
+	s.boot()
+}
+
+func (s *stage) changeFleet(c command) {
 	s.fleet.Users = slices.DeleteFunc(s.fleet.Users, func(row mapping.UserRow) bool { return row.Unit == c.options["forget"] })
 	if talkgroup := c.options["link"]; talkgroup != "" {
 		s.fleet.Groups = append(s.fleet.Groups, mapping.GroupRow{System: "state", Talkgroup: talkgroup, MCID: "sip:plain@mc"})
@@ -202,5 +226,4 @@ func (s *stage) restart(c command) {
 	for i, row := range s.fleet.Groups {
 		s.fleet.Groups[i].Members = slices.DeleteFunc(row.Members, func(id string) bool { return alert.ID(id) == c.id("expel", "") })
 	}
-	s.boot()
 }

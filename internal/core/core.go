@@ -19,6 +19,9 @@ type Settings struct {
 	CancelOnSilence bool
 	// ReceiptTimeout is how long the MC server's receipt is awaited.
 	ReceiptTimeout time.Duration
+	// MaxAlerts is how many alerts from the MC side, and from each LMR system, can be
+	// open or still ending. MaxOffnetAlerts is the same for off-network users. Zero is no limit.
+	MaxAlerts, MaxOffnetAlerts int
 }
 
 // Core is the state of one gateway.

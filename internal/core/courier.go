@@ -27,7 +27,7 @@ type errand interface {
 // courier runs one errand: one request at a time, and again after each failure.
 type courier struct {
 	errand errand
-	link   *link
+	lane   *lane
 
 	inFlight *Request
 	queued   bool
@@ -74,7 +74,7 @@ func (c *Core) send(co *courier) {
 		return
 	}
 	co.inFlight = &Request{Kind: kind, Attempt: co.failures + 1, courier: co}
-	co.link.inFlight++
+	co.lane.inFlight++
 	co.errand.depart(c, co.inFlight)
 	c.effects.Requests = append(c.effects.Requests, co.inFlight)
 }
@@ -82,13 +82,13 @@ func (c *Core) send(co *courier) {
 func (o Outcome) apply(c *Core) {
 	co := o.Request.courier
 	co.inFlight = nil
-	co.link.inFlight--
-	c.links.activate(co.link)
+	co.lane.inFlight--
+	c.links.activate(co.lane)
 	if o.temporary() {
 		c.backOff(co, o)
 	} else {
 		c.forgetFailures(co)
-		c.linkWorks(co.link)
+		c.linkWorks(co.lane.link)
 	}
 	co.errand.land(c, o)
 	c.poke(co)
@@ -97,10 +97,10 @@ func (o Outcome) apply(c *Core) {
 func (c *Core) backOff(co *courier, o Outcome) {
 	co.failures++
 	co.failed, co.lastFailure = o.Request.Kind, o.Failure
-	co.link.failing = true
+	co.lane.failing = true
 	if o.Failure.Reason == alert.Unreachable && !co.resting {
 		co.resting = true
-		co.link.resting = append(co.link.resting, co)
+		co.lane.resting = append(co.lane.resting, co)
 	}
 	ceiling := min(firstBackoff<<min(co.failures-1, 8), maxBackoff)
 	wait := ceiling/2 + time.Duration(c.random.Int64N(int64(ceiling/2)))

@@ -99,6 +99,9 @@ func (c *Core) concludeCancel(g *Group, cancel *GroupCancel, refusal *alert.Refu
 		g.Cancel = nil
 		c.commit(g)
 	}
+	if c.roomForCall() != nil {
+		return // The cancel counts at any limit, but its status need not.
+	}
 	c.post(Notice{
 		Kind: KindStatus, Place: cancel.From, Service: g.Service, Group: g.ID, User: cancel.By, Priority: cancel.Priority,
 		Status: Status{KindGroupCancel, refusal}, Expires: c.now.Add(lingerTime),

@@ -85,7 +85,7 @@ func (c *Core) group(key groupKey) *Group {
 	g := c.groups[key]
 	if g == nil {
 		g = &Group{Service: key.service, ID: key.id, noted: [2]GroupState{GroupClear, GroupClear}}
-		g.courier = courier{errand: g, link: c.links.to(Place{Side: alert.MC})}
+		g.courier = courier{errand: g, lane: c.links.lane(Place{Side: alert.MC}, Place{})}
 		c.groups[key] = g
 	}
 	return g
@@ -143,13 +143,24 @@ func (c *Core) announce(g *Group, state InProgress, changed Priority, by alert.I
 			c.noteCall(call, left)
 		}
 	}
+	c.tellTalkgroups(g, changed, nil)
 	row, _ := c.table.Group(g.Service, g.ID)
-	for _, talkgroup := range c.table.Talkgroups(row, "") {
-		place := Place{Side: alert.LMR, System: talkgroup.System, Talkgroup: talkgroup.ID}
-		c.post(Notice{Kind: KindGroupState, Place: place, Service: g.Service, Group: g.ID, User: by, Priority: changed, State: state})
-	}
 	for _, member := range c.members.users(g.key()) {
 		c.tellMember(g, row, member, changed)
+	}
+}
+
+// tellTalkgroups leaves out those that had the same group in an earlier table, if one is given.
+func (c *Core) tellTalkgroups(g *Group, changed Priority, told *mapping.Table) {
+	row, _ := c.table.Group(g.Service, g.ID)
+	for _, talkgroup := range c.table.Talkgroups(row, "") {
+		if told != nil {
+			if before, _ := told.GroupOf(talkgroup.System, talkgroup.ID); before.Service == g.Service && before.ID == g.ID {
+				continue
+			}
+		}
+		place := Place{Side: alert.LMR, System: talkgroup.System, Talkgroup: talkgroup.ID}
+		c.post(Notice{Kind: KindGroupState, Place: place, Service: g.Service, Group: g.ID, User: g.By, Priority: changed, State: g.InProgress})
 	}
 }
 

@@ -15,6 +15,7 @@ type alertIndex struct {
 	byUser     map[alert.ID][]*Alert
 	byRadio    map[radio][]*Alert
 	byGroup    map[groupKey]map[*Alert]bool
+	fromOrigin map[linkName]int
 	lastSerial uint64
 }
 
@@ -23,13 +24,14 @@ type radio struct{ system, unit string }
 func newAlertIndex() alertIndex {
 	return alertIndex{
 		byID: map[string]*Alert{}, byUser: map[alert.ID][]*Alert{},
-		byRadio: map[radio][]*Alert{}, byGroup: map[groupKey]map[*Alert]bool{},
+		byRadio: map[radio][]*Alert{}, byGroup: map[groupKey]map[*Alert]bool{}, fromOrigin: map[linkName]int{},
 	}
 }
 
 func (x *alertIndex) add(a *Alert) {
 	x.lastSerial = max(x.lastSerial, a.Serial)
 	x.byID[a.ID] = a
+	x.fromOrigin[a.from.origin()]++
 	if x.byGroup[a.groupKey()] == nil {
 		x.byGroup[a.groupKey()] = map[*Alert]bool{}
 	}
@@ -42,6 +44,7 @@ func (x *alertIndex) add(a *Alert) {
 
 func (x *alertIndex) remove(a *Alert) {
 	delete(x.byID, a.ID)
+	x.fromOrigin[a.from.origin()]--
 	delete(x.byGroup[a.groupKey()], a)
 	removeFrom(x.byUser, a.User, a)
 	if from, ok := a.radio(); ok {

@@ -53,7 +53,7 @@ type Leg struct {
 // attach gives a leg, new or restored, what is not stored.
 func (c *Core) attach(l *Leg, a *Alert) {
 	l.alert = a
-	l.courier = courier{errand: l, link: c.links.to(l.Place)}
+	l.courier = courier{errand: l, lane: c.links.lane(l.Place, a.from)}
 }
 
 // toServer reports whether the leg leads to the group's controlling function.

@@ -8,10 +8,10 @@ import (
 )
 
 const (
-	// window is how many requests one link has in flight at most. Retries may take
+	// window is how many requests one lane has in flight at most. Retries may take
 	// half, so that those a peer never answers cannot hold up a new alert.
-	window = 512
-	// probeGap spaces the retries on a failing link, however many alerts wait on it.
+	window = 256
+	// probeGap spaces a lane's retries while its link fails, however many alerts wait.
 	probeGap = 10 * time.Millisecond
 	// hintGap spaces the retries that traffic from a failing link sets off.
 	hintGap = 250 * time.Millisecond
@@ -24,55 +24,71 @@ type linkName struct {
 
 func (p Place) linkName() linkName { return linkName{p.Side, cmp.Or(p.System, string(p.Member))} }
 
-// link is the queue to one peer. Links share nothing, so a dead one delays no other.
+// origin names the sender of what comes from a place. All members count as one.
+func (p Place) origin() linkName { return linkName{p.Side, p.System} }
+
+// link is the way to one peer. Links share nothing, so a dead one delays no other.
 type link struct {
-	name           linkName
-	fresh, retries queue
-	inFlight       int
-	active         bool
+	name  linkName
+	lanes []*lane
 
 	// failing is set from a failure until the next definite answer.
 	failing bool
 	// resting holds the couriers that met silence, to be woken when the link returns.
 	resting  []*courier
-	probe    timer
 	nextHint time.Time
+}
+
+// lane queues one origin's requests to a link, so that a flood from one delays no other.
+type lane struct {
+	*link
+	origin         linkName
+	fresh, retries queue
+	inFlight       int
+	active         bool
+	probe          timer
 }
 
 type links struct {
 	byName map[linkName]*link
 	all    []*link
-	// active holds the links that may be able to send something.
-	active []*link
+	// active holds the lanes that may be able to send something.
+	active []*lane
 }
 
-func (ls *links) to(place Place) *link {
-	l := ls.byName[place.linkName()]
+// lane returns the lane to a place for alerts from an origin. All that is not an alert has the zero origin.
+func (ls *links) lane(to, from Place) *lane {
+	l := ls.byName[to.linkName()]
 	if l == nil {
-		l = &link{name: place.linkName()}
+		l = &link{name: to.linkName()}
 		ls.byName[l.name], ls.all = l, append(ls.all, l)
 	}
-	return l
+	found := find(l.lanes, func(candidate *lane) bool { return candidate.origin == from.origin() })
+	if found == nil {
+		found = &lane{link: l, origin: from.origin()}
+		l.lanes = append(l.lanes, found)
+	}
+	return found
 }
 
 func (ls *links) enqueue(co *courier) {
 	co.queued = true
 	if co.failures == 0 {
-		co.link.fresh.push(co)
+		co.lane.fresh.push(co)
 	} else {
-		co.link.retries.push(co)
+		co.lane.retries.push(co)
 	}
-	ls.activate(co.link)
+	ls.activate(co.lane)
 }
 
-func (ls *links) activate(l *link) {
+func (ls *links) activate(l *lane) {
 	if !l.active {
 		l.active = true
 		ls.active = append(ls.active, l)
 	}
 }
 
-// dispatch sends all that the links have room for.
+// dispatch sends all that the lanes have room for.
 func (c *Core) dispatch() {
 	for len(c.links.active) > 0 {
 		l := c.links.active[0]
@@ -96,8 +112,10 @@ func (c *Core) linkWorks(l *link) {
 		return
 	}
 	l.failing = false
-	c.timers.stop(&l.probe)
-	c.links.activate(l)
+	for _, lane := range l.lanes {
+		c.timers.stop(&lane.probe)
+		c.links.activate(lane)
+	}
 	for _, co := range l.resting {
 		co.resting = false
 		c.hurry(co)
@@ -129,6 +147,10 @@ func (e LinkUp) apply(c *Core) {
 			c.linkWorks(l)
 		}
 	}
+}
+
+func (l *link) busy() bool {
+	return !l.failing && find(l.lanes, func(l *lane) bool { return l.inFlight+len(l.fresh)+len(l.retries) > 0 }) != nil
 }
 
 type queue []*courier

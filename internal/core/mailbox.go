@@ -85,7 +85,7 @@ func (c *Core) enclose(notice *Notice) *mailbox {
 	box := c.mailboxes[key]
 	if box == nil {
 		box = &mailbox{key: key}
-		box.courier = courier{errand: box, link: c.links.to(notice.Place)}
+		box.courier = courier{errand: box, lane: c.links.lane(notice.Place, Place{})}
 		c.mailboxes[key] = box
 	}
 	box.Notices = append(box.Notices[:min(len(box.Notices), maxNotices-1)], notice)

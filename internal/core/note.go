@@ -66,6 +66,7 @@ type Note struct {
 	Refusal *alert.Refusal
 	// By is who cancelled or acknowledged.
 	By       alert.ID
+	Operator string
 	Detail   string
 	CallID   string
 	Priority Priority

@@ -1,6 +1,8 @@
 package core
 
 import (
+	"cmp"
+
 	"github.com/lmr-iwf/iwf/alert"
 	"github.com/lmr-iwf/iwf/mapping"
 )
@@ -19,7 +21,7 @@ func (e RadioCall) apply(c *Core) {
 	c.heardFrom(from)
 	route, refusal := c.table.OnTalkgroup(e.System, e.Unit, e.Talkgroup)
 	if refusal == nil {
-		refusal = checkCall(route.Group)
+		refusal = cmp.Or(checkCall(route.Group), c.roomForCall())
 	}
 	if refusal != nil {
 		c.turnAway(e.Reply, KindCall, from, refusal)

@@ -66,6 +66,10 @@ func (c *Core) raise(route mapping.Route, from Place, said Alert, reply *heldRep
 	said.Location = said.Location.Usable()
 	a := c.alerts.raised(route.Group.Service, route.Group.ID, route.User.ID)
 	if a == nil {
+		if refusal := c.roomForAlert(from); refusal != nil {
+			c.turnAway(reply.to, KindAlert, from, refusal)
+			return
+		}
 		a = c.open(route, from, said)
 	} else {
 		c.repeat(a, route, from, said)
@@ -79,7 +83,7 @@ func (c *Core) open(route mapping.Route, from Place, said Alert) *Alert {
 	a := &said
 	a.ID, a.Serial = c.newID(), c.alerts.lastSerial+1
 	a.Service, a.Group, a.User, a.Name = route.Group.Service, route.Group.ID, route.User.ID, route.User.Name
-	a.Origin, a.RaisedAt = from.Side, c.now
+	a.from, a.Origin, a.RaisedAt = from, from.Side, c.now
 	if a.Organization == "" {
 		a.Organization = route.User.Organization
 	}
@@ -126,7 +130,9 @@ func (c *Core) connect(a *Alert, route mapping.Route) (grew bool) {
 		c.reach(a, Place{Side: alert.MC, PSI: route.Group.PSI})
 	}
 	for _, talkgroup := range route.Talkgroups {
-		c.reach(a, talkgroupPlace(talkgroup))
+		if source := a.source(); source == nil || source.Place.System != talkgroup.System {
+			c.reach(a, talkgroupPlace(talkgroup))
+		}
 	}
 	if c.bridges(route.Group) {
 		c.reach(a, Place{Side: alert.Offnet, Multicast: route.Group.Multicast})

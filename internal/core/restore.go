@@ -10,7 +10,6 @@ import (
 	"strings"
 	"time"
 
-	"github.com/lmr-iwf/iwf/alert"
 	"github.com/lmr-iwf/iwf/mapping"
 )
 
@@ -113,6 +112,7 @@ func (c *Core) resume(a *Alert) {
 		// Only damage to the journal can have lost the cancel between the two.
 		c.cancel(older, Ending{By: a.User, From: a.source().Place, Note: "a newer alert follows it in the journal"})
 	}
+	a.from = a.source().Place
 	c.alerts.add(a)
 	for _, l := range a.Legs {
 		c.attach(l, a)
@@ -129,21 +129,12 @@ func (c *Core) resume(a *Alert) {
 // reconnect brings alerts to places that the mapping has gained since they were raised.
 func (c *Core) reconnect(alerts []*Alert) {
 	for _, a := range alerts {
-		if route, ok := c.routeOf(a); ok && a.raised() && c.connect(a, route) {
+		group, known := c.table.Group(a.Service, a.Group)
+		if known && a.raised() && c.connect(a, mapping.Route{Group: group, Talkgroups: c.table.Talkgroups(group, a.User)}) {
 			c.commit(a)
 		}
 		c.review(a)
 	}
-}
-
-func (c *Core) routeOf(a *Alert) (mapping.Route, bool) {
-	if a.Origin != alert.LMR {
-		route, refusal := c.table.FromMC(a.Service, a.User, a.Group)
-		return route, refusal == nil
-	}
-	from := a.source().Place
-	route, refusal := c.table.FromLMR(from.System, from.Unit, from.Talkgroup)
-	return route, refusal == nil && route.User.ID == a.User && a.concerns(route.Group.Service, route.Group.ID)
 }
 
 // Idle reports whether all is stored and answered, and nothing is in flight or ready to go.
@@ -152,10 +143,5 @@ func (c *Core) Idle() bool {
 	if s.writing || len(s.dirty) > 0 && !s.failing || len(s.held) > 0 {
 		return false
 	}
-	for _, l := range c.links.all {
-		if !l.failing && l.inFlight+len(l.fresh)+len(l.retries) > 0 {
-			return false
-		}
-	}
-	return true
+	return !slices.ContainsFunc(c.links.all, (*link).busy)
 }

@@ -31,6 +31,7 @@ func (m Membership) groupKey() groupKey { return groupKey{m.Service, m.Group} }
 type roster struct {
 	keyPrefix string
 	byGroup   map[groupKey]map[alert.ID]*rosterEntry
+	size      int
 }
 
 type rosterEntry struct {
@@ -41,7 +42,7 @@ type rosterEntry struct {
 }
 
 func newRoster(keyPrefix string) roster {
-	return roster{keyPrefix, map[groupKey]map[alert.ID]*rosterEntry{}}
+	return roster{keyPrefix: keyPrefix, byGroup: map[groupKey]map[alert.ID]*rosterEntry{}}
 }
 
 func (e *rosterEntry) record() Record {
@@ -63,6 +64,7 @@ func (r *roster) add(m Membership) *rosterEntry {
 		return nil
 	}
 	users[m.User] = &rosterEntry{Membership: m, keyPrefix: r.keyPrefix}
+	r.size++
 	return users[m.User]
 }
 
@@ -72,6 +74,7 @@ func (r *roster) remove(m Membership) *rosterEntry {
 	entry := users[m.User]
 	if entry != nil {
 		entry.removed = true
+		r.size--
 		if delete(users, m.User); len(users) == 0 {
 			delete(r.byGroup, m.groupKey())
 		}

@@ -34,7 +34,7 @@ func (c *Core) supersede(earlier []*Alert, latest *Alert) {
 			if next == nil {
 				continue
 			}
-			crowded := l.link.failing || len(earlier) > maxWaitingRounds
+			crowded := l.lane.failing || len(earlier) > maxWaitingRounds
 			if crowded {
 				l.Statuses = nil
 			}

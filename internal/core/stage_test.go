@@ -92,11 +92,15 @@ func newStage(t *testing.T) *stage {
 	return s
 }
 
-// boot starts a new core on what is on the disk.
-func (s *stage) boot() {
+func (s *stage) table() *mapping.Table {
 	table, err := mapping.New(s.fleet)
 	require.NoError(s.t, err)
-	s.core, s.write, s.inFlight = core.New(s.settings, table, s.random), nil, nil
+	return table
+}
+
+// boot starts a new core on what is on the disk.
+func (s *stage) boot() {
+	s.core, s.write, s.inFlight = core.New(s.settings, s.table(), s.random), nil, nil
 	var records []core.Record
 	for _, key := range slices.Sorted(maps.Keys(s.disk)) {
 		records = append(records, core.Record{Key: key, Value: s.disk[key]})

@@ -67,8 +67,9 @@ type store struct {
 	wantedAt time.Time
 
 	// trouble is why the journal cannot be relied on, and nil if it can.
-	trouble *alert.Refusal
-	failing bool
+	trouble  *alert.Refusal
+	failing  bool
+	isolated bool
 
 	gated []*courier
 	held  []*heldReply
@@ -171,7 +172,7 @@ func (e Stored) apply(c *Core) {
 	}
 
 	s.stored = s.gathering - 1
-	if s.trouble != nil && c.now.Sub(s.writtenAt) < storePatience {
+	if s.trouble != nil && !s.isolated && c.now.Sub(s.writtenAt) < storePatience {
 		s.trouble = nil
 		c.note(Note{Kind: StoreRecovered})
 	}

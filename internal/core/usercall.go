@@ -1,6 +1,7 @@
 package core
 
 import (
+	"cmp"
 	"slices"
 	"time"
 
@@ -68,7 +69,7 @@ func (e UserCall) apply(c *Core) {
 
 // objectToCall says why a new call is not even offered, or is nil if it is.
 func (c *Core) objectToCall(e UserCall, row mapping.Group) *alert.Refusal {
-	if refusal := checkCall(row); refusal != nil {
+	if refusal := cmp.Or(checkCall(row), c.roomForCall()); refusal != nil {
 		return refusal
 	}
 	switch old := c.incomingCall(e); {
