@@ -2,11 +2,9 @@ package main
 
 import (
 	"context"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
-	"strings"
 	"time"
 
 	"github.com/rs/zerolog"
@@ -32,8 +30,9 @@ func newSimMCCommand() *cobra.Command {
 		Long:  "Act as an MCPTT, MCVideo and MCData server and its users, against a running gateway.",
 		Example: `  iwf sim mc listen
   iwf sim mc alert --lat 48 --lon 2
-  iwf sim mc cancel`,
-	}, newSimMCListenCommand(&flags), newSimMCAlertCommand(&flags), newSimMCCancelCommand(&flags))
+  iwf sim mc cancel
+  iwf sim mc affiliate --group sip:county-ops@lmr.example.org`,
+	}, newSimMCListenCommand(&flags), newSimMCAlertCommand(&flags), newSimMCCancelCommand(&flags), newSimMCAffiliateCommand(&flags))
 	group.PersistentFlags().StringVar(&flags.gateway, "gateway", "sip:127.0.0.1:5060", "the gateway's address as a SIP `URI`; no other host is heard")
 	group.PersistentFlags().Var(parsedFlag[alert.ID]{&flags.gatewayID, alert.ParseID, "URI"}, "gateway-id", "the gateway's identity, for the Request-URI")
 	group.PersistentFlags().BoolVar(&flags.json, "json", false, "print JSON, one line for each message")
@@ -45,9 +44,10 @@ func newSimMCListenCommand(flags *mcSimFlags) *cobra.Command {
 	var noReceipts bool
 	command := &cobra.Command{
 		Use:   "listen",
-		Short: "Print and answer the alerts and cancels that the gateway sends",
-		Long: `Print and answer the alerts and cancels that the gateway sends, until interrupted.
-Each is accepted and gets a receipt, unless the flags say otherwise.`,
+		Short: "Print and answer the alerts, cancels and affiliations that the gateway sends",
+		Long: `Print and answer what the gateway sends, until interrupted: its alerts, cancels and
+affiliations, and the notifications and receipts of the groups that it controls.
+Each is accepted, and an alert or cancel gets a receipt, unless the flags say otherwise.`,
 		Example: `  iwf sim mc listen
   iwf sim mc listen --json --no-receipts
   iwf sim mc listen --refuse 403 --warning "120 user is not affiliated to this group"`,
@@ -72,6 +72,11 @@ Each is accepted and gets a receipt, unless the flags say otherwise.`,
 				stop(err)
 			}
 		}
+		config.Affiliation = func(request mcside.AffiliationRequest, response mcside.Response) {
+			if err := flags.printAffiliation(command.OutOrStdout(), request, response); err != nil {
+				stop(err)
+			}
+		}
 		stderr := zerolog.SyncWriter(command.ErrOrStderr())
 		server, err := flags.start(config, stderr)
 		if err != nil {
@@ -93,17 +98,21 @@ func newSimMCAlertCommand(flags *mcSimFlags) *cobra.Command {
 		Short: "Raise an MC user's emergency alert",
 		Long:  "Notify the gateway of an MC user's emergency alert, and print its answer. A refusal gives exit code 1.",
 		Example: `  iwf sim mc alert
-  iwf sim mc alert --organization EMS --lat 48 --lon 2`,
+  iwf sim mc alert --organization EMS --lat 48 --lon 2
+  iwf sim mc alert --request --group sip:county-ops@lmr.example.org`,
 		Args: cobra.NoArgs,
 	}
 	subject, config := addMCUserFlags(command)
 	command.Flags().StringVar(&subject.Organization, "organization", "", "the `name` of the user's organisation")
-	location := addLocationFlags(command)
+	location, asRequest := addLocationFlags(command), addRequestFlag(command)
 	command.RunE = func(command *cobra.Command, _ []string) (err error) {
 		if subject.Location, err = location(); err != nil {
 			return err
 		}
 		return flags.request(command, *config, func(server *mcsim.Server) (mcside.Response, error) {
+			if *asRequest {
+				return server.RequestAlert(command.Context(), *subject)
+			}
 			return server.Alert(command.Context(), *subject)
 		})
 	}
@@ -122,16 +131,58 @@ func newSimMCCancelCommand(flags *mcSimFlags) *cobra.Command {
 	subject, config := addMCUserFlags(command)
 	var originator alert.ID
 	addIDFlag(command, &originator, "originated-by", "whose alert to cancel, if not the user's own")
+	asRequest := addRequestFlag(command)
 	command.RunE = func(command *cobra.Command, _ []string) error {
 		by := subject.User
 		if originator != "" {
 			subject.User = originator
 		}
 		return flags.request(command, *config, func(server *mcsim.Server) (mcside.Response, error) {
+			if *asRequest {
+				return server.RequestCancel(command.Context(), *subject, by)
+			}
 			return server.Cancel(command.Context(), *subject, by)
 		})
 	}
 	return command
+}
+
+func newSimMCAffiliateCommand(flags *mcSimFlags) *cobra.Command {
+	command := &cobra.Command{
+		Use:   "affiliate",
+		Short: "Affiliate an MC user to a group that the gateway controls",
+		Long: `Affiliate an MC user to a group that is homed in an LMR system. A refusal gives exit code 1.
+The gateway then sends that user the group's alerts, which "iwf sim mc listen" prints.`,
+		Example: `  iwf sim mc affiliate --group sip:county-ops@lmr.example.org
+  iwf sim mc affiliate --group sip:county-ops@lmr.example.org --leave`,
+		Args: cobra.NoArgs,
+	}
+	subject, config := addMCUserFlags(command)
+	leave := command.Flags().Bool("leave", false, "end the affiliation")
+	command.RunE = func(command *cobra.Command, _ []string) error {
+		change, result := (*mcsim.Server).Affiliate, mcAffiliationResult{State: mcside.MembershipConfirmed}
+		if *leave {
+			change, result.State = (*mcsim.Server).Deaffiliate, mcside.MembershipWithdrawn
+		}
+		err := flags.withServer(command, *config, func(server *mcsim.Server) error {
+			ctx, cancel := context.WithTimeout(command.Context(), config.Timeout)
+			defer cancel()
+			err := change(server, ctx, subject.Service, subject.Group, subject.User)
+			if refusal, refused := errors.AsType[mcsim.RefusedError](err); refused {
+				result, err = mcAffiliationResult{mcside.MembershipRefused, refusal.Error()}, nil
+			}
+			return err
+		})
+		if err != nil {
+			return err
+		}
+		return flags.printResult(command.OutOrStdout(), result, result, result.State != mcside.MembershipRefused)
+	}
+	return command
+}
+
+func addRequestFlag(command *cobra.Command) *bool {
+	return command.Flags().Bool("request", false, "ask the gateway as the group's controlling function, for a group with home: lmr")
 }
 
 // addMCUserFlags adds the flags of a command that sends, and returns where their values will be.
@@ -155,8 +206,8 @@ func (f *mcSimFlags) start(config mcsim.Config, stderr io.Writer) (*mcsim.Server
 	return mcsim.Start(config)
 }
 
-// request starts a server for one message, and prints the gateway's answer.
-func (f *mcSimFlags) request(command *cobra.Command, config mcsim.Config, send func(*mcsim.Server) (mcside.Response, error)) error {
+// withServer starts a server for one action.
+func (f *mcSimFlags) withServer(command *cobra.Command, config mcsim.Config, act func(*mcsim.Server) error) error {
 	if config.Timeout <= 0 {
 		return usageError{errors.New("--timeout must be more than 0")}
 	}
@@ -164,69 +215,21 @@ func (f *mcSimFlags) request(command *cobra.Command, config mcsim.Config, send f
 	if err != nil {
 		return err
 	}
-	response, err := send(server)
-	if err := errors.Join(err, server.Close()); err != nil {
+	if err := errors.Join(act(server), server.Close()); err != nil {
 		return fmt.Errorf("%w\nIs a gateway running? Start one with \"iwf demo\" or \"iwf run --config FILE\", or give its address with --gateway", err)
 	}
-	if f.json {
-		err = json.NewEncoder(command.OutOrStdout()).Encode(mcAnswer{response.Status, response.Warning})
-	} else {
-		_, err = fmt.Fprintln(command.OutOrStdout(), response)
-	}
-	if err == nil && !response.OK() {
-		return errors.New("the gateway refused the request")
-	}
-	return err
+	return nil
 }
 
-type mcAnswer struct {
-	Status  int    `json:"status"`
-	Warning string `json:"warning,omitempty"`
-}
-
-// mcEventLine is a line of "sim mc listen --json".
-type mcEventLine struct {
-	Type              mcside.Kind     `json:"type"`
-	Service           alert.Service   `json:"service"`
-	Group             alert.ID        `json:"group,omitempty"`
-	User              alert.ID        `json:"user,omitempty"`
-	OriginatedBy      alert.ID        `json:"originated_by,omitempty"`
-	Recipient         alert.ID        `json:"recipient,omitempty"`
-	ClientID          string          `json:"client_id,omitempty"`
-	Organization      string          `json:"organization,omitempty"`
-	LocationAvailable *bool           `json:"location_available,omitempty"`
-	Location          *alert.Location `json:"location,omitempty"`
-	mcAnswer
-}
-
-func (f *mcSimFlags) printEvent(out io.Writer, event mcsim.Event) error {
-	m := event.Message
-	if !f.json {
-		_, err := fmt.Fprintln(out, printableLine(fmt.Sprintf("%s %s [%s]", time.Now().Format(time.TimeOnly), describeMCMessage(m), event.Response)))
+// request sends one message, and prints the gateway's answer.
+func (f *mcSimFlags) request(command *cobra.Command, config mcsim.Config, send func(*mcsim.Server) (mcside.Response, error)) error {
+	var response mcside.Response
+	err := f.withServer(command, config, func(server *mcsim.Server) (err error) {
+		response, err = send(server)
+		return err
+	})
+	if err != nil {
 		return err
 	}
-	line := mcEventLine{
-		Type: m.Kind, Service: m.Service, Group: m.Group, User: m.User, OriginatedBy: m.OriginatedBy, Recipient: m.Recipient,
-		ClientID: m.ClientID, Organization: m.Organization, Location: m.Location, mcAnswer: mcAnswer{event.Response.Status, event.Response.Warning},
-	}
-	if m.Kind == mcside.Alert {
-		line.LocationAvailable = new(m.Location != nil)
-	}
-	return json.NewEncoder(out).Encode(line)
-}
-
-func describeMCMessage(m mcside.Message) string {
-	words := []string{strings.ToUpper(string(m.Kind)), string(m.Service)}
-	for _, detail := range [][2]string{
-		{"from %s", string(m.User)}, {"(%s)", m.Organization}, {"for the alert of %s", string(m.OriginatedBy)},
-		{"in %s", string(m.Group)}, {"to %s", string(m.Recipient)},
-	} {
-		if detail[1] != "" {
-			words = append(words, fmt.Sprintf(detail[0], detail[1]))
-		}
-	}
-	if m.Kind == mcside.Alert {
-		return strings.Join(words, " ") + ": " + m.Location.String()
-	}
-	return strings.Join(words, " ")
+	return f.printResult(command.OutOrStdout(), response, mcAnswer{response.Status, response.Warning}, response.OK())
 }

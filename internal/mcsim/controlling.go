@@ -3,7 +3,6 @@ package mcsim
 import (
 	"cmp"
 	"context"
-	"errors"
 	"slices"
 
 	"github.com/lmr-iwf/iwf/alert"
@@ -13,33 +12,42 @@ import (
 // Alert has an MC user raise an alert, and returns the gateway's answer. Of several
 // copies it returns the first that is refused. Nothing is tried again.
 func (s *Server) Alert(ctx context.Context, a Alert) (mcside.Response, error) {
-	return s.act(ctx, mcside.Message{
-		Kind: mcside.Alert, Service: a.Service, Group: a.Group, User: a.User, Organization: a.Organization, Location: a.Location,
-	})
+	return s.act(ctx, a.raised())
 }
 
 // Cancel has an alert cancelled by an MC user, or by its own user if by is empty. The
 // alert may be a radio's, and need not be known here. The result is as for Alert.
 func (s *Server) Cancel(ctx context.Context, a Alert, by alert.ID) (mcside.Response, error) {
-	message := mcside.Message{Kind: mcside.Cancel, Service: a.Service, Group: a.Group, User: cmp.Or(by, a.User)}
+	return s.act(ctx, a.cancelled(by))
+}
+
+func (a Alert) raised() mcside.Message {
+	return mcside.Message{
+		Kind: mcside.Alert, Service: cmp.Or(a.Service, alert.MCPTT), Group: a.Group, User: a.User, Organization: a.Organization, Location: a.Location,
+	}
+}
+
+func (a Alert) cancelled(by alert.ID) mcside.Message {
+	message := mcside.Message{Kind: mcside.Cancel, Service: cmp.Or(a.Service, alert.MCPTT), Group: a.Group, User: cmp.Or(by, a.User)}
 	if message.User != a.User {
 		message.OriginatedBy = a.User
 	}
-	return s.act(ctx, message)
+	return message
 }
 
 func (s *Server) act(ctx context.Context, message mcside.Message) (mcside.Response, error) {
-	select {
-	case <-s.addressed:
-	default:
-		return mcside.Response{}, errors.New("the gateway's address has not been set")
+	if err := s.checkAddressed(); err != nil {
+		return mcside.Response{}, err
 	}
-	message.Service = cmp.Or(message.Service, alert.MCPTT)
 	s.mu.Lock()
 	s.record(message)
-	turn := s.takeTurn(message)
+	turn, copies := s.takeTurn(message), s.notifications(message)
 	s.mu.Unlock()
-	return s.sendInTurn(ctx, turn, s.notifications(message))
+	response, err := s.sendInTurn(ctx, turn, copies)
+	if err == nil && len(copies) == 0 {
+		err = ErrNobodyAffiliated
+	}
+	return response, err
 }
 
 func (s *Server) receive(message mcside.Message, respond func(mcside.Response)) {
@@ -47,11 +55,14 @@ func (s *Server) receive(message mcside.Message, respond func(mcside.Response)) 
 	var followUps []mcside.Message
 	var place turn
 	s.mu.Lock()
-	event.Response = s.authorise(message)
+	if event.Response = s.authorise(message); event.Response.Status == 0 {
+		s.participating.unanswered[message.Recipient] = append(s.participating.unanswered[message.Recipient], respond)
+	}
 	if event.Response.OK() && message.Kind != mcside.Receipt && message.Recipient == "" {
 		s.record(message)
+		s.affiliateImplicitly(message)
 		event.Notified = slices.DeleteFunc(slices.Clone(s.config.Members), func(member alert.ID) bool { return member == message.User })
-		if followUps = s.followUps(message); followUps != nil {
+		if followUps = s.followUps(message); len(followUps) > 0 {
 			place = s.takeTurn(message)
 		}
 	}
@@ -60,8 +71,10 @@ func (s *Server) receive(message mcside.Message, respond func(mcside.Response)) 
 	if s.config.Received != nil {
 		s.config.Received(event)
 	}
-	respond(event.Response)
-	if followUps == nil {
+	if event.Response.Status != 0 {
+		respond(event.Response)
+	}
+	if len(followUps) == 0 {
 		return
 	}
 	s.senders.Go(func() {
@@ -81,13 +94,18 @@ func (s *Server) authorise(message mcside.Message) mcside.Response {
 	switch {
 	case s.refusal.Status != 0:
 		return s.refusal
-	case message.Kind == mcside.Receipt:
-	case len(s.config.Groups) > 0 && !slices.Contains(s.config.Groups, message.Group):
+	case message.Kind == mcside.Receipt || message.Recipient != "":
+		return s.participating.answerFor(message.Recipient)
+	case !s.hasGroup(message.Group):
 		refusal = alert.Refuse(alert.UnknownGroup, "%s", message.Group)
 	case slices.Contains(s.config.Barred, message.User):
 		refusal = alert.Refuse(alert.NotAuthorized, "%s is barred", message.User)
 	}
 	return mcside.ResponseTo(refusal, message.Kind)
+}
+
+func (s *Server) hasGroup(group alert.ID) bool {
+	return len(s.config.Groups) == 0 || slices.Contains(s.config.Groups, group)
 }
 
 // record needs the lock held.
@@ -105,8 +123,10 @@ func owner(message mcside.Message) alert.ID { return cmp.Or(message.OriginatedBy
 
 // followUps returns what the gateway is sent after an accepted request. It needs the lock held.
 func (s *Server) followUps(request mcside.Message) (messages []mcside.Message) {
-	if s.config.Echo {
-		messages = s.notifications(request)
+	if s.config.Echo || s.config.AffiliatedOnly {
+		messages = slices.DeleteFunc(s.notifications(request), func(m mcside.Message) bool {
+			return !s.config.Echo && (m.Recipient == request.User || m.Recipient == s.config.GatewayID)
+		})
 	}
 	if s.receipts == AllReceipts || s.receipts == NoCancelReceipts && request.Kind == mcside.Alert {
 		// As in the standard, it does not name the group.
@@ -118,10 +138,15 @@ func (s *Server) followUps(request mcside.Message) (messages []mcside.Message) {
 	return messages
 }
 
+// notifications needs the lock held.
 func (s *Server) notifications(message mcside.Message) []mcside.Message {
+	recipients := s.config.Copies
+	if s.config.AffiliatedOnly {
+		recipients = s.affiliatedTo(message.Service, message.Group)
+	}
 	message.Target, message.ClientID = s.config.GatewayID, ""
-	copies := make([]mcside.Message, len(s.config.Copies))
-	for i, recipient := range s.config.Copies {
+	copies := make([]mcside.Message, len(recipients))
+	for i, recipient := range recipients {
 		copies[i] = message
 		copies[i].Recipient = recipient
 	}
@@ -159,7 +184,7 @@ func (s *Server) sendInTurn(ctx context.Context, t turn, messages []mcside.Messa
 		return mcside.Response{}, ctx.Err()
 	}
 	for i, message := range messages {
-		response, err := s.endpoint.Send(ctx, message, 1)
+		response, err := s.endpoint.Load().Send(ctx, message, 1)
 		if err != nil {
 			return mcside.Response{}, err
 		}

@@ -1,15 +1,18 @@
 // Package mcsim is a simulated MC server with simulated users, for the demo and for
 // tests. It plays the controlling function of TS 24.379 12.1.3 for all three
-// services, on the same SIP endpoint as the gateway uses.
+// services, and the participating function for the groups that the gateway controls,
+// on the same SIP endpoint as the gateway uses.
 package mcsim
 
 import (
 	"cmp"
 	"context"
+	"errors"
 	"maps"
 	"net/netip"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/rs/zerolog"
@@ -55,21 +58,27 @@ type Config struct {
 	// Copies are the LMR users who each get a notification of their own, as with
 	// affiliation per user. If it is empty, one goes to GatewayID.
 	Copies []alert.ID
+	// AffiliatedOnly sends the copies to those who are affiliated to the group, in place
+	// of Copies. As with a real server, LMR users then get copies of each other's alerts.
+	AffiliatedOnly bool
 	// Echo notifies the gateway of its own alerts and cancels too.
 	Echo     bool
 	Receipts Receipts
-	// Refusal, if it has a status, answers every message until Refuse says otherwise.
+	// Refusal, if it has a status, answers every message and affiliation until Refuse says otherwise.
 	Refusal mcside.Response
 
 	// Received is told of each message from the gateway, one at a time and in order,
 	// just before it is answered. It must not block for long, or call Alert or Cancel.
 	Received func(Event)
-	Log      zerolog.Logger
+	// Affiliation is told likewise of each PUBLISH, and of each new subscription.
+	Affiliation func(mcside.AffiliationRequest, mcside.Response)
+	Log         zerolog.Logger
 }
 
 // Event is a message from the gateway, and what the server made of it.
 type Event struct {
-	Message  mcside.Message
+	Message mcside.Message
+	// Response has no status if the recipient is unreachable.
 	Response mcside.Response
 	// Notified are the simulated members who were told.
 	Notified []alert.ID
@@ -88,8 +97,9 @@ type Alert struct {
 
 // Server is a running simulation. It is safe for concurrent use.
 type Server struct {
-	config   Config
-	endpoint *mcside.Endpoint
+	config Config
+	// endpoint is replaced by Forget.
+	endpoint atomic.Pointer[mcside.Endpoint]
 	lifetime context.Context
 	end      context.CancelFunc
 	senders  sync.WaitGroup
@@ -97,14 +107,19 @@ type Server struct {
 	addressed     chan struct{}
 	markAddressed func()
 
-	mu       sync.Mutex
-	open     map[alertKey]Alert
-	refusal  mcside.Response
-	receipts Receipts
+	mu      sync.Mutex
+	gateway string
+	open    map[alertKey]Alert
+	// affiliated is for the groups that the server controls, and participating for the gateway's.
+	affiliated    map[alertKey]bool
+	participating participating
+	refusal       mcside.Response
+	receipts      Receipts
 	// latest is closed when the last thing queued about a user's alerts has been sent.
 	latest map[alert.ID]chan struct{}
 }
 
+// alertKey is a user in a group.
 type alertKey struct {
 	service     alert.Service
 	group, user alert.ID
@@ -116,26 +131,16 @@ func Start(config Config) (*Server, error) {
 	if len(config.Copies) == 0 {
 		config.Copies = []alert.ID{config.GatewayID}
 	}
+	if config.Gateway == "" && len(config.Trusted) == 0 {
+		config.Trusted = []netip.Prefix{netip.MustParsePrefix("127.0.0.0/8"), netip.MustParsePrefix("::1/128")}
+	}
 	s := &Server{
-		config: config, receipts: config.Receipts, refusal: config.Refusal, addressed: make(chan struct{}),
-		open: map[alertKey]Alert{}, latest: map[alert.ID]chan struct{}{},
+		config: config, receipts: config.Receipts, refusal: config.Refusal, gateway: config.Gateway, addressed: make(chan struct{}),
+		open: map[alertKey]Alert{}, affiliated: map[alertKey]bool{}, participating: newParticipating(), latest: map[alert.ID]chan struct{}{},
 	}
 	s.markAddressed = sync.OnceFunc(func() { close(s.addressed) })
-	settings := mcside.Config{
-		Listen: cmp.Or(config.Listen, "127.0.0.1:0"), Identity: cmp.Or(config.Identity, "sip:server@mc.example.org"),
-		Trusted: config.Trusted, Timeout: config.Timeout, Log: config.Log,
-	}
-	if config.Gateway != "" {
-		settings.Servers = []string{config.Gateway}
-	} else if len(settings.Trusted) == 0 {
-		settings.Trusted = []netip.Prefix{netip.MustParsePrefix("127.0.0.0/8"), netip.MustParsePrefix("::1/128")}
-	}
 	s.lifetime, s.end = context.WithCancel(context.Background())
-	var err error
-	s.endpoint, err = mcside.Listen(settings, mcside.Handlers{Message: s.receive, Refused: func(refusal *alert.Refusal) {
-		config.Log.Warn().Str("reason", string(refusal.Reason)).Msg(refusal.Detail)
-	}})
-	if err != nil {
+	if err := s.listen(cmp.Or(config.Listen, "127.0.0.1:0")); err != nil {
 		s.end()
 		return nil, err
 	}
@@ -145,19 +150,77 @@ func Start(config Config) (*Server, error) {
 	return s, nil
 }
 
+func (s *Server) listen(address string) error {
+	settings := mcside.Config{
+		Listen: address, Identity: cmp.Or(s.config.Identity, "sip:server@mc.example.org"),
+		Trusted: s.config.Trusted, Timeout: s.config.Timeout, Log: s.config.Log,
+	}
+	// The handlers take the lock first, so none runs before the endpoint is stored.
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.gateway != "" {
+		settings.Servers = []string{s.gateway}
+	}
+	endpoint, err := mcside.Listen(settings, mcside.Handlers{
+		Message: s.receive, Affiliation: s.receiveAffiliation, MembershipChanged: s.membershipChanged,
+		Refused: func(refusal *alert.Refusal) {
+			s.config.Log.Warn().Str("reason", string(refusal.Reason)).Msg(refusal.Detail)
+		},
+	})
+	if err == nil {
+		s.endpoint.Store(endpoint)
+	}
+	return err
+}
+
 // Addr returns the address that the server listens on, for UDP and TCP.
-func (s *Server) Addr() netip.AddrPort { return s.endpoint.Addr() }
+func (s *Server) Addr() netip.AddrPort { return s.endpoint.Load().Addr() }
 
 // SetGateway says where to send. Receipts that are due wait for the first call.
 func (s *Server) SetGateway(uri string) error {
-	if err := s.endpoint.SetServers([]string{uri}); err != nil {
+	if err := s.endpoint.Load().SetServers([]string{uri}); err != nil {
 		return err
 	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.gateway = uri
 	s.markAddressed()
 	return nil
 }
 
-// Refuse answers every message with this status and Warning text from now on.
+func (s *Server) checkAddressed() error {
+	select {
+	case <-s.addressed:
+		return nil
+	default:
+		return errors.New("the gateway's address has not been set")
+	}
+}
+
+// Forget restarts the server on the same address. It loses its connections, alerts,
+// affiliations and subscriptions, and tells nobody.
+func (s *Server) Forget() error {
+	if err := s.closeEndpoint(); err != nil {
+		return err
+	}
+	s.mu.Lock()
+	clear(s.open)
+	clear(s.affiliated)
+	s.participating = newParticipating()
+	s.mu.Unlock()
+	return s.listen(s.Addr().String())
+}
+
+func (s *Server) closeEndpoint() error {
+	s.mu.Lock()
+	for member := range s.participating.answers {
+		s.participating.setAnswer(member, 0) // Or the endpoint would wait for the answers.
+	}
+	s.mu.Unlock()
+	return s.endpoint.Load().Close()
+}
+
+// Refuse answers every message and affiliation with this status and Warning text from now on.
 // Status 0 goes back to normal.
 func (s *Server) Refuse(status int, warning string) {
 	s.mu.Lock()
@@ -184,7 +247,7 @@ func (s *Server) Open() []Alert {
 // Close stops the server. Receipts that have not been sent are dropped.
 func (s *Server) Close() error {
 	s.end()
-	err := s.endpoint.Close()
+	err := s.closeEndpoint()
 	s.senders.Wait()
 	return err
 }
