@@ -33,6 +33,13 @@ mc:
   no_location: empty_report       # how to say "location not available"; or omit
   timeout: 3s                     # the wait for one hop's answer
   receipt_timeout: 5s             # the wait for the server's receipt
+  # Getting through an operator's network: see docs/mc-network.md.
+  probe_interval: 5s              # OPTIONS to each hop; 0 turns it off
+  # outbound_proxy: "sips:pcscf.ims.example.org"
+  # advertise: 203.0.113.7:5060   # behind NAT or in a container
+  # tls: {listen: "0.0.0.0:5061", cert: iwf.pem, key: iwf.key, ca: operator-ca.pem}
+  # auth: {username: iwf, password_file: sip-password}
+  # register: {enabled: true, token_file: access-token}
 
 # Devices with no network, over UDP multicast.
 offnet:

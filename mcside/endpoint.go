@@ -3,16 +3,18 @@ package mcside
 import (
 	"cmp"
 	"context"
+	"crypto/tls"
 	"errors"
 	"fmt"
+	"net"
 	"net/netip"
-	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
 
 	"github.com/emiago/sipgo/sip"
 	"github.com/rs/zerolog"
+	"golang.org/x/time/rate"
 
 	"github.com/lmr-iwf/iwf/alert"
 	"github.com/lmr-iwf/iwf/mcside/internal/sipstack"
@@ -29,9 +31,10 @@ type Config struct {
 	Listen string
 	// Identity goes in From and P-Asserted-Identity.
 	Identity alert.ID
-	// Servers are the next hops in order of preference, such as "sip:10.0.0.7:5060;transport=tcp".
+	// Servers are the next hops in order of preference, such as "sip:10.0.0.7:5060;transport=tcp"
+	// or "sips:mc.example.org". A name with no port is looked up by SRV first.
 	Servers []string
-	// Trusted are the addresses whose requests are heard. If empty, those of Servers are.
+	// Trusted are the addresses whose requests are heard. If empty, those of Servers and OutboundProxy are.
 	Trusted []netip.Prefix
 	// OmitUnknownLocation sends no location part in place of an empty report.
 	OmitUnknownLocation bool
@@ -41,7 +44,24 @@ type Config struct {
 	AffiliationRefresh time.Duration
 	// Timeout is how long each hop has to answer. The default is 3 s.
 	Timeout time.Duration
-	Log     zerolog.Logger
+	// ProbeInterval is the time between OPTIONS requests to a hop that is up. Zero turns them off.
+	ProbeInterval time.Duration
+	// DNSServer is the address and port of a name server to use in place of the system's.
+	DNSServer string
+	// OutboundProxy, written like one of Servers, gets every request first. With it, Servers may be empty.
+	OutboundProxy string
+	// Advertise is the host[:port] for Via and Contact, if peers cannot reach the sockets' own.
+	Advertise string
+	// TLS serves both for dialling and for ListenTLS. Without a ServerName, a server's
+	// certificate must bear the host that Servers gives for it.
+	TLS *tls.Config
+	// ListenTLS is the host and port on which to accept TLS, if any.
+	ListenTLS string
+	// Username and Password answer digest challenges. The default name is the user part of Identity.
+	Username, Password string
+	// Registration is nil for an endpoint that does not register.
+	Registration *Registration
+	Log          zerolog.Logger
 }
 
 // Handlers are told what an endpoint hears. Any may be nil. While one runs its
@@ -58,7 +78,9 @@ type Handlers struct {
 	MembershipChanged func(membership Membership, state MembershipState, detail string)
 	// Refused is told of input that the endpoint turns away without asking Message.
 	Refused func(*alert.Refusal)
-	// LinkChanged is told when a hop is first found to be up or down, and of each change.
+	// LinkChanged is told when one of Servers is first found to be up or down, and of each
+	// change. A server is up while any of its addresses is. It is told likewise of the
+	// "registration", and of each service's authorisation, such as "mcptt authorisation".
 	LinkChanged func(hop string, up bool, detail string)
 }
 
@@ -71,10 +93,21 @@ type Endpoint struct {
 	log      zerolog.Logger
 	identity sip.Uri
 	stack    *sipstack.Stack
-	hops     atomic.Pointer[[]*hop]
 	// delivering makes requests from different sockets take turns.
 	delivering sync.Mutex
 
+	// advertised has only a host and a port, and either may be empty.
+	advertised sip.Uri
+	// proxy is nil without an outbound proxy.
+	proxy    *site
+	resolver *net.Resolver
+	servers  atomic.Pointer[serverList]
+	// changing keeps reports of the hops' states in the order of their changes. It guards preferred.
+	changing   sync.Mutex
+	preferred  *hop
+	reconnects *rate.Limiter
+
+	registrant   *registrant
 	affiliations affiliations
 
 	// lifetime ends with Close, which then waits for background.
@@ -89,60 +122,69 @@ func Listen(config Config, handlers Handlers) (*Endpoint, error) {
 		return nil, errors.New("there is no address to listen on for SIP")
 	}
 	config.Timeout = cmp.Or(max(config.Timeout, 0), defaultTimeout)
-	identity, err := parseURI(config.Identity)
-	if err != nil {
-		return nil, fmt.Errorf("own identity: %w", err)
+	e := &Endpoint{
+		config: config, handlers: handlers, log: sipstack.RateLimited(config.Log),
+		resolver: newResolver(config.DNSServer), reconnects: rate.NewLimiter(rate.Every(reconnectInterval), reconnectBurst),
 	}
-	lifetime, end := context.WithCancel(context.Background())
-	e := &Endpoint{config: config, handlers: handlers, log: sipstack.RateLimited(config.Log), identity: identity, lifetime: lifetime}
-	if err = e.SetServers(config.Servers); err == nil {
-		e.stack, err = sipstack.New(sipstack.Config{
-			Listen: config.Listen, Timeout: config.Timeout, Log: config.Log,
-			Trusts: e.trusts, Request: e.receive, Heard: e.heard, Refused: e.refused,
-		})
-	}
+	err := e.readSettings()
 	if err != nil {
-		end()
 		return nil, err
 	}
-	e.background.Go(e.keepResolving)
+	e.stack, err = sipstack.New(sipstack.Config{
+		Listen: config.Listen, ListenTLS: config.ListenTLS, TLS: config.TLS, Timeout: config.Timeout, Log: config.Log,
+		Trusts: e.trusts, Request: e.receive, Heard: e.heard, Reconnected: e.reconnected, Refused: e.refused,
+	})
+	if err != nil {
+		return nil, err
+	}
+	var end context.CancelFunc
+	e.lifetime, end = context.WithCancel(context.Background())
+	if err := e.SetServers(config.Servers); err != nil {
+		end()
+		return nil, errors.Join(err, e.stack.Close())
+	}
 	e.close = sync.OnceValue(func() error {
+		e.registrant.close()
 		end()
 		e.background.Wait()
 		return e.stack.Close()
 	})
 	e.stack.Start()
+	e.registrant.start()
 	return e, nil
+}
+
+func (e *Endpoint) readSettings() (err error) {
+	if e.identity, err = parseURI(e.config.Identity); err != nil {
+		return fmt.Errorf("own identity: %w", err)
+	}
+	e.config.Username = cmp.Or(e.config.Username, e.identity.User)
+	if e.advertised, err = parseAdvertised(e.config.Advertise); err != nil {
+		return err
+	}
+	if e.config.OutboundProxy != "" {
+		proxy, err := parseSite(e.config.OutboundProxy)
+		if err != nil {
+			return fmt.Errorf("outbound proxy: %w", err)
+		}
+		e.proxy = &proxy
+	}
+	if e.config.Registration != nil {
+		e.registrant, err = newRegistrant(e, *e.config.Registration)
+	}
+	return err
 }
 
 // Addr returns the address that the endpoint listens on.
 func (e *Endpoint) Addr() netip.AddrPort { return e.stack.Addr() }
 
-// Close refuses new work with 503, gives pending responses up to the time-out to
-// go out, and closes the sockets. No request reaches a handler after it has returned.
+// TLSAddr returns the address of ListenTLS, or the zero value if there is none.
+func (e *Endpoint) TLSAddr() netip.AddrPort { return e.stack.TLSAddr() }
+
+// Close takes up to 2 s to remove any registration. Then it refuses new work with 503,
+// gives pending responses up to the time-out to go out, and closes the sockets. No
+// request reaches a handler after it has returned.
 func (e *Endpoint) Close() error { return e.close() }
-
-// SetServers replaces the next hops. It lets two endpoints on port 0 learn of each other.
-func (e *Endpoint) SetServers(servers []string) error {
-	hops := make([]*hop, len(servers))
-	for i, server := range servers {
-		var err error
-		if hops[i], err = parseHop(server); err != nil {
-			return err
-		}
-	}
-	e.resolveAll(hops)
-	e.hops.Store(&hops)
-	return nil
-}
-
-func (e *Endpoint) trusts(address netip.Addr) bool {
-	address = address.WithZone("")
-	if len(e.config.Trusted) > 0 {
-		return slices.ContainsFunc(e.config.Trusted, func(prefix netip.Prefix) bool { return prefix.Contains(address) })
-	}
-	return slices.ContainsFunc(*e.hops.Load(), func(h *hop) bool { return h.isAt(address) })
-}
 
 func (e *Endpoint) refused(refusal *alert.Refusal) {
 	if e.handlers.Refused != nil {

@@ -1,11 +1,7 @@
 package mcside
 
 import (
-	"cmp"
 	"crypto/rand"
-	"fmt"
-	"net/netip"
-	"slices"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -13,117 +9,129 @@ import (
 
 	"github.com/emiago/sipgo/sip"
 
-	"github.com/lmr-iwf/iwf/alert"
 	"github.com/lmr-iwf/iwf/mcside/internal/sipstack"
 )
 
 // maxWait is SIP's own time-out for a transaction (RFC 3261 17.1.2.2).
 const maxWait = 32 * time.Second
 
-type linkState int32
-
-const (
-	linkUnknown linkState = iota
-	linkUp
-	linkDown
-)
-
-// hop is one next hop, and what is known of its health.
+// hop is one address by which a server is reached, and what is known of its health.
 type hop struct {
-	// name is the hop as it was configured.
-	name string
-	host string
-	port uint16
-	// transport is empty when each request's size decides.
-	transport sipstack.Transport
-	addresses atomic.Pointer[[]netip.Addr]
+	server *mcServer
+	// to has no transport when each request's size decides.
+	to sipstack.Destination
 	// branchPrefix begins each request's branch, so that even a late response tells whose it is.
 	branchPrefix string
+	nonces       nonceCache
 
 	state atomic.Int32
-	// changing keeps reports of the state in the order of its changes.
-	changing sync.Mutex
+	// doubted asks for a probe out of turn.
+	doubted chan struct{}
+	// answersOptions is set once it has. Until then an unanswered probe proves little.
+	answersOptions  atomic.Bool
+	emptyMessageDue atomic.Bool
 
-	mu        sync.Mutex
-	lastHeard time.Time
+	mu sync.Mutex
+	// lastAlive counts every response, and lastHeard all but those to OPTIONS.
+	lastAlive, lastHeard time.Time
 	// lastMissed is when the latest request that timed out was sent.
 	lastMissed time.Time
+	lastProbed time.Time
 }
 
-// CheckServer reports what is wrong with an entry of Config.Servers, without using the network.
-func CheckServer(server string) error {
-	_, err := parseHop(server)
-	return err
-}
-
-func parseHop(server string) (*hop, error) {
-	uri, err := parseURI(alert.ID(server))
-	if err != nil || uri.Scheme == "tel" || uri.Host == "" || uri.Port < 0 || uri.Port > 65535 {
-		return nil, fmt.Errorf("server %q is not of the form sip:host[:port][;transport=udp|tcp]", server)
-	}
-	h := &hop{
-		name: server, host: strings.Trim(uri.Host, "[]"), port: uint16(cmp.Or(uri.Port, sip.DefaultUdpPort)),
-		branchPrefix: sip.RFC3261BranchMagicCookie + randomToken(8),
-	}
-	for _, parameter := range uri.UriParams {
-		if strings.EqualFold(parameter.K, "transport") {
-			h.transport = sipstack.Transport(strings.ToUpper(parameter.V))
-		}
-	}
-	if uri.IsEncrypted() || h.transport != "" && h.transport != sipstack.UDP && h.transport != sipstack.TCP {
-		return nil, fmt.Errorf("server %q: only the transports udp and tcp are supported", server)
-	}
-	h.addresses.Store(new([]netip.Addr))
-	return h, nil
+func newHop(server *mcServer, to sipstack.Destination) *hop {
+	return &hop{server: server, to: to, branchPrefix: sip.RFC3261BranchMagicCookie + randomToken(8), doubted: make(chan struct{}, 1)}
 }
 
 // randomToken returns up to 26 characters of five random bits each.
 func randomToken(length int) string { return rand.Text()[:length] }
 
-// hopsByPreference puts the hops that are known to be down last.
-func (e *Endpoint) hopsByPreference() []*hop {
-	var usable, down []*hop
-	for _, h := range *e.hops.Load() {
-		if linkState(h.state.Load()) == linkDown {
-			down = append(down, h)
-		} else {
-			usable = append(usable, h)
+func (h *hop) is(state linkState) bool { return linkState(h.state.Load()) == state }
+
+// describe adds the hop's address to a detail, unless the server's name shows it.
+func (h *hop) describe(detail string) string {
+	switch {
+	case h.server.behindProxy():
+		return "through the proxy at " + h.to.Address.String() + ": " + detail
+	case h.server.next.isNamed():
+		return "at " + h.to.Address.String() + ": " + detail
+	}
+	return detail
+}
+
+// hopOf returns the hop that a response's request was sent to, or nil.
+func (e *Endpoint) hopOf(response *sip.Response) *hop {
+	branch, _ := response.Via().Params.Get("branch")
+	for h := range e.allHops() {
+		if strings.HasPrefix(branch, h.branchPrefix) {
+			return h
 		}
 	}
-	return slices.Concat(usable, down)
+	return nil
 }
 
 // heard notes a response, whether or not anyone still waits for it.
-func (e *Endpoint) heard(branch string) {
-	for _, h := range *e.hops.Load() {
-		if strings.HasPrefix(branch, h.branchPrefix) {
-			h.mu.Lock()
-			h.lastHeard = time.Now()
-			h.mu.Unlock()
-			e.setState(h, linkUp, "answering")
-		}
-	}
-}
-
-func (e *Endpoint) setState(h *hop, state linkState, detail string) {
-	if linkState(h.state.Load()) == state {
+func (e *Endpoint) heard(response *sip.Response) {
+	h := e.hopOf(response)
+	if h == nil || h.server.behindProxy() && mayBeTheProxys(response) {
 		return
 	}
-	h.changing.Lock()
-	defer h.changing.Unlock()
-	before := linkState(h.state.Swap(int32(state)))
-	if before == linkDown && state == linkUp {
-		e.affiliations.serverMayHaveRestarted()
+	h.mu.Lock()
+	if h.lastAlive = time.Now(); response.CSeq().MethodName == sip.OPTIONS {
+		h.answersOptions.Store(true)
+	} else {
+		h.lastHeard = h.lastAlive
 	}
-	if before != state && e.handlers.LinkChanged != nil {
-		e.handlers.LinkChanged(h.name, state == linkUp, detail)
+	h.mu.Unlock()
+	e.markUp(h)
+}
+
+// mayBeTheProxys reports whether a proxy gives this response when the server behind it is dead.
+func mayBeTheProxys(response *sip.Response) bool {
+	switch response.StatusCode {
+	case sip.StatusTrying, sip.StatusProxyAuthRequired:
+		return true
+	}
+	return isProxyFailure(response)
+}
+
+// isProxyFailure reports whether a proxy says that it could not get a request answered (RFC 3261 16.7, 16.9).
+func isProxyFailure(response *sip.Response) bool {
+	switch response.StatusCode {
+	case sip.StatusRequestTimeout, sip.StatusServiceUnavailable, sip.StatusGatewayTimeout:
+		return true
+	}
+	return false
+}
+
+func (h *hop) aliveSince(moment time.Time) bool {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	return h.lastAlive.After(moment)
+}
+
+func (h *hop) probing(moment time.Time) {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	h.lastProbed = moment
+}
+
+// doubt has the hop probed for the sake of a request sent at start, whose answer is slow
+// to come. The probe tells a dead hop from a live one with a silent user beyond it.
+func (h *hop) doubt(start time.Time) {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	if !h.lastAlive.After(start) && !h.lastProbed.After(start) {
+		nudge(h.doubted)
 	}
 }
 
-func (h *hop) heardSince(moment time.Time) bool {
-	h.mu.Lock()
-	defer h.mu.Unlock()
-	return h.lastHeard.After(moment)
+// nudge wakes whoever waits on a channel with room for one.
+func nudge(waiter chan<- struct{}) {
+	select {
+	case waiter <- struct{}{}:
+	default:
+	}
 }
 
 // missed notes that the request sent at start has timed out.

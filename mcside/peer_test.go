@@ -52,12 +52,15 @@ type watched struct {
 	messages chan mcside.Message
 	refusals chan *alert.Refusal
 	links    chan string
+	// details are those of the links that went down.
+	details chan string
 }
 
 // listen answers every message with 200, unless a handler is given.
 func listen(t testing.TB, config mcside.Config, handler ...func(mcside.Message, func(mcside.Response))) watched {
 	t.Helper()
 	w := watched{messages: make(chan mcside.Message, 2000), refusals: make(chan *alert.Refusal, 100), links: make(chan string, 100)}
+	w.details = make(chan string, 100)
 	config.Identity = identity
 	if config.Listen == "" {
 		config.Listen = "127.0.0.1:0"
@@ -74,9 +77,13 @@ func listen(t testing.TB, config mcside.Config, handler ...func(mcside.Message, 
 	})
 	var err error
 	w.Endpoint, err = mcside.Listen(config, mcside.Handlers{
-		Message:     handler[0],
-		Refused:     func(refusal *alert.Refusal) { w.refusals <- refusal },
-		LinkChanged: func(hop string, up bool, _ string) { w.links <- fmt.Sprint(hop, " ", up) },
+		Message: handler[0],
+		Refused: func(refusal *alert.Refusal) { w.refusals <- refusal },
+		LinkChanged: func(hop string, up bool, detail string) {
+			if w.links <- fmt.Sprint(hop, " ", up); !up {
+				w.details <- detail
+			}
+		},
 	})
 	require.NoError(t, err)
 	t.Cleanup(func() { require.NoError(t, w.Close()) })

@@ -21,7 +21,17 @@ type outgoing struct {
 	content     []byte
 	// dialog is nil for a request that stands alone.
 	dialog *dialog
+	role   requestRole
 }
+
+// requestRole sets apart the requests that see to the way to a server, and so take no Service-Route.
+type requestRole int
+
+const (
+	ordinaryRequest requestRole = iota
+	probeRequest
+	registerRequest
+)
 
 // dialog is what a series of requests has in common (RFC 3261 12). Its owner sends
 // one request at a time.
@@ -39,11 +49,6 @@ func newDialog(local, remote sip.Uri) *dialog {
 	return &dialog{callID: randomToken(24), local: local, remote: remote, localTag: randomToken(10)}
 }
 
-// contact is the address at which peers reach this endpoint.
-func (e *Endpoint) contact() sip.Uri {
-	return sip.Uri{Scheme: "sip", User: e.identity.User, Host: e.Addr().Addr().String(), Port: int(e.Addr().Port())}
-}
-
 // messageRequest adds the headers of TS 24.379 12.1. They take their asserted
 // forms, since the gateway is a peer of the server and not its client.
 func messageRequest(message Message, target sip.Uri, body mcbody.Body) outgoing {
@@ -59,8 +64,8 @@ func messageRequest(message Message, target sip.Uri, body mcbody.Body) outgoing 
 	return request
 }
 
-// build makes the request for one transaction.
-func (o outgoing) build(via *sip.ViaHeader, identity sip.Uri) *sip.Request {
+// build makes the request for one transaction, with the dialog's next CSeq.
+func (o outgoing) build(via *sip.ViaHeader, identity sip.Uri, routes []string) *sip.Request {
 	request := sip.NewRequest(o.method, o.target)
 	request.AppendHeader(via)
 	request.AppendHeader(new(sip.MaxForwardsHeader(70)))
@@ -69,7 +74,7 @@ func (o outgoing) build(via *sip.ViaHeader, identity sip.Uri) *sip.Request {
 		d = newDialog(identity, o.target)
 	}
 	d.sequence++
-	for _, route := range d.routes {
+	for _, route := range routes {
 		request.AppendHeader(sip.NewHeader("Route", route))
 	}
 	to := &sip.ToHeader{Address: d.remote}

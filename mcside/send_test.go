@@ -173,16 +173,21 @@ func TestBadSettingsAreNamed(t *testing.T) {
 	for cause, config := range map[string]mcside.Config{
 		"no address":     {Identity: identity},
 		"own identity":   {Listen: "127.0.0.1:0"},
+		"advertised":     {Listen: "127.0.0.1:0", Identity: identity, Advertise: "0.0.0.0:5060"},
+		"outbound proxy": {Listen: "127.0.0.1:0", Identity: identity, OutboundProxy: "proxy"},
+		"must too":       {Listen: "127.0.0.1:0", Identity: identity, OutboundProxy: "sip:127.0.0.1", Servers: []string{"sips:127.0.0.1"}},
+		"no certificate": {Listen: "127.0.0.1:0", Identity: identity, ListenTLS: "127.0.0.1:0"},
+		"registration":   {Listen: "127.0.0.1:0", Identity: "tel:1", Registration: &mcside.Registration{}},
 		taken:            {Listen: taken, Identity: identity},
 		`"127.0.0.1:50"`: {Listen: "127.0.0.1:0", Identity: identity, Servers: []string{"127.0.0.1:50"}},
 	} {
 		_, err := mcside.Listen(config, mcside.Handlers{})
 		assert.ErrorContains(t, err, cause)
 	}
-	for _, server := range []string{"", "tel:1", "sip:a:70000", "sip:a:b", "sips:a", "sip:a;transport=sctp"} {
+	for _, server := range []string{"", "tel:1", "sip:a:70000", "sip:a:b", "sips:a;transport=udp", "sip:a;transport=sctp"} {
 		assert.Error(t, mcside.CheckServer(server), server)
 	}
-	for _, server := range []string{"sip:a", "sip:[::1]:5070;lr;Transport=TCP", "sip:mc@127.0.0.1:5070"} {
+	for _, server := range []string{"sip:a", "sips:a", "sip:a;transport=tls", "sip:[::1]:5070;lr;Transport=TCP", "sip:mc@127.0.0.1:5070"} {
 		assert.NoError(t, mcside.CheckServer(server))
 	}
 }

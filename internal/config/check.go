@@ -16,10 +16,10 @@ import (
 func (l *loader) checkSettings(config *Config) {
 	for _, s := range schema.leaves() {
 		if s.tag("required") != "" && l.sound(s.key) && isEmpty(l.viper.Get(s.key)) {
-			section, _, _ := strings.Cut(s.key, ".")
-			l.problems.Add(l.placeOf(s.key, section), "%s is missing: config.example.yaml shows how to write it", s.key)
+			l.missing(s.key)
 		}
 	}
+	l.checkNetwork(config.MC)
 	offnet := config.Offnet
 	if l.sound("offnet.tfe1", "offnet.tfe2") && offnet.TFE2 >= offnet.TFE1 {
 		l.problems.Add(l.placeOf("offnet.tfe2", "offnet.tfe1"),
@@ -29,6 +29,11 @@ func (l *loader) checkSettings(config *Config) {
 		l.problems.Add(l.placeOf("offnet.relay_port", "offnet.port"),
 			"offnet.relay_port (%d) must be a port other than offnet.port (%d)", offnet.RelayPort, offnet.Port)
 	}
+}
+
+func (l *loader) missing(key string) {
+	section, _, _ := strings.Cut(key, ".")
+	l.problems.Add(l.placeOf(key, section), "%s is missing: config.example.yaml shows how to write it", key)
 }
 
 // sound reports whether no mistake has been found in the keys or their sections,

@@ -11,7 +11,8 @@
 //	min, max      the limits of a number or duration
 //	is            the name of a further check on text, from textChecks
 //
-// A test fails until docs/configuration.md describes the new key.
+// A password or token is a [Secret]. A test fails until docs/configuration.md
+// describes the new key.
 package config
 
 import (
@@ -61,11 +62,11 @@ type HTTP struct {
 type MC struct {
 	Listen   string   `mapstructure:"listen" default:"127.0.0.1:5060" is:"listen"`
 	Identity alert.ID `mapstructure:"identity" required:"true"`
-	// Servers are the next hops, in order of preference.
-	Servers    []string `mapstructure:"servers" required:"true" is:"sip_server"`
+	// Servers are the next hops, in order of preference. They are required unless there is an OutboundProxy.
+	Servers    []string `mapstructure:"servers" is:"sip_server"`
 	PSI        PSI      `mapstructure:"psi"`
 	NoLocation string   `mapstructure:"no_location" default:"empty_report" oneof:"empty_report omit"`
-	// Trusted may send to the gateway. Empty stands for the addresses of Servers.
+	// Trusted may send to the gateway. Empty stands for the addresses of Servers and OutboundProxy.
 	Trusted []netip.Prefix `mapstructure:"trusted"`
 	// Timeout is the wait for one hop's answer.
 	Timeout            time.Duration `mapstructure:"timeout" default:"3s" min:"1ms"`
@@ -73,6 +74,14 @@ type MC struct {
 	Affiliation        string        `mapstructure:"affiliation" default:"implicit" oneof:"implicit iwf per_user"`
 	AffiliationRefresh time.Duration `mapstructure:"affiliation_refresh" default:"5m" min:"1s"`
 	XMLStyle           string        `mapstructure:"xml_style" default:"standard" oneof:"standard bare"`
+
+	ProbeInterval time.Duration `mapstructure:"probe_interval" default:"5s" min:"0s"`
+	DNSServer     string        `mapstructure:"dns_server" is:"dns_server"`
+	OutboundProxy string        `mapstructure:"outbound_proxy" is:"sip_server"`
+	Advertise     string        `mapstructure:"advertise" is:"advertised"`
+	TLS           TLS           `mapstructure:"tls"`
+	Auth          Auth          `mapstructure:"auth"`
+	Register      Register      `mapstructure:"register"`
 }
 
 // PSI holds each service's public service identity: the Request-URI of its alerts.

@@ -46,6 +46,10 @@ func (l *loader) section(parent setting, node *yaml.Node) map[string]any {
 
 // node reads what follows a key. It gives nil if that is nothing, or a mistake.
 func (l *loader) node(s setting, node *yaml.Node) any {
+	if s.isSecret() && node.Value == "" && (node.Anchor != "" || node.Style&yaml.TaggedStyle != 0) {
+		l.fail(s, l.line(node.Line), "%s: put a secret that starts with & or ! in single quotes", s.key)
+		return nil
+	}
 	if isNull(node) {
 		return nil
 	}

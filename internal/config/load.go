@@ -30,6 +30,7 @@ func Parse(name string, text []byte, env []string) (*Config, error) {
 		return nil, l.problems
 	}
 	l.readEnvironment(env)
+	l.readSecretFiles()
 	config := l.unmarshal()
 	l.checkSettings(config)
 	l.buildTable(config)
@@ -78,6 +79,9 @@ func (l *loader) fail(s setting, place mapping.Place, format string, args ...any
 // value parses a value or an item of a list, and gives nil after a mistake.
 // Blank text clears a setting that has no default.
 func (l *loader) value(s setting, text string, place mapping.Place) any {
+	if s.isSecret() {
+		return newSecret(text)
+	}
 	text = strings.TrimSpace(text)
 	if text == "" && !s.isList() && s.tag("default") == "" {
 		return ""

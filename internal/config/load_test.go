@@ -58,6 +58,7 @@ func TestDefaults(t *testing.T) {
 		MC: MC{
 			Listen: "127.0.0.1:5060", NoLocation: "empty_report", Timeout: 3 * time.Second,
 			ReceiptTimeout: 5 * time.Second, Affiliation: "implicit", AffiliationRefresh: 5 * time.Minute, XMLStyle: "standard",
+			ProbeInterval: 5 * time.Second, TLS: TLS{ClientAuth: "none"}, Register: Register{Expires: 10 * time.Minute},
 		},
 		Offnet: Offnet{Port: 8809, RelayPort: 8810, TFE1: 30 * time.Second, TFE2: 5 * time.Second, OnSilence: "hold", Location: "xml"},
 	}, Default())

@@ -65,13 +65,13 @@ func TestOneMistakeGivesOneProblem(t *testing.T) {
 }
 
 func TestServers(t *testing.T) {
-	for _, server := range []string{"sip:mc", "SIP:mc.example.org:5070;transport=TCP", "sip:[2001:db8::1];transport=udp"} {
+	for _, server := range []string{"sip:mc", "SIP:mc.example.org:5070;transport=TCP", "sip:[2001:db8::1];transport=udp", "sips:mc", "sip:mc;transport=tls;lr"} {
 		assert.Equal(t, []string{server}, mustParse(t, minimal, "IWF_MC_SERVERS="+server).MC.Servers)
 	}
-	for _, server := range []string{"mc:5060", "sips:mc", "sip:", "sip:a@mc", "sip:mc:0", "sip:mc:65536", "sip:::1", "sip:mc;transport=tls", "sip:m\r\nc"} {
+	for _, server := range []string{"mc:5060", "sips:mc;transport=udp", "sip:", "sip:a@mc", "sip:mc:0", "sip:mc:65536", "sip:::1", "sip:mc;transport=sctp", "sip:m\r\nc"} {
 		problems := problemsOf(t, minimal, "IWF_MC_SERVERS="+server)
 		require.Len(t, problems, 1, server)
-		assert.Contains(t, problems[0], "is not of the form sip:host[:port][;transport=udp|tcp]")
+		assert.Contains(t, problems[0], "is not of the form sip:host[:port][;transport=udp|tcp|tls] or sips:host[:port]")
 	}
 }
 

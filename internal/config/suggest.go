@@ -9,6 +9,9 @@ import (
 // unknownKey describes a key that a section or row does not have, and guesses what was meant.
 func unknownKey(parent setting, key string) string {
 	cause := fmt.Sprintf("unknown key %.40q", key)
+	if parent.holdsSecret() {
+		cause = "unknown key" // A missing space or quote turns a secret, or its end, into a key.
+	}
 	if parent.key != "" {
 		cause += " in " + parent.key
 	}

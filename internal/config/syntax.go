@@ -96,13 +96,16 @@ func (l *loader) syntaxProblem(text string, err error) {
 		_, partial := documents(strings.Join(lines[:i+1], ""))
 		return partial != nil && partial.Error() == err.Error()
 	})
-	advice := "check the indentation, brackets and quotes"
+	cause, advice := yamlErrorPrefix.ReplaceAllString(err.Error(), ""), "check the indentation, brackets and quotes"
+	if strings.Contains(cause, "anchor") && mentionsSecret(lines[index]) {
+		cause, advice = "unknown anchor", "put a secret in single quotes" // The parser would quote it.
+	}
 	if strings.HasPrefix(strings.TrimLeft(lines[index], " "), "\t") {
 		advice = "indent with spaces, not tabs"
 	} else if i := slices.IndexFunc(lines[:index+1], hasNoBreakSpace); i >= 0 {
 		advice = fmt.Sprintf("line %d holds a no-break space, which YAML does not take for a space", i+1)
 	}
-	l.problems.Add(l.line(index+1), "not valid YAML (%s): %s", yamlErrorPrefix.ReplaceAllString(err.Error(), ""), advice)
+	l.problems.Add(l.line(index+1), "not valid YAML (%s): %s", cause, advice)
 }
 
 // hasNoBreakSpace finds what copying from a web page or a PDF leaves behind, unseen.

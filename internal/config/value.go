@@ -96,6 +96,9 @@ var textChecks = map[string]func(text, folder string) (string, error){
 	"listen":     checkListen,
 	"nats_url":   checkNATSURL,
 	"sip_server": checkSIPServer,
+	"host":       checkHost,
+	"advertised": checkAdvertised,
+	"dns_server": checkDNSServer,
 }
 
 func checkPath(text, folder string) (string, error) {
@@ -137,16 +140,6 @@ func checkNATSURL(text, _ string) (string, error) {
 	if err != nil || !slices.Contains([]string{"nats", "tls", "ws", "wss"}, parsed.Scheme) ||
 		!isHost(parsed.Hostname()) || parsed.Port() != "" && !isPort(parsed.Port(), 1) {
 		return "", errors.New("an entry is not a nats://, tls://, ws:// or wss:// URL, such as nats://127.0.0.1:4222")
-	}
-	return text, nil
-}
-
-var sipServer = regexp.MustCompile(`^(?i)sip:(?:\[([^\]]*:[^\]]*)\]|([^:;]+))(?::([0-9]+))?(?:;transport=(?:udp|tcp))?$`)
-
-func checkSIPServer(text, _ string) (string, error) {
-	parts := sipServer.FindStringSubmatch(text)
-	if parts == nil || !isHost(parts[1]+parts[2]) || parts[3] != "" && !isPort(parts[3], 1) {
-		return "", fmt.Errorf("%.80q is not of the form sip:host[:port][;transport=udp|tcp]", text)
 	}
 	return text, nil
 }

@@ -1,5 +1,5 @@
-// Package sipstack joins sipgo's parser and transaction state machines to UDP and
-// TCP sockets. It knows nothing of MC services.
+// Package sipstack joins sipgo's parser and transaction state machines to UDP,
+// TCP and TLS sockets. It knows nothing of MC services.
 //
 // It takes the place of sipgo's transport and transaction layers, which reorder
 // requests, refuse datagrams over 1300 bytes, block in TCP writes, and close a
@@ -9,6 +9,7 @@ package sipstack
 
 import (
 	"context"
+	"crypto/tls"
 	"errors"
 	"fmt"
 	"log/slog"
@@ -28,12 +29,15 @@ import (
 // ErrClosed is the error for work that comes after Close.
 var ErrClosed = errors.New("the SIP endpoint is closed")
 
-// Config holds a stack's settings and callbacks, all of which are required. The
-// callbacks run in the goroutine that reads the socket, so they must not block.
+// Config holds a stack's settings and callbacks. The callbacks are all required.
+// They run in the goroutine that reads the socket, so they must not block.
 type Config struct {
 	// Listen is the host and port for UDP and TCP alike.
 	Listen string
-	// Timeout bounds a dial, a write that makes no progress, and each stage of Close.
+	// ListenTLS is the host and port for TLS, if any. TLS serves it, and dialling too.
+	ListenTLS string
+	TLS       *tls.Config
+	// Timeout bounds a dial, a handshake, a write that makes no progress, and each stage of Close.
 	Timeout time.Duration
 	Log     zerolog.Logger
 
@@ -41,13 +45,15 @@ type Config struct {
 	Trusts func(netip.Addr) bool
 	// Request gets each new, well-formed request from a trusted address.
 	Request func(*Incoming)
-	// Heard gets the branch of each response, even one that no transaction awaits.
-	Heard func(branch string)
+	// Heard gets each response that has a Via and a CSeq, even one that no transaction awaits.
+	Heard func(*sip.Response)
+	// Reconnected is told of a connection dialled in place of one that the peer closed.
+	Reconnected func()
 	// Refused is told of everything that the stack turns away by itself.
 	Refused func(*alert.Refusal)
 }
 
-// Stack is a pair of listening sockets, with the connections and transactions on them.
+// Stack is a set of listening sockets, with the connections and transactions on them.
 type Stack struct {
 	config   Config
 	log      zerolog.Logger
@@ -55,6 +61,8 @@ type Stack struct {
 	address  netip.AddrPort
 	udp      *net.UDPConn
 	tcp      *net.TCPListener
+	// secure is nil without ListenTLS.
+	secure *net.TCPListener
 
 	// lifetime ends when Close has stopped waiting for responses.
 	lifetime   context.Context
@@ -66,13 +74,14 @@ type Stack struct {
 	sources sync.Map
 
 	// mu is never held across a call into a transaction.
-	mu      sync.Mutex
-	closing bool
-	servers map[serverKey]*sip.ServerTx
-	clients map[string]*sip.ClientTx
-	streams map[*stream]struct{}
-	dialled map[netip.AddrPort]*stream
-	retired map[*stream]struct{}
+	mu           sync.Mutex
+	closing      bool
+	servers      map[serverKey]*sip.ServerTx
+	clients      map[string]*sip.ClientTx
+	streams      map[*stream]struct{}
+	dialled      map[Destination]*stream
+	retired      map[*stream]struct{}
+	closedByPeer map[Destination]bool
 }
 
 // New binds the sockets. Nothing is read from them before Start.
@@ -84,9 +93,16 @@ func New(config Config) (*Stack, error) {
 	log := RateLimited(config.Log)
 	s := &Stack{
 		config: config, log: log, sipgoLog: slog.New(sipgoHandler{log}),
-		address: unmap(tcp.Addr().(*net.TCPAddr).AddrPort()), udp: udp, tcp: tcp,
+		address: addressOf(tcp.Addr()), udp: udp, tcp: tcp,
 		servers: map[serverKey]*sip.ServerTx{}, clients: map[string]*sip.ClientTx{},
-		streams: map[*stream]struct{}{}, dialled: map[netip.AddrPort]*stream{}, retired: map[*stream]struct{}{},
+		streams: map[*stream]struct{}{}, dialled: map[Destination]*stream{}, retired: map[*stream]struct{}{},
+		closedByPeer: map[Destination]bool{},
+	}
+	if config.ListenTLS != "" {
+		if s.secure, err = listenTLS(config); err != nil {
+			_, _ = udp.Close(), tcp.Close()
+			return nil, fmt.Errorf("listening for SIP over TLS on %s: %w", config.ListenTLS, err)
+		}
 	}
 	s.lifetime, s.end = context.WithCancel(context.Background())
 	return s, nil
@@ -119,7 +135,10 @@ func bind(address string) (*net.UDPConn, *net.TCPListener, error) {
 // Start begins to read.
 func (s *Stack) Start() {
 	s.goroutines.Go(s.readDatagrams)
-	s.goroutines.Go(s.acceptStreams)
+	s.goroutines.Go(func() { s.accept(s.tcp, func(conn net.Conn) { s.adopt(conn, nil) }) })
+	if s.secure != nil {
+		s.goroutines.Go(func() { s.accept(s.secure, s.adoptTLS) })
+	}
 }
 
 // Addr returns the address that the sockets are bound to.
@@ -135,6 +154,9 @@ func (s *Stack) Close() error {
 
 	s.end()
 	err := errors.Join(s.tcp.Close(), s.udp.Close())
+	if s.secure != nil {
+		err = errors.Join(err, s.secure.Close())
+	}
 	for stream := range snapshot(s, s.streams) {
 		stream.finish()
 	}
@@ -186,6 +208,9 @@ func (s *Stack) pause(err error, socket string) {
 	case <-time.After(20 * time.Millisecond):
 	}
 }
+
+// addressOf takes the address of a TCP socket.
+func addressOf(address net.Addr) netip.AddrPort { return unmap(address.(*net.TCPAddr).AddrPort()) }
 
 func unmap(address netip.AddrPort) netip.AddrPort {
 	return netip.AddrPortFrom(address.Addr().Unmap(), address.Port())

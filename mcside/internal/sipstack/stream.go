@@ -3,11 +3,13 @@ package sipstack
 import (
 	"bufio"
 	"bytes"
+	"crypto/tls"
 	"errors"
 	"fmt"
 	"io"
 	"net"
 	"net/netip"
+	"os"
 	"sync"
 	"time"
 
@@ -32,7 +34,9 @@ type stream struct {
 	stack  *Stack
 	conn   net.Conn
 	remote netip.AddrPort
-	wake   chan struct{}
+	// dialled is nil for a connection that was accepted.
+	dialled *Destination
+	wake    chan struct{}
 	// lost is closed, with cause set, when nothing more will be read.
 	lost  chan struct{}
 	cause error
@@ -49,11 +53,11 @@ type stream struct {
 	linger *time.Timer
 }
 
-func (s *Stack) acceptStreams() {
+func (s *Stack) accept(listener *net.TCPListener, serve func(net.Conn)) {
 	for {
-		conn, err := s.tcp.Accept()
+		conn, err := listener.Accept()
 		if err == nil {
-			s.adopt(conn, false)
+			serve(conn)
 			continue
 		}
 		if s.lifetime.Err() != nil {
@@ -64,24 +68,24 @@ func (s *Stack) acceptStreams() {
 }
 
 // adopt starts to serve a connection. It returns nil if the stack has closed.
-func (s *Stack) adopt(conn net.Conn, dialled bool) *stream {
+func (s *Stack) adopt(conn net.Conn, dialled *Destination) *stream {
 	c := &stream{
-		stack: s, conn: conn, remote: unmap(conn.RemoteAddr().(*net.TCPAddr).AddrPort()),
+		stack: s, conn: conn, remote: addressOf(conn.RemoteAddr()), dialled: dialled,
 		wake: make(chan struct{}, 1), lost: make(chan struct{}), backlog: new(bytes.Buffer), users: 1,
 	}
-	if !dialled && !s.config.Trusts(c.remote.Addr()) {
+	if dialled == nil && !s.config.Trusts(c.remote.Addr()) {
 		// A stranger may stay long enough to be told 403.
 		_ = conn.SetReadDeadline(time.Now().Add(s.config.Timeout))
 	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if s.lifetime.Err() != nil || s.closing && dialled {
-		_ = conn.Close()
+	if s.lifetime.Err() != nil || s.closing && dialled != nil {
+		_ = c.socket().Close()
 		return nil
 	}
 	s.streams[c] = struct{}{}
-	if dialled {
-		s.dialled[c.remote] = c
+	if dialled != nil {
+		s.dialled[*dialled] = c
 	}
 	s.goroutines.Go(c.read)
 	s.goroutines.Go(c.write)
@@ -90,12 +94,17 @@ func (s *Stack) adopt(conn net.Conn, dialled bool) *stream {
 
 func (c *stream) read() {
 	err := c.readFrames()
-	c.unlist()
 	c.mu.Lock()
-	if c.cause = err; c.aborted != nil {
+	if c.cause = err; c.aborted != nil && !IsTLSRefusal(err) {
 		c.cause = c.aborted
 	}
 	c.mu.Unlock()
+	if c.dialled != nil && !errors.Is(c.cause, errDropped) {
+		c.stack.mu.Lock()
+		c.stack.closedByPeer[*c.dialled] = true
+		c.stack.mu.Unlock()
+	}
+	c.unlist()
 	close(c.lost)
 	_, _ = c.TryClose()
 }
@@ -161,6 +170,7 @@ func (c *stream) write() {
 		batch, c.backlog, finishing = c.backlog, batch, c.finishing
 		c.mu.Unlock()
 		if err := c.flush(batch); err != nil {
+			c.awaitLastWords(err)
 			c.abort(err)
 			break
 		}
@@ -176,6 +186,16 @@ func (c *stream) write() {
 	delete(c.stack.retired, c)
 	if c.linger != nil {
 		c.linger.Stop()
+	}
+}
+
+// awaitLastWords lets the reader get what came before a reset, such as a TLS alert that says why.
+func (c *stream) awaitLastWords(failure error) {
+	if !errors.Is(failure, os.ErrDeadlineExceeded) {
+		select {
+		case <-c.lost:
+		case <-time.After(c.stack.config.Timeout / 10):
+		}
 	}
 }
 
@@ -208,19 +228,32 @@ func (c *stream) abort(cause error) {
 		c.aborted = cause
 	}
 	c.mu.Unlock()
-	if tcp, ok := c.conn.(*net.TCPConn); ok {
-		_ = tcp.SetLinger(0)
-	}
-	_ = c.conn.Close()
+	_ = c.socket().SetLinger(0)
+	_ = c.socket().Close()
 	c.finish()
+}
+
+// socket lies beneath any TLS, whose own Close waits to say goodbye.
+func (c *stream) socket() *net.TCPConn {
+	if secured, ok := c.conn.(*tls.Conn); ok {
+		return secured.NetConn().(*net.TCPConn)
+	}
+	return c.conn.(*net.TCPConn)
+}
+
+func (c *stream) Transport() Transport {
+	if _, secured := c.conn.(*tls.Conn); secured {
+		return TLS
+	}
+	return TCP
 }
 
 // unlist makes the next request to this peer dial anew.
 func (c *stream) unlist() {
 	c.stack.mu.Lock()
 	defer c.stack.mu.Unlock()
-	if c.stack.dialled[c.remote] == c {
-		delete(c.stack.dialled, c.remote)
+	if c.dialled != nil && c.stack.dialled[*c.dialled] == c {
+		delete(c.stack.dialled, *c.dialled)
 	}
 }
 
@@ -263,7 +296,6 @@ func (c *stream) Close() error {
 }
 
 func (c *stream) LocalAddr() net.Addr           { return c.conn.LocalAddr() }
-func (*stream) Transport() Transport            { return TCP }
 func (c *stream) Lost() <-chan struct{}         { return c.lost }
 func (c *stream) Err() error                    { return c.cause }
 func (c *stream) peer() netip.AddrPort          { return c.remote }

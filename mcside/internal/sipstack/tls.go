@@ -1,0 +1,68 @@
+package sipstack
+
+import (
+	"cmp"
+	"context"
+	"crypto/tls"
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"net/netip"
+
+	"github.com/lmr-iwf/iwf/alert"
+)
+
+func listenTLS(config Config) (*net.TCPListener, error) {
+	if config.TLS == nil || len(config.TLS.Certificates) == 0 && config.TLS.GetCertificate == nil {
+		return nil, errors.New("there is no certificate")
+	}
+	address, err := net.ResolveTCPAddr("tcp", config.ListenTLS)
+	if err != nil {
+		return nil, err
+	}
+	return net.ListenTCP("tcp", address)
+}
+
+// TLSAddr returns the address of the TLS listener, or the zero value if there is none.
+func (s *Stack) TLSAddr() netip.AddrPort {
+	if s.secure == nil {
+		return netip.AddrPort{}
+	}
+	return addressOf(s.secure.Addr())
+}
+
+func (s *Stack) clientTLS(name string) *tls.Config {
+	config := cmp.Or(s.config.TLS, new(tls.Config)).Clone()
+	config.ServerName = cmp.Or(config.ServerName, name)
+	return config
+}
+
+// adoptTLS shakes hands in a goroutine of its own, so a slow peer holds nobody up.
+func (s *Stack) adoptTLS(conn net.Conn) {
+	s.goroutines.Go(func() {
+		ctx, cancel := context.WithTimeout(s.lifetime, s.config.Timeout)
+		defer cancel()
+		switch secured, err := handshake(ctx, tls.Server(conn, s.config.TLS)); {
+		case err == nil:
+			s.adopt(secured, nil)
+		case s.lifetime.Err() == nil && !errors.Is(err, io.EOF): // A health check connects and says nothing.
+			s.config.Refused(alert.Refuse(alert.NotAuthorized, "SIP from %s: %v", addressOf(conn.RemoteAddr()), err))
+		}
+	})
+}
+
+func handshake(ctx context.Context, conn *tls.Conn) (net.Conn, error) {
+	if err := conn.HandshakeContext(ctx); err != nil {
+		_ = conn.NetConn().Close()
+		return nil, fmt.Errorf("TLS handshake: %w", err)
+	}
+	return conn, nil
+}
+
+// IsTLSRefusal reports whether one side would not accept the other, as over a certificate.
+func IsTLSRefusal(err error) bool {
+	_, unverified := errors.AsType[*tls.CertificateVerificationError](err)
+	failure, found := errors.AsType[*net.OpError](err)
+	return unverified || found && failure.Op == "remote error" // That is how crypto/tls passes on a peer's alert.
+}

@@ -1,0 +1,146 @@
+package mcside
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/emiago/sipgo/sip"
+
+	"github.com/lmr-iwf/iwf/mcside/internal/sipstack"
+)
+
+// maxDatagram is the largest request for UDP when TCP may be had (RFC 3261 18.1.1).
+const maxDatagram = 1300
+
+var errNoAnswer = errors.New("no answer")
+
+// trial is how far a request has come on its way through the hops.
+type trial struct {
+	// attempt counts the caller's tries, from 1.
+	attempt int
+	// tried includes the hop that is being asked.
+	tried []*hop
+}
+
+// ask runs one transaction with one hop, and notes what that shows of its health.
+// The time-out covers the dial too. A nil signer adds no credentials.
+func (e *Endpoint) ask(ctx context.Context, h *hop, request outgoing, credentials *signer, t trial) (*sip.Response, error) {
+	start := time.Now()
+	var response *sip.Response
+	path, built, err := e.route(ctx, h, request, credentials)
+	if err == nil {
+		response, err = e.transact(ctx, path, built, e.waiter(h, request, start, t))
+	}
+	if interruption := e.interrupted(ctx); err != nil && interruption != nil {
+		return nil, interruption
+	}
+	if err == nil {
+		if h.server.behindProxy() && isProxyFailure(response) && request.role == probeRequest {
+			e.markDown(h, start, errors.New(readResponse(response).String()))
+		}
+		return response, nil
+	}
+	// Some hops ignore OPTIONS. Their silence costs them neither their connection nor a good record.
+	mayIgnore := path != nil && request.method == sip.OPTIONS && !h.answersOptions.Load()
+	if errors.Is(err, errNoAnswer) {
+		err = fmt.Errorf("%w over %s to %s in %s", err, path.Transport(), request.method, time.Since(start).Round(10*time.Millisecond))
+		if request.role != probeRequest {
+			h.missed(start)
+		}
+		if !mayIgnore {
+			path.RetireIfSilent(start)
+		}
+	}
+	if !mayIgnore || !h.is(linkUp) {
+		e.markDown(h, start, err)
+	}
+	return nil, err
+}
+
+// waiter returns a function that says how much longer to wait for a request sent at start.
+func (e *Endpoint) waiter(h *hop, request outgoing, start time.Time, t trial) func() time.Duration {
+	timeout, slow := e.config.Timeout, false
+	step := max(timeout/3, time.Millisecond)
+	return func() time.Duration {
+		waited := time.Since(start)
+		if request.role == probeRequest {
+			return timeout - waited
+		}
+		if waited < timeout {
+			if waited >= step {
+				h.doubt(start)
+			}
+			return min(step, timeout-waited)
+		}
+		// A slow hop is outwaited only while there is no other to try.
+		slow = slow || h.seemsSlow(start)
+		if other := e.bestHop(t.tried...); !slow || other != nil && !other.is(linkDown) {
+			return 0
+		}
+		return min(step, patience(timeout, t.attempt)-waited)
+	}
+}
+
+// route picks the transport, connects, and builds the request to suit.
+func (e *Endpoint) route(ctx context.Context, h *hop, request outgoing, credentials *signer) (sipstack.Path, *sip.Request, error) {
+	via := e.via(h)
+	built := request.build(via, e.identity, e.routesTo(h.server, request))
+	if err := credentials.sign(built); err != nil {
+		return nil, nil, err
+	}
+	to := h.to
+	if to.Transport == "" {
+		// A probe goes the way of an alert, which is large.
+		if to.Transport = sipstack.UDP; request.role == probeRequest || sizeOf(built) > maxDatagram {
+			to.Transport = sipstack.TCP
+		}
+	}
+	timely, cancel := context.WithTimeout(ctx, e.config.Timeout)
+	defer cancel()
+	path, err := e.stack.Connect(timely, to)
+	if h.to.Transport == "" && sipstack.IsRefused(err) {
+		to.Transport = sipstack.UDP // RFC 3261 18.1.1
+		path, err = e.stack.Connect(timely, to)
+	}
+	if err != nil {
+		return nil, nil, err
+	}
+	via.Transport = string(path.Transport())
+	return path, built, nil
+}
+
+// transact returns the final response, or errNoAnswer when ctx ends or further gives no more time.
+func (e *Endpoint) transact(ctx context.Context, path sipstack.Path, request *sip.Request, further func() time.Duration) (*sip.Response, error) {
+	transaction, err := e.stack.Begin(path, request)
+	if err != nil {
+		return nil, err
+	}
+	defer transaction.Terminate()
+	timer := time.NewTimer(further())
+	defer timer.Stop()
+	for {
+		select {
+		case response := <-transaction.Responses():
+			if !response.IsProvisional() {
+				return response, nil
+			}
+		case <-path.Lost():
+			return nil, path.Err()
+		case <-transaction.Done():
+			if err := transaction.Err(); errors.Is(err, sip.ErrTransactionTransport) {
+				return nil, err
+			}
+			return nil, errNoAnswer
+		case <-timer.C:
+			wait := further()
+			if wait <= 0 {
+				return nil, errNoAnswer
+			}
+			timer.Reset(wait)
+		case <-ctx.Done():
+			return nil, errNoAnswer
+		}
+	}
+}
