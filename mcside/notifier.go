@@ -85,7 +85,7 @@ func (n *notifier) published(p publication, held []alert.ID) {
 			s.clients = p.clients
 		}
 		if news || concerned && p.id != "" {
-			s.publicationID = cmp.Or(p.id, s.publicationID)
+			s.nextID = cmp.Or(p.id, s.nextID)
 			n.owe(s)
 		}
 	}
@@ -161,9 +161,11 @@ func (n *notifier) next(s *subscription, again bool) (request outgoing, owed boo
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	if !s.owed && !again {
-		s.sending, s.publicationID = false, ""
+		s.sending = false
 		return outgoing{}, false
 	}
-	s.owed = false
+	if s.owed = false; !again || s.nextID != "" {
+		s.publicationID, s.nextID = s.nextID, ""
+	}
 	return s.notification(n.link.contactHeader()), true
 }

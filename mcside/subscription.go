@@ -26,9 +26,10 @@ type subscription struct {
 	target sip.Uri
 
 	// groups is what the subscriber knows or is about to be told, in order.
-	groups        []alert.ID
-	clients       []string
-	publicationID string
+	groups  []alert.ID
+	clients []string
+	// publicationID is the p-id of the NOTIFY being sent, and nextID that of the one owed.
+	publicationID, nextID string
 	// owed is set while there is news, and sending while a goroutine sees to it.
 	owed, sending bool
 	// ended makes the next NOTIFY the last.
