@@ -38,8 +38,8 @@ func (l presenceLink) contactHeader() sip.Header { return &sip.ContactHeader{Add
 
 // presenceRequest makes a PUBLISH, SUBSCRIBE or NOTIFY.
 func presenceRequest(method sip.RequestMethod, target sip.Uri, body mcbody.Body, headers ...sip.Header) outgoing {
-	request := outgoing{method: method, target: target}
-	request.headers = append(headers, sip.NewHeader("P-Asserted-Service", icsiPrefix+string(body.Service)))
+	headers = append(headers, sip.NewHeader("P-Asserted-Service", icsiPrefix+string(body.Service)))
+	request := outgoing{method: method, target: target, headers: headers}
 	request.contentType, request.content = mcbody.Encode(body)
 	return request
 }

@@ -12,7 +12,7 @@ import (
 	"github.com/lmr-iwf/iwf/mcside"
 )
 
-// Unreachable, in place of a status, has a member give no answer at all.
+// Unreachable is the status of a member who gives no answer at all.
 const Unreachable = -1
 
 // participating is the server's state as the participating function of its users, in
