@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"math"
 	"regexp"
 	"strings"
 	"time"
@@ -14,12 +13,6 @@ import (
 	"github.com/lmr-iwf/iwf/alert"
 	"github.com/lmr-iwf/iwf/mcside/internal/mcbody"
 )
-
-// authorisationExpiry is what TS 24.379 7.2.2 has a client ask for.
-const authorisationExpiry = math.MaxUint32 * time.Second
-
-// statusUnknownEntityTag is 412 Conditional Request Failed (RFC 3903 11.2.1).
-const statusUnknownEntityTag = 412
 
 var errNoToken = errors.New("there is no access token")
 
@@ -52,7 +45,7 @@ func (a *authorisation) publish(ctx context.Context) (granted time.Duration, err
 		return 0, errNoToken
 	}
 	response, err := a.send(ctx)
-	if err == nil && response.StatusCode == statusUnknownEntityTag {
+	if err == nil && response.StatusCode == statusStaleETag {
 		a.entityTag = ""
 		response, err = a.send(ctx)
 	}
@@ -64,20 +57,15 @@ func (a *authorisation) publish(ctx context.Context) (granted time.Duration, err
 		refusal.Phrase, refusal.Warning = withoutToken(refusal.Phrase, a.token), withoutToken(refusal.Warning, a.token)
 		return 0, declined{refusal}
 	}
-	if a.entityTag = ""; response.GetHeader("SIP-ETag") != nil {
-		a.entityTag = response.GetHeader("SIP-ETag").Value()
-	}
-	if granted, found := durationIn(response, "Expires"); found {
-		return checkGranted(granted)
-	}
-	return authorisationExpiry, nil
+	a.entityTag = headerText(response, "SIP-ETag")
+	return checkGranted(grantedIn(response, forever))
 }
 
 func (a *authorisation) send(ctx context.Context) (*sip.Response, error) {
 	identifier := icsiPrefix + string(a.service)
 	request := outgoing{method: sip.PUBLISH, target: a.target, headers: []sip.Header{
 		sip.NewHeader("P-Preferred-Service", identifier), sip.NewHeader("P-Asserted-Service", identifier),
-		sip.NewHeader("Event", "poc-settings"), expiryHeader(authorisationExpiry),
+		sip.NewHeader("Event", "poc-settings"), secondsHeader("Expires", forever),
 	}}
 	if a.entityTag != "" {
 		request.headers = append(request.headers, sip.NewHeader("SIP-If-Match", a.entityTag))

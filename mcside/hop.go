@@ -122,15 +122,7 @@ func (h *hop) doubt(start time.Time) {
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	if !h.lastAlive.After(start) && !h.lastProbed.After(start) {
-		nudge(h.doubted)
-	}
-}
-
-// nudge wakes whoever waits on a channel with room for one.
-func nudge(waiter chan<- struct{}) {
-	select {
-	case waiter <- struct{}{}:
-	default:
+		signal(h.doubted)
 	}
 }
 

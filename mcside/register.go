@@ -4,10 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"fmt"
-	"math"
 	"regexp"
-	"strconv"
 	"strings"
 	"time"
 
@@ -24,7 +21,8 @@ type binding struct {
 	// dialog only keeps the Call-ID, and counts the CSeq.
 	dialog      *dialog
 	featureTags string
-	expires     time.Duration
+	// expires is the lifetime to ask for, in seconds.
+	expires uint32
 	// bound is the Contact that the registrar last accepted, or empty.
 	bound string
 }
@@ -36,7 +34,7 @@ func newBinding(e *Endpoint, settings Registration) (*binding, error) {
 	}
 	b := &binding{
 		endpoint: e, registrar: registrar, dialog: newDialog(e.identity, e.identity), featureTags: featureTags(settings.Services),
-		expires: max(cmp.Or(settings.Expires, defaultRegistrationExpiry), time.Second),
+		expires: uint32(min(max(cmp.Or(settings.Expires, defaultRegistrationExpiry).Seconds(), 1), float64(forever))),
 	}
 	b.name, b.perform = "registration", b.register
 	return b, nil
@@ -67,7 +65,7 @@ func (b *binding) register(ctx context.Context) (time.Duration, error) {
 	}
 	response, err := b.send(ctx, b.expires, contacts...)
 	if err == nil && response.StatusCode == sip.StatusIntervalToBrief {
-		if least, found := durationIn(response, "Min-Expires"); found && least > b.expires {
+		if least, _ := parseSeconds(headerText(response, "Min-Expires")); least > b.expires {
 			b.expires = least
 			response, err = b.send(ctx, b.expires, contacts...)
 		}
@@ -93,12 +91,12 @@ func (b *binding) remove(ctx context.Context) error {
 	return failureOf(b.send(ctx, 0, b.bound))
 }
 
-func (b *binding) send(ctx context.Context, expires time.Duration, contacts ...string) (*sip.Response, error) {
+func (b *binding) send(ctx context.Context, expires uint32, contacts ...string) (*sip.Response, error) {
 	request := outgoing{method: sip.REGISTER, target: b.registrar, dialog: b.dialog, role: registerRequest}
 	for _, contact := range contacts {
 		request.headers = append(request.headers, sip.NewHeader("Contact", contact))
 	}
-	request.headers = append(request.headers, expiryHeader(expires), sip.NewHeader("Supported", "path"))
+	request.headers = append(request.headers, secondsHeader("Expires", expires), sip.NewHeader("Supported", "path"))
 	return b.endpoint.exchange(ctx, request, 1)
 }
 
@@ -107,33 +105,31 @@ var expiresParameter = regexp.MustCompile(`(?i);\s*expires\s*=\s*"?(\d+)`)
 
 // granted finds this endpoint's expiry among those of all who share its identity (RFC 3261 10.2.4).
 // If a NAT helper has rewritten the address, the shortest is safe.
-func (b *binding) granted(response *sip.Response, own sip.Uri) time.Duration {
-	shortest, found := durationIn(response, "Expires")
-	if !found {
-		shortest = b.expires
-	}
-	stated := shortest
+func (b *binding) granted(response *sip.Response, own sip.Uri) uint32 {
+	general := grantedIn(response, b.expires)
+	shortest := general
 	for _, header := range response.GetHeaders("Contact") {
-		expires := stated
+		expires := general
 		if match := expiresParameter.FindStringSubmatch(header.Value()); match != nil {
-			expires, _ = parseDeltaSeconds(match[1])
+			expires, _ = parseSeconds(match[1])
+		}
+		if expires == 0 {
+			continue
 		}
 		contact, readable := header.(*sip.ContactHeader)
-		if readable && expires > 0 && strings.EqualFold(strings.Trim(contact.Address.Host, "[]"), own.Host) && contact.Address.Port == own.Port {
+		if readable && strings.EqualFold(strings.Trim(contact.Address.Host, "[]"), own.Host) && contact.Address.Port == own.Port {
 			return expires
 		}
-		if expires > 0 {
-			shortest = min(shortest, expires)
-		}
+		shortest = min(shortest, expires)
 	}
 	return shortest
 }
 
-func checkGranted(granted time.Duration) (time.Duration, error) {
-	if granted == 0 {
+func checkGranted(seconds uint32) (time.Duration, error) {
+	if seconds == 0 {
 		return 0, errors.New("the server accepted it for 0 seconds")
 	}
-	return granted, nil
+	return time.Duration(seconds) * time.Second, nil
 }
 
 // failureOf returns nil for a 2xx response.
@@ -144,20 +140,10 @@ func failureOf(response *sip.Response, err error) error {
 	return err
 }
 
-func expiryHeader(expires time.Duration) sip.Header {
-	return sip.NewHeader("Expires", fmt.Sprint(int64(expires/time.Second)))
-}
-
-// durationIn reads a header that holds seconds.
-func durationIn(response *sip.Response, name string) (time.Duration, bool) {
-	if header := response.GetHeader(name); header != nil {
-		return parseDeltaSeconds(header.Value())
+// grantedIn returns the seconds in a response's Expires, or else those that were asked for.
+func grantedIn(response *sip.Response, asked uint32) uint32 {
+	if seconds, stated := parseSeconds(headerText(response, "Expires")); stated {
+		return seconds
 	}
-	return 0, false
-}
-
-// parseDeltaSeconds takes too large a number for the largest (RFC 3261 10.2.1.1).
-func parseDeltaSeconds(text string) (time.Duration, bool) {
-	seconds, err := strconv.ParseUint(strings.TrimSpace(text), 10, 32)
-	return time.Duration(seconds) * time.Second, err == nil || seconds == math.MaxUint32
+	return asked
 }

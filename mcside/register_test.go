@@ -144,7 +144,8 @@ func TestRegistrationIsRenewedOnANewConnection(t *testing.T) {
 	require.Error(t, next(t, result).err)
 
 	endpoint.send(t, ownCancel(), 2)
-	assert.True(t, next(t, hop.requests).is("REGISTER") != next(t, hop.requests).is("REGISTER"))
+	method := func() string { return strings.Fields(next(t, hop.requests).start)[0] }
+	assert.ElementsMatch(t, []string{"MESSAGE", "REGISTER"}, []string{method(), method()})
 	assert.Empty(t, endpoint.links)
 }
 

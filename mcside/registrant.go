@@ -118,7 +118,7 @@ func (r *registrant) renew() {
 	if r == nil {
 		return
 	}
-	nudge(r.renewed)
+	signal(r.renewed)
 	for _, d := range r.duties {
 		d.underway.Store(true)
 	}

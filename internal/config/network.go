@@ -36,14 +36,14 @@ var (
 	sipServer = regexp.MustCompile(`^(?i)sips?:` + hostPortPattern + `(?:;lr)?(?:;transport=(?:udp|tcp|tls))?(?:;lr)?$`)
 )
 
-// findHostPort takes a pattern whose groups are those of hostPortPattern.
-func findHostPort(pattern *regexp.Regexp, text string) (host, port string, ok bool) {
+// findHost checks the port too. It takes a pattern whose groups are those of hostPortPattern.
+func findHost(pattern *regexp.Regexp, text string) (host string, ok bool) {
 	parts := pattern.FindStringSubmatch(text)
 	if parts == nil {
-		return "", "", false
+		return "", false
 	}
-	host, port = parts[1]+parts[2], parts[3]
-	return host, port, isHost(host) && (port == "" || isPort(port, 1))
+	host, port := parts[1]+parts[2], parts[3]
+	return host, isHost(host) && (port == "" || isPort(port, 1))
 }
 
 func checkSIPServer(text, _ string) (string, error) {
@@ -51,7 +51,7 @@ func checkSIPServer(text, _ string) (string, error) {
 	if strings.Contains(text, "@") { // What precedes it may be a password.
 		return "", fmt.Errorf("an entry is not of the form %s: it has a user part, and credentials go in mc.auth", form)
 	}
-	if _, _, ok := findHostPort(sipServer, text); !ok || usesTLS(text) && strings.Contains(strings.ToLower(text), "=udp") {
+	if _, ok := findHost(sipServer, text); !ok || usesTLS(text) && strings.Contains(strings.ToLower(text), "=udp") {
 		return "", fmt.Errorf("%.80q is not of the form %s", text, form)
 	}
 	return text, nil
@@ -70,7 +70,7 @@ func checkHost(text, _ string) (string, error) {
 }
 
 func checkAdvertised(text, _ string) (string, error) {
-	host, _, ok := findHostPort(hostPort, text)
+	host, ok := findHost(hostPort, text)
 	if address, err := netip.ParseAddr(host); !ok || err == nil && address.IsUnspecified() {
 		return "", fmt.Errorf("%.80q is not a host[:port] that peers can reach, such as iwf.example.org or [2001:db8::7]:5060", text)
 	}
