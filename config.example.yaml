@@ -16,6 +16,9 @@ log:
 nats:
   listen: 127.0.0.1:4222          # the embedded server
   urls: []                        # an external JetStream server instead: ["nats://192.0.2.4:4222"]
+  # Off loopback, LMR systems must log in: see docs/security.md.
+  # users: [{system: county, password_file: county-password}]
+  # tls: {cert: iwf.pem, key: iwf.key}
 
 http:
   listen: 127.0.0.1:8080          # /healthz and /readyz

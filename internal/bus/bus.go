@@ -4,6 +4,7 @@ package bus
 
 import (
 	"context"
+	"crypto/tls"
 	"errors"
 	"time"
 
@@ -29,8 +30,19 @@ type Config struct {
 	DataDir string
 	// URLs selects an external server or cluster. Listen and DataDir are then not used.
 	URLs []string
-	Log  zerolog.Logger
+	// Token is asked for by the embedded server, or shown to an external one.
+	Token string
+	// Users may log in at the embedded server. With no user and no token, anyone may.
+	Users []User
+	// CredentialsFile holds a JWT and its seed, for an external server.
+	CredentialsFile string
+	// TLS, unless nil, is required of the embedded server's clients, or of the external server.
+	TLS *tls.Config
+	Log zerolog.Logger
 }
+
+// User is a login that can act as one LMR system and do nothing else.
+type User struct{ System, Name, Password string }
 
 // Bus is a NATS connection that never stops reconnecting, and the embedded server if there is one.
 type Bus struct {

@@ -31,6 +31,7 @@ type Config struct {
 	HTTP    HTTP           `mapstructure:"http"`
 	MC      MC             `mapstructure:"mc"`
 	Offnet  Offnet         `mapstructure:"offnet"`
+	Limits  Limits         `mapstructure:"limits"`
 	Mapping mapping.Config `mapstructure:"mapping"`
 
 	// Table is built from Mapping by Load and Parse.
@@ -45,12 +46,12 @@ type Log struct {
 	Format string `mapstructure:"format" default:"auto" oneof:"auto json text"`
 }
 
-// NATS holds the settings of the LMR side's transport and of the journal.
-type NATS struct {
-	// Listen is the embedded server's address. It is not used if there are URLs.
-	Listen   string   `mapstructure:"listen" default:"127.0.0.1:4222" is:"listen"`
-	URLs     []string `mapstructure:"urls" is:"nats_url"`
-	Replicas int      `mapstructure:"replicas" default:"1" min:"1" max:"1"`
+// Limits bound the state that senders can make the gateway keep.
+type Limits struct {
+	// OpenAlerts applies to the MC side and to each LMR system, one by one.
+	OpenAlerts int `mapstructure:"open_alerts" default:"250000" min:"1"`
+	// OffnetSenders bounds the open alerts that were raised off-network.
+	OffnetSenders int `mapstructure:"offnet_senders" default:"10000" min:"1" max:"100000"`
 }
 
 // HTTP holds the settings of the HTTP server.
@@ -69,11 +70,12 @@ type MC struct {
 	// Trusted may send to the gateway. Empty stands for the addresses of Servers and OutboundProxy.
 	Trusted []netip.Prefix `mapstructure:"trusted"`
 	// Timeout is the wait for one hop's answer.
-	Timeout            time.Duration `mapstructure:"timeout" default:"3s" min:"1ms"`
-	ReceiptTimeout     time.Duration `mapstructure:"receipt_timeout" default:"5s" min:"1ms"`
-	Affiliation        string        `mapstructure:"affiliation" default:"implicit" oneof:"implicit iwf per_user"`
-	AffiliationRefresh time.Duration `mapstructure:"affiliation_refresh" default:"5m" min:"1s"`
-	XMLStyle           string        `mapstructure:"xml_style" default:"standard" oneof:"standard bare"`
+	Timeout            time.Duration    `mapstructure:"timeout" default:"3s" min:"1ms"`
+	ReceiptTimeout     time.Duration    `mapstructure:"receipt_timeout" default:"5s" min:"1ms"`
+	Affiliation        string           `mapstructure:"affiliation" default:"implicit" oneof:"implicit iwf per_user"`
+	AffiliationRefresh time.Duration    `mapstructure:"affiliation_refresh" default:"5m" min:"1s"`
+	XMLStyle           string           `mapstructure:"xml_style" default:"standard" oneof:"standard bare"`
+	ResourcePriority   ResourcePriority `mapstructure:"resource_priority"`
 
 	ProbeInterval time.Duration `mapstructure:"probe_interval" default:"5s" min:"0s"`
 	DNSServer     string        `mapstructure:"dns_server" is:"dns_server"`
@@ -82,6 +84,13 @@ type MC struct {
 	TLS           TLS           `mapstructure:"tls"`
 	Auth          Auth          `mapstructure:"auth"`
 	Register      Register      `mapstructure:"register"`
+}
+
+// ResourcePriority holds the Resource-Priority header (RFC 4412) of each kind of call.
+type ResourcePriority struct {
+	Emergency     string `mapstructure:"emergency" default:"mcpttp.15" is:"resource_priority"`
+	ImminentPeril string `mapstructure:"imminent_peril" default:"mcpttp.14" is:"resource_priority"`
+	Normal        string `mapstructure:"normal" default:"mcpttp.0" is:"resource_priority"`
 }
 
 // PSI holds each service's public service identity: the Request-URI of its alerts.

@@ -33,6 +33,7 @@ func Parse(name string, text []byte, env []string) (*Config, error) {
 	l.readSecretFiles()
 	config := l.unmarshal()
 	l.checkSettings(config)
+	l.checkNATS(config, env)
 	l.buildTable(config)
 	if len(l.problems) > 0 {
 		l.problems.Sort()

@@ -54,11 +54,13 @@ func TestDefaults(t *testing.T) {
 		DataDir: "iwf-data",
 		Log:     Log{Level: "info", Format: "auto"},
 		NATS:    NATS{Listen: "127.0.0.1:4222", Replicas: 1},
+		Limits:  Limits{OpenAlerts: 250000, OffnetSenders: 10000},
 		HTTP:    HTTP{Listen: "127.0.0.1:8080"},
 		MC: MC{
 			Listen: "127.0.0.1:5060", NoLocation: "empty_report", Timeout: 3 * time.Second,
 			ReceiptTimeout: 5 * time.Second, Affiliation: "implicit", AffiliationRefresh: 5 * time.Minute, XMLStyle: "standard",
-			ProbeInterval: 5 * time.Second, TLS: TLS{ClientAuth: "none"}, Register: Register{Expires: 10 * time.Minute},
+			ResourcePriority: ResourcePriority{Emergency: "mcpttp.15", ImminentPeril: "mcpttp.14", Normal: "mcpttp.0"},
+			ProbeInterval:    5 * time.Second, TLS: TLS{ClientAuth: "none"}, Register: Register{Expires: 10 * time.Minute},
 		},
 		Offnet: Offnet{Port: 8809, RelayPort: 8810, TFE1: 30 * time.Second, TFE2: 5 * time.Second, OnSilence: "hold", Location: "xml"},
 	}, Default())

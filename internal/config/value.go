@@ -92,13 +92,26 @@ func parsePrefix(text string) (netip.Prefix, error) {
 // textChecks are named by the "is" tag. Each is given the text and the folder of
 // the settings file, and returns the text to use.
 var textChecks = map[string]func(text, folder string) (string, error){
-	"path":       checkPath,
-	"listen":     checkListen,
-	"nats_url":   checkNATSURL,
-	"sip_server": checkSIPServer,
-	"host":       checkHost,
-	"advertised": checkAdvertised,
-	"dns_server": checkDNSServer,
+	"path":              checkPath,
+	"listen":            checkListen,
+	"nats_url":          checkNATSURL,
+	"sip_server":        checkSIPServer,
+	"host":              checkHost,
+	"advertised":        checkAdvertised,
+	"dns_server":        checkDNSServer,
+	"node":              checkNode,
+	"variable":          checkVariable,
+	"resource_priority": checkResourcePriority,
+}
+
+// resourcePriority is the r-value of RFC 4412 3.1.
+var resourcePriority = regexp.MustCompile("^[A-Za-z0-9!%*_+`'~-]+\\.[A-Za-z0-9!%*_+`'~-]+$")
+
+func checkResourcePriority(text, _ string) (string, error) {
+	if !resourcePriority.MatchString(text) {
+		return "", fmt.Errorf("%.80q is not a namespace.value of RFC 4412, such as mcpttp.15", text)
+	}
+	return text, nil
 }
 
 func checkPath(text, folder string) (string, error) {
