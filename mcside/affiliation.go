@@ -91,7 +91,7 @@ type affiliationRoles struct {
 
 func (e *Endpoint) roles() *affiliationRoles {
 	e.affiliations.start.Do(func() {
-		link := presenceLink{lifetime: e.lifetime, identity: e.identity, contact: e.contact, exchange: e.exchange, log: e.log}
+		link := presenceLink{lifetime: e.lifetime, identity: e.identity, contact: e.contact, exchange: e.exchange, log: e.log, bare: e.config.BareFlags}
 		refresh := cmp.Or(max(e.config.AffiliationRefresh, 0), defaultAffiliationRefresh)
 		roles := &affiliationRoles{publisher: newPublisher(link, refresh, e.handlers.MembershipChanged), notifier: newNotifier(link)}
 		e.affiliations.running.Store(roles)

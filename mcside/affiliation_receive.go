@@ -102,7 +102,7 @@ func (e *Endpoint) receivePublish(incoming *sipstack.Incoming, body mcbody.Body,
 func (e *Endpoint) receiveSubscribe(incoming *sipstack.Incoming, body mcbody.Body, expires uint32) {
 	roles := e.roles()
 	accept := func(response Response) *sip.Response {
-		built := response.build(incoming.Request, "", e.config.Identity)
+		built := response.build(incoming.Request, "", e.config)
 		built.AppendHeader(secondsHeader("Expires", expires))
 		built.AppendHeader(roles.notifier.link.contactHeader())
 		return built

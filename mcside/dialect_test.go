@@ -181,11 +181,11 @@ func TestTheGroupMayBeTheRequestURI(t *testing.T) {
 var headerSpellings = map[string]func(string) string{
 	"compact":              strings.NewReplacer("Via:", "v:", "From:", "F:", "To:", "t:", "Call-ID:", "i:", "Content-Type:", "C:", "Content-Length:", "L:").Replace,
 	"folded after a colon": rewriting(`: `, ":\r\n "),
-	"folded in a value":    strings.NewReplacer(";tag", "\r\n ;tag", "1 MESSAGE", "1\r\n MESSAGE", "+xml", "+xml;\r\n charset=utf-8").Replace,
+	"folded in a value":    strings.NewReplacer(";branch", "\r\n\t;branch", ";tag", "\r\n ;tag", "1 MESSAGE", "1\r\n MESSAGE", "+xml", "+xml;\r\n charset=utf-8").Replace,
 	"folded, line feeds":   strings.NewReplacer(": ", ":\n ", "\r\n", "\n").Replace,
 	"no blanks":            rewriting(`: `, ":"),
 	"more blanks":          strings.NewReplacer(": ", " :  ", "SIP/2.0/UDP ", "SIP / 2.0 / UDP  ", "1 MESSAGE", "1  MESSAGE", ";tag=", " ; tag = ").Replace,
-	"comma lists": rewriting(`;rport`, ";rport, SIP/2.0/TCP core.invalid;branch=z9hG4bK-core\r\n"+
+	"comma lists": rewriting(`;rport`, ";rport , SIP/2.0/TCP core.invalid;branch=z9hG4bK-core\r\n"+
 		`P-Asserted-Identity: "Ops, North" <sip:mcptt@mc.example.org>, <tel:+441632960001>`+"\r\n"+
 		`a: *;+g.3gpp.mcptt;require;explicit, *;+g.3gpp.icsi-ref="urn%3Aurn-7%3A3gpp-service.ims.icsi.mcptt"`),
 	"faulty Accept-Contact": rewriting(`CSeq`, `Accept-Contact: *;+g.3gpp.mcptt;require;explicit+g.3gpp.icsi-ref="urn:urn-7:3gpp-service.ims.icsi.mcptt"`+"\r\nCSeq"),

@@ -149,6 +149,7 @@ func Listen(config Config, handlers Handlers) (*Endpoint, error) {
 		e.background.Wait()
 		return e.stack.Close()
 	})
+	e.roles() // Now, as a request that started them later could race with Close.
 	e.stack.Start()
 	e.registrant.start()
 	return e, nil

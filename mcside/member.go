@@ -130,7 +130,8 @@ func (p *publisher) nextStep(m *member) (step, outgoing) {
 		p.setState(m, MembershipPending, "")
 	}
 	target, _ := parseURI(m.Target) // It has been checked.
-	body := mcbody.Body{Service: m.Service, Info: &mcbody.Info{RequestURI: m.Group, CallingUser: m.User, ClientID: m.User.ClientID()}}
+	info := &mcbody.Info{RequestURI: m.Group, CallingUser: m.User, ClientID: m.User.ClientID(), Bare: p.link.bare}
+	body := mcbody.Body{Service: m.Service, Info: info}
 	headers := []sip.Header{sip.NewHeader("Event", presenceEvent), secondsHeader("Expires", expires)}
 
 	if s.routine == &m.publish {

@@ -32,6 +32,8 @@ type presenceLink struct {
 	contact  func() sip.Uri
 	exchange func(ctx context.Context, request outgoing, attempt int) (*sip.Response, error)
 	log      zerolog.Logger
+	// bare is Config.BareFlags.
+	bare bool
 }
 
 func (l presenceLink) contactHeader() sip.Header { return &sip.ContactHeader{Address: l.contact()} }

@@ -107,7 +107,7 @@ func (e *Endpoint) refuse(incoming *sipstack.Incoming, refusal *alert.Refusal, r
 
 // respond needs a service only for a response that has a body.
 func (e *Endpoint) respond(incoming *sipstack.Incoming, response Response, service alert.Service, headers ...sip.Header) {
-	built := response.build(incoming.Request, service, e.config.Identity)
+	built := response.build(incoming.Request, service, e.config)
 	for _, header := range headers {
 		built.AppendHeader(header)
 	}

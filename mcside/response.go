@@ -22,6 +22,9 @@ const (
 	warningUnknownGroup  = "163 the group identity indicated in the request does not exist"
 )
 
+// statusSendFailed is Kamailio's own status for a next hop that it cannot connect to.
+const statusSendFailed = 477
+
 // maxText, in characters, keeps a response within a datagram and a log line short.
 const maxText = 400
 
@@ -90,7 +93,11 @@ func (r Response) OK() bool { return r.Status/100 == 2 }
 
 // Temporary reports whether the same request may fare better later.
 func (r Response) Temporary() bool {
-	return r.Status == sip.StatusRequestTimeout || r.Status == sip.StatusTemporarilyUnavailable || r.Status/100 == 5
+	switch r.Status {
+	case sip.StatusRequestTimeout, statusSendFailed, sip.StatusTemporarilyUnavailable:
+		return true
+	}
+	return r.Status/100 == 5
 }
 
 // String gives the status and the warning, as in
@@ -106,20 +113,20 @@ func (r Response) String() string {
 var quoter = strings.NewReplacer(`\`, `\\`, `"`, `\"`)
 
 // build makes the SIP response to request. A status that is not a final one becomes 500.
-func (r Response) build(request *sip.Request, service alert.Service, own alert.ID) *sip.Response {
+func (r Response) build(request *sip.Request, service alert.Service, config Config) *sip.Response {
 	if r.Status < 200 || r.Status > 699 {
 		r.Status, r.Phrase = sip.StatusInternalServerError, ""
 	}
 	response := sip.NewResponseFromRequest(request, r.Status, cmp.Or(printable(r.Phrase), phrases[r.Status], "Unspecified"), nil)
 	if r.Warning != "" {
-		agent := cmp.Or(own.Host(), "iwf")
+		agent := cmp.Or(config.Identity.Host(), "iwf")
 		response.AppendHeader(sip.NewHeader("Warning", "399 "+agent+` "`+quoter.Replace(printable(r.Warning))+`"`))
 	}
 	if r.RetryAfter > 0 {
 		response.AppendHeader(sip.NewHeader("Retry-After", strconv.Itoa(int((r.RetryAfter+time.Second-1)/time.Second))))
 	}
 	if r.Raised != nil {
-		contentType, content := mcbody.Encode(mcbody.Body{Service: service, Info: &mcbody.Info{Alert: mcbody.FlagOf(*r.Raised)}})
+		contentType, content := mcbody.Encode(mcbody.Body{Service: service, Info: &mcbody.Info{Alert: mcbody.FlagOf(*r.Raised), Bare: config.BareFlags}})
 		response.AppendHeader(new(sip.ContentTypeHeader(contentType)))
 		response.SetBody(content)
 	}

@@ -40,6 +40,19 @@ func TestRefusalsOnTheWire(t *testing.T) {
 	}
 }
 
+func TestBareFlagsHoldForRefusalsAndAffiliations(t *testing.T) {
+	hop := serve(t, false)
+	handler, held := holding()
+	endpoint := listen(t, mcside.Config{BareFlags: true, Servers: []string{hop.uri("tcp")}}, handler)
+	peer := dial(t, "tcp", endpoint)
+	peer.send(notification(true))
+	next(t, held)(mcside.ResponseTo(alert.Refuse(alert.NotAuthorized, "why"), mcside.Alert))
+	assert.Contains(t, peer.read().body, "<alert-ind>false</alert-ind>")
+
+	endpoint.Affiliate([]mcside.Membership{{Service: alert.MCPTT, Target: psi, Group: group, User: engine}}, nil)
+	assert.Contains(t, next(t, hop.requests).body, "<mcptt-client-id>"+engine.ClientID()+"</mcptt-client-id>")
+}
+
 func TestAResponsesTextStaysText(t *testing.T) {
 	handler, held := holding()
 	peer := dial(t, "tcp", listen(t, mcside.Config{}, handler))
@@ -77,7 +90,7 @@ func TestResponsesAreRead(t *testing.T) {
 }
 
 func TestTemporary(t *testing.T) {
-	for status, want := range map[int]bool{200: false, 302: false, 403: false, 408: true, 480: true, 486: false, 500: true, 599: true, 603: false} {
+	for status, want := range map[int]bool{200: false, 302: false, 403: false, 408: true, 477: true, 480: true, 486: false, 500: true, 599: true, 603: false} {
 		assert.Equal(t, want, mcside.Response{Status: status}.Temporary(), status)
 	}
 }

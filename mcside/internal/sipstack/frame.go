@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"regexp"
 	"strconv"
 	"strings"
 
@@ -18,6 +19,10 @@ import (
 const maxSize = 65535
 
 var errLongHeaders = fmt.Errorf("the headers are longer than %d bytes", maxSize)
+
+// paddedSeparator has the blanks that RFC 3261 25.1 allows in Via. At those sipgo
+// loses the port and the branch, and the response goes astray.
+var paddedSeparator = regexp.MustCompile(`\s*([;,=:/])\s*`)
 
 // frame is one message as it came off the wire.
 type frame struct {
@@ -124,7 +129,10 @@ func (r *frameReader) headers(into *frame) (length string, err error) {
 		// A lone carriage return would begin a new line in a response that copies it.
 		line = bytes.ReplaceAll(line, []byte("\r"), []byte(" "))
 		name, value, _ := bytes.Cut(line, []byte(":"))
-		switch name = bytes.TrimSpace(name); {
+		if name = bytes.TrimSpace(name); isNamed(name, "Via", "v") {
+			line = paddedSeparator.ReplaceAll(line, []byte("$1"))
+		}
+		switch {
 		case isNamed(name, "Content-Length", "l"):
 			length = string(bytes.TrimSpace(value))
 		case !addHeader(into.message, line) && isNamed(name, "Via", "v"):
