@@ -61,16 +61,29 @@ type Config struct {
 	Username, Password string
 	// Registration is nil for an endpoint that does not register.
 	Registration *Registration
-	Log          zerolog.Logger
+	// ResourcePriority is for the INVITEs that are sent.
+	ResourcePriority ResourcePriority
+	// MaySend, if set, is asked just before a request is written to a socket, even as a
+	// retransmission. If it says no the attempt fails, and no hop is blamed. Probes and
+	// registration go regardless. It must not block.
+	MaySend func() bool
+	Log     zerolog.Logger
 }
 
 // Handlers are told what an endpoint hears. Any may be nil. While one runs its
-// socket is not read, so none may block for long, or call Send or Close.
+// socket is not read, so none may block for long, send anything, or call Close.
 type Handlers struct {
-	// Message gets alerts, cancels and receipts one at a time, in the order of their
+	// Message gets messages of every kind one at a time, in the order of their
 	// arrival. It must see that respond is called, which any goroutine may do at any
 	// time without blocking. After 32 s the endpoint answers 504 by itself.
 	Message func(message Message, respond func(Response))
+	// Call gets each group call that has SDP, after Message has had its flags, and gets it
+	// again under the same ID when the peer offers other SDP. answer is like respond, and
+	// accepts only with SDP.
+	Call func(call Call, answer func(response Response, sdp string))
+	// CallEnded is told of a call, made, taken or still unanswered, that ends other than by
+	// Hangup, Close or a refusal from Call. It may be told before Invite has returned.
+	CallEnded func(id string)
 	// Affiliation gets what users ask of the groups that this endpoint controls, in turn
 	// with Message. On acceptance, respond takes the groups that the user is then affiliated to.
 	Affiliation func(request AffiliationRequest, respond func(Response, []alert.ID))

@@ -6,7 +6,7 @@ import (
 	"github.com/lmr-iwf/iwf/alert"
 )
 
-// Kind says what a MESSAGE request is for.
+// Kind says what a message is for.
 type Kind string
 
 // The kinds of message (TS 24.379 12.1, TS 24.281 11.2, TS 24.282 16.2).
@@ -15,9 +15,14 @@ const (
 	Cancel Kind = "cancel"
 	// Receipt is the controlling function's word to the sender of an alert or cancel.
 	Receipt Kind = "receipt"
+	// GroupState declares or ends a group's emergency or imminent peril.
+	GroupState Kind = "group_state"
+	// GroupReceipt is the controlling function's word to a user who asked to end a group's emergency.
+	GroupReceipt Kind = "group_receipt"
 )
 
-// Message is the meaning of one SIP MESSAGE request, in either direction.
+// Message is the meaning of a SIP MESSAGE request, in either direction, or of the flags
+// in a call's request. One that is about both a group and an alert comes in as two.
 //
 // A message without a Recipient asks a group's controlling function to act. One
 // with a Recipient is that function's notification or receipt to one user.
@@ -29,7 +34,8 @@ type Message struct {
 	Recipient alert.ID
 	// Group may be empty in a receipt.
 	Group alert.ID
-	// User is who raised the alert, or who cancels. It is empty in a receipt.
+	// User is who raised the alert, cancels it, or changes the group's state. It is empty
+	// in a receipt, and may be in a GroupState.
 	User alert.ID
 	// OriginatedBy is whose alert a cancel ends, when that is not User's own.
 	OriginatedBy alert.ID
@@ -39,6 +45,9 @@ type Message struct {
 	Location *alert.Location
 	// Raised says, in a receipt, that the alert stands. In answer to a cancel that is a refusal.
 	Raised bool
+	// Emergency and ImminentPeril are the flags of a GroupState, and nil if they are left
+	// unsaid. In a GroupReceipt, Emergency says whether the emergency stands.
+	Emergency, ImminentPeril *bool
 }
 
 // Response is the final answer to a request.
@@ -50,4 +59,7 @@ type Response struct {
 	RetryAfter time.Duration
 	// Raised is the alert-ind in the body of a refusal, and nil when there is none.
 	Raised *bool
+	// Emergency and ImminentPeril are likewise the group's flags as they stay. In a 403 to
+	// a GroupState, the endpoint fills in the opposite of what was asked.
+	Emergency, ImminentPeril *bool
 }

@@ -16,6 +16,7 @@ import (
 
 // The warning texts of TS 24.379 4.4.2. A peer goes by their numbers.
 const (
+	warningDeclined      = "110 user declined the call invitation"
 	warningNotAffiliated = "120 user is not affiliated to this group"
 	warningEncrypted     = "140 unable to decrypt XML content"
 	warningUnknownUser   = "141 user unknown to the participating function"
@@ -39,7 +40,7 @@ var phrases = map[int]string{
 
 // ResponseTo returns the answer to a message of the given kind: 200 for a nil
 // refusal, and otherwise what an MC server would say (TS 24.379 12.1.3), with the
-// reason and its detail in the Warning.
+// reason and its detail in the Warning. For a call the kind is empty.
 func ResponseTo(refusal *alert.Refusal, kind Kind) Response {
 	if refusal == nil {
 		return Response{Status: sip.StatusOK, Phrase: phrases[sip.StatusOK]}
@@ -61,6 +62,8 @@ func ResponseTo(refusal *alert.Refusal, kind Kind) Response {
 		if kind == Alert || kind == Cancel {
 			response.Raised = new(kind == Cancel) // The body says how things stay.
 		}
+	case alert.Declined:
+		response.Status, response.Warning = sip.StatusTemporarilyUnavailable, coded(warningDeclined, refusal)
 	case alert.Malformed:
 		response.Status = sip.StatusBadRequest
 	case alert.TooLarge:
