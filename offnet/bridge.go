@@ -27,6 +27,9 @@ type Handlers struct {
 	// Admit sees each datagram first, and discards it by returning false. It must
 	// not keep the payload.
 	Admit func(Datagram) bool
+	// MaySend is asked just before each datagram leaves, and holds it back by returning
+	// false. Unlike the others it runs on any goroutine, and must not call the bridge.
+	MaySend func() bool
 }
 
 // Bridge runs a [Machine] on multicast sockets. It is safe for concurrent use.
@@ -157,6 +160,10 @@ func (b *Bridge) accept(heard *Heard) {
 func (b *Bridge) send(datagram *Datagram) error {
 	if datagram == nil {
 		return nil
+	}
+	if b.handlers.MaySend != nil && !b.handlers.MaySend() {
+		b.machine.Unsent(*datagram)
+		return errors.New("sending is suspended")
 	}
 	err := b.segment.send(*datagram)
 	if err != nil {

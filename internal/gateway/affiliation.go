@@ -14,12 +14,12 @@ import (
 
 // affiliate has the MC side hold the affiliations that mc.affiliation asks for
 // (TS 23.283 10.6.4.1, precondition 5), and withdraw the rest of those published before.
-func (g *Gateway) affiliate(published []core.Membership) {
+func (n *node) affiliate(published []core.Membership) {
 	var wanted, stale []mcside.Membership
 	isWanted := map[mcside.Membership]bool{}
-	for _, group := range g.config.Table.Groups() {
-		for _, user := range g.usersToAffiliate(group) {
-			m := mcside.Membership{Service: group.Service, Target: g.psi(group.Service, group.PSI), Group: group.ID, User: user}
+	for _, group := range n.table.Load().Groups() {
+		for _, user := range n.usersToAffiliate(group) {
+			m := mcside.Membership{Service: group.Service, Target: n.psi(group.Service, group.PSI), Group: group.ID, User: user}
 			wanted = append(wanted, m)
 			m.Target = "" // A new PSI is no reason to withdraw.
 			isWanted[m] = true
@@ -31,28 +31,28 @@ func (g *Gateway) affiliate(published []core.Membership) {
 			stale = append(stale, m)
 		}
 	}
-	g.mc.Affiliate(wanted, stale)
+	n.mc.Affiliate(wanted, stale)
 }
 
-func (g *Gateway) usersToAffiliate(group mapping.Group) []alert.ID {
-	switch mode := g.config.MC.Affiliation; {
+func (n *node) usersToAffiliate(group mapping.Group) []alert.ID {
+	switch mode := n.config.MC.Affiliation; {
 	case group.Home != alert.MC:
 		return nil
 	case mode == "iwf":
-		return []alert.ID{g.config.MC.Identity}
+		return []alert.ID{n.config.MC.Identity}
 	case mode == "per_user":
-		return slices.Collect(g.config.Table.Radios(group))
+		return slices.Collect(n.table.Load().Radios(group))
 	}
 	return nil
 }
 
 // psi returns the Request-URI for a group, which may have its own.
-func (g *Gateway) psi(service alert.Service, own alert.ID) alert.ID {
-	return cmp.Or(own, g.config.MC.PSI.For(service))
+func (n *node) psi(service alert.Service, own alert.ID) alert.ID {
+	return cmp.Or(own, n.config.MC.PSI.For(service))
 }
 
-func (g *Gateway) membershipChanged(m mcside.Membership, state mcside.MembershipState, detail string) {
-	g.tell(core.Published{
+func (n *node) membershipChanged(m mcside.Membership, state mcside.MembershipState, detail string) {
+	n.tell(core.Published{
 		Membership: core.Membership{Service: m.Service, Group: m.Group, User: m.User, PSI: m.Target},
 		Withdrawn:  state == mcside.MembershipWithdrawn,
 	})
@@ -63,23 +63,14 @@ func (g *Gateway) membershipChanged(m mcside.Membership, state mcside.Membership
 	case mcside.MembershipPending, mcside.MembershipPublished:
 		level = zerolog.DebugLevel
 	}
-	line := g.log.WithLevel(level).Str("service", string(m.Service)).Str("group", string(m.Group)).Str("user", string(m.User))
+	line := n.log.WithLevel(level).Str("service", string(m.Service)).Str("group", string(m.Group)).Str("user", string(m.User))
 	text(line, "detail", detail)
 	line.Str("state", string(state)).Msg("own affiliation")
 }
 
-func (g *Gateway) affiliationFromMC(request mcside.AffiliationRequest, respond func(mcside.Response, []alert.ID)) {
-	answer := func(answer core.Answer) { respond(mcside.AffiliationResponseTo(answer.Refusal), answer.Groups) }
-	g.ask(mcLink, core.KindAffiliation, answer, func(to core.Replier) core.Event {
-		return core.Affiliation{
-			Service: request.Service, User: request.User, Change: core.AffiliationChange(request.Change), Groups: request.Groups, Reply: to,
-		}
-	})
-}
-
 // tellSubscribers passes on the affiliations that the core has made or ended.
-func (g *Gateway) tellSubscribers(note *core.Note) {
+func (n *node) tellSubscribers(note *core.Note) {
 	if note.Kind == core.Affiliated || note.Kind == core.Deaffiliated {
-		g.mc.AffiliationChanged(note.Alert.Service, note.Alert.User, note.Alert.Group, note.Kind == core.Affiliated)
+		n.mc.AffiliationChanged(note.Alert.Service, note.Alert.User, note.Alert.Group, note.Kind == core.Affiliated)
 	}
 }

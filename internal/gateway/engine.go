@@ -5,7 +5,6 @@ import (
 	cryptorand "crypto/rand"
 	"errors"
 	"math/rand/v2"
-	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -13,40 +12,39 @@ import (
 	"github.com/lmr-iwf/iwf/alert"
 	"github.com/lmr-iwf/iwf/internal/core"
 	"github.com/lmr-iwf/iwf/internal/journal"
+	"github.com/lmr-iwf/iwf/internal/lease"
 )
 
 const (
 	// stepsPerTurn is how many events the core takes before its effects are carried out.
 	stepsPerTurn = 256
 	writeTimeout = 5 * time.Second
-	drainTimeout = 3 * time.Second
+	// The drain is shorter where a standby may be waiting to take over.
+	drainAlone, drainShared = 3 * time.Second, 500 * time.Millisecond
+	// standingCheck is the longest that the engine goes without a look at its lease.
+	standingCheck = 100 * time.Millisecond
 )
 
 // engine is the one goroutine that runs the core, and the work that it starts.
 type engine struct {
-	gateway *Gateway
-	core    *core.Core
-	inbox   *inbox
+	node  *node
+	core  *core.Core
+	inbox *inbox
 
 	// ctx ends the writes and requests in work.
-	ctx    context.Context
-	cancel context.CancelFunc
-	work   sync.WaitGroup
+	ctx  context.Context
+	work sync.WaitGroup
 	// aborts holds the CancelFunc of each call request in work.
 	aborts sync.Map
+	fenced chan error
 
+	isolated     bool
 	storeTrouble atomic.Pointer[alert.Refusal]
-
-	draining chan struct{}
-	fenced   chan error
-	// stopped is closed when run has returned, and err then says why if it was not asked to.
-	stopped chan struct{}
-	err     error
 }
 
 // restoreEngine returns an engine whose core holds what the journal does.
-func (g *Gateway) restoreEngine(ctx context.Context) (*engine, error) {
-	stored, damage, err := g.journal.Load(ctx)
+func (n *node) restoreEngine(ctx context.Context) (*engine, error) {
+	stored, damage, err := n.load(ctx)
 	if err != nil {
 		return nil, err
 	}
@@ -58,18 +56,15 @@ func (g *Gateway) restoreEngine(ctx context.Context) (*engine, error) {
 	var seed [32]byte
 	_, _ = cryptorand.Read(seed[:]) // It never fails.
 	e := &engine{
-		gateway:  g,
-		core:     core.New(g.coreSettings(), g.config.Table, rand.New(rand.NewChaCha8(seed))),
-		inbox:    newInbox(),
-		draining: make(chan struct{}),
-		fenced:   make(chan error, 1),
-		stopped:  make(chan struct{}),
+		node:   n,
+		core:   core.New(n.coreSettings(), n.table.Load(), rand.New(rand.NewChaCha8(seed))),
+		inbox:  newInbox(),
+		fenced: make(chan error, 1),
 	}
-	e.ctx, e.cancel = context.WithCancel(context.Background())
 	for _, err := range append(damage, e.core.Restore(time.Now(), records)...) {
-		g.log.Error().Err(err).Msg("the journal is damaged: an alert or a cancel may be missing; the rest is kept")
+		n.log.Error().Err(err).Msg("the journal is damaged: an alert or a cancel may be missing; the rest is kept")
 	}
-	g.log.Info().Int("records", len(records)).Msg("journal loaded")
+	n.log.Info().Int("records", len(records)).Msg("journal loaded")
 	return e, nil
 }
 
@@ -79,50 +74,73 @@ func (g *Gateway) coreSettings() core.Settings {
 		Offnet:          g.config.Offnet.Interface != "",
 		CancelOnSilence: g.config.Offnet.OnSilence == "cancel",
 		ReceiptTimeout:  g.config.MC.ReceiptTimeout,
+		MaxAlerts:       g.config.Limits.OpenAlerts,
+		MaxOffnetAlerts: g.config.Limits.OffnetSenders,
 	}
 }
 
-func (e *engine) run() {
-	defer close(e.stopped)
+// run stops at once when ctx ends or the journal is fenced. When drain is closed it
+// turns new requests away, and stops once the work under way has ended.
+func (e *engine) run(ctx context.Context, drain <-chan struct{}) error {
+	var cancel context.CancelFunc
+	e.ctx, cancel = context.WithCancel(ctx)
 	defer e.work.Wait()
-	defer e.cancel()
+	defer cancel()
 	alarm := time.NewTimer(0)
 	defer alarm.Stop()
 	var giveUp <-chan time.Time
-	for draining := e.draining; draining != nil || !e.core.Idle(); {
+	for drain != nil || !e.inbox.empty() || !e.core.Idle() {
 		select {
 		case <-e.inbox.filled:
 		case <-alarm.C:
-		case <-draining:
-			draining, giveUp = nil, time.After(drainTimeout)
-			e.inbox.post(core.Stopping{})
+		case <-drain:
+			drain, giveUp = nil, time.After(e.beginDrain())
 		case <-giveUp:
-			return
-		case e.err = <-e.fenced:
-			return
+			return nil
+		case <-ctx.Done():
+			return nil
+		case err := <-e.fenced:
+			return err
 		}
-		if wake := e.turn(e.inbox.take()); !wake.IsZero() {
-			alarm.Reset(time.Until(wake))
-		}
+		alarm.Reset(e.turn())
 	}
+	return nil
 }
 
-// turn gives the core some events and returns when it next wants to run.
-func (e *engine) turn(events []core.Event) (wake time.Time) {
-	if len(events) == 0 {
-		return e.carryOut(e.core.Advance(time.Now()))
+func (e *engine) beginDrain() (limit time.Duration) {
+	e.node.current.Store(nil)
+	e.node.forwarder.stopServing()
+	e.inbox.close()
+	e.inbox.post(core.Stopping{})
+	if e.node.bus.Embedded() {
+		return drainAlone
 	}
-	for some := range slices.Chunk(events, stepsPerTurn) {
-		now := time.Now()
-		for _, event := range some {
-			e.core.Step(now, event)
-		}
-		wake = e.carryOut(e.core.Advance(now))
-	}
-	return wake
+	return drainShared
 }
 
-func (e *engine) carryOut(effects core.Effects) (wake time.Time) {
+// turn gives the core some events and returns how soon it must run again.
+func (e *engine) turn() time.Duration {
+	standing := e.node.election.Standing()
+	if standing == lease.InDoubt {
+		return standingCheck / 10
+	}
+	now := time.Now()
+	if isolated := standing == lease.Isolated; isolated != e.isolated {
+		e.isolated = isolated
+		e.core.Step(now, core.Isolation{Isolated: isolated})
+	}
+	for _, event := range e.inbox.take(stepsPerTurn) {
+		e.core.Step(now, event)
+	}
+	effects := e.core.Advance(now)
+	e.carryOut(effects)
+	if effects.Wake.IsZero() {
+		return standingCheck
+	}
+	return min(time.Until(effects.Wake), standingCheck)
+}
+
+func (e *engine) carryOut(effects core.Effects) {
 	if write := effects.Write; write != nil {
 		e.work.Go(func() { e.store(write) })
 	}
@@ -138,16 +156,14 @@ func (e *engine) carryOut(effects core.Effects) (wake time.Time) {
 		}
 	}
 	for i := range effects.Notes {
-		e.gateway.logNote(&effects.Notes[i])
-		e.gateway.tellSubscribers(&effects.Notes[i])
+		e.node.observe(&effects.Notes[i])
 	}
 	e.storeTrouble.Store(e.core.StoreTrouble())
-	return effects.Wake
 }
 
 func (e *engine) start(request *core.Request) {
 	if request.Kind != core.KindCall {
-		e.work.Go(func() { e.inbox.post(e.gateway.send(e.ctx, request)) })
+		e.work.Go(func() { e.inbox.post(e.node.send(e.ctx, request)) })
 		return
 	}
 	ctx, abort := context.WithCancel(e.ctx)
@@ -155,7 +171,7 @@ func (e *engine) start(request *core.Request) {
 	e.work.Go(func() {
 		defer abort()
 		defer e.aborts.Delete(request)
-		e.inbox.post(e.gateway.send(ctx, request))
+		e.inbox.post(e.node.send(ctx, request))
 	})
 }
 
@@ -166,7 +182,7 @@ func (e *engine) store(write *core.Write) {
 	}
 	ctx, cancel := context.WithTimeout(e.ctx, writeTimeout)
 	defer cancel()
-	err := e.gateway.journal.Append(ctx, records)
+	err := e.node.journal.Append(ctx, records)
 	if errors.Is(err, journal.ErrFenced) {
 		e.fenced <- err
 		return
@@ -174,23 +190,18 @@ func (e *engine) store(write *core.Write) {
 	e.inbox.post(core.Stored{Err: err, Wiped: errors.Is(err, journal.ErrReset)})
 }
 
-// drain turns new alerts away, and returns once the work under way has ended.
-func (e *engine) drain() {
-	e.inbox.close()
-	close(e.draining)
-	<-e.stopped
-}
-
 // send makes one attempt at a request. Ending ctx aborts it.
-func (g *Gateway) send(ctx context.Context, request *core.Request) core.Outcome {
+func (n *node) send(ctx context.Context, request *core.Request) core.Outcome {
 	var outcome core.Outcome
-	switch request.Place.Side {
-	case alert.MC:
-		outcome = g.sendMC(ctx, request)
-	case alert.LMR:
-		outcome = g.sendLMR(ctx, request)
+	switch {
+	case !n.maySend():
+		outcome = failed(alert.Unavailable, "this node may no longer be the active one")
+	case request.Place.Side == alert.MC:
+		outcome = n.sendMC(ctx, request)
+	case request.Place.Side == alert.LMR:
+		outcome = n.sendLMR(ctx, request)
 	default:
-		outcome = g.sendOffnet(request)
+		outcome = n.sendOffnet(request)
 	}
 	outcome.Request = request
 	return outcome

@@ -4,38 +4,44 @@ package gateway
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"slices"
+	"sync"
 	"sync/atomic"
 
 	"github.com/rs/zerolog"
 
 	"github.com/lmr-iwf/iwf/internal/bus"
 	"github.com/lmr-iwf/iwf/internal/config"
+	"github.com/lmr-iwf/iwf/internal/core"
 	"github.com/lmr-iwf/iwf/internal/httpapi"
 	"github.com/lmr-iwf/iwf/internal/journal"
-	"github.com/lmr-iwf/iwf/lmradapter"
-	"github.com/lmr-iwf/iwf/mcside"
-	"github.com/lmr-iwf/iwf/offnet"
+	"github.com/lmr-iwf/iwf/mapping"
 )
 
-// Gateway is a running interworking function.
+// Gateway is a running interworking function. It holds what lasts as long as the
+// process; the rest belongs to its current node.
 type Gateway struct {
 	config *config.Config
+	table  atomic.Pointer[mapping.Table]
 	log    zerolog.Logger
 
 	http    *httpapi.Server
 	bus     *bus.Bus
 	journal *journal.Journal
-	engine  *engine
-	lmr     lmradapter.Adapter
-	mc      *mcside.Endpoint
-	// offnet is nil when the bridge is off.
-	offnet *offnet.Bridge
+	opened  teardown
 
-	ready atomic.Bool
-	// teardown undoes each step of the start, and runs backwards.
-	teardown []func() error
+	// current is nil whenever the gateway takes no alerts.
+	current atomic.Pointer[node]
+	// ready is closed when it first does.
+	ready     chan struct{}
+	markReady func()
+
+	stop context.CancelFunc
+	// stopped is closed when the last node has ended, and err then says why if it was not asked to.
+	stopped chan struct{}
+	err     error
 }
 
 // Addresses are where a gateway listens, once ports have been picked.
@@ -45,31 +51,47 @@ type Addresses struct {
 
 // Start returns once the gateway takes alerts. ctx bounds only the start.
 func Start(ctx context.Context, settings *config.Config, log zerolog.Logger) (*Gateway, error) {
-	g := &Gateway{config: settings, log: log}
+	g := &Gateway{config: settings, log: log, ready: make(chan struct{}), stopped: make(chan struct{})}
+	g.table.Store(settings.Table)
+	g.markReady = sync.OnceFunc(func() { close(g.ready) })
 	for _, warning := range settings.Warnings {
 		log.Warn().Msg(warning)
 	}
-	for _, step := range []struct {
-		name  string
-		start func(context.Context) error
-	}{
-		{"HTTP (http.listen)", g.startHTTP},
-		{"NATS", g.startBus},
-		{"the journal", g.startJournal},
-		{"SIP (mc.listen)", g.startMC},
-		{"the off-network bridge", g.startOffnet},
-		{"the LMR side", g.startLMR},
-		{"the core", g.startEngine},
-	} {
-		if err := step.start(ctx); err != nil {
-			g.Close()
-			return nil, fmt.Errorf("starting %s: %w", step.name, err)
+	err := runSteps(ctx, step{"HTTP (http.listen)", g.startHTTP}, step{"NATS", g.startBus}, step{"the journal", g.openJournal})
+	if err != nil {
+		g.opened.run(log)
+		return nil, err
+	}
+
+	var life context.Context
+	life, g.stop = context.WithCancel(context.Background())
+	go g.supervise(life)
+	select {
+	case <-g.ready:
+		addresses := g.Addresses()
+		log.Info().Str("nats", addresses.NATS).Str("sip", addresses.SIP).Str("http", addresses.HTTP).Msg("ready")
+		return g, nil
+	case <-g.stopped:
+	case <-ctx.Done():
+	}
+	g.Close()
+	return nil, errors.Join(g.err, ctx.Err())
+}
+
+// supervise runs one node after another. A deposed node is not mended but replaced,
+// so that none of its timers, calls or repeats can outlive it.
+func (g *Gateway) supervise(ctx context.Context) {
+	defer close(g.stopped)
+	var unstored []core.Facts
+	for ctx.Err() == nil && g.err == nil {
+		err := (&node{Gateway: g}).run(ctx, unstored)
+		if deposed, ok := errors.AsType[*deposedError](err); ok {
+			g.log.Warn().Err(deposed.cause).Int("unstored_alerts", len(deposed.unstored)).Msg("deposed")
+			unstored = deposed.unstored
+		} else if ctx.Err() == nil {
+			g.err = err
 		}
 	}
-	g.ready.Store(true)
-	addresses := g.Addresses()
-	log.Info().Str("nats", addresses.NATS).Str("sip", addresses.SIP).Str("http", addresses.HTTP).Msg("ready")
-	return g, nil
 }
 
 // Run runs a gateway until ctx ends, and then drains it.
@@ -77,7 +99,7 @@ func Run(ctx context.Context, settings *config.Config, log zerolog.Logger) error
 	g, err := Start(ctx, settings, log)
 	if err != nil {
 		if ctx.Err() != nil {
-			return nil //nolint:nilerr // Being stopped while starting is no failure.
+			return nil // Being stopped while starting is no failure.
 		}
 		return err
 	}
@@ -85,53 +107,57 @@ func Run(ctx context.Context, settings *config.Config, log zerolog.Logger) error
 	select {
 	case <-ctx.Done():
 		return nil
-	case <-g.engine.stopped:
-		return g.engine.err
+	case <-g.stopped:
+		return g.err
 	}
 }
 
 // Addresses returns where the gateway listens.
 func (g *Gateway) Addresses() Addresses {
-	return Addresses{NATS: g.bus.URL(), SIP: g.mc.Addr().String(), HTTP: g.http.Addr()}
+	addresses := Addresses{NATS: g.bus.URL(), HTTP: g.http.Addr()}
+	if n := g.current.Load(); n != nil {
+		addresses.SIP = n.mc.Addr().String()
+	}
+	return addresses
 }
 
 // Close stops taking alerts, finishes what can be finished quickly, and stops.
-// The rest is in the journal for the next start.
+// The rest is in the journal for the next start, or for a standby.
 func (g *Gateway) Close() {
-	wasReady := g.ready.Swap(false)
-	for _, undo := range slices.Backward(g.teardown) {
-		if err := undo(); err != nil {
-			g.log.Warn().Err(err).Msg("trouble while stopping")
-		}
-	}
-	g.teardown = nil
-	if wasReady {
+	g.stop()
+	<-g.stopped
+	g.opened.run(g.log)
+	if g.err == nil {
 		g.log.Info().Msg("stopped")
 	}
 }
 
-func (g *Gateway) onClose(undo func() error) { g.teardown = append(g.teardown, undo) }
-
 func (g *Gateway) startHTTP(context.Context) (err error) {
 	if g.http, err = httpapi.Listen(g.config.HTTP.Listen, g.readiness); err == nil {
-		g.onClose(g.http.Close)
+		g.opened.add(g.http.Close)
 	}
 	return err
 }
 
 func (g *Gateway) readiness() httpapi.Readiness {
-	if !g.ready.Load() {
+	n := g.current.Load()
+	if n == nil {
 		return httpapi.Readiness{}
 	}
-	return httpapi.Readiness{Ready: true, Degraded: g.engine.storeTrouble.Load()}
+	if e := n.engine.Load(); e != nil {
+		return httpapi.Readiness{Ready: true, Degraded: e.storeTrouble.Load()}
+	}
+	// A standby takes alerts only to hand them on.
+	return httpapi.Readiness{Ready: g.bus.Conn().IsConnected(), Standby: true}
 }
 
-func (g *Gateway) startBus(ctx context.Context) (err error) {
-	g.bus, err = bus.Open(ctx, bus.Config{
-		Listen: g.config.NATS.Listen, URLs: g.config.NATS.URLs, DataDir: g.config.DataDir, Log: g.log,
-	})
-	if err == nil {
-		g.onClose(func() error { g.bus.Close(); return nil })
+func (g *Gateway) startBus(ctx context.Context) error {
+	settings, err := busConfig(g.config, g.log)
+	if err != nil {
+		return err
+	}
+	if g.bus, err = bus.Open(ctx, settings); err == nil {
+		g.opened.add(func() error { g.bus.Close(); return nil })
 	}
 	return err
 }
@@ -145,19 +171,36 @@ func (g *Gateway) name() string {
 	return string(g.config.MC.Identity)
 }
 
-func (g *Gateway) startJournal(ctx context.Context) (err error) {
+func (g *Gateway) openJournal(ctx context.Context) (err error) {
 	g.journal, err = journal.Open(ctx, g.bus.Conn(), journal.Options{Name: g.name(), Replicas: g.config.NATS.Replicas, Log: g.log})
-	if err != nil {
-		return err
-	}
-	g.engine, err = g.restoreEngine(ctx)
 	return err
 }
 
-func (g *Gateway) startEngine(context.Context) error {
-	g.expectContacts(g.engine.core.Contacts())
-	g.affiliate(g.engine.core.Published())
-	go g.engine.run()
-	g.onClose(func() error { g.engine.drain(); return nil })
+// step is one named part of a start.
+type step struct {
+	name  string
+	start func(context.Context) error
+}
+
+func runSteps(ctx context.Context, steps ...step) error {
+	for _, step := range steps {
+		if err := step.start(ctx); err != nil {
+			return fmt.Errorf("starting %s: %w", step.name, err)
+		}
+	}
 	return nil
+}
+
+// teardown undoes the steps of a start, last first.
+type teardown []func() error
+
+func (t *teardown) add(undo func() error) { *t = append(*t, undo) }
+
+func (t *teardown) run(log zerolog.Logger) {
+	for _, undo := range slices.Backward(*t) {
+		if err := undo(); err != nil {
+			log.Warn().Err(err).Msg("trouble while stopping")
+		}
+	}
+	*t = nil
 }

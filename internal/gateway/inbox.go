@@ -1,15 +1,19 @@
 package gateway
 
 import (
+	"maps"
+	"slices"
 	"sync"
 
 	"github.com/lmr-iwf/iwf/alert"
 	"github.com/lmr-iwf/iwf/internal/core"
 )
 
-// maxUnanswered is how many of one link's alerts may await their reply. Cancels may
+// maxUnanswered is how many of one link's requests may await their reply. Cancels may
 // take twice as many places, so they still get in when alerts do not.
 const maxUnanswered = 20_000
+
+var errStopping = alert.Refuse(alert.Overloaded, "this node is stopping")
 
 // inbox queues the core's events in their order of arrival. Posting never blocks.
 type inbox struct {
@@ -18,34 +22,58 @@ type inbox struct {
 
 	mu         sync.Mutex
 	events     []core.Event
-	unanswered map[core.Place]int
+	unanswered map[*ticket]bool
+	fromLink   map[core.Place]int
 	closed     bool
 }
 
+// ticket is a request that awaits its reply.
+type ticket struct {
+	inbox *inbox
+	link  core.Place
+	reply core.Replier
+}
+
 func newInbox() *inbox {
-	return &inbox{filled: make(chan struct{}, 1), unanswered: map[core.Place]int{}}
+	return &inbox{filled: make(chan struct{}, 1), unanswered: map[*ticket]bool{}, fromLink: map[core.Place]int{}}
 }
 
 func (in *inbox) post(event core.Event) {
 	in.mu.Lock()
 	in.events = append(in.events, event)
 	in.mu.Unlock()
+	in.ring()
+}
+
+func (in *inbox) ring() {
 	select {
 	case in.filled <- struct{}{}:
 	default:
 	}
 }
 
-func (in *inbox) take() []core.Event {
+// take returns the oldest events, up to a number.
+func (in *inbox) take(most int) []core.Event {
 	in.mu.Lock()
 	defer in.mu.Unlock()
 	events := in.events
+	if len(events) > most {
+		in.events = events[most:]
+		in.ring()
+		return events[:most]
+	}
 	in.events = nil
 	return events
 }
 
-// reserve takes one of a link's places for a request, or says why there is none.
-func (in *inbox) reserve(link core.Place, kind core.Kind) *alert.Refusal {
+func (in *inbox) empty() bool {
+	in.mu.Lock()
+	defer in.mu.Unlock()
+	return len(in.events) == 0
+}
+
+// admit takes one of a link's places for a request, or says why there is none.
+func (in *inbox) admit(t *ticket, kind core.Kind) *alert.Refusal {
 	limit := maxUnanswered
 	if kind == core.KindCancel || kind == core.KindGroupCancel || kind == core.KindCallEnd {
 		limit *= 2
@@ -54,20 +82,22 @@ func (in *inbox) reserve(link core.Place, kind core.Kind) *alert.Refusal {
 	defer in.mu.Unlock()
 	switch {
 	case in.closed:
-		return alert.Refuse(alert.Overloaded, "the gateway is stopping")
-	case in.unanswered[link] >= limit:
-		return alert.Refuse(alert.Overloaded, "the limit of %d unanswered requests from %s is reached", limit, link)
+		return errStopping
+	case in.fromLink[t.link] >= limit:
+		return alert.Refuse(alert.Overloaded, "the limit of %d unanswered requests from %s is reached", limit, t.link)
 	}
-	in.unanswered[link]++
+	in.unanswered[t] = true
+	in.fromLink[t.link]++
 	return nil
 }
 
-func (in *inbox) release(link core.Place) {
+func (t *ticket) answer(answer core.Answer) {
+	in := t.inbox
 	in.mu.Lock()
-	defer in.mu.Unlock()
-	if in.unanswered[link]--; in.unanswered[link] == 0 {
-		delete(in.unanswered, link)
-	}
+	delete(in.unanswered, t)
+	in.fromLink[t.link]--
+	in.mu.Unlock()
+	t.reply(answer)
 }
 
 // close turns all later requests away. Other events are still taken.
@@ -77,19 +107,32 @@ func (in *inbox) close() {
 	in.closed = true
 }
 
-// ask puts a request from a link to the core. reply is called exactly once.
-func (g *Gateway) ask(link core.Place, kind core.Kind, reply core.Replier, event func(core.Replier) core.Event) {
-	in := g.engine.inbox
-	if refusal := in.reserve(link, kind); refusal != nil {
-		g.turnedAway(link, refusal)
+// refuseAll answers the requests that a core which has stopped never will.
+func (in *inbox) refuseAll() {
+	in.mu.Lock()
+	in.closed = true
+	tickets := slices.Collect(maps.Keys(in.unanswered))
+	in.mu.Unlock()
+	for _, t := range tickets {
+		t.answer(core.Answer{Refusal: errStopping})
+	}
+}
+
+// ask puts a request from a link to the core of an active node. reply is called exactly once.
+func (n *node) ask(link core.Place, kind core.Kind, reply core.Replier, event func(core.Replier) core.Event) {
+	in := n.engine.Load().inbox
+	t := &ticket{in, link, reply}
+	if refusal := in.admit(t, kind); refusal != nil {
+		n.turnedAway(link, refusal)
 		reply(core.Answer{Refusal: refusal})
 		return
 	}
-	in.post(event(func(answer core.Answer) {
-		in.release(link)
-		reply(answer)
-	}))
+	in.post(event(t.answer))
 }
 
-// tell gives the core an event that has no answer.
-func (g *Gateway) tell(event core.Event) { g.engine.inbox.post(event) }
+// tell gives the core, if this node has one, an event that has no answer.
+func (n *node) tell(event core.Event) {
+	if e := n.engine.Load(); e != nil {
+		e.inbox.post(event)
+	}
+}

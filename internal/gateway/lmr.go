@@ -16,33 +16,33 @@ const lmrTimeout = 2 * time.Second
 
 func lmrLink(system string) core.Place { return core.Place{Side: alert.LMR, System: system} }
 
-func (g *Gateway) systems() []string {
+func (n *node) systems() []string {
 	var names []string
-	for _, system := range g.config.Table.Systems() {
+	for _, system := range n.table.Load().Systems() {
 		names = append(names, system.Name)
 	}
 	return names
 }
 
-func (g *Gateway) startLMR(context.Context) error {
+func (n *node) startLMR(active *teardown) error {
 	// On an external server, a system that is unknown here may be another gateway's.
-	g.lmr = lmradapter.NewNATS(g.bus.Conn(), lmradapter.NATSConfig{Systems: g.systems(), AnswerUnknown: g.bus.Embedded()})
-	err := g.lmr.Start(lmradapter.Gateway{
-		Receive: g.fromLMR,
-		Refused: func(system string, refusal *alert.Refusal) { g.turnedAway(lmrLink(system), refusal) },
+	n.lmr = lmradapter.NewNATS(n.bus.Conn(), lmradapter.NATSConfig{Systems: n.systems(), AnswerUnknown: n.bus.Embedded()})
+	err := n.lmr.Start(lmradapter.Gateway{
+		Receive: n.fromLMR,
+		Refused: func(system string, refusal *alert.Refusal) { n.turnedAway(lmrLink(system), refusal) },
 		LinkChanged: func(link lmradapter.Link) {
-			g.linkChanged(lmrLink(link.System), "", link.Up, link.Detail)
+			n.linkChanged(lmrLink(link.System), "", link.Up, link.Detail)
 		},
 	})
 	if err == nil {
-		g.onClose(g.lmr.Close)
+		active.add(n.lmr.Close)
 	}
 	return err
 }
 
-func (g *Gateway) fromLMR(m lmradapter.Up, reply func(lmradapter.Reply)) {
+func (n *node) fromLMR(m lmradapter.Up, reply func(lmradapter.Reply)) {
 	answer := func(answer core.Answer) { reply(lmrReply(answer)) }
-	g.ask(lmrLink(m.System), core.Kind(m.Type), answer, func(to core.Replier) core.Event { return radioEvent(m, to) })
+	n.ask(lmrLink(m.System), core.Kind(m.Type), answer, func(to core.Replier) core.Event { return radioEvent(m, to) })
 }
 
 func radioEvent(m lmradapter.Up, to core.Replier) core.Event {
@@ -77,13 +77,13 @@ func lmrReply(answer core.Answer) lmradapter.Reply {
 	return lmradapter.Reply{Status: lmradapter.Accepted, AlertID: answer.AlertID}
 }
 
-func (g *Gateway) sendLMR(ctx context.Context, request *core.Request) core.Outcome {
-	if !slices.Contains(g.systems(), request.Place.System) {
+func (n *node) sendLMR(ctx context.Context, request *core.Request) core.Outcome {
+	if !slices.Contains(n.systems(), request.Place.System) {
 		return failed(alert.UnknownSystem, "system %s is no longer in the mapping", request.Place.System)
 	}
 	ctx, cancel := context.WithTimeout(ctx, lmrTimeout)
 	defer cancel()
-	reply, err := g.lmr.Send(ctx, downMessage(request))
+	reply, err := n.lmr.Send(ctx, downMessage(request))
 	switch {
 	case err != nil:
 		return failed(alert.Unreachable, "%v", err)

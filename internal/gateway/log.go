@@ -9,17 +9,23 @@ import (
 	"github.com/lmr-iwf/iwf/internal/core"
 )
 
+// observe takes each of the core's notes, on the engine's goroutine.
+func (n *node) observe(note *core.Note) {
+	n.logNote(note)
+	n.tellSubscribers(note)
+}
+
 // turnedAway reports input that never reached the core.
-func (g *Gateway) turnedAway(link core.Place, refusal *alert.Refusal) {
-	g.logNote(&core.Note{Kind: core.TurnedAway, Place: link, Refusal: refusal})
+func (n *node) turnedAway(link core.Place, refusal *alert.Refusal) {
+	n.logNote(&core.Note{Kind: core.TurnedAway, Place: link, Refusal: refusal})
 }
 
 // linkChanged reports a side's own view of the way to one of its peers.
-func (g *Gateway) linkChanged(link core.Place, peer string, up bool, detail string) {
-	line, message := g.log.Warn(), "link down"
+func (n *node) linkChanged(link core.Place, peer string, up bool, detail string) {
+	line, message := n.log.Warn(), "link down"
 	if up {
-		line, message = g.log.Info(), "link up"
-		g.tell(core.LinkUp{Place: link})
+		line, message = n.log.Info(), "link up"
+		n.tell(core.LinkUp{Place: link})
 	}
 	line.Stringer("link", link)
 	text(line, "peer", peer)
@@ -27,8 +33,8 @@ func (g *Gateway) linkChanged(link core.Place, peer string, up bool, detail stri
 	line.Msg(message)
 }
 
-func (g *Gateway) logNote(note *core.Note) {
-	line := g.log.WithLevel(level(note))
+func (n *node) logNote(note *core.Note) {
+	line := n.log.WithLevel(level(note))
 	if line == nil {
 		return
 	}

@@ -32,6 +32,7 @@ func mcConfig(settings config.MC, log zerolog.Logger) (mcside.Config, error) {
 		Username:            settings.Auth.Username,
 		Password:            settings.Auth.Password.Reveal(),
 		Registration:        mcRegistration(settings),
+		ResourcePriority:    mcside.ResourcePriority(settings.ResourcePriority),
 		Log:                 log,
 	}, nil
 }

@@ -1,8 +1,6 @@
 package gateway
 
 import (
-	"context"
-
 	"github.com/lmr-iwf/iwf/alert"
 	"github.com/lmr-iwf/iwf/internal/core"
 	"github.com/lmr-iwf/iwf/mapping"
@@ -11,27 +9,28 @@ import (
 
 var offnetLink = core.Place{Side: alert.Offnet}
 
-func (g *Gateway) startOffnet(context.Context) (err error) {
-	settings := g.config.Offnet
+func (n *node) startOffnet(active *teardown) (err error) {
+	settings := n.config.Offnet
 	if settings.Interface == "" {
 		return nil
 	}
-	g.offnet, err = offnet.Open(offnet.Config{
+	n.offnet, err = offnet.Open(offnet.Config{
 		Interface:           settings.Interface,
 		Port:                settings.Port,
 		RelayPort:           settings.RelayPort,
-		Identity:            g.config.MC.Identity,
+		Identity:            n.config.MC.Identity,
 		TFE1:                settings.TFE1,
 		TFE2:                settings.TFE2,
 		OmitLocation:        settings.Location == "omit",
 		MCVideoCancelSender: settings.MCVideoCancelSender,
-	}, bridgedGroups(g.config.Table), offnet.Handlers{
-		Event:       g.fromOffnet,
-		Dropped:     func(refusal *alert.Refusal) { g.turnedAway(offnetLink, refusal) },
-		LinkChanged: func(up bool, detail string) { g.linkChanged(offnetLink, settings.Interface, up, detail) },
+	}, bridgedGroups(n.table.Load()), offnet.Handlers{
+		Event:       n.fromOffnet,
+		MaySend:     n.maySend,
+		Dropped:     func(refusal *alert.Refusal) { n.turnedAway(offnetLink, refusal) },
+		LinkChanged: func(up bool, detail string) { n.linkChanged(offnetLink, settings.Interface, up, detail) },
 	})
 	if err == nil {
-		g.onClose(g.offnet.Close)
+		active.add(n.offnet.Close)
 	}
 	return err
 }
@@ -46,7 +45,7 @@ func bridgedGroups(table *mapping.Table) []offnet.Group {
 	return groups
 }
 
-func (g *Gateway) fromOffnet(event offnet.Event, accept func()) {
+func (n *node) fromOffnet(event offnet.Event, accept func()) {
 	a, group := event.Alert, event.Alert.Group
 	answer := func(answer core.Answer) {
 		if answer.Refusal == nil {
@@ -55,46 +54,46 @@ func (g *Gateway) fromOffnet(event offnet.Event, accept func()) {
 	}
 	switch event.Kind {
 	case offnet.AlertHeard:
-		g.ask(offnetLink, core.KindAlert, answer, func(to core.Replier) core.Event {
+		n.ask(offnetLink, core.KindAlert, answer, func(to core.Replier) core.Event {
 			return core.UserAlert{
 				Side: alert.Offnet, Relayed: event.Relayed, Service: group.Service, Group: group.ID, User: a.User,
 				Organization: a.Organization, Location: a.Location, Reply: to,
 			}
 		})
 	case offnet.CancelHeard:
-		g.ask(offnetLink, core.KindCancel, answer, func(to core.Replier) core.Event {
+		n.ask(offnetLink, core.KindCancel, answer, func(to core.Replier) core.Event {
 			return core.UserCancel{
 				Side: alert.Offnet, Relayed: event.Relayed, Service: group.Service, Group: group.ID, User: a.User, By: event.Sender, Reply: to,
 			}
 		})
 	case offnet.AlertAcknowledged:
-		g.tell(core.Acknowledgement{Service: group.Service, Group: group.ID, User: a.User, By: event.Sender})
+		n.tell(core.Acknowledgement{Service: group.Service, Group: group.ID, User: a.User, By: event.Sender})
 	case offnet.Silent:
-		g.tell(core.Silence{Service: group.Service, Group: group.ID, User: a.User})
+		n.tell(core.Silence{Service: group.Service, Group: group.ID, User: a.User})
 	}
 }
 
 // expectContacts starts TFE1 for the off-network users of a restored core.
-func (g *Gateway) expectContacts(contacts []core.Contact) {
+func (n *node) expectContacts(contacts []core.Contact) {
 	for _, contact := range contacts {
 		switch a := offnetAlert(contact.Alert, contact.Place); {
-		case g.offnet == nil:
-			g.tell(core.Silence{Service: a.Group.Service, Group: a.Group.ID, User: a.User})
+		case n.offnet == nil:
+			n.tell(core.Silence{Service: a.Group.Service, Group: a.Group.ID, User: a.User})
 		case contact.Relayed:
-			g.offnet.ExpectRelayed(a)
+			n.offnet.ExpectRelayed(a)
 		default:
-			g.offnet.Expect(a)
+			n.offnet.Expect(a)
 		}
 	}
 }
 
-func (g *Gateway) sendOffnet(request *core.Request) core.Outcome {
-	if g.offnet == nil {
+func (n *node) sendOffnet(request *core.Request) core.Outcome {
+	if n.offnet == nil {
 		return failed(alert.Unsupported, "the off-network bridge has been turned off")
 	}
-	send := g.offnet.Raise
+	send := n.offnet.Raise
 	if request.Kind == core.KindCancel {
-		send = g.offnet.Cancel
+		send = n.offnet.Cancel
 	}
 	if err := send(offnetAlert(request.Alert, request.Place)); err != nil {
 		return failed(alert.Unreachable, "%v", err)

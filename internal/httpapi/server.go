@@ -13,6 +13,8 @@ import (
 // Readiness says whether the gateway takes alerts.
 type Readiness struct {
 	Ready bool
+	// Standby is set on a node that hands its requests to the active one.
+	Standby bool
 	// Degraded is why alerts are being relayed without the journal, or nil.
 	Degraded *alert.Refusal
 }
@@ -38,6 +40,8 @@ func Listen(address string, readiness func() Readiness) (*Server, error) {
 			http.Error(w, "not ready", http.StatusServiceUnavailable)
 		case state.Degraded != nil:
 			fmt.Fprintln(w, "degraded: journal", state.Degraded)
+		case state.Standby:
+			fmt.Fprintln(w, "standby")
 		default:
 			fmt.Fprintln(w, "ready")
 		}
