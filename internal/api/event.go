@@ -1,0 +1,67 @@
+package api
+
+import (
+	"time"
+
+	"github.com/lmr-iwf/iwf/alert"
+)
+
+// The kinds of event that the core does not name. See core.NoteKind for the rest.
+const (
+	KindLinkUp       = "link_up"
+	KindLinkDown     = "link_down"
+	KindReloaded     = "reloaded"
+	KindReloadFailed = "reload_failed"
+	// KindActive is a node taking up the alerts, at its start or from another node.
+	KindActive = "active"
+	// KindDropped stands for Suppressed events that the history could not keep.
+	KindDropped = "events_dropped"
+	// KindHeartbeat is sent only on the event stream.
+	KindHeartbeat = "heartbeat"
+)
+
+// Event is one thing that happened. Fields that do not apply are left out.
+type Event struct {
+	Time    time.Time  `json:"time"`
+	Kind    string     `json:"kind"`
+	AlertID string     `json:"alert_id,omitempty"`
+	CallID  string     `json:"call_id,omitempty"`
+	Origin  alert.Side `json:"origin,omitempty"`
+	Subject
+	Cause    string          `json:"cause,omitempty"`
+	Location *alert.Location `json:"location,omitempty"`
+
+	Link string `json:"link,omitempty"`
+	// To is as in Leg, or the peer whose link went up or down.
+	To string `json:"to,omitempty"`
+	// Request is what was sent or received: "alert", "cancel", "status" and so on.
+	Request string `json:"request,omitempty"`
+	Attempt int    `json:"attempt,omitempty"`
+	// LatencyMS is on a leg's first delivery of the alert, and on that of its cancel.
+	LatencyMS *float64     `json:"latency_ms,omitempty"`
+	State     string       `json:"state,omitempty"`
+	Reason    alert.Reason `json:"reason,omitempty"`
+	Detail    string       `json:"detail,omitempty"`
+	By        alert.ID     `json:"by,omitempty"`
+	Operator  string       `json:"operator,omitempty"`
+	Note      string       `json:"note,omitempty"`
+	// Suppressed counts the like events that were left out before this one.
+	Suppressed int `json:"suppressed,omitempty"`
+}
+
+// Format is that of an export.
+type Format string
+
+// The formats of an export.
+const (
+	CSV       Format = "csv"
+	JSONLines Format = "jsonl"
+)
+
+// Period bounds an export. A zero time is no bound, and Until is not included.
+type Period struct{ Since, Until time.Time }
+
+// Holds reports whether a time is in the period.
+func (p Period) Holds(t time.Time) bool {
+	return !t.Before(p.Since) && (p.Until.IsZero() || t.Before(p.Until))
+}

@@ -1,0 +1,127 @@
+package api
+
+import (
+	"time"
+
+	"github.com/lmr-iwf/iwf/alert"
+)
+
+// Role is a node's part among its redundant twins.
+type Role string
+
+// The roles.
+const (
+	Active  Role = "active"
+	Standby Role = "standby"
+)
+
+// Status is the health of a gateway. Node, Role, Version, StartedAt and Reload are
+// those of the node that was asked; the rest is the active node's.
+type Status struct {
+	Time       time.Time `json:"time"`
+	Node       string    `json:"node"`
+	Role       Role      `json:"role"`
+	ActiveNode string    `json:"active_node"`
+	Version    string    `json:"version"`
+	StartedAt  time.Time `json:"started_at"`
+
+	Store   Store  `json:"store"`
+	History Store  `json:"history"`
+	Counts  Counts `json:"counts"`
+	Links   []Link `json:"links"`
+	// Affiliations counts the gateway's own, at the MC server, by state.
+	Affiliations map[string]int `json:"affiliations"`
+	// Groups are those with an emergency or imminent peril in progress.
+	Groups []Group `json:"group_emergencies"`
+	Calls  []Call  `json:"calls"`
+	// Refusals are the latest, newest first.
+	Refusals []Event `json:"refusals"`
+	Reload   *Reload `json:"last_reload,omitempty"`
+}
+
+// Store is the health of the journal or of the history.
+type Store struct {
+	Healthy bool   `json:"healthy"`
+	Detail  string `json:"detail,omitempty"`
+}
+
+// Counts are the sizes of what a gateway holds.
+type Counts struct {
+	// Open counts the alerts that are not closed, so it includes the next two.
+	Open        int `json:"open"`
+	Cancelling  int `json:"cancelling"`
+	ContactLost int `json:"contact_lost"`
+	Groups      int `json:"group_emergencies"`
+	Calls       int `json:"calls"`
+}
+
+// Health says whether a peer can be reached.
+type Health string
+
+// The states of a link or peer.
+const (
+	Up   Health = "up"
+	Down Health = "down"
+	// Unknown is a peer that has neither spoken nor been spoken to.
+	Unknown Health = "unknown"
+)
+
+// Link is the way to the MC system, to one LMR system or to the off-network devices.
+type Link struct {
+	Link      string    `json:"link"`
+	State     Health    `json:"state"`
+	Detail    string    `json:"detail,omitempty"`
+	LastHeard time.Time `json:"last_heard,omitzero"`
+	// Waiting counts the legs that still have an alert or a cancel to deliver here.
+	Waiting              int     `json:"waiting"`
+	OldestWaitingSeconds float64 `json:"oldest_waiting_seconds"`
+	Peers                []Peer  `json:"peers"`
+}
+
+// Peer is one part of a link: a SIP hop, the registration, a repeater or an interface.
+type Peer struct {
+	Name   string    `json:"name"`
+	State  Health    `json:"state"`
+	Detail string    `json:"detail,omitempty"`
+	Since  time.Time `json:"since"`
+}
+
+// Group is a group in which something is in progress.
+type Group struct {
+	// Subject names the group, and the user who began it if that is known.
+	Subject
+	// State is "emergency" or "imminent_peril".
+	State string `json:"state"`
+}
+
+// Call is an emergency or imminent peril call.
+type Call struct {
+	ID     string     `json:"call_id"`
+	Origin alert.Side `json:"origin"`
+	Subject
+	Priority string `json:"priority"`
+	// State is "ringing", "established" or "ending".
+	State string `json:"state"`
+}
+
+// Reload is the result of reading the settings again.
+type Reload struct {
+	At time.Time `json:"at"`
+	// OK is false if nothing was changed, because of Problems.
+	OK       bool     `json:"ok"`
+	Problems []string `json:"problems,omitempty"`
+	Warnings []string `json:"warnings,omitempty"`
+	// RestartNeeded lists the changed settings that a reload does not apply.
+	RestartNeeded []string `json:"restart_needed,omitempty"`
+}
+
+// Error is the body of every answer that is not a success, but for a failed Reload.
+type Error struct {
+	// Status is the HTTP status.
+	Status  int    `json:"status"`
+	Message string `json:"error"`
+	// ActiveNode is named by a standby that cannot reach it.
+	ActiveNode string `json:"active_node,omitempty"`
+}
+
+func (e *Error) Error() string { return e.Message }

@@ -1,0 +1,307 @@
+openapi: 3.1.0
+info:
+  title: iwf
+  version: "1"
+  description: >-
+    The operator's view of a gateway that carries emergency alerts between land mobile radio and 3GPP
+    mission-critical systems. Later releases may add fields and kinds of event. Times are RFC 3339.
+security: [{token: []}, {}]
+paths:
+  /healthz:
+    get:
+      summary: Whether the process works
+      security: []
+      responses:
+        "200": {$ref: "#/components/responses/Text"}
+  /readyz:
+    get:
+      summary: Whether alerts can be taken
+      security: []
+      responses:
+        "200": {$ref: "#/components/responses/Text"}
+        "503": {$ref: "#/components/responses/Text"}
+  /metrics:
+    get:
+      summary: This node's Prometheus metrics
+      responses:
+        "200": {$ref: "#/components/responses/Text"}
+        default: {$ref: "#/components/responses/Error"}
+  /api/v1/openapi.yaml:
+    get:
+      summary: This document
+      responses:
+        "200": {description: The document., content: {application/yaml: {}}}
+        default: {$ref: "#/components/responses/Error"}
+  /api/v1/alerts:
+    get:
+      summary: List alerts, newest first
+      description: With `state=all` the open alerts come first. Closed alerts are in the order of their closing.
+      parameters:
+        - {name: state, in: query, description: "`open` is every alert that is not closed.", schema: {enum: [open, closed, all], default: open}}
+        - {name: limit, in: query, schema: {type: integer, minimum: 1, maximum: 1000, default: 100}}
+        - {name: cursor, in: query, description: The `next` of the page before., schema: {type: string}}
+      responses:
+        "200": {description: One page., content: {application/json: {schema: {$ref: "#/components/schemas/Page"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /api/v1/alerts/{id}:
+    get:
+      summary: One alert, open or closed, with its events
+      parameters: [{$ref: "#/components/parameters/AlertID"}]
+      responses:
+        "200": {description: The alert., content: {application/json: {schema: {$ref: "#/components/schemas/AlertDetail"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /api/v1/alerts/{id}/cancel:
+    post:
+      summary: End an alert on every side, its origin included
+      description: The answer comes once the cancel is stored. It is safe to repeat. An unknown ID is 404.
+      parameters: [{$ref: "#/components/parameters/AlertID"}]
+      requestBody:
+        required: true
+        content: {application/json: {schema: {$ref: "#/components/schemas/Cancel"}}}
+      responses:
+        "200": {description: The alert is cancelled., content: {application/json: {schema: {$ref: "#/components/schemas/Cancelled"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /api/v1/status:
+    get:
+      summary: The health of the gateway and its links
+      responses:
+        "200": {description: The status., content: {application/json: {schema: {$ref: "#/components/schemas/Status"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /api/v1/events:
+    get:
+      summary: Events as they happen
+      description: >-
+        Server-sent events. Each `data` is an Event, and each has an `id` that counts up. They are unnamed, so
+        `onmessage` gets them all, but for one named `heartbeat`, which comes at once and then every 5 s. Nothing is
+        replayed: connect, then list the alerts. A client that falls behind is disconnected.
+      responses:
+        "200": {description: The stream., content: {text/event-stream: {}}}
+        default: {$ref: "#/components/responses/Error"}
+  /api/v1/export:
+    get:
+      summary: The history, one event a row, oldest first
+      parameters:
+        - {name: format, in: query, schema: {enum: [csv, jsonl], default: csv}}
+        - {name: since, in: query, schema: {$ref: "#/components/schemas/Time"}}
+        - {name: until, in: query, description: Not included., schema: {$ref: "#/components/schemas/Time"}}
+      responses:
+        "200": {description: The events. Each JSON line is an Event., content: {text/csv: {}, application/jsonl: {}}}
+        default: {$ref: "#/components/responses/Error"}
+  /api/v1/reload:
+    post:
+      summary: Read this node's mapping and log level again
+      description: The request needs the content type application/json, but no body.
+      responses:
+        "200": {description: The new mapping is in use., content: {application/json: {schema: {$ref: "#/components/schemas/Reload"}}}}
+        "422": {description: Nothing was changed., content: {application/json: {schema: {$ref: "#/components/schemas/Reload"}}}}
+        default: {$ref: "#/components/responses/Error"}
+components:
+  securitySchemes:
+    token: {type: http, scheme: bearer, description: "The setting `http.token`, if there is one."}
+  parameters:
+    AlertID: {name: id, in: path, required: true, schema: {type: string}}
+  responses:
+    Text: {description: Plain text., content: {text/plain: {}}}
+    Error: {description: The request failed., content: {application/json: {schema: {$ref: "#/components/schemas/Error"}}}}
+  schemas:
+    Time: {type: string, format: date-time}
+    Side: {enum: [lmr, mc, offnet]}
+    LinkName: {type: string, pattern: "^(mc|offnet|lmr(/.+)?)$", examples: [mc, offnet, lmr/county]}
+    Health: {enum: [up, down, unknown]}
+    Texts: {type: array, items: {type: string}}
+    Subject:
+      type: object
+      properties:
+        mc_id: {type: string}
+        name: {type: string}
+        organization: {type: string}
+        system: {type: string}
+        unit: {type: string, description: "The radio, or the unit that stands for an MC user."}
+        service: {enum: [mcptt, mcvideo, mcdata]}
+        group: {type: string}
+        group_name: {type: string}
+        talkgroup: {type: string}
+    Location:
+      type: object
+      required: [lat, lon]
+      properties:
+        lat: {type: number}
+        lon: {type: number}
+        altitude_m: {type: number}
+        accuracy_m: {type: number}
+    Alert:
+      allOf: [{$ref: "#/components/schemas/Subject"}]
+      required: [alert_id, origin, state, mc_id, service, group, raised_at, location_available, contact_lost, legs]
+      properties:
+        alert_id: {type: string}
+        origin: {$ref: "#/components/schemas/Side"}
+        state: {enum: [open, cancelling, closed], description: "`cancelling` is cancelled, but not yet everywhere."}
+        cause: {type: string}
+        raised_at: {$ref: "#/components/schemas/Time"}
+        location_available: {type: boolean}
+        location: {$ref: "#/components/schemas/Location"}
+        contact_lost: {type: boolean, description: The off-network user has fallen silent.}
+        cancelled: {$ref: "#/components/schemas/Cancellation"}
+        closed_at: {$ref: "#/components/schemas/Time"}
+        legs: {type: array, items: {$ref: "#/components/schemas/Leg"}}
+    Cancellation:
+      type: object
+      required: [at, by]
+      properties:
+        at: {$ref: "#/components/schemas/Time"}
+        by: {type: string, description: "An MC ID: the gateway's own, for an operator's cancel."}
+        link: {$ref: "#/components/schemas/LinkName"}
+        operator: {type: string}
+        note: {type: string}
+    Leg:
+      type: object
+      required: [link, state, attempts]
+      properties:
+        link: {$ref: "#/components/schemas/LinkName"}
+        to: {type: string, description: "The talkgroup, member or multicast address."}
+        state: {enum: [origin, pending, retrying, delivered, refused, cancelling, cancelled]}
+        attempts: {type: integer, description: The tries at the latest request.}
+        reason: {type: string}
+        detail: {type: string}
+        latency_ms: {type: number, description: From the alert's arrival to this place's first confirmation.}
+        receipt: {enum: [awaited, received, missing]}
+        acknowledgers: {$ref: "#/components/schemas/Texts"}
+        note: {type: string, description: What else an operator should know about this leg.}
+    Page:
+      type: object
+      required: [alerts, open]
+      properties:
+        alerts: {type: array, items: {$ref: "#/components/schemas/Alert"}}
+        open: {type: integer, description: How many alerts are not closed.}
+        next: {type: string, description: The cursor of the next page. The last has none.}
+    AlertDetail:
+      allOf: [{$ref: "#/components/schemas/Alert"}]
+      required: [events]
+      properties:
+        events: {type: array, items: {$ref: "#/components/schemas/Event"}}
+    Cancel:
+      type: object
+      required: [by]
+      properties:
+        by: {type: string, minLength: 1, maxLength: 200, description: The operator's name.}
+        note: {type: string, maxLength: 2000}
+    Cancelled:
+      type: object
+      required: [alert_id, already_cancelled]
+      properties:
+        alert_id: {type: string}
+        already_cancelled: {type: boolean}
+    Event:
+      allOf: [{$ref: "#/components/schemas/Subject"}]
+      required: [time, kind]
+      properties:
+        time: {$ref: "#/components/schemas/Time"}
+        kind:
+          type: string
+          examples: [raised, repeated, moved, contact_lost, contact_regained, cancelled, closed, sent, delivered,
+            retrying, refused, receipt, no_receipt, acknowledged, merged, abandoned, group_state, call_state, call_taken,
+            call_ended, affiliated, deaffiliated, rejected, store_degraded, store_recovered, link_up, link_down, active,
+            reloaded, reload_failed, events_dropped, heartbeat]
+        alert_id: {type: string}
+        call_id: {type: string}
+        origin: {$ref: "#/components/schemas/Side"}
+        cause: {type: string}
+        location: {$ref: "#/components/schemas/Location"}
+        link: {$ref: "#/components/schemas/LinkName"}
+        to: {type: string, description: "As in Leg, or the peer whose link went up or down."}
+        request: {type: string, examples: [alert, cancel, status, receipt, call, call_end, group_state, group_cancel]}
+        attempt: {type: integer}
+        latency_ms: {type: number, description: "On a leg's first delivery of the alert, and on that of its cancel."}
+        state: {type: string, description: The new state of a group or call.}
+        reason: {type: string}
+        detail: {type: string}
+        by: {type: string, description: Who cancelled or acknowledged.}
+        operator: {type: string}
+        note: {type: string}
+        suppressed: {type: integer, description: How many like events were left out before this one.}
+    Status:
+      type: object
+      required: [time, node, role, active_node, version, started_at, store, history, counts, links, affiliations,
+        group_emergencies, calls, refusals]
+      properties:
+        time: {$ref: "#/components/schemas/Time"}
+        node: {type: string}
+        role: {enum: [active, standby]}
+        active_node: {type: string}
+        version: {type: string}
+        started_at: {$ref: "#/components/schemas/Time"}
+        store: {$ref: "#/components/schemas/Store"}
+        history: {$ref: "#/components/schemas/Store"}
+        counts: {$ref: "#/components/schemas/Counts"}
+        links: {type: array, items: {$ref: "#/components/schemas/Link"}}
+        affiliations:
+          type: object
+          description: The gateway's own affiliations at the MC server, counted by state.
+          additionalProperties: {type: integer}
+        group_emergencies: {type: array, maxItems: 200, items: {$ref: "#/components/schemas/Group"}}
+        calls: {type: array, maxItems: 200, items: {$ref: "#/components/schemas/Call"}}
+        refusals: {type: array, description: "The latest, newest first.", items: {$ref: "#/components/schemas/Event"}}
+        last_reload: {$ref: "#/components/schemas/Reload"}
+    Store:
+      type: object
+      required: [healthy]
+      properties:
+        healthy: {type: boolean}
+        detail: {type: string}
+    Counts:
+      type: object
+      required: [open, cancelling, contact_lost, group_emergencies, calls]
+      properties:
+        open: {type: integer, description: "The alerts that are not closed, so it includes the next two."}
+        cancelling: {type: integer}
+        contact_lost: {type: integer}
+        group_emergencies: {type: integer}
+        calls: {type: integer}
+    Link:
+      type: object
+      required: [link, state, waiting, oldest_waiting_seconds, peers]
+      properties:
+        link: {$ref: "#/components/schemas/LinkName"}
+        state: {$ref: "#/components/schemas/Health"}
+        detail: {type: string}
+        last_heard: {$ref: "#/components/schemas/Time"}
+        waiting: {type: integer, description: The legs that still have an alert or a cancel to deliver here.}
+        oldest_waiting_seconds: {type: number}
+        peers: {type: array, items: {$ref: "#/components/schemas/Peer"}}
+    Peer:
+      type: object
+      required: [name, state, since]
+      properties:
+        name: {type: string}
+        state: {$ref: "#/components/schemas/Health"}
+        detail: {type: string}
+        since: {$ref: "#/components/schemas/Time"}
+    Group:
+      allOf: [{$ref: "#/components/schemas/Subject"}]
+      required: [service, group, state]
+      properties:
+        state: {enum: [emergency, imminent_peril]}
+    Call:
+      allOf: [{$ref: "#/components/schemas/Subject"}]
+      required: [call_id, origin, priority, state]
+      properties:
+        call_id: {type: string}
+        origin: {$ref: "#/components/schemas/Side"}
+        priority: {type: string, examples: [emergency, imminent_peril]}
+        state: {enum: [ringing, established, ending]}
+    Reload:
+      type: object
+      required: [at, ok]
+      properties:
+        at: {$ref: "#/components/schemas/Time"}
+        ok: {type: boolean}
+        problems: {$ref: "#/components/schemas/Texts"}
+        warnings: {$ref: "#/components/schemas/Texts"}
+        restart_needed: {$ref: "#/components/schemas/Texts"}
+    Error:
+      type: object
+      required: [status, error]
+      properties:
+        status: {type: integer}
+        error: {type: string}
+        active_node: {type: string, description: Named by a standby that cannot reach it.}
