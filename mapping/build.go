@@ -7,19 +7,20 @@ import (
 	"unicode/utf8"
 
 	"github.com/lmr-iwf/iwf/alert"
+	"github.com/lmr-iwf/iwf/mapping/internal/fleet"
 )
 
-// New checks a mapping and builds its table. Its error is [Problems], with every mistake found.
+// New checks a mapping, reads its files and builds its table. Its error is [Problems], with
+// every mistake found; beyond the first 50 in one file they are only counted.
 func New(config Config) (*Table, error) {
 	b := &builder{
 		Table: &Table{
 			identity:     config.Identity,
 			systemByName: map[string]*system{},
 			groupByKey:   map[groupKey]*group{},
-			users:        make([]userEntry, 0, len(config.Users)),
-			userByID:     make(map[alert.ID]int32, len(config.Users)),
 		},
 		statedAt: map[groupDetail]Place{},
+		statedBy: map[*link]statement{},
 	}
 	b.rejectUnknown = b.at(config.Place).oneOf("unknown_users", config.UnknownUsers, "relay", "reject") == "reject"
 
@@ -27,21 +28,28 @@ func New(config Config) (*Table, error) {
 	for i, row := range config.Systems {
 		systems[i] = b.addSystem(row)
 	}
+	files := b.checkFiles(config.Files)
 	for _, row := range config.Groups {
-		b.addGroup(row)
+		b.addGroup(b.at(row.Place), row)
 	}
+	b.loadFiles(files, fleet.Groups)
+	b.reserveUsers(len(config.Users))
 	for _, row := range config.Users {
-		b.addUser(row)
+		b.addUser(b.at(row.Place), row)
 	}
+	b.loadFiles(files, fleet.Users)
 	for i, system := range systems {
 		b.finishSystem(system, config.Systems[i])
 	}
 	b.checkPSIs(config.RequirePSI)
 	b.checkIdentities()
 
-	if len(b.problems) > 0 {
-		b.problems.Sort()
-		return nil, b.problems
+	if b.problems.total > 0 {
+		return nil, b.problems.list()
+	}
+	b.warnings = b.cautions.list()
+	for _, file := range files {
+		b.files = append(b.files, file.summary)
 	}
 	return b.Table, nil
 }
@@ -51,19 +59,38 @@ func New(config Config) (*Table, error) {
 // rows that refer to it.
 type builder struct {
 	*Table
-	problems Problems
-	statedAt map[groupDetail]Place
+	problems, cautions findings
+	statedAt           map[groupDetail]Place
+	statedBy           map[*link]statement
+	// groupsMissing is set once a file of groups has failed, so that references to its rows do not fail too.
+	groupsMissing bool
 }
 
 // cells reads the fields of one row and reports their mistakes at its place.
 type cells struct {
-	problems *Problems
-	place    Place
+	builder *builder
+	place   Place
+	// inFleetFile excuses a row that repeats another, as exported lists do.
+	inFleetFile bool
 }
 
-func (b *builder) at(place Place) cells { return cells{&b.problems, place} }
+func (b *builder) at(place Place) cells { return cells{builder: b, place: place} }
 
-func (c cells) problem(format string, args ...any) { c.problems.Add(c.place, format, args...) }
+func (c cells) problem(format string, args ...any) { c.builder.problems.add(c.place, format, args...) }
+
+func (c cells) warning(format string, args ...any) { c.builder.cautions.add(c.place, format, args...) }
+
+// repeated reports a second row for a unit or talkgroup.
+func (c cells) repeated(key, id string, in *system, earlier Place, saysTheSame bool) {
+	switch {
+	case !c.inFleetFile:
+		c.problem("%s %s of system %s already has a row, at %s", key, id, in.Name, earlier)
+	case saysTheSame:
+		c.warning("skipped: %s %s of system %s has the same row at %s", key, id, in.Name, earlier)
+	default:
+		c.problem("%s %s of system %s already has a different row, at %s", key, id, in.Name, earlier)
+	}
+}
 
 func blank(text string) bool { return strings.TrimSpace(text) == "" }
 
@@ -150,7 +177,7 @@ func (c cells) talkgroup(key, text string, in *system) *link {
 		return nil
 	}
 	number := c.number(key, text, in, in.talkgroups)
-	if number != 0 && in.links[number] == nil {
+	if number != 0 && in.links[number] == nil && !c.builder.groupsMissing {
 		c.problem("%s %s has no row in the groups of system %s", key, in.talkgroups.format(number), in.Name)
 	}
 	return in.links[number]

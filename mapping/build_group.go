@@ -8,22 +8,24 @@ import (
 	"github.com/lmr-iwf/iwf/alert"
 )
 
-func (b *builder) addGroup(row GroupRow) {
-	c := b.at(row.Place)
+// addGroup reports whether the row was new to the table.
+func (b *builder) addGroup(c cells, row GroupRow) bool {
 	system := b.systemNamed(c, row.System)
 	number := c.number("talkgroup", row.Talkgroup, system, system.talkgroups)
 	stated := c.group(row)
 
 	added := &link{system: system, talkgroup: system.talkgroups.format(number), place: row.Place}
 	if earlier, taken := system.links[number]; taken {
-		c.problem("talkgroup %s of system %s already has a row, at %s", added.talkgroup, system.Name, earlier.place)
-		return
+		before := b.statedBy[earlier]
+		c.repeated("talkgroup", added.talkgroup, system, earlier.place, before.group == stated && slices.Equal(before.members, row.Members))
+		return false
 	}
 	if number != 0 {
 		system.links[number] = added
+		b.statedBy[added] = statement{stated, row.Members}
 	}
 	if stated.ID == "" || stated.Service == "" {
-		return
+		return false
 	}
 
 	key := groupKey{stated.Service, stated.ID}
@@ -45,6 +47,13 @@ func (b *builder) addGroup(row GroupRow) {
 		merge(b, c, groupDetail{key, "home"}, &joined.Home, stated.Home)
 	}
 	joined.addMembers(c, row.Members, stated.Home)
+	return true
+}
+
+// statement is what one row says of its MC group.
+type statement struct {
+	group   Group
+	members []string
 }
 
 func (g *group) addMembers(c cells, members []string, home alert.Side) {
@@ -108,7 +117,7 @@ func merge[T comparable](b *builder, c cells, detail groupDetail, agreed *T, sta
 func (b *builder) checkPSIs(required []alert.Service) {
 	for _, service := range required {
 		if i := slices.IndexFunc(b.groups, func(g *group) bool { return g.Service == service && g.PSI == "" }); i >= 0 {
-			b.problems.Add(b.groups[i].links[0].place, "group %s has no PSI: set mc.psi.%s, or psi in each %[2]s group", b.groups[i].ID, service)
+			b.problems.add(b.groups[i].links[0].place, "group %s has no PSI: set mc.psi.%s, or psi in each %[2]s group", b.groups[i].ID, service)
 		}
 	}
 }

@@ -129,12 +129,12 @@ func (b *builder) checkIdentities() {
 	for i, s := range b.systems {
 		for _, earlier := range b.systems[:i] {
 			if id, found := s.template.overlap(earlier.template); found {
-				b.problems.Add(s.place, "user_template can make the same ID as that of system %s at %s, such as %s: put {system} in it",
+				b.problems.add(s.place, "user_template can make the same ID as that of system %s at %s, such as %s: put {system} in it",
 					earlier.Name, earlier.place, id)
 			}
 		}
 		if unit, found := s.radioWithoutRow(b.identity); found {
-			b.problems.Add(s.place, "user_template gives unit %s the gateway's own identity, %s", s.units.format(unit), b.identity)
+			b.problems.add(s.place, "user_template gives unit %s the gateway's own identity, %s", s.units.format(unit), b.identity)
 		}
 	}
 	for i := range b.users {
@@ -145,20 +145,20 @@ func (b *builder) checkIdentities() {
 	for _, group := range b.groups {
 		place := group.links[0].place
 		b.checkNotTaken(group.ID, place)
-		if index, found := b.userByID[group.ID]; found {
-			b.problems.Add(place, "mc_id %s is a group here but a user at %s", group.ID, b.users[index].place())
+		if index, found := b.userByID.find(b.users, group.ID); found {
+			b.problems.add(place, "mc_id %s is a group here but a user at %s", group.ID, b.users[index].place())
 		}
 	}
 }
 
 func (b *builder) checkNotTaken(id alert.ID, place Place) {
 	if id == b.identity {
-		b.problems.Add(place, "mc_id %s is the gateway's own identity", id)
+		b.problems.add(place, "mc_id %s is the gateway's own identity", id)
 		return
 	}
 	for _, s := range b.systems {
 		if unit, found := s.radioWithoutRow(id); found {
-			b.problems.Add(place, "mc_id %s is also what the user_template at %s gives unit %s of system %s: change one, or give that unit a row",
+			b.problems.add(place, "mc_id %s is also what the user_template at %s gives unit %s of system %s: change one, or give that unit a row",
 				id, s.place, s.units.format(unit), s.Name)
 		}
 	}

@@ -1,6 +1,7 @@
 package mapping
 
 import (
+	"slices"
 	"unique"
 
 	"github.com/lmr-iwf/iwf/alert"
@@ -9,11 +10,40 @@ import (
 // rightKeys names the rights, in the order of their bits.
 var rightKeys = [...]string{"allow_alert", "allow_cancel", "allow_cancel_others"}
 
-func (b *builder) addUser(row UserRow) {
-	c := b.at(row.Place)
+// reserveUsers makes room at once, since growing would for a moment hold the table twice.
+func (b *builder) reserveUsers(more int) {
+	const mostOnTrust = 1 << 22 // The count may be of lines that are no rows.
+	more = min(more, mostOnTrust)
+	b.users = slices.Grow(b.users, more)
+	b.userByID.reserve(b.users, more)
+}
+
+// addUser reports whether the row was new to the table.
+func (b *builder) addUser(c cells, row UserRow) bool {
 	system := b.systemNamed(c, row.System)
+	unit := c.number("unit", row.Unit, system, system.units)
+	entry := c.user(row, system)
+	entry.unit = unit
+
+	index := int32(len(b.users))
+	if earlier, taken := system.userByUnit[unit]; taken {
+		c.repeated("unit", system.units.format(unit), system, b.users[earlier].place(), entry.saysTheSameAs(&b.users[earlier]))
+		if b.users[earlier].id == entry.id {
+			return false // A row written twice is one mistake.
+		}
+	} else if unit != 0 {
+		system.userByUnit[unit] = index
+	}
+	if entry.id != "" && system.Name != "" {
+		b.joinEarlierRows(c, &entry, index)
+	}
+	b.users = append(b.users, entry)
+	return true
+}
+
+// user reads all of a row but its unit.
+func (c cells) user(row UserRow, system *system) userEntry {
 	entry := userEntry{
-		unit:      c.number("unit", row.Unit, system, system.units),
 		id:        c.uri("mc_id", row.MCID),
 		name:      c.label("name", row.Name),
 		homeMC:    c.oneOf("home", row.Home, string(alert.LMR), string(alert.MC)) == string(alert.MC),
@@ -38,20 +68,14 @@ func (b *builder) addUser(row UserRow) {
 			}
 		}
 	}
+	return entry
+}
 
-	index := int32(len(b.users))
-	if earlier, taken := system.userByUnit[entry.unit]; taken {
-		c.problem("unit %s of system %s already has a row, at %s", system.units.format(entry.unit), system.Name, b.users[earlier].place())
-		if b.users[earlier].id == entry.id {
-			return // A row written twice is one mistake.
-		}
-	} else if entry.unit != 0 {
-		system.userByUnit[entry.unit] = index
-	}
-	if entry.id != "" && system.Name != "" {
-		b.joinEarlierRows(c, &entry, index)
-	}
-	b.users = append(b.users, entry)
+// saysTheSameAs compares a new row with an earlier one, whose rights may since have come from the user's other rows.
+func (e *userEntry) saysTheSameAs(earlier *userEntry) bool {
+	return e.id == earlier.id && e.name == earlier.name && e.homeMC == earlier.homeMC && e.emergency == earlier.emergency &&
+		e.shared.Value().organization == earlier.shared.Value().organization &&
+		e.stated == earlier.stated && (e.granted^earlier.granted)&e.stated == 0
 }
 
 // joinEarlierRows makes one user of the rows that an MC ID has in several systems.
@@ -65,7 +89,7 @@ func (b *builder) joinEarlierRows(c cells, entry *userEntry, index int32) {
 		last = earlier
 	}
 	if last == nil {
-		b.userByID[entry.id] = index
+		b.userByID.add(b.users, entry.id, index)
 		return
 	}
 	entry.granted = entry.granted&entry.stated | last.granted&^entry.stated

@@ -18,6 +18,7 @@ type Config struct {
 	Systems      []SystemRow `mapstructure:"systems"`
 	Users        []UserRow   `mapstructure:"users"`
 	Groups       []GroupRow  `mapstructure:"groups"`
+	Files        []FileRow   `mapstructure:"files"`
 }
 
 // SystemRow declares an LMR system.
@@ -60,4 +61,33 @@ type GroupRow struct {
 	Multicast string `mapstructure:"multicast"`
 	// Members is for a group with home lmr.
 	Members []string `mapstructure:"members"`
+}
+
+// FileRow names a fleet file: a list of users or groups, as delimited text or an .xlsx
+// workbook. docs/fleet-files.md describes what is read.
+type FileRow struct {
+	Place Place
+	// Kind is "users" or "groups".
+	Kind     string `mapstructure:"kind"`
+	Path     string `mapstructure:"path" is:"path"`
+	Sheet    string `mapstructure:"sheet"`
+	Encoding string `mapstructure:"encoding"`
+
+	// The rest fill in for a missing column or an empty cell.
+	System string `mapstructure:"system"`
+	// MCID is a template, which may hold {system}, and {unit} or {talkgroup}.
+	MCID string `mapstructure:"mc_id"`
+	Name string `mapstructure:"name"`
+	Home string `mapstructure:"home"`
+
+	Organization      string `mapstructure:"organization"`
+	EmergencyGroup    string `mapstructure:"emergency_group"`
+	AllowAlert        string `mapstructure:"allow_alert"`
+	AllowCancel       string `mapstructure:"allow_cancel"`
+	AllowCancelOthers string `mapstructure:"allow_cancel_others"`
+
+	Service   string   `mapstructure:"service"`
+	PSI       string   `mapstructure:"psi"`
+	Multicast string   `mapstructure:"multicast"`
+	Members   []string `mapstructure:"members"`
 }

@@ -2,6 +2,7 @@
 // systems and the URIs of mission-critical (MC) users and groups, and decides
 // where an alert goes.
 //
-// [New] checks rows of text and builds a [Table]. [Table.FromLMR] and
-// [Table.FromMC] then make every check on raising an alert.
+// [New] checks rows of text, from a [Config] and the fleet files that it names, and
+// builds a [Table]. [Table.FromLMR] and [Table.FromMC] then make every check on
+// raising an alert.
 package mapping

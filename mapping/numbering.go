@@ -2,6 +2,7 @@ package mapping
 
 import (
 	"fmt"
+	"math/bits"
 	"strconv"
 	"strings"
 )
@@ -35,6 +36,12 @@ type numbering struct {
 func (n numbering) parse(text string) (id uint32, ok bool) {
 	number, err := strconv.ParseUint(strings.TrimSpace(text), n.radix, 32)
 	return uint32(number), err == nil && number <= uint64(n.highest)
+}
+
+// reserved reports whether an ID fits the system's 16 or 24 bits, but can be no radio's or talkgroup's.
+func (n numbering) reserved(text string) bool {
+	number, err := strconv.ParseUint(text, n.radix, bits.Len32(n.highest))
+	return err == nil && (number == 0 || number > uint64(n.highest))
 }
 
 // format gives the canonical text: plain decimal, or upper-case hexadecimal at full width.

@@ -27,6 +27,8 @@ func (p Place) String() string {
 type Problem struct {
 	Place Place
 	Cause string
+	// omitted is the number of mistakes that this one stands for, if it only counts them.
+	omitted int
 }
 
 // String returns "file:line: cause".
@@ -43,6 +45,14 @@ type Problems []Problem
 // Add appends a problem whose cause is formatted as by fmt.Sprintf.
 func (p *Problems) Add(place Place, format string, args ...any) {
 	*p = append(*p, Problem{Place: place, Cause: fmt.Sprintf(format, args...)})
+}
+
+// Count returns the number of mistakes, with those that were counted but not listed.
+func (p Problems) Count() (count int) {
+	for _, problem := range p {
+		count += max(1, problem.omitted)
+	}
+	return count
 }
 
 // Sort puts the problems in the order of their files and lines.

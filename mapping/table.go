@@ -2,6 +2,7 @@ package mapping
 
 import (
 	"net/netip"
+	"slices"
 
 	"github.com/lmr-iwf/iwf/alert"
 )
@@ -17,9 +18,27 @@ type Table struct {
 	groups       []*group
 	groupByKey   map[groupKey]*group
 	users        []userEntry
-	// userByID holds the index in users of each user's first row.
-	userByID map[alert.ID]int32
+	userByID     idIndex
+
+	files    []FileSummary
+	warnings Problems
 }
+
+// FileSummary says what was loaded from an entry of [Config.Files].
+type FileSummary struct {
+	// File is the path, with the sheet in brackets if one was named.
+	File string
+	// Users and Groups count the rows that were added, without those that were skipped.
+	Users, Groups int
+	// IgnoredColumns holds the headings of the columns that were not read.
+	IgnoredColumns []string
+}
+
+// Files lists what each file gave, in the order of [Config.Files].
+func (t *Table) Files() []FileSummary { return slices.Clone(t.files) }
+
+// Warnings lists the rows of files that were skipped, and what had to be assumed.
+func (t *Table) Warnings() Problems { return slices.Clone(t.warnings) }
 
 // System is an LMR system.
 type System struct {

@@ -110,7 +110,7 @@ func (t *Table) userByUnit(system *system, unit uint32) User {
 // UserByID returns the user behind an MC ID: their first row, or else the radio
 // that a template gives this ID, or else an MC user with the default rights.
 func (t *Table) UserByID(id alert.ID) User {
-	if index, found := t.userByID[id]; found {
+	if index, found := t.userByID.find(t.users, id); found {
 		return t.users[index].user()
 	}
 	if id == t.identity {
@@ -151,7 +151,7 @@ func (t *Table) unitIn(system *system, id alert.ID) string {
 // rowsOf yields a user's rows in the order they were written.
 func (t *Table) rowsOf(id alert.ID) iter.Seq[*userEntry] {
 	return func(yield func(*userEntry) bool) {
-		index, more := t.userByID[id]
+		index, more := t.userByID.find(t.users, id)
 		for more && yield(&t.users[index]) {
 			index = t.users[index].next
 			more = index != 0

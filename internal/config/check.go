@@ -68,6 +68,7 @@ func (l *loader) buildTable(config *Config) {
 		return
 	}
 	config.Table = table
+	l.warnings = append(l.warnings, table.Warnings()...)
 
 	groups := table.Groups()
 	if len(groups) == 0 {

@@ -9,6 +9,7 @@ import (
 
 	"github.com/spf13/viper"
 
+	"github.com/lmr-iwf/iwf/internal/spelling"
 	"github.com/lmr-iwf/iwf/mapping"
 )
 
@@ -134,7 +135,7 @@ func (l *loader) readEnvironment(env []string) {
 func (l *loader) unknownVariable(name string, variables []string) {
 	const ignored = "this variable names no setting and is ignored"
 	inSection := func(s setting) bool { return s.children != nil && strings.HasPrefix(name, s.variable()+"_") }
-	if meant, found := closest(name, variables); found {
+	if meant, found := spelling.Closest(name, variables); found {
 		l.warnings.Add(mapping.Place{File: name}, "%s: did you mean %s?", ignored, meant)
 	} else if slices.ContainsFunc(schema.children, inSection) {
 		l.warnings.Add(mapping.Place{File: name}, ignored)

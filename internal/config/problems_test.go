@@ -53,7 +53,7 @@ func TestOneMistakeGivesOneProblem(t *testing.T) {
 		"\tlisten: x\nlog: {}":               `8: not valid YAML (found character that cannot start any token): indent with spaces`,
 		"  timeout: 1s\n listen: x\n\n\n":    `9: not valid YAML (did not find expected key)`,
 		"log: {level: info\nhttp: {}\n":      `8: not valid YAML (did not find expected ',' or '}')`,
-		"data_dir:\u00a0x\nlog: {}":          `8: not valid YAML (could not find expected ':'): line 8 holds a no-break space`,
+		"```\n":                              "8: not valid YAML (found character that cannot start any token): remove the ``` lines",
 		"log: *nowhere\n\n":                  `8: not valid YAML (unknown anchor 'nowhere' referenced)`,
 		"\n# Feuerwehr M\xfcnchen":           `9: this line is not UTF-8, perhaps Windows-1252`,
 		"\x1a":                               `8: this line holds the control character U+001A`,

@@ -4,6 +4,8 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+
+	"github.com/lmr-iwf/iwf/internal/spelling"
 )
 
 // unknownKey describes a key that a section or row does not have, and guesses what was meant.
@@ -22,7 +24,7 @@ func unknownKey(parent setting, key string) string {
 	if name, _, found := strings.Cut(key, ":"); found && slices.Contains(names, name) {
 		return cause + ": put a space after the colon"
 	}
-	if meant, found := closest(key, names); found {
+	if meant, found := spelling.Closest(key, names); found {
 		return fmt.Sprintf("%s: did you mean %q?", cause, meant)
 	}
 	if homes := keysEndingIn(schema, key); len(homes) > 0 {
@@ -43,34 +45,4 @@ func keysEndingIn(section setting, end string) []string {
 		}
 	}
 	return keys
-}
-
-// closest finds the name that is the fewest slips of the finger from a word, if any is near.
-func closest(word string, names []string) (name string, found bool) {
-	fewest := min(2, len(word)/2) + 1
-	for _, candidate := range names {
-		if slips := editDistance(strings.ToLower(word), strings.ToLower(candidate)); slips < fewest {
-			name, fewest = candidate, slips
-		}
-	}
-	return name, name != ""
-}
-
-// editDistance is Levenshtein's, over bytes.
-func editDistance(a, b string) int {
-	row := make([]int, len(b)+1)
-	for j := range row {
-		row[j] = j
-	}
-	for i := range len(a) {
-		diagonal := row[0]
-		row[0] = i + 1
-		for j := range len(b) {
-			if a[i] != b[j] {
-				diagonal++
-			}
-			diagonal, row[j+1] = row[j+1], min(diagonal, row[j]+1, row[j+1]+1)
-		}
-	}
-	return row[len(b)]
 }

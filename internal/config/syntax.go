@@ -3,10 +3,8 @@ package config
 import (
 	"bytes"
 	"errors"
-	"fmt"
 	"io"
 	"regexp"
-	"slices"
 	"sort"
 	"strings"
 	"unicode"
@@ -50,7 +48,25 @@ func (l *loader) decodeText(raw []byte) (string, bool) {
 			return "", false
 		}
 	}
-	return text, true
+	return withPlainSpaces(text), true
+}
+
+// quotedOrSpacing matches text in quotes, or else blanks where YAML gives them a meaning.
+var quotedOrSpacing = regexp.MustCompile(`(?m)"(?:[^"\\\n]|\\.)*"|'[^'\n]*'|(?:^|[-:,{\[])[ \x{A0}]+|[ \x{A0}]+(?:[#}\]]|$)`)
+
+// withPlainSpaces mends what copying from a web page or a PDF leaves behind, unseen:
+// no-break spaces, which YAML does not take for spaces. Those inside a value stay.
+func withPlainSpaces(text string) string {
+	const noBreakSpace = "\u00A0"
+	if !strings.Contains(text, noBreakSpace) {
+		return text
+	}
+	return quotedOrSpacing.ReplaceAllStringFunc(text, func(match string) string {
+		if match[0] == '"' || match[0] == '\'' {
+			return match
+		}
+		return strings.ReplaceAll(match, noBreakSpace, " ")
+	})
 }
 
 // parseYAML returns the file's one document, or nil if it is empty.
@@ -102,11 +118,8 @@ func (l *loader) syntaxProblem(text string, err error) {
 	}
 	if strings.HasPrefix(strings.TrimLeft(lines[index], " "), "\t") {
 		advice = "indent with spaces, not tabs"
-	} else if i := slices.IndexFunc(lines[:index+1], hasNoBreakSpace); i >= 0 {
-		advice = fmt.Sprintf("line %d holds a no-break space, which YAML does not take for a space", i+1)
+	} else if strings.HasPrefix(lines[index], "```") {
+		advice = "remove the ``` lines, which were copied with the text"
 	}
 	l.problems.Add(l.line(index+1), "not valid YAML (%s): %s", cause, advice)
 }
-
-// hasNoBreakSpace finds what copying from a web page or a PDF leaves behind, unseen.
-func hasNoBreakSpace(line string) bool { return strings.ContainsRune(line, '\u00A0') }

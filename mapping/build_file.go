@@ -1,0 +1,170 @@
+package mapping
+
+import (
+	"errors"
+	"io"
+	"io/fs"
+	"os"
+	"strings"
+
+	"github.com/lmr-iwf/iwf/mapping/internal/fleet"
+	"github.com/lmr-iwf/iwf/mapping/internal/sheet"
+)
+
+const talkgroupPlaceholder = "{talkgroup}"
+
+// fileLoader streams the rows of one fleet file into the table.
+type fileLoader struct {
+	*builder
+	entry   FileRow
+	kind    fleet.Kind
+	list    *fleet.List
+	summary FileSummary
+}
+
+// Problem implements [fleet.Reporter].
+func (f *fileLoader) Problem(line int, format string, args ...any) {
+	f.problems.add(Place{File: f.summary.File, Line: line}, format, args...)
+}
+
+// Warning implements [fleet.Reporter].
+func (f *fileLoader) Warning(line int, format string, args ...any) {
+	f.cautions.add(Place{File: f.summary.File, Line: line}, format, args...)
+}
+
+// checkFiles gives a loader for each sound entry. A mistake in an entry is reported
+// there, once, and not in every row that would take it as a default.
+func (b *builder) checkFiles(entries []FileRow) []*fileLoader {
+	var loaders []*fileLoader
+	for _, entry := range entries {
+		f := &fileLoader{builder: b, entry: entry, kind: fleet.Kind(strings.ToLower(strings.TrimSpace(entry.Kind)))}
+		if f.summary.File = entry.Path; entry.Sheet != "" {
+			f.summary.File += "[" + entry.Sheet + "]"
+		}
+		before := b.problems.total
+		if f.checkEntry(); b.problems.total == before {
+			loaders = append(loaders, f)
+		} else if f.kind != fleet.Users {
+			b.groupsMissing = true
+		}
+	}
+	return loaders
+}
+
+func (f *fileLoader) checkEntry() {
+	e, c := f.entry, f.at(f.entry.Place)
+	c.present("path", e.Path)
+	if !blank(e.System) {
+		f.systemNamed(c, e.System)
+	}
+	exampleID := "sip:example@example.org"
+	if !blank(e.MCID) {
+		exampleID = f.expand("system", "1")
+	}
+	switch f.kind {
+	case fleet.Users:
+		c.user(UserRow{
+			MCID: exampleID, Name: e.Name, Organization: e.Organization, Home: e.Home,
+			AllowAlert: e.AllowAlert, AllowCancel: e.AllowCancel, AllowCancelOthers: e.AllowCancelOthers,
+		}, &system{})
+		if !blank(e.Service+e.PSI+e.Multicast) || len(e.Members) > 0 {
+			c.problem("service, psi, multicast and members are for a file of groups")
+		}
+	case fleet.Groups:
+		c.group(GroupRow{MCID: exampleID, Service: e.Service, Name: e.Name, PSI: e.PSI, Home: e.Home, Multicast: e.Multicast})
+		if !blank(e.Organization + e.EmergencyGroup + e.AllowAlert + e.AllowCancel + e.AllowCancelOthers) {
+			c.problem("organization, emergency_group and the allow_ keys are for a file of users")
+		}
+	default:
+		c.problem("kind %.40q is neither users nor groups", e.Kind)
+	}
+}
+
+// expand fills in the entry's mc_id. The placeholder of the other kind stays, and makes no valid ID.
+func (f *fileLoader) expand(system, number string) string {
+	placeholder := unitPlaceholder
+	if f.kind == fleet.Groups {
+		placeholder = talkgroupPlaceholder
+	}
+	return strings.ReplaceAll(strings.ReplaceAll(f.entry.MCID, systemPlaceholder, system), placeholder, number)
+}
+
+func (b *builder) loadFiles(loaders []*fileLoader, kind fleet.Kind) {
+	for _, f := range loaders {
+		if f.kind != kind {
+			continue
+		}
+		before := b.problems.total
+		f.load()
+		switch {
+		case b.problems.total > before:
+			b.groupsMissing = b.groupsMissing || kind == fleet.Groups
+		case f.summary.Users+f.summary.Groups == 0:
+			f.Warning(0, "this file adds no %s", kind)
+		}
+	}
+}
+
+func (f *fileLoader) load() {
+	source, size, err := openRegular(f.entry.Path)
+	if err != nil {
+		if pathError, found := errors.AsType[*fs.PathError](err); found {
+			err = pathError.Err
+		}
+		f.at(f.entry.Place).problem("cannot read %q: %v", f.entry.Path, err)
+		return
+	}
+	defer func() { _ = source.Close() }()
+
+	file, err := sheet.Open(io.NewSectionReader(source, 0, size), sheet.Options{Sheet: f.entry.Sheet, Encoding: f.entry.Encoding})
+	if err != nil {
+		line := 0
+		if remark, found := errors.AsType[*sheet.Remark](err); found {
+			line = remark.Line
+		}
+		f.Problem(line, "%v", err)
+		return
+	}
+	if file.Assumption != nil {
+		f.Warning(file.Assumption.Line, "%v", file.Assumption)
+	}
+	if f.list = fleet.Find(file, f.kind, f); f.list == nil || !f.hasRequiredColumns() {
+		return
+	}
+	f.summary.IgnoredColumns = f.list.Ignored()
+	add := f.addGroupRecord
+	if f.kind == fleet.Users {
+		add = f.addUserRecord
+		f.reserveUsers(file.Lines)
+	}
+	for record := range f.list.Records() {
+		add(record)
+	}
+}
+
+// openRegular refuses pipes and devices, which could hold up the start for ever and cannot be read twice.
+func openRegular(path string) (file *os.File, size int64, err error) {
+	if info, err := os.Stat(path); err == nil && !info.Mode().IsRegular() {
+		return nil, 0, errors.New("it is not a regular file")
+	}
+	if file, err = os.Open(path); err != nil {
+		return nil, 0, err
+	}
+	if size, err = file.Seek(0, io.SeekEnd); err != nil {
+		return nil, 0, errors.Join(err, file.Close())
+	}
+	return file, size, nil
+}
+
+func (f *fileLoader) hasRequiredColumns() bool {
+	c := f.at(f.entry.Place)
+	hasSystem := f.list.Has(fleet.System) || !blank(f.entry.System)
+	if !hasSystem {
+		c.problem("system is missing, and %q has no System column", f.entry.Path)
+	}
+	hasMCID := f.kind == fleet.Users || f.list.Has(fleet.MCID) || !blank(f.entry.MCID)
+	if !hasMCID {
+		c.problem(`mc_id is missing, and %q has no MC ID column: give a template, such as "sip:tg{talkgroup}@mc.example.org"`, f.entry.Path)
+	}
+	return hasSystem && hasMCID
+}

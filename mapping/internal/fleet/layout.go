@@ -1,0 +1,162 @@
+package fleet
+
+import (
+	"regexp"
+	"slices"
+	"strings"
+
+	"github.com/lmr-iwf/iwf/mapping/internal/sheet"
+)
+
+// headRows is how far down a table may start.
+const headRows = 100
+
+// radix is what a file says of the radix of its IDs.
+type radix int
+
+const (
+	radixOfSystem radix = iota
+	radixDecimal
+	radixUnstated
+)
+
+// layout says where a file's table starts, and what its columns mean.
+type layout struct {
+	reading sheet.Reading
+	// start is the line of the header, or of the first row if there is none.
+	start   int
+	header  []string
+	width   int
+	columns []column
+	radix   radix
+	// rivals are pairs of columns that claim one key, and unknown those that claim none.
+	rivals  [][2]int
+	unknown []int
+}
+
+type column struct {
+	meaning
+	index int
+}
+
+func (l *layout) column(key Key) *column {
+	for i := range l.columns {
+		if l.columns[i].key == key {
+			return &l.columns[i]
+		}
+	}
+	return nil
+}
+
+// findLayout takes the row, under any delimiter, that names the most columns. Titles
+// and export details name fewer. Failing that, it looks for a list with no header.
+func findLayout(file *sheet.File, kind Kind) *layout {
+	var best, headerless *layout
+	for _, reading := range file.Readings {
+		head := headOf(reading)
+		for _, row := range head {
+			if found := fromHeader(reading, row, kind); found != nil && (best == nil || len(found.columns) > len(best.columns)) {
+				best = found
+			}
+		}
+		if found := withoutHeader(reading, head); found != nil && (headerless == nil || found.start < headerless.start) {
+			headerless = found
+		}
+	}
+	if best != nil {
+		return best
+	}
+	return headerless
+}
+
+// headOf gives the first rows that hold anything, tidied.
+func headOf(reading sheet.Reading) []sheet.Row {
+	var head []sheet.Row
+	for row := range reading.Rows {
+		row.Cells = tidied(row.Cells)
+		if row.Fault == "" && filled(row.Cells) == 0 {
+			continue
+		}
+		if head = append(head, row); len(head) == headRows {
+			break
+		}
+	}
+	return head
+}
+
+func fromHeader(reading sheet.Reading, row sheet.Row, kind Kind) *layout {
+	if row.Fault != "" {
+		return nil
+	}
+	l := &layout{reading: reading, start: row.Line, header: row.Cells, width: len(row.Cells)}
+	// An AnyTone contact list keeps talkgroups, too, under "Radio ID".
+	isContactList := slices.ContainsFunc(row.Cells, func(heading string) bool { return fold(heading) == "calltype" })
+	for index, heading := range row.Cells {
+		folded := fold(heading)
+		if isContactList && folded == "radioid" {
+			folded = "id"
+		}
+		if meant, known := headingsOf[kind].meaningOf(folded); known {
+			l.add(column{meant, index})
+		} else if heading != "" {
+			l.unknown = append(l.unknown, index)
+		}
+	}
+	id := l.column(ID)
+	// One known word alone may be a comment, or the name in a row such as "16,Talkgroup".
+	if id == nil || len(l.columns) == 1 && (looksLikeID(row.Cells[0]) || strings.HasPrefix(row.Cells[id.index], "#")) {
+		return nil
+	}
+	if id.decimal {
+		l.radix = radixDecimal
+	}
+	return l
+}
+
+func (l *layout) add(added column) {
+	switch earlier := l.column(added.key); {
+	case earlier == nil:
+		l.columns = append(l.columns, added)
+	case added.key != Name || added.rank == earlier.rank:
+		l.rivals = append(l.rivals, [2]int{earlier.index, added.index})
+	case added.rank < earlier.rank:
+		l.unknown = append(l.unknown, earlier.index)
+		*earlier = added
+	default:
+		l.unknown = append(l.unknown, added.index)
+	}
+}
+
+var (
+	recorderMode = regexp.MustCompile(`^([ADMT][Ee]?|E)$`)
+	op25Priority = regexp.MustCompile(`^\d{0,3}$`)
+)
+
+// withoutHeader knows the lists of trunk-recorder and op25. Only comments and titles of
+// one cell may come first: anything wider is a header that was not understood.
+func withoutHeader(reading sheet.Reading, head []sheet.Row) *layout {
+	first := slices.IndexFunc(head, func(row sheet.Row) bool {
+		return row.Fault != "" || !isComment(row.Cells) && (filled(row.Cells) > 1 || looksLikeID(row.Cells[0]))
+	})
+	if first < 0 || head[first].Fault != "" || !looksLikeID(head[first].Cells[0]) {
+		return nil
+	}
+	cells := slices.Concat(head[first].Cells, make([]string, 3))
+	l := &layout{reading: reading, start: head[first].Line, radix: radixUnstated, columns: []column{{meaning{key: ID}, 0}, {meaning{key: Name}, 1}}}
+	switch {
+	case recorderMode.MatchString(cells[2]) && len(head[first].Cells) >= 7:
+		// Decimal, Hex, Mode, Alpha Tag, Description, Tag, Category, Priority
+		l.radix, l.columns[1].index, l.width = radixDecimal, 3, max(8, len(head[first].Cells))
+	case isDigits(cells[1]) || strings.Contains(cells[1], "@") || strings.HasPrefix(cells[1], "tel:"):
+		return nil // The second cell is no name.
+	case filled(cells[1:]) == 0 && first > 0 && !isComment(head[first-1].Cells):
+		return nil // Above a single column, a title cannot be told from a heading such as Hex.
+	case reading.Delimiter == '\t' && op25Priority.MatchString(cells[2]) && filled(cells[3:]) == 0:
+		l.width = 3
+	case filled(cells[2:]) == 0:
+		l.width = 2
+	default:
+		return nil
+	}
+	return l
+}

@@ -1,0 +1,93 @@
+package sheet
+
+import (
+	"bytes"
+	"cmp"
+	"fmt"
+	"unicode/utf8"
+
+	"golang.org/x/text/encoding"
+	"golang.org/x/text/encoding/charmap"
+	"golang.org/x/text/encoding/htmlindex"
+	"golang.org/x/text/encoding/unicode"
+)
+
+// knownEncoding gives the encoding that a file's first bytes show, or else the one named, or else nil.
+func knownEncoding(start []byte, name string) (encoding.Encoding, error) {
+	var named encoding.Encoding
+	if name != "" {
+		var err error
+		if named, err = htmlindex.Get(name); err != nil {
+			return nil, fmt.Errorf("encoding %.40q is unknown: use a name such as utf-8, utf-16le, windows-1252 or shift_jis", name)
+		}
+	}
+	// In UTF-16, half of each digit and delimiter is a zero byte.
+	var zeros [2]int
+	for i, b := range start {
+		if b == 0 {
+			zeros[i%2]++
+		}
+	}
+	mostlyAt := func(i int) bool { return zeros[i] > len(start)/8 && zeros[i] > 4*zeros[1-i] }
+	switch {
+	case bytes.HasPrefix(start, []byte("\xEF\xBB\xBF")):
+		return unicode.UTF8BOM, nil
+	case bytes.HasPrefix(start, []byte("\xFF\xFE")), mostlyAt(1):
+		return unicode.UTF16(unicode.LittleEndian, unicode.UseBOM), nil
+	case bytes.HasPrefix(start, []byte("\xFE\xFF")), mostlyAt(0):
+		return unicode.UTF16(unicode.BigEndian, unicode.UseBOM), nil
+	}
+	return named, nil
+}
+
+// evidence gathers what a file's bytes say of its encoding. Each field is the first such line, or 0.
+type evidence struct{ utf8, notUTF8, notWestern int }
+
+func (e *evidence) add(line int, text []byte) {
+	if utf8.Valid(text) {
+		if e.utf8 == 0 && utf8.RuneCount(text) < len(text) {
+			e.utf8 = line
+		}
+		return
+	}
+	e.notUTF8 = cmp.Or(e.notUTF8, line)
+	if !looksWestern(text) {
+		e.notWestern = cmp.Or(e.notWestern, line)
+	}
+}
+
+// looksWestern holds if Windows-1252 makes plausible words of a line. Other scripts
+// give it long runs of accented letters, or bytes that it has no letter for.
+func looksWestern(text []byte) bool {
+	const longestRun = 3
+	run := 0
+	for _, b := range text {
+		if run++; b < utf8.RuneSelf || b == '\xA0' {
+			run = 0
+		}
+		if run > longestRun || charmap.Windows1252.DecodeByte(b) == utf8.RuneError {
+			return false
+		}
+	}
+	for i := range text {
+		if _, size := utf8.DecodeRune(text[i:]); size > 1 {
+			return false
+		}
+	}
+	return true
+}
+
+// verdict gives nil for UTF-8, which needs no decoding. One code page cannot be told
+// from another for certain, so Windows-1252 comes with the line to look at.
+func (e *evidence) verdict() (assumed encoding.Encoding, assumption *Remark, err error) {
+	const advice = "save the file as UTF-8, or set encoding in its entry"
+	switch {
+	case e.notUTF8 == 0:
+		return nil, nil, nil
+	case e.utf8 != 0:
+		return nil, nil, remark(e.notUTF8, "this line is not UTF-8, though line %d is: %s", e.utf8, advice)
+	case e.notWestern != 0:
+		return nil, nil, remark(e.notWestern, "this line is not UTF-8, and does not look like Windows-1252: %s", advice)
+	}
+	return charmap.Windows1252, remark(e.notUTF8, "this line is not UTF-8, so the file is read as Windows-1252: to be sure of its names, %s", advice), nil
+}
