@@ -21,7 +21,7 @@ nats:
   # tls: {cert: iwf.pem, key: iwf.key}
 
 http:
-  listen: 127.0.0.1:8080          # /healthz and /readyz
+  listen: 127.0.0.1:8080          # the console, API and metrics; off loopback, also set a token
 
 # The MC system, over SIP.
 mc:

@@ -38,7 +38,9 @@ type Gateway struct {
 // Link is the state of the way to an LMR system.
 type Link struct {
 	System string
-	Up     bool
+	// Peer names one of several parts of the system, such as a repeater. It is empty for the whole.
+	Peer string
+	Up   bool
 	// Detail says why the link is down.
 	Detail string
 }

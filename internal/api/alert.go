@@ -133,6 +133,8 @@ type Page struct {
 type AlertDetail struct {
 	Alert
 	Events []Event `json:"events"`
+	// HistoryProblem says why Events could not be read.
+	HistoryProblem string `json:"history_problem,omitempty"`
 }
 
 // Cancel is an operator's request to end an alert.

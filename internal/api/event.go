@@ -45,8 +45,10 @@ type Event struct {
 	By        alert.ID     `json:"by,omitempty"`
 	Operator  string       `json:"operator,omitempty"`
 	Note      string       `json:"note,omitempty"`
-	// Suppressed counts the like events that were left out before this one.
+	// Suppressed is set on an event that stands for that many like ones, which were left out.
 	Suppressed int `json:"suppressed,omitempty"`
+	// Alert is how the alert ended, on a "closed" event.
+	Alert *Alert `json:"alert,omitempty"`
 }
 
 // Format is that of an export.

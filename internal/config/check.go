@@ -20,6 +20,10 @@ func (l *loader) checkSettings(config *Config) {
 		}
 	}
 	l.checkNetwork(config.MC)
+	if http := config.HTTP; !isLoopback(http.Listen) && !http.Token.IsSet() && l.sound("http.listen", "http.token", "http.token_file") {
+		l.problems.Add(l.placeOf("http.listen"),
+			"http.listen (%s) is not on loopback, so anyone could read and cancel alerts: set http.token or http.token_file", http.Listen)
+	}
 	offnet := config.Offnet
 	if l.sound("offnet.tfe1", "offnet.tfe2") && offnet.TFE2 >= offnet.TFE1 {
 		l.problems.Add(l.placeOf("offnet.tfe2", "offnet.tfe1"),

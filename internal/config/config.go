@@ -29,6 +29,7 @@ type Config struct {
 	Log     Log            `mapstructure:"log"`
 	NATS    NATS           `mapstructure:"nats"`
 	HTTP    HTTP           `mapstructure:"http"`
+	History History        `mapstructure:"history"`
 	MC      MC             `mapstructure:"mc"`
 	Offnet  Offnet         `mapstructure:"offnet"`
 	Limits  Limits         `mapstructure:"limits"`
@@ -57,6 +58,15 @@ type Limits struct {
 // HTTP holds the settings of the HTTP server.
 type HTTP struct {
 	Listen string `mapstructure:"listen" default:"127.0.0.1:8080" is:"listen"`
+	// Token is asked for by the API and /metrics. It is required off loopback.
+	Token     Secret `mapstructure:"token"`
+	TokenFile string `mapstructure:"token_file" is:"path"`
+}
+
+// History bounds the record of events. The oldest go first.
+type History struct {
+	Retention time.Duration `mapstructure:"retention" default:"168h" min:"1m"`
+	MaxBytes  int           `mapstructure:"max_bytes" default:"268435456" min:"1048576"`
 }
 
 // MC holds the settings of the SIP side.

@@ -40,10 +40,15 @@ type courier struct {
 	// lastFailure is why the last attempt failed, and nil if it did not.
 	lastFailure *alert.Refusal
 	backoff     timer
+
+	trace trace
 }
 
 // poke has a courier look at its errand again.
 func (c *Core) poke(co *courier) {
+	if l, isLeg := co.errand.(*Leg); isLeg {
+		c.alerts.follow(l)
+	}
 	if co.inFlight != nil {
 		return
 	}

@@ -17,20 +17,21 @@ type alertIndex struct {
 	byGroup    map[groupKey]map[*Alert]bool
 	fromOrigin map[linkName]int
 	lastSerial uint64
+	tally
 }
 
 type radio struct{ system, unit string }
 
 func newAlertIndex() alertIndex {
 	return alertIndex{
-		byID: map[string]*Alert{}, byUser: map[alert.ID][]*Alert{},
+		byID: map[string]*Alert{}, byUser: map[alert.ID][]*Alert{}, tally: newTally(),
 		byRadio: map[radio][]*Alert{}, byGroup: map[groupKey]map[*Alert]bool{}, fromOrigin: map[linkName]int{},
 	}
 }
 
 func (x *alertIndex) add(a *Alert) {
 	x.lastSerial = max(x.lastSerial, a.Serial)
-	x.byID[a.ID] = a
+	x.byID[a.ID], x.inOrder = a, append(x.inOrder, a)
 	x.fromOrigin[a.from.origin()]++
 	if x.byGroup[a.groupKey()] == nil {
 		x.byGroup[a.groupKey()] = map[*Alert]bool{}
@@ -44,6 +45,7 @@ func (x *alertIndex) add(a *Alert) {
 
 func (x *alertIndex) remove(a *Alert) {
 	delete(x.byID, a.ID)
+	x.forget(a)
 	x.fromOrigin[a.from.origin()]--
 	delete(x.byGroup[a.groupKey()], a)
 	removeFrom(x.byUser, a.User, a)

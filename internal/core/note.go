@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"github.com/lmr-iwf/iwf/alert"
+	"github.com/lmr-iwf/iwf/internal/api"
 )
 
 // NoteKind says what happened.
@@ -71,6 +72,13 @@ type Note struct {
 	CallID   string
 	Priority Priority
 
+	// Latency is set on a leg's first delivery of the alert, and on that of its cancel.
+	Latency time.Duration
+	// Chatter marks the notes of a leg that keeps being sent new positions or repeats.
+	Chatter bool
+	// Final is the whole alert, on a Closed note.
+	Final *api.Alert
+
 	// The states of TS 24.281 annex G after the event. State is set on the MC leg
 	// only, and Emergency goes with it and with CallState.
 	State      SenderState
@@ -81,11 +89,15 @@ type Note struct {
 
 func (c *Core) note(note Note) {
 	note.Time = c.now
+	if note.Kind == Closed {
+		note.Final = new(c.view(c.alerts.lastClosed))
+	}
 	c.effects.Notes = append(c.effects.Notes, note)
 }
 
 func (c *Core) noteLeg(l *Leg, note Note) {
 	note.Alert, note.Place = l.alert.Facts, l.Place
+	l.annotate(c.now, &note)
 	if l.toServer() {
 		note.State, note.Emergency = l.State, c.inEmergency(l.alert.Service, l.alert.User)
 	}

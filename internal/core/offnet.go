@@ -42,6 +42,7 @@ func (e Silence) apply(c *Core) {
 		return
 	}
 	a.ContactLost = true
+	c.alerts.recount(a)
 	c.progress(a)
 	c.note(Note{Kind: ContactLost, Alert: a.Facts, Place: a.source().Place})
 	if c.settings.CancelOnSilence {

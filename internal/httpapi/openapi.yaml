@@ -178,7 +178,8 @@ components:
       allOf: [{$ref: "#/components/schemas/Alert"}]
       required: [events]
       properties:
-        events: {type: array, items: {$ref: "#/components/schemas/Event"}}
+        events: {type: array, description: "The latest 2000, oldest first.", items: {$ref: "#/components/schemas/Event"}}
+        history_problem: {type: string, description: Why the events could not be read.}
     Cancel:
       type: object
       required: [by]
@@ -218,7 +219,8 @@ components:
         by: {type: string, description: Who cancelled or acknowledged.}
         operator: {type: string}
         note: {type: string}
-        suppressed: {type: integer, description: How many like events were left out before this one.}
+        suppressed: {type: integer, description: "This event stands for that many like ones, which were left out."}
+        alert: {$ref: "#/components/schemas/Alert", description: "How the alert ended, on a `closed` event."}
     Status:
       type: object
       required: [time, node, role, active_node, version, started_at, store, history, counts, links, affiliations,

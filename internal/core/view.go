@@ -1,0 +1,241 @@
+package core
+
+import (
+	"cmp"
+	"slices"
+	"time"
+
+	"github.com/lmr-iwf/iwf/alert"
+	"github.com/lmr-iwf/iwf/internal/api"
+	"github.com/lmr-iwf/iwf/mapping"
+)
+
+// maxListed is how many groups, and how many calls, a Summary names.
+const maxListed = 200
+
+// Inspect is the event that runs a function on the core's goroutine. The views in
+// this file are copies, which it may hand to any other.
+type Inspect func(*Core)
+
+func (e Inspect) apply(c *Core) { e(c) }
+
+// Table returns the mapping in use.
+func (c *Core) Table() *mapping.Table { return c.table }
+
+// Page lists the newest alerts whose serial numbers are below before, or the newest of
+// all if that is 0. next is the before of the following page, and 0 if there is none.
+func (c *Core) Page(before uint64, limit int) (page api.Page, next uint64) {
+	alerts := c.alerts.inOrder
+	if before != 0 {
+		end, _ := slices.BinarySearchFunc(alerts, before, func(a *Alert, serial uint64) int { return cmp.Compare(a.Serial, serial) })
+		alerts = alerts[:end]
+	}
+	page.Open = len(c.alerts.byID)
+	page.Alerts = make([]api.Alert, 0, min(limit, page.Open))
+	for _, a := range slices.Backward(alerts) {
+		if a.closed {
+			continue
+		}
+		if len(page.Alerts) == limit {
+			return page, next
+		}
+		page.Alerts, next = append(page.Alerts, c.view(a)), a.Serial
+	}
+	return page, 0
+}
+
+// View returns an alert that is not closed, or nil.
+func (c *Core) View(id string) *api.Alert {
+	if a := c.alerts.byID[id]; a != nil {
+		return new(c.view(a))
+	}
+	return nil
+}
+
+func (c *Core) view(a *Alert) api.Alert {
+	radio := a.source()
+	if radio.Place.Side != alert.LMR {
+		radio = cmp.Or(find(a.Legs, func(l *Leg) bool { return l.Place.Side == alert.LMR }), radio)
+	}
+	view := api.Alert{
+		ID: a.ID, Origin: a.Origin, State: api.Open, Subject: Describe(a.Facts, radio.Place, c.table), Cause: a.Cause,
+		RaisedAt: a.RaisedAt, LocationAvailable: a.Location != nil, Location: a.Location, ContactLost: a.ContactLost,
+		Legs: make([]api.Leg, len(a.Legs)),
+	}
+	if e := a.Ending; e != nil {
+		view.State = api.Cancelling
+		view.Cancelled = &api.Cancellation{At: e.At, By: e.By, Link: e.From.String(), Operator: e.Operator, Note: e.Note}
+	}
+	if a.closed {
+		view.State, view.ClosedAt = api.Closed, c.now
+	}
+	for i, l := range a.Legs {
+		view.Legs[i] = l.view()
+	}
+	return view
+}
+
+// Describe says whom some facts are about, as they are known at a place.
+func Describe(a Facts, at Place, table *mapping.Table) api.Subject {
+	group, _ := table.Group(a.Service, a.Group)
+	return api.Subject{
+		MCID: a.User, Name: a.Name, Organization: a.Organization, Service: a.Service, Group: a.Group, GroupName: group.Name,
+		System: at.System, Unit: at.Unit, Talkgroup: at.Talkgroup,
+	}
+}
+
+// Address tells a place from the others on its link.
+func (p Place) Address() string {
+	if p.Multicast.IsValid() {
+		return p.Multicast.String()
+	}
+	return cmp.Or(p.Talkgroup, string(p.Member))
+}
+
+func (l *Leg) view() api.Leg {
+	view := api.Leg{
+		Link: l.Place.String(), To: l.Place.Address(), State: l.plainState(),
+		Attempts: l.trace.attempts, Acknowledgers: slices.Clone(l.Acknowledgers),
+	}
+	if trouble := cmp.Or(l.Refusal, l.lastFailure); trouble != nil && !l.Done {
+		view.Reason, view.Detail = trouble.Reason, trouble.Detail
+	}
+	switch {
+	case l.Source:
+	case l.trace.latency != 0:
+		view.LatencyMS = api.Milliseconds(l.trace.latency)
+	case !l.ConfirmedAt.IsZero():
+		view.LatencyMS = api.Milliseconds(l.ConfirmedAt.Sub(l.alert.RaisedAt))
+	}
+	view.Receipt = string(l.Receipt)
+	switch {
+	case l.Receipt == ReceiptMissing:
+		view.Note = NoReceiptHint
+	case l.Receipt == "" && view.State == api.LegDelivered && l.toServer():
+		view.Receipt = "awaited"
+	}
+	return view
+}
+
+func (l *Leg) plainState() api.LegState {
+	switch due := l.outstanding(); {
+	case l.Done:
+		return api.LegCancelled
+	case l.Refusal != nil:
+		return api.LegRefused
+	case due == KindAlert && l.failures > 0:
+		return api.LegRetrying
+	case due == KindAlert:
+		return api.LegPending
+	case !l.alert.raised():
+		return api.LegCancelling
+	case l.Source:
+		return api.LegOrigin
+	}
+	return api.LegDelivered
+}
+
+// Backlog is the legs that still have an alert or a cancel to deliver on one link.
+type Backlog struct {
+	Waiting int
+	Oldest  time.Time
+}
+
+// Summary is the core's part of a gateway's status.
+type Summary struct {
+	Counts api.Counts
+	// Backlogs are by link. All members count as the MC side.
+	Backlogs map[Place]Backlog
+	Groups   []api.Group
+	Calls    []api.Call
+}
+
+// Summary takes no longer for there being many alerts.
+func (c *Core) Summary() Summary {
+	x := &c.alerts
+	s := Summary{
+		Counts:   api.Counts{Open: len(x.byID), Cancelling: len(x.cancelling), ContactLost: len(x.contactLost), Calls: len(c.calls)},
+		Backlogs: map[Place]Backlog{}, Groups: []api.Group{}, Calls: []api.Call{},
+	}
+	for name, backlog := range x.backlogs {
+		if len(*backlog) > 0 {
+			s.Backlogs[Place{Side: name.side, System: name.peer}] = Backlog{len(*backlog), backlog.next()}
+		}
+	}
+	for _, g := range c.groups {
+		if g.InProgress == Ordinary {
+			continue
+		}
+		if s.Counts.Groups++; len(s.Groups) < maxListed {
+			s.Groups = append(s.Groups, api.Group{Subject: c.describeUser(g.key(), g.By, Place{}), State: string(g.InProgress)})
+		}
+	}
+	for _, call := range c.calls {
+		if len(s.Calls) == maxListed {
+			break
+		}
+		s.Calls = append(s.Calls, c.viewCall(call))
+	}
+	slices.SortFunc(s.Groups, func(a, b api.Group) int {
+		return cmp.Or(cmp.Compare(a.Group, b.Group), cmp.Compare(a.Service, b.Service))
+	})
+	slices.SortFunc(s.Calls, func(a, b api.Call) int { return cmp.Compare(a.ID, b.ID) })
+	return s
+}
+
+func (c *Core) describeUser(group groupKey, id alert.ID, at Place) api.Subject {
+	facts := Facts{Service: group.service, Group: group.id, User: id}
+	if id != "" {
+		user := c.table.UserByID(id)
+		facts.Name, facts.Organization = user.Name, user.Organization
+	}
+	return Describe(facts, at, c.table)
+}
+
+func (c *Core) viewCall(call *Call) api.Call {
+	view := api.Call{
+		ID: call.ID, Origin: alert.LMR, Subject: c.describeUser(groupKey{call.Service, call.Group}, call.User, call.Radio),
+		Priority: string(call.Priority), State: "ringing",
+	}
+	if call.Incoming {
+		view.Origin = alert.MC
+	}
+	if call.Priority == Ordinary && call.wish != nil {
+		view.Priority = string(call.wish.priority)
+	}
+	if call.Over {
+		view.State = "ending"
+	} else if call.established() {
+		view.State = "established"
+	}
+	return view
+}
+
+// Source is an LMR system, or an off-network group, that an open alert's cancel may come from.
+type Source struct {
+	System string
+	// The rest is set off-network.
+	Service alert.Service
+	Group   alert.ID
+	Place   Place
+}
+
+// Sources lists what must still be listened to, whatever the mapping says.
+func (c *Core) Sources() []Source {
+	found := map[Source]bool{}
+	var sources []Source
+	for origin, count := range c.alerts.fromOrigin {
+		if origin.side == alert.LMR && count > 0 {
+			sources = append(sources, Source{System: origin.peer})
+		}
+	}
+	for _, a := range c.alerts.inOrder {
+		if a.Origin != alert.Offnet || !a.raised() {
+			continue
+		}
+		if source := (Source{Service: a.Service, Group: a.Group, Place: a.source().Place}); !found[source] {
+			found[source], sources = true, append(sources, source)
+		}
+	}
+	return sources
+}
