@@ -48,9 +48,12 @@ func (e *Endpoint) via(h *hop) *sip.ViaHeader {
 }
 
 // contact is the address at which peers reach this endpoint, over the transport of the hop in use.
-func (e *Endpoint) contact() sip.Uri {
+func (e *Endpoint) contact() sip.Uri { return e.contactFor(e.bestHop()) }
+
+// contactFor takes nil while no hop is known.
+func (e *Endpoint) contactFor(h *hop) sip.Uri {
 	from := sipstack.Destination{Address: loopbackPeer}
-	if h := e.bestHop(); h != nil {
+	if h != nil {
 		from = h.to
 	} else if servers := e.currentServers(); len(servers) > 0 {
 		from.Transport = servers[0].next.transport
@@ -73,7 +76,7 @@ func (e *Endpoint) routesTo(s *mcServer, request outgoing) (routes []string) {
 		routes = append(routes, e.proxy.looseRoute())
 	}
 	// These name their destination in the Request-URI.
-	if request.role != ordinaryRequest || d != nil && d.remoteTag != "" {
+	if request.role == probeRequest || request.role == registerRequest || d != nil && d.remoteTag != "" {
 		return routes
 	}
 	if serviceRoute := s.serviceRoute.Load(); serviceRoute != nil && len(*serviceRoute) > 0 {

@@ -63,7 +63,7 @@ func (a *authorisation) publish(ctx context.Context) (granted time.Duration, err
 
 func (a *authorisation) send(ctx context.Context) (*sip.Response, error) {
 	identifier := icsiPrefix + string(a.service)
-	request := outgoing{method: sip.PUBLISH, target: a.target, headers: []sip.Header{
+	request := outgoing{method: sip.PUBLISH, target: a.target, role: authorisationRequest, headers: []sip.Header{
 		sip.NewHeader("P-Preferred-Service", identifier), sip.NewHeader("P-Asserted-Service", identifier),
 		sip.NewHeader("Event", "poc-settings"), secondsHeader("Expires", forever),
 	}}

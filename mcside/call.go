@@ -1,10 +1,15 @@
 package mcside
 
 import (
-	"context"
+	"cmp"
 	"errors"
+	"fmt"
+	"regexp"
+
+	"github.com/emiago/sipgo/sip"
 
 	"github.com/lmr-iwf/iwf/alert"
+	"github.com/lmr-iwf/iwf/mcside/internal/mcbody"
 )
 
 // Priority is what a call declares of its group. An ordinary call has none.
@@ -54,22 +59,72 @@ type Answer struct {
 // such as "mcpttp.15". An empty one is left out.
 type ResourcePriority struct{ Emergency, ImminentPeril, Normal string }
 
-// Invite makes a call.
-func (e *Endpoint) Invite(context.Context, Call) (Answer, error) {
-	return Answer{}, errors.ErrUnsupported
+// resourceValue is the r-value of RFC 4412 3.1, or nothing.
+var resourceValue = regexp.MustCompile(`^([\w!%*+\x60'~-]+\.[\w!%*+\x60'~-]+)?$`)
+
+func (r ResourcePriority) check() error {
+	for _, value := range []string{r.Emergency, r.ImminentPeril, r.Normal} {
+		if !resourceValue.MatchString(value) {
+			return fmt.Errorf("the resource priority %q is not of the form namespace.level, such as mcpttp.15", value)
+		}
+	}
+	return nil
 }
 
-// Reinvite changes a call.
-func (e *Endpoint) Reinvite(context.Context, Call) (Answer, error) {
-	return Answer{}, errors.ErrUnsupported
+func (r ResourcePriority) headers(priority Priority) []sip.Header {
+	value := map[Priority]string{Emergency: r.Emergency, ImminentPeril: r.ImminentPeril, "": r.Normal}[priority]
+	if value == "" {
+		return nil
+	}
+	return []sip.Header{sip.NewHeader("Resource-Priority", value)}
 }
 
-// Downgrade ends a call's priority.
-func (e *Endpoint) Downgrade(context.Context, Call) (Answer, error) {
-	return Answer{}, errors.ErrUnsupported
+func (c Call) check() error {
+	switch {
+	case c.Service != alert.MCPTT && c.Service != alert.MCVideo:
+		return fmt.Errorf("%q is not a service with calls", c.Service)
+	case c.Priority != "" && c.Priority != Emergency && c.Priority != ImminentPeril:
+		return fmt.Errorf("%q is not a priority", c.Priority)
+	case c.Alert && c.Priority != Emergency:
+		return errors.New("only an emergency call can hold an alert")
+	case c.ID == "" || c.Group == "" || c.User == "" || c.SDP == "":
+		return errors.New("it needs an ID, a group, a user and SDP")
+	}
+	return nil
 }
 
-// Hangup ends a call.
-func (e *Endpoint) Hangup(context.Context, string) (Response, error) {
-	return Response{}, errors.ErrUnsupported
+// body lays out an INVITE that begins the call's priority, or else ends it (TS 24.379 6.2.8.1).
+func (c Call) body(config Config, begin bool) mcbody.Body {
+	like := Message{Kind: GroupState, Service: c.Service, Recipient: c.Recipient, Group: c.Group, User: c.User, ClientID: c.ClientID}
+	if c.Alert && begin {
+		like.Kind, like.Organization, like.Location = Alert, c.Organization, c.Location
+	}
+	body := like.body(config)
+	body.SDP, body.Info.SessionType = []byte(c.SDP), prearranged
+	switch c.Priority {
+	case Emergency:
+		if body.Info.Emergency = mcbody.FlagOf(begin); begin {
+			body.Info.Alert = mcbody.FlagOf(c.Alert) // Without it a server refuses the call (warning 150).
+		}
+	case ImminentPeril:
+		body.Info.ImminentPeril = mcbody.FlagOf(begin)
+	}
+	return body
+}
+
+// after returns a call's priority once a request has brought these flags.
+func (p Priority) after(info *mcbody.Info) Priority {
+	if info == nil {
+		return p
+	}
+	if p == Emergency && info.Emergency == mcbody.False || p == ImminentPeril && info.ImminentPeril == mcbody.False {
+		p = ""
+	}
+	switch {
+	case info.Emergency == mcbody.True:
+		return Emergency
+	case info.ImminentPeril == mcbody.True:
+		return cmp.Or(p, ImminentPeril)
+	}
+	return p
 }

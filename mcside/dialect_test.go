@@ -20,7 +20,7 @@ import (
 // utterance is an info document's elements, in MCPTT's names, and what they mean.
 type utterance struct {
 	elements []string
-	// meaning has no Kind if the message is not about an alert.
+	// meaning has no Kind if the message is not about an emergency.
 	meaning mcside.Message
 }
 
@@ -54,8 +54,15 @@ func utterances(service alert.Service) map[string]utterance {
 			[]string{to, by, lowered, client, received},
 			mcside.Message{Kind: mcside.Receipt, Recipient: engine, ClientID: "urn:uuid:7"},
 		},
-		"emergency with no alert": {elements: []string{to, by, in, flag("emergency-ind", true), lowered}},
-		"no indication":           {elements: []string{to, by, in}},
+		"emergency with no alert": {
+			[]string{to, by, in, flag("emergency-ind", true), lowered},
+			mcside.Message{Kind: mcside.GroupState, Recipient: engine, User: phone, Group: group, Emergency: new(true)},
+		},
+		"receipt of a group's cancel": {
+			[]string{to, flag("emergency-ind", false), client, "<anyExt>" + flag("emergency-ind-rcvd", true) + "</anyExt>"},
+			mcside.Message{Kind: mcside.GroupReceipt, Recipient: engine, ClientID: "urn:uuid:7", Emergency: new(false)},
+		},
+		"no indication": {elements: []string{to, by, in}},
 	}
 }
 
@@ -151,17 +158,15 @@ func TestOtherRequestsNeitherRaiseNorCancel(t *testing.T) {
 	asking := func(element, params string) string {
 		return mimePart(infoType, info(params)) + mimePart(locationType, "<location-info>"+element+"</location-info>") + "--b--"
 	}
-	call := "<session-type>prearranged</session-type>" + parties
 	for _, service := range alert.Services() {
-		for _, c := range []struct{ method, body, status string }{
-			{"MESSAGE", asking(`<Request RequestId="1"/>`, parties), "200"},
-			{"MESSAGE", asking(`<Request RequestId="1"/>`, parties+flag("alert-ind", false)), "400"},
-			{"MESSAGE", asking(`<Configuration/>`, parties+flag("alert-ind", false)), "400"},
-			{"MESSAGE", asking(`<Report/>`, parties+flag("alert-ind", true)+"<anyExt>"+flag("adhoc-alert-ind-rcvd", true)+"</anyExt>"), "200"},
-			{"INVITE", mimePart(infoType, info(call+flag("alert-ind", false))), "405"},
-			{"INVITE", mimePart(infoType, info(call+flag("alert-ind", false)+flag("imminentperil-ind", true)+flag("alert-ind", false))), "405"},
+		for _, c := range []struct{ body, status string }{
+			{asking(`<Request RequestId="1"/>`, parties), "200"},
+			{asking(`<Request RequestId="1"/>`, parties+flag("alert-ind", false)), "400"},
+			{asking(`<Configuration/>`, parties+flag("alert-ind", false)), "400"},
+			{asking(`<Report/>`, parties+flag("alert-ind", true)+"<anyExt>"+flag("adhoc-alert-ind-rcvd", true)+"</anyExt>"), "200"},
+			{asking(`<Request RequestId="1"/>`, parties+flag("emergency-ind", false)), "200"},
 		} {
-			response := peer.ask(request(c.method, "multipart/mixed;boundary=b", inService(service, c.body)))
+			response := peer.ask(request("MESSAGE", "multipart/mixed;boundary=b", inService(service, c.body)))
 			assert.Contains(t, response.start, " "+c.status+" ", c.body)
 			require.Empty(t, endpoint.messages, c.body)
 		}

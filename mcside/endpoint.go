@@ -22,7 +22,7 @@ import (
 
 const defaultTimeout = 3 * time.Second
 
-// ErrClosed is what Send returns once Close has been called.
+// ErrClosed is what sending returns once Close has been called.
 var ErrClosed = sipstack.ErrClosed
 
 // Config holds an endpoint's settings.
@@ -97,8 +97,8 @@ type Handlers struct {
 	LinkChanged func(hop string, up bool, detail string)
 }
 
-// Endpoint sends and receives the SIP requests of emergency alerts. It is safe for
-// concurrent use.
+// Endpoint sends and receives the SIP requests of emergency alerts and calls. It is
+// safe for concurrent use.
 type Endpoint struct {
 	config   Config
 	handlers Handlers
@@ -122,6 +122,7 @@ type Endpoint struct {
 
 	registrant   *registrant
 	affiliations affiliations
+	calls        calls
 
 	// lifetime ends with Close, which then waits for background.
 	lifetime   context.Context
@@ -138,6 +139,7 @@ func Listen(config Config, handlers Handlers) (*Endpoint, error) {
 	e := &Endpoint{
 		config: config, handlers: handlers, log: sipstack.RateLimited(config.Log),
 		resolver: newResolver(config.DNSServer), reconnects: rate.NewLimiter(rate.Every(reconnectInterval), reconnectBurst),
+		calls: newCalls(),
 	}
 	err := e.readSettings()
 	if err != nil {
@@ -145,7 +147,8 @@ func Listen(config Config, handlers Handlers) (*Endpoint, error) {
 	}
 	e.stack, err = sipstack.New(sipstack.Config{
 		Listen: config.Listen, ListenTLS: config.ListenTLS, TLS: config.TLS, Timeout: config.Timeout, Log: config.Log,
-		Trusts: e.trusts, Request: e.receive, Heard: e.heard, Reconnected: e.reconnected, Refused: e.refused,
+		Trusts: e.trusts, Request: e.receive, Acknowledged: e.calls.acknowledged,
+		Heard: e.heard, Reconnected: e.reconnected, Refused: e.refused,
 	})
 	if err != nil {
 		return nil, err
@@ -159,6 +162,7 @@ func Listen(config Config, handlers Handlers) (*Endpoint, error) {
 	e.close = sync.OnceValue(func() error {
 		e.registrant.close()
 		end()
+		e.calls.close()
 		e.background.Wait()
 		return e.stack.Close()
 	})
@@ -174,6 +178,9 @@ func (e *Endpoint) readSettings() (err error) {
 	}
 	e.config.Username = cmp.Or(e.config.Username, e.identity.User)
 	if e.advertised, err = parseAdvertised(e.config.Advertise); err != nil {
+		return err
+	}
+	if err := e.config.ResourcePriority.check(); err != nil {
 		return err
 	}
 	if e.config.OutboundProxy != "" {
@@ -197,7 +204,7 @@ func (e *Endpoint) TLSAddr() netip.AddrPort { return e.stack.TLSAddr() }
 
 // Close takes up to 2 s to remove any registration. Then it refuses new work with 503,
 // gives pending responses up to the time-out to go out, and closes the sockets. No
-// request reaches a handler after it has returned.
+// request reaches a handler after it has returned. Calls are forgotten, not hung up.
 func (e *Endpoint) Close() error { return e.close() }
 
 func (e *Endpoint) refused(refusal *alert.Refusal) {

@@ -2,6 +2,7 @@ package mcside
 
 import (
 	"crypto/rand"
+	"net/netip"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -61,7 +62,7 @@ func (h *hop) describe(detail string) string {
 
 // hopOf returns the hop that a response's request was sent to, or nil.
 func (e *Endpoint) hopOf(response *sip.Response) *hop {
-	branch, _ := response.Via().Params.Get("branch")
+	branch := branchOf(response)
 	for h := range e.allHops() {
 		if strings.HasPrefix(branch, h.branchPrefix) {
 			return h
@@ -70,8 +71,29 @@ func (e *Endpoint) hopOf(response *sip.Response) *hop {
 	return nil
 }
 
+func branchOf(message sip.Message) string {
+	branch, _ := message.Via().Params.Get("branch")
+	return branch
+}
+
+// hopAt returns the hop at an address or, failing that, on its host. It may return nil.
+func (e *Endpoint) hopAt(address netip.AddrPort) (found *hop) {
+	for h := range e.allHops() {
+		switch {
+		case h.to.Address == address:
+			return h
+		case found == nil && h.to.Address.Addr() == address.Addr():
+			found = h
+		}
+	}
+	return found
+}
+
 // heard notes a response, whether or not anyone still waits for it.
 func (e *Endpoint) heard(response *sip.Response) {
+	if response.CSeq().MethodName == sip.INVITE {
+		e.calls.heardLate(response)
+	}
 	h := e.hopOf(response)
 	if h == nil || h.server.behindProxy() && mayBeTheProxys(response) {
 		return

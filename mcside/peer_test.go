@@ -54,13 +54,21 @@ type watched struct {
 	links    chan string
 	// details are those of the links that went down.
 	details chan string
+	calls   chan ringing
+	ended   chan string
+}
+
+// ringing is a call that awaits the test's answer.
+type ringing struct {
+	mcside.Call
+	answer func(mcside.Response, string)
 }
 
 // listen answers every message with 200, unless a handler is given.
 func listen(t testing.TB, config mcside.Config, handler ...func(mcside.Message, func(mcside.Response))) watched {
 	t.Helper()
 	w := watched{messages: make(chan mcside.Message, 2000), refusals: make(chan *alert.Refusal, 100), links: make(chan string, 100)}
-	w.details = make(chan string, 100)
+	w.details, w.calls, w.ended = make(chan string, 100), make(chan ringing, 100), make(chan string, 100)
 	config.Identity = identity
 	if config.Listen == "" {
 		config.Listen = "127.0.0.1:0"
@@ -77,8 +85,10 @@ func listen(t testing.TB, config mcside.Config, handler ...func(mcside.Message, 
 	})
 	var err error
 	w.Endpoint, err = mcside.Listen(config, mcside.Handlers{
-		Message: handler[0],
-		Refused: func(refusal *alert.Refusal) { w.refusals <- refusal },
+		Message:   handler[0],
+		Call:      func(call mcside.Call, answer func(mcside.Response, string)) { w.calls <- ringing{call, answer} },
+		CallEnded: func(id string) { w.ended <- id },
+		Refused:   func(refusal *alert.Refusal) { w.refusals <- refusal },
 		LinkChanged: func(hop string, up bool, detail string) {
 			if w.links <- fmt.Sprint(hop, " ", up); !up {
 				w.details <- detail
@@ -250,8 +260,8 @@ func serve(t *testing.T, refuseTCP bool) server {
 			if err != nil {
 				return
 			}
-			if message, err := readWire(bufio.NewReader(strings.NewReader(string(buffer[:size])))); err == nil && !seen[message.header.Get("Via")] {
-				seen[message.header.Get("Via")] = true
+			if message, err := readWire(bufio.NewReader(strings.NewReader(string(buffer[:size])))); err == nil && !seen[message.header.Get("Via")+message.header.Get("CSeq")] {
+				seen[message.header.Get("Via")+message.header.Get("CSeq")] = true
 				s.requests <- received{message, "udp", source.String(), func(text string) { _, _ = udp.WriteTo([]byte(text), source) }, nil}
 			}
 		}

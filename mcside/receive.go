@@ -11,7 +11,7 @@ import (
 )
 
 var (
-	allowHeader       = sip.NewHeader("Allow", "MESSAGE, OPTIONS, PUBLISH, SUBSCRIBE, NOTIFY")
+	allowHeader       = sip.NewHeader("Allow", "MESSAGE, OPTIONS, PUBLISH, SUBSCRIBE, NOTIFY, INVITE, ACK, CANCEL, BYE, UPDATE, INFO")
 	acceptHeader      = sip.NewHeader("Accept", mcbody.Accept())
 	allowEventsHeader = sip.NewHeader("Allow-Events", presenceEvent)
 )
@@ -23,6 +23,8 @@ func (e *Endpoint) receive(incoming *sipstack.Incoming) {
 		e.receiveMessage(incoming)
 	case sip.PUBLISH, sip.SUBSCRIBE, sip.NOTIFY:
 		e.receivePresence(incoming)
+	case sip.INVITE, sip.UPDATE, sip.INFO, sip.BYE, sip.CANCEL:
+		e.receiveForCall(incoming)
 	case sip.OPTIONS:
 		e.respond(incoming, Response{Status: sip.StatusOK}, "", allowHeader, acceptHeader, allowEventsHeader)
 	default:
@@ -36,27 +38,15 @@ func (e *Endpoint) receiveMessage(incoming *sipstack.Incoming) {
 	if !readable {
 		return
 	}
-	kind := kindOf(body.Info)
-	if kind == "" {
-		e.log.Info().Stringer("peer", incoming.Peer).Str("reason", string(alert.Unsupported)).Msg("ignored an MC message that is not about an alert")
+	parts := readParts(incoming.Request, body, partiesOf(incoming.Recipient, body, e.config.Identity))
+	if len(parts) == 0 {
+		e.log.Info().Stringer("peer", incoming.Peer).Str("reason", string(alert.Unsupported)).Msg("ignored an MC message that is not about an emergency")
 		e.respond(incoming, Response{Status: sip.StatusOK}, "")
-		return
-	}
-	message, err := readMessage(kind, body, incoming.Recipient, e.config.Identity)
-	if err != nil {
-		e.refuseAs(incoming, alert.Malformed, err)
-		return
-	}
-	if kind == Alert && body.LocationProblem != nil {
-		e.log.Warn().Err(body.LocationProblem).Str("user", string(message.User)).Msg("an MC alert's location is unreadable; taking it as not available")
-	}
-	if e.handlers.Message == nil {
-		e.refuseAs(incoming, alert.Unsupported, errors.New("this endpoint only sends"))
 		return
 	}
 	e.delivering.Lock()
 	defer e.delivering.Unlock()
-	e.handlers.Message(message, func(response Response) { e.respond(incoming, response, message.Service) })
+	e.deliver(incoming, parts, nil, func(v verdicts) { e.respond(incoming, v.ofMessage(), body.Service) })
 }
 
 // readBody refuses the request if its body is unreadable or is not an MC service's.
@@ -81,7 +71,7 @@ func (e *Endpoint) refuseUnreadable(incoming *sipstack.Incoming, err error) {
 	switch {
 	case errors.Is(err, mcbody.ErrEncrypted):
 		stake := "ON WHICH THE DELIVERY OF ALERTS MAY DEPEND"
-		if incoming.Method == sip.MESSAGE {
+		if incoming.Method == sip.MESSAGE || incoming.IsInvite() {
 			stake = "WHICH MAY BE AN EMERGENCY ALERT"
 		}
 		e.log.Error().Err(err).Stringer("peer", incoming.Peer).
@@ -102,6 +92,10 @@ func (e *Endpoint) refuseAs(incoming *sipstack.Incoming, reason alert.Reason, ca
 
 func (e *Endpoint) refuse(incoming *sipstack.Incoming, refusal *alert.Refusal, response Response, headers ...sip.Header) {
 	e.respond(incoming, response, "", headers...)
+	e.report(incoming, refusal)
+}
+
+func (e *Endpoint) report(incoming *sipstack.Incoming, refusal *alert.Refusal) {
 	e.refused(alert.Refuse(refusal.Reason, "SIP %.20s from %s: %s", printable(string(incoming.Method)), incoming.Peer, printable(refusal.Detail)))
 }
 

@@ -16,7 +16,11 @@ import (
 	"github.com/lmr-iwf/iwf/mcside"
 )
 
-const ok = "SIP/2.0 200 OK"
+const (
+	ok      = "SIP/2.0 200 OK"
+	trying  = "SIP/2.0 100 Trying"
+	allowed = "MESSAGE, OPTIONS, PUBLISH, SUBSCRIBE, NOTIFY, INVITE, ACK, CANCEL, BYE, UPDATE, INFO"
+)
 
 func TestMessagesAreRead(t *testing.T) {
 	const target = identity + ";transport=tcp"
@@ -28,9 +32,8 @@ func TestMessagesAreRead(t *testing.T) {
 		to(engine) + parties + flag("alert-ind", true) + "<mc-org>EMS</mc-org>": {
 			Kind: mcside.Alert, Recipient: engine, Group: group, User: medic, Organization: "EMS",
 		},
-		parties + flag("alert-ind", true) + flag("emergency-ind", true):   {Kind: mcside.Alert, Recipient: identity, Group: group, User: medic},
 		parties + flag("alert-ind", true) + flag("alert-ind-rcvd", false): {Kind: mcside.Alert, Recipient: identity, Group: group, User: medic},
-		parties + flag("alert-ind", false) + flag("emergency-ind", false): {Kind: mcside.Cancel, Recipient: identity, Group: group, User: medic},
+		parties + flag("alert-ind", false):                                {Kind: mcside.Cancel, Recipient: identity, Group: group, User: medic},
 		parties + flag("alert-ind", false) + "<originated-by>" + string(engine) + "</originated-by>": {
 			Kind: mcside.Cancel, Recipient: identity, Group: group, User: medic, OriginatedBy: engine,
 		},
@@ -52,9 +55,7 @@ func TestOtherMCMessagesAreAcknowledgedAndGoNoFurther(t *testing.T) {
 	peer := dial(t, "tcp", endpoint)
 	for _, params := range []string{
 		parties,
-		parties + flag("emergency-ind", true),
-		parties + flag("imminentperil-ind", false),
-		parties + flag("emergency-ind", true) + flag("alert-ind", false),
+		parties + flag("emergency-ind", false) + "<anyExt>" + flag("adhoc-emergency-ind-rcvd", true) + "</anyExt>",
 		parties + flag("alert-ind", true) + "<anyExt><request-type>group-selection-change-request</request-type></anyExt>",
 		parties + flag("alert-ind", false) + "<anyExt><emergency-alert-area-ind>false</emergency-alert-area-ind></anyExt>",
 		parties + flag("alert-ind", true) + "<anyExt>" + flag("emergency-ind-rcvd", true) + "</anyExt>",
@@ -90,7 +91,7 @@ func TestRefusalsAreAnsweredAndReportedAndHoldNothingUp(t *testing.T) {
 			{message(strings.Repeat("<a>", 40)), "413", alert.TooLarge, "Warning", "32 deep"},
 			{message(parties + `<alert-ind type="Encrypted"/>`), "403", alert.Unsupported, "Warning", `399 lmr.example.org "140 unable to decrypt`},
 			{request("MESSAGE", "text/plain", "help"), "415", alert.Unsupported, "Accept", infoType},
-			{request("INFO", "", ""), "405", alert.Unsupported, "Allow", "MESSAGE, OPTIONS, PUBLISH, SUBSCRIBE, NOTIFY"},
+			{request("REFER", "", ""), "405", alert.Unsupported, "Allow", allowed},
 			{without("CSeq", notification(true)), "400", alert.Malformed, "Warning", "CSeq"},
 			{without("From", notification(true)), "400", alert.Malformed, "Warning", "From"},
 			{without("Via", notification(true)), "400", alert.Malformed, "Warning", "Via"},
@@ -114,7 +115,7 @@ func TestOptions(t *testing.T) {
 	for _, network := range transports {
 		response := dial(t, network, listen(t, mcside.Config{})).ask(request("OPTIONS", "", ""))
 		assert.Equal(t, ok, response.start)
-		assert.Equal(t, "MESSAGE, OPTIONS, PUBLISH, SUBSCRIBE, NOTIFY", response.header.Get("Allow"))
+		assert.Equal(t, allowed, response.header.Get("Allow"))
 		assert.Contains(t, response.header.Get("To"), ";tag=")
 	}
 }
@@ -123,7 +124,8 @@ func TestTheAckOfARefusedCallIsAbsorbed(t *testing.T) {
 	endpoint := listen(t, mcside.Config{})
 	peer := dial(t, "tcp", endpoint)
 	invite := request("INVITE", infoType, info(parties+flag("alert-ind", false)))
-	assert.Equal(t, "SIP/2.0 405 Method Not Allowed", peer.ask(invite).start)
+	assert.Equal(t, trying, peer.ask(invite).start)
+	assert.Equal(t, "SIP/2.0 488 Not Acceptable Here", peer.read().start)
 	peer.send(strings.ReplaceAll(invite, "INVITE", "ACK"), request("ACK", "", ""))
 	assert.Equal(t, "1 OPTIONS", peer.ask(request("OPTIONS", "", "")).header.Get("CSeq"))
 	assert.Len(t, endpoint.refusals, 1)

@@ -1,6 +1,8 @@
 package mcside
 
 import (
+	"net/netip"
+
 	"github.com/emiago/sipgo/sip"
 
 	"github.com/lmr-iwf/iwf/mcside/internal/mcbody"
@@ -22,15 +24,18 @@ type outgoing struct {
 	// dialog is nil for a request that stands alone.
 	dialog *dialog
 	role   requestRole
+	// accepted is told of the 2xx to an INVITE, before the ACK goes.
+	accepted func(*sip.Response)
 }
 
-// requestRole sets apart the requests that see to the way to a server, and so take no Service-Route.
+// requestRole sets apart the requests that see to the way to a server. Config.MaySend does not hold them back.
 type requestRole int
 
 const (
 	ordinaryRequest requestRole = iota
 	probeRequest
 	registerRequest
+	authorisationRequest
 )
 
 // dialog is what a series of requests has in common (RFC 3261 12). Its owner sends
@@ -43,18 +48,20 @@ type dialog struct {
 	sequence uint32
 	// routes is the route set, as Route header values.
 	routes []string
+	// peer is the hop that a call was set up with, and that its requests try first.
+	peer netip.AddrPort
 }
 
 func newDialog(local, remote sip.Uri) *dialog {
 	return &dialog{callID: randomToken(24), local: local, remote: remote, localTag: randomToken(10)}
 }
 
-// messageRequest adds the headers of TS 24.379 12.1. They take their asserted
+// serviceRequest adds the headers of TS 24.379 10.1.1 and 12.1. They take their asserted
 // forms, since the gateway is a peer of the server and not its client.
-func messageRequest(message Message, target sip.Uri, body mcbody.Body) outgoing {
-	service := string(message.Service)
-	request := outgoing{method: sip.MESSAGE, target: target}
-	if !message.isRequest() {
+func serviceRequest(method sip.RequestMethod, target sip.Uri, body mcbody.Body, toUser bool) outgoing {
+	service := string(body.Service)
+	request := outgoing{method: method, target: target}
+	if toUser || method == sip.INVITE {
 		request.headers = append(request.headers, sip.NewHeader("Accept-Contact", "*;+g.3gpp."+service+";require;explicit"))
 	}
 	request.headers = append(request.headers,
@@ -73,7 +80,9 @@ func (o outgoing) build(via *sip.ViaHeader, identity sip.Uri, routes []string) *
 	if d == nil {
 		d = newDialog(identity, o.target)
 	}
-	d.sequence++
+	if o.method != sip.ACK {
+		d.sequence++
+	}
 	for _, route := range routes {
 		request.AppendHeader(sip.NewHeader("Route", route))
 	}

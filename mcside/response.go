@@ -33,8 +33,8 @@ const maxText = 400
 var phrases = map[int]string{
 	200: "OK", 202: "Accepted", 400: "Bad Request", 403: "Forbidden", 404: "Not Found", 405: "Method Not Allowed",
 	408: "Request Timeout", 412: "Conditional Request Failed", 413: "Request Entity Too Large", 415: "Unsupported Media Type",
-	423: "Interval Too Brief", 480: "Temporarily Unavailable", 481: "Call/Transaction Does Not Exist",
-	486: "Busy Here", 488: "Not Acceptable Here", 489: "Bad Event",
+	420: "Bad Extension", 423: "Interval Too Brief", 480: "Temporarily Unavailable", 481: "Call/Transaction Does Not Exist",
+	482: "Loop Detected", 486: "Busy Here", 487: "Request Terminated", 488: "Not Acceptable Here", 489: "Bad Event", 491: "Request Pending",
 	500: "Server Internal Error", 503: "Service Unavailable", 504: "Server Time-out", 603: "Decline",
 }
 
@@ -115,11 +115,17 @@ func (r Response) String() string {
 
 var quoter = strings.NewReplacer(`\`, `\\`, `"`, `\"`)
 
-// build makes the SIP response to request. A status that is not a final one becomes 500.
-func (r Response) build(request *sip.Request, service alert.Service, config Config) *sip.Response {
+// final makes 500 of a status that is not a final one.
+func (r Response) final() Response {
 	if r.Status < 200 || r.Status > 699 {
 		r.Status, r.Phrase = sip.StatusInternalServerError, ""
 	}
+	return r
+}
+
+// build makes the SIP response to request.
+func (r Response) build(request *sip.Request, service alert.Service, config Config) *sip.Response {
+	r = r.final()
 	response := sip.NewResponseFromRequest(request, r.Status, cmp.Or(printable(r.Phrase), phrases[r.Status], "Unspecified"), nil)
 	if r.Warning != "" {
 		agent := cmp.Or(config.Identity.Host(), "iwf")
@@ -128,12 +134,19 @@ func (r Response) build(request *sip.Request, service alert.Service, config Conf
 	if r.RetryAfter > 0 {
 		response.AppendHeader(sip.NewHeader("Retry-After", strconv.Itoa(int((r.RetryAfter+time.Second-1)/time.Second))))
 	}
-	if r.Raised != nil {
-		contentType, content := mcbody.Encode(mcbody.Body{Service: service, Info: &mcbody.Info{Alert: mcbody.FlagOf(*r.Raised), Bare: config.BareFlags}})
-		response.AppendHeader(new(sip.ContentTypeHeader(contentType)))
-		response.SetBody(content)
+	if service != "" && cmp.Or(r.Raised, r.Emergency, r.ImminentPeril) != nil {
+		setBody(response, mcbody.Body{Service: service, Info: &mcbody.Info{
+			Alert: mcbody.OptionalFlag(r.Raised), Emergency: mcbody.OptionalFlag(r.Emergency), ImminentPeril: mcbody.OptionalFlag(r.ImminentPeril),
+			Bare: config.BareFlags,
+		}})
 	}
 	return response
+}
+
+func setBody(response *sip.Response, body mcbody.Body) {
+	contentType, content := mcbody.Encode(body)
+	response.AppendHeader(new(sip.ContentTypeHeader(contentType)))
+	response.SetBody(content)
 }
 
 var (
@@ -152,8 +165,8 @@ func readResponse(from *sip.Response) Response {
 		return response
 	}
 	// The status stands even if the body cannot be read.
-	if body, err := mcbody.Decode(contentType(from.ContentType()), from.Body()); err == nil && body.Info != nil && body.Info.Alert != mcbody.Absent {
-		response.Raised = new(body.Info.Alert == mcbody.True)
+	if body, err := mcbody.Decode(contentType(from.ContentType()), from.Body()); err == nil && body.Info != nil {
+		response.Raised, response.Emergency, response.ImminentPeril = body.Info.Alert.Value(), body.Info.Emergency.Value(), body.Info.ImminentPeril.Value()
 	}
 	return response
 }

@@ -39,12 +39,24 @@ func TestOtherSystemsRequests(t *testing.T) {
 		require.Equal(t, ok, peer.ask(sample(t, name)).start, name)
 		assert.Equal(t, want, next(t, endpoint.messages), name)
 	}
-	assert.Equal(t, "SIP/2.0 405 Method Not Allowed", peer.ask(sample(t, "cims-mcvideo-invite-to-member.sip")).start)
 	assert.Contains(t, peer.ask(request("MESSAGE", infoType, sample(t, "ella-mcpttinfo-encrypted.xml"))).header.Get("Warning"), `"140 `)
 	assert.Empty(t, endpoint.messages)
 
 	require.Equal(t, ok, peer.ask(request("MESSAGE", infoType, sample(t, "ella-mcpttinfo-all-elements.xml"))).start)
 	assert.Equal(t, mcside.Receipt, next(t, endpoint.messages).Kind)
+}
+
+func TestAnotherSystemsCall(t *testing.T) {
+	l := newLine(t, "tcp", mcside.Config{})
+	l.peer.send(sample(t, "cims-mcvideo-invite-to-member.sip"))
+	call := next(t, l.calls)
+	assert.Equal(t, []alert.ID{"tel:g103", "tel:+82510002001", "tel:+82510002002"}, []alert.ID{call.Group, call.User, call.Recipient})
+	assert.Equal(t, alert.MCVideo, call.Service)
+	assert.Empty(t, call.Priority)
+	assert.Regexp(t, `(?s)^v=0\r\n.*mc_transmission_ssrc=2863311532$`, call.SDP)
+	call.answer(mcside.Response{Status: 200}, ourSDP)
+	assert.Equal(t, "1800;refresher=uac", l.final().header.Get("Session-Expires"))
+	assert.Empty(t, l.messages)
 }
 
 func TestOtherSystemsResponses(t *testing.T) {

@@ -32,18 +32,22 @@ func (e *Endpoint) Send(ctx context.Context, message Message, attempt int) (Resp
 	}
 	body := message.body(e.config)
 	registering := e.registrant.isUnderway(message.Service)
-	response, err := e.exchange(ctx, messageRequest(message, target, body), attempt)
+	response, err := e.exchange(ctx, serviceRequest(sip.MESSAGE, target, body, !message.isRequest()), attempt)
 	if err == nil && body.HasLocationPart && (response.StatusCode == sip.StatusBadRequest || response.StatusCode == sip.StatusUnsupportedMediaType) {
 		e.log.Warn().Str("user", string(message.User)).Str("group", string(message.Group)).Stringer("response", readResponse(response)).
 			Msg("the MC server turned down an alert; sending it without its location part")
 		body.HasLocationPart = false
-		response, err = e.exchange(ctx, messageRequest(message, target, body), attempt)
+		response, err = e.exchange(ctx, serviceRequest(sip.MESSAGE, target, body, !message.isRequest()), attempt)
 	}
 	if err != nil {
 		return Response{}, err
 	}
-	answer := readResponse(response)
-	if e.registrant.mayCure(answer, registering || e.registrant.isUnderway(message.Service), attempt) {
+	return e.unlessCurable(readResponse(response), message.Service, registering, attempt)
+}
+
+// unlessCurable turns a refusal that registration may cure into an error.
+func (e *Endpoint) unlessCurable(answer Response, service alert.Service, wasRegistering bool, attempt int) (Response, error) {
+	if e.registrant.mayCure(answer, wasRegistering || e.registrant.isUnderway(service), attempt) {
 		return Response{}, fmt.Errorf("%s, while registration is under way", answer)
 	}
 	return answer, nil
@@ -51,18 +55,24 @@ func (e *Endpoint) Send(ctx context.Context, message Message, attempt int) (Resp
 
 // exchange gets a request answered by one of the hops, challenges and all.
 func (e *Endpoint) exchange(ctx context.Context, request outgoing, attempt int) (*sip.Response, error) {
-	return e.failOver(ctx, attempt, func(h *hop, t trial) (*sip.Response, error) { return e.converse(ctx, h, request, t) })
+	var first *hop
+	if request.dialog != nil {
+		first = e.hopAt(request.dialog.peer)
+	}
+	return e.failOver(ctx, first, attempt, func(h *hop, t trial) (*sip.Response, error) { return e.converse(ctx, h, request, t) })
 }
 
-// failOver has try ask one hop after another. A 503 counts only if no other hop
-// answers, and then the one that allows the earliest retry.
-func (e *Endpoint) failOver(ctx context.Context, attempt int, try func(*hop, trial) (*sip.Response, error)) (*sip.Response, error) {
+// failOver has try ask one hop after another, beginning with first unless that is nil. A 503
+// counts only if no other hop answers, and then the one that allows the earliest retry.
+func (e *Endpoint) failOver(ctx context.Context, first *hop, attempt int, try func(*hop, trial) (*sip.Response, error)) (*sip.Response, error) {
 	var unavailable *sip.Response
 	var failures []string
 	t := trial{attempt: attempt}
-	for h := e.bestHop(); h != nil && e.interrupted(ctx) == nil; h = e.bestHop(t.tried...) {
+	for h := cmp.Or(first, e.bestHop()); h != nil && e.interrupted(ctx) == nil; h = e.bestHop(t.tried...) {
 		t.tried = append(t.tried, h)
 		switch response, err := try(h, t); {
+		case errors.Is(err, errWithheld):
+			return nil, err
 		case err != nil:
 			failures = append(failures, h.server.name+": "+printable(h.describe(err.Error())))
 		case response.StatusCode != sip.StatusServiceUnavailable && (!h.server.behindProxy() || !isProxyFailure(response)):

@@ -14,7 +14,10 @@ import (
 // maxDatagram is the largest request for UDP when TCP may be had (RFC 3261 18.1.1).
 const maxDatagram = 1300
 
-var errNoAnswer = errors.New("no answer")
+var (
+	errNoAnswer = errors.New("no answer")
+	errWithheld = errors.New("the request was held back, as this node may not send")
+)
 
 // trial is how far a request has come on its way through the hops.
 type trial struct {
@@ -30,11 +33,16 @@ func (e *Endpoint) ask(ctx context.Context, h *hop, request outgoing, credential
 	start := time.Now()
 	var response *sip.Response
 	path, built, err := e.route(ctx, h, request, credentials)
-	if err == nil {
+	if err == nil && request.method == sip.INVITE {
+		response, err = e.newInvitation(h, path, request, built).run(ctx, e.waiter(h, request, start, t))
+	} else if err == nil {
 		response, err = e.transact(ctx, path, built, e.waiter(h, request, start, t))
 	}
 	if interruption := e.interrupted(ctx); err != nil && interruption != nil {
 		return nil, interruption
+	}
+	if errors.Is(err, errWithheld) {
+		return nil, err
 	}
 	if err == nil {
 		if h.server.behindProxy() && isProxyFailure(response) && request.role == probeRequest {
@@ -108,6 +116,9 @@ func (e *Endpoint) route(ctx context.Context, h *hop, request outgoing, credenti
 		return nil, nil, err
 	}
 	via.Transport = string(path.Transport())
+	if e.config.MaySend != nil && request.role == ordinaryRequest {
+		path = sipstack.Guard(path, e.config.MaySend)
+	}
 	return path, built, nil
 }
 
@@ -128,11 +139,10 @@ func (e *Endpoint) transact(ctx context.Context, path sipstack.Path, request *si
 			}
 		case <-path.Lost():
 			return nil, path.Err()
+		case <-path.Withheld():
+			return nil, errWithheld
 		case <-transaction.Done():
-			if err := transaction.Err(); errors.Is(err, sip.ErrTransactionTransport) {
-				return nil, err
-			}
-			return nil, errNoAnswer
+			return nil, endOf(transaction)
 		case <-timer.C:
 			wait := further()
 			if wait <= 0 {
@@ -143,4 +153,12 @@ func (e *Endpoint) transact(ctx context.Context, path sipstack.Path, request *si
 			return nil, errNoAnswer
 		}
 	}
+}
+
+// endOf says why a transaction ended with no final response.
+func endOf(transaction *sip.ClientTx) error {
+	if err := transaction.Err(); errors.Is(err, sip.ErrTransactionTransport) {
+		return err
+	}
+	return errNoAnswer
 }

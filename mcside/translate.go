@@ -1,7 +1,6 @@
 package mcside
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"slices"
@@ -12,8 +11,10 @@ import (
 	"github.com/lmr-iwf/iwf/mcside/internal/mcbody"
 )
 
+func (k Kind) isReceipt() bool { return k == Receipt || k == GroupReceipt }
+
 // isRequest reports whether the message goes to a controlling function, not from one.
-func (m Message) isRequest() bool { return m.Kind != Receipt && m.Recipient == "" }
+func (m Message) isRequest() bool { return !m.Kind.isReceipt() && m.Recipient == "" }
 
 // check returns the Request-URI of a message that is fit to be sent.
 func (m Message) check() (sip.Uri, error) {
@@ -32,14 +33,16 @@ func (m Message) check() (sip.Uri, error) {
 
 func (m Message) checkParties() error {
 	switch {
-	case m.Kind != Alert && m.Kind != Cancel && m.Kind != Receipt:
+	case !slices.Contains([]Kind{Alert, Cancel, Receipt, GroupState, GroupReceipt}, m.Kind):
 		return fmt.Errorf("%q is not a kind of message", m.Kind)
-	case m.Kind == Receipt && m.Recipient == "" && m.ClientID == "":
+	case m.Kind.isReceipt() && m.Recipient == "" && m.ClientID == "":
 		return errors.New("the receipt has neither a request-uri nor a client-id")
-	case m.Kind != Receipt && m.User == "":
+	case (m.Kind == Alert || m.Kind == Cancel) && m.User == "":
 		return fmt.Errorf("the %s names no user in calling-user-id", m.Kind)
-	case m.Kind != Receipt && m.Group == "":
+	case !m.Kind.isReceipt() && m.Group == "":
 		return fmt.Errorf("the %s names no group", m.Kind)
+	case m.Kind == GroupReceipt && m.Emergency == nil, m.Kind == GroupState && m.Emergency == nil && m.ImminentPeril == nil:
+		return fmt.Errorf("the %s has no flag", m.Kind)
 	}
 	return nil
 }
@@ -57,63 +60,17 @@ func (m Message) body(config Config) mcbody.Body {
 		info.Alert, info.CallingUser, info.OriginatedBy = mcbody.False, m.User, m.OriginatedBy
 	case Receipt:
 		info.Alert, info.AlertReceived = mcbody.FlagOf(m.Raised), mcbody.True
+	case GroupState:
+		info.CallingUser, info.Emergency, info.ImminentPeril = m.User, mcbody.OptionalFlag(m.Emergency), mcbody.OptionalFlag(m.ImminentPeril)
+	case GroupReceipt:
+		info.Emergency, info.EmergencyReceived = mcbody.OptionalFlag(m.Emergency), mcbody.True
 	}
 	if m.isRequest() {
 		info.RequestURI, info.CallingGroup, info.Organization = m.Group, "", m.Organization
 		// A cancel need not have one, but its receipt is matched on it.
-		if info.ClientID == "" {
+		if info.ClientID == "" && m.User != "" {
 			info.ClientID = m.User.ClientID()
 		}
 	}
 	return body
-}
-
-// kindOf returns what an info part is for, or nothing if it is not about an alert.
-func kindOf(info *mcbody.Info) Kind {
-	switch {
-	case info == nil || info.Alert == mcbody.Absent || info.OtherProcedure != "":
-		return ""
-	case info.AlertReceived == mcbody.True: // A receipt has alert-ind too.
-		return Receipt
-	case info.EmergencyReceived == mcbody.True, info.AlertReceived == mcbody.False && info.CallingUser == "":
-		return ""
-	case info.Alert == mcbody.True:
-		return Alert
-	case info.OriginatedBy == "" && (info.Emergency == mcbody.True || info.ImminentPeril == mcbody.True):
-		// The caller declares an emergency and asks for no alert with it.
-		return ""
-	}
-	return Cancel
-}
-
-// readMessage gives the meaning of a body of a known kind that was sent to uri.
-func readMessage(kind Kind, body mcbody.Body, uri sip.Uri, own alert.ID) (Message, error) {
-	info := body.Info
-	if kind == Cancel && errors.Is(body.LocationProblem, mcbody.ErrNotAReport) {
-		// Some writers put a false alert-ind in everything that they send.
-		return Message{}, errors.New("a location request cannot cancel an alert")
-	}
-	// The Request-URI stands in for what the body leaves out. One that is no MC ID does no harm.
-	target, _ := alert.ParseID(uri.String())
-	addressee := target
-	if uri.Raw() == "" {
-		addressee, _ = alert.ParseID(uri.Addr())
-	}
-	message := Message{Kind: kind, Service: body.Service, Target: target, Group: info.CallingGroup, ClientID: info.ClientID}
-	switch {
-	case kind == Receipt:
-		message.Recipient, message.Raised = info.RequestURI, info.Alert == mcbody.True
-		return message, message.checkParties()
-	case info.CallingGroup != "":
-		message.Recipient = cmp.Or(info.RequestURI, addressee, own)
-	default:
-		message.Group = cmp.Or(info.RequestURI, addressee)
-	}
-	message.User, message.Organization = info.CallingUser, info.Organization
-	if kind == Alert {
-		message.Location = body.Location
-	} else {
-		message.OriginatedBy = info.OriginatedBy
-	}
-	return message, message.checkParties()
 }

@@ -8,6 +8,7 @@
 package mcbody
 
 import (
+	"bytes"
 	"errors"
 	"fmt"
 	"strings"
@@ -67,7 +68,7 @@ func Decode(contentType string, content []byte) (Body, error) {
 	var body Body
 	for _, part := range parts {
 		switch kind, service := identify(part); {
-		case kind == sdpPart && body.SDP == nil && len(part.content) > 0:
+		case isSDP(part) && body.SDP == nil:
 			body.SDP = part.content
 		case kind == infoPart && body.Info == nil:
 			if body.Service, body.Info, err = readInfo(part); err != nil {
@@ -84,9 +85,22 @@ func Decode(contentType string, content []byte) (Body, error) {
 	return body, nil
 }
 
-// Accept lists the media types that alerts and affiliations are made of, for the Accept header.
+// SDP returns a body's SDP, if it has any, however unreadable its other parts are.
+func SDP(contentType string, content []byte) []byte {
+	parts, _ := splitParts(contentType, content)
+	for _, part := range parts {
+		if isSDP(part) {
+			return part.content
+		}
+	}
+	return nil
+}
+
+func isSDP(p part) bool { return p.mediaType == sdpType && len(bytes.TrimSpace(p.content)) > 0 }
+
+// Accept lists the media types that alerts, calls and affiliations are made of, for the Accept header.
 func Accept() string {
-	types := []string{multipartType, PresenceType}
+	types := []string{multipartType, sdpType, PresenceType}
 	for _, service := range alert.Services() {
 		types = append(types, dialects[service].infoType, dialects[service].locationType)
 	}
@@ -97,7 +111,6 @@ type partKind int
 
 const (
 	otherPart partKind = iota
-	sdpPart
 	infoPart
 	locationPart
 )
@@ -113,8 +126,6 @@ func identify(p part) (partKind, alert.Service) {
 		}
 	}
 	switch p.mediaType {
-	case sdpType:
-		return sdpPart, ""
 	case sharedLocationType:
 		return locationPart, alert.MCPTT
 	case "", "application/xml", "text/xml":

@@ -50,6 +50,22 @@ func FlagOf(value bool) Flag {
 	return False
 }
 
+// OptionalFlag returns the flag that states value, which is absent for nil.
+func OptionalFlag(value *bool) Flag {
+	if value == nil {
+		return Absent
+	}
+	return FlagOf(*value)
+}
+
+// Value returns nil for a flag that is absent.
+func (f Flag) Value() *bool {
+	if f == Absent {
+		return nil
+	}
+	return new(f == True)
+}
+
 // parseFlag gives Absent for text that is not a boolean.
 func parseFlag(text string) Flag {
 	switch strings.ToLower(text) {

@@ -12,7 +12,7 @@ import (
 // otherProcedures are the elements that set Info.OtherProcedure.
 var otherProcedures = []string{
 	"request-type", "req-type", "response-type", "resp-type",
-	"emergency-alert-area-ind", "group-geo-area-ind", "adhoc-alert-ind-rcvd",
+	"emergency-alert-area-ind", "group-geo-area-ind", "adhoc-alert-ind-rcvd", "adhoc-emergency-ind-rcvd", "imminentperil-ind-rcvd",
 }
 
 func readInfo(p part) (alert.Service, *Info, error) {
@@ -32,7 +32,7 @@ func readInfo(p part) (alert.Service, *Info, error) {
 	if err := info.readFields(dialects[service], elements); err != nil {
 		return "", nil, err
 	}
-	info.OtherProcedure = otherProcedure(elements, info.Alert)
+	info.OtherProcedure = otherProcedure(elements, info.Alert == True || info.Emergency == True || info.ImminentPeril == True)
 	return service, info, nil
 }
 
@@ -94,11 +94,11 @@ func (i *Info) readFields(names *dialect, elements map[string][]*element) error 
 	return flaw
 }
 
-// otherProcedure lets no flag that is false hide an alert, as some writers state every flag they know.
-func otherProcedure(elements map[string][]*element, raised Flag) string {
+// otherProcedure lets no flag that is false hide an emergency, as some writers state every flag they know.
+func otherProcedure(elements map[string][]*element, raised bool) string {
 	for _, name := range otherProcedures {
 		for _, e := range elements[name] {
-			if raised != True || parseFlag(e.value(isWrapper)) != False {
+			if !raised || parseFlag(e.value(isWrapper)) != False {
 				return name
 			}
 		}

@@ -24,6 +24,8 @@ type Path interface {
 	// Lost is closed when no response can come any more. Only then does Err say why.
 	Lost() <-chan struct{}
 	Err() error
+	// Withheld is closed when a path from Guard has held a message back.
+	Withheld() <-chan struct{}
 	// RetireIfSilent keeps later requests off a connection that has brought no
 	// response since the given time.
 	RetireIfSilent(since time.Time)

@@ -179,14 +179,20 @@ func parseStartLine(line []byte) frame {
 		return frame{message: sip.NewResponse(0, ""), flaw: alert.Refuse(alert.Malformed, "a response's status is unreadable")}
 	case count >= 2 && strings.EqualFold(words[count-1], "SIP/2.0"):
 		result := frame{}
-		var target sip.Uri
-		if count != 3 || !succeeds(func() error { return sip.ParseUri(words[1], &target) }) {
+		target, readable := ParseURI(words[1])
+		if count != 3 || !readable {
 			result.flaw = alert.Refuse(alert.Malformed, "the Request-URI is unreadable")
 		}
 		result.message = sip.NewRequest(sip.RequestMethod(strings.ToUpper(words[0])), target)
 		return result
 	}
 	return frame{flaw: alert.Refuse(alert.Malformed, "the data is not a SIP message")}
+}
+
+// ParseURI is sipgo's parser, made safe for any input.
+func ParseURI(text string) (uri sip.Uri, readable bool) {
+	readable = succeeds(func() error { return sip.ParseUri(text, &uri) })
+	return uri, readable
 }
 
 // addHeader reports whether the header could be read.

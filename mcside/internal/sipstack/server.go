@@ -27,10 +27,18 @@ func (in *Incoming) Respond(response *sip.Response) {
 	if in.answered.Swap(true) {
 		return
 	}
+	in.Write(response)
+	if response.IsCancel() {
+		in.transaction.Terminate() // sipgo sends this response past its state machine, which would then never end.
+	}
+	in.stack.unanswered.Done()
+}
+
+// Write sends an INVITE's provisional response before Respond, or its 2xx again after it.
+func (in *Incoming) Write(response *sip.Response) {
 	if err := in.transaction.Respond(response); err != nil {
 		in.stack.log.Warn().Err(err).Stringer("peer", in.Peer).Int("status", response.StatusCode).Msg("could not send a SIP response")
 	}
-	in.stack.unanswered.Done()
 }
 
 // serverKey finds a request's transaction. It is stricter than RFC 3261 17.2.3, so
@@ -84,6 +92,9 @@ func (s *Stack) receiveRequest(request *sip.Request, path Path) {
 	}
 	s.mu.Unlock()
 
+	if request.IsAck() {
+		s.config.Acknowledged(request)
+	}
 	switch {
 	case earlier != nil:
 		_ = earlier.Receive(request) // It fails only for a method that is not the transaction's.

@@ -45,6 +45,8 @@ type Config struct {
 	Trusts func(netip.Addr) bool
 	// Request gets each new, well-formed request from a trusted address.
 	Request func(*Incoming)
+	// Acknowledged gets each ACK from a trusted address.
+	Acknowledged func(*sip.Request)
 	// Heard gets each response that has a Via and a CSeq, even one that no transaction awaits.
 	Heard func(*sip.Response)
 	// Reconnected is told of a connection dialled in place of one that the peer closed.

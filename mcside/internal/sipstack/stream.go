@@ -43,6 +43,7 @@ type stream struct {
 
 	mu      sync.Mutex
 	backlog *bytes.Buffer
+	guarded []guardedSpan
 	// users counts the reader and the transactions. The last one finishes the stream.
 	users        int
 	finishing    bool
@@ -168,7 +169,10 @@ func (c *stream) write() {
 		<-c.wake
 		c.mu.Lock()
 		batch, c.backlog, finishing = c.backlog, batch, c.finishing
+		guarded := c.guarded
+		c.guarded = nil
 		c.mu.Unlock()
+		dropWithheld(batch, guarded)
 		if err := c.flush(batch); err != nil {
 			c.awaitLastWords(err)
 			c.abort(err)
@@ -297,6 +301,7 @@ func (c *stream) Close() error {
 
 func (c *stream) LocalAddr() net.Addr           { return c.conn.LocalAddr() }
 func (c *stream) Lost() <-chan struct{}         { return c.lost }
+func (c *stream) Withheld() <-chan struct{}     { return nil }
 func (c *stream) Err() error                    { return c.cause }
 func (c *stream) peer() netip.AddrPort          { return c.remote }
 func (c *stream) answering(*sip.ViaHeader) Path { return c }

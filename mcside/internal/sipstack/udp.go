@@ -47,15 +47,16 @@ func (p datagramPath) WriteMsg(message sip.Message) error {
 	return err
 }
 
-func (p datagramPath) LocalAddr() net.Addr    { return p.stack.udp.LocalAddr() }
-func (datagramPath) Ref(int) int              { return 1 }
-func (datagramPath) TryClose() (int, error)   { return 1, nil }
-func (datagramPath) Close() error             { return nil }
-func (datagramPath) Transport() Transport     { return UDP }
-func (datagramPath) Lost() <-chan struct{}    { return nil }
-func (datagramPath) Err() error               { return nil }
-func (datagramPath) RetireIfSilent(time.Time) {}
-func (p datagramPath) peer() netip.AddrPort   { return p.remote }
+func (p datagramPath) LocalAddr() net.Addr     { return p.stack.udp.LocalAddr() }
+func (datagramPath) Ref(int) int               { return 1 }
+func (datagramPath) TryClose() (int, error)    { return 1, nil }
+func (datagramPath) Close() error              { return nil }
+func (datagramPath) Transport() Transport      { return UDP }
+func (datagramPath) Lost() <-chan struct{}     { return nil }
+func (datagramPath) Withheld() <-chan struct{} { return nil }
+func (datagramPath) Err() error                { return nil }
+func (datagramPath) RetireIfSilent(time.Time)  {}
+func (p datagramPath) peer() netip.AddrPort    { return p.remote }
 
 // answering follows RFC 3261 18.2.2 and RFC 3581. It never leaves the source's address.
 func (p datagramPath) answering(via *sip.ViaHeader) Path {

@@ -1,0 +1,17 @@
+package mcside
+
+import "time"
+
+// SetCallWait shortens the 32 s that calls wait for an answer or an ACK.
+func (e *Endpoint) SetCallWait(wait time.Duration) {
+	e.calls.mu.Lock()
+	defer e.calls.mu.Unlock()
+	e.calls.wait = wait
+}
+
+// CallEntries counts what the endpoint holds of calls, and of INVITEs that have been answered.
+func (e *Endpoint) CallEntries() (live, lingering int) {
+	e.calls.mu.Lock()
+	defer e.calls.mu.Unlock()
+	return len(e.calls.byID) + len(e.calls.byDialog) + len(e.calls.unanswered), len(e.calls.lingering)
+}

@@ -1,0 +1,68 @@
+package sipstack
+
+import (
+	"bytes"
+	"io"
+	"sync"
+
+	"github.com/emiago/sipgo/sip"
+)
+
+// guardedPath asks before each write whether the message may still go.
+type guardedPath struct {
+	Path
+	allows   func() bool
+	withheld chan struct{}
+	withhold func()
+}
+
+// Guard returns a path that writes a message only if allows agrees at that moment,
+// which on a connection is when the message leaves the queue.
+func Guard(path Path, allows func() bool) Path {
+	withheld := make(chan struct{})
+	return &guardedPath{path, allows, withheld, sync.OnceFunc(func() { close(withheld) })}
+}
+
+func (p *guardedPath) Withheld() <-chan struct{} { return p.withheld }
+
+func (p *guardedPath) admit() bool {
+	allowed := p.allows()
+	if !allowed {
+		p.withhold()
+	}
+	return allowed
+}
+
+func (p *guardedPath) WriteMsg(message sip.Message) error {
+	if c, queues := p.Path.(*stream); queues {
+		return c.enqueue(func(backlog io.StringWriter) {
+			start := c.backlog.Len()
+			message.StringWrite(backlog)
+			c.guarded = append(c.guarded, guardedSpan{start, c.backlog.Len(), p})
+		})
+	}
+	if !p.admit() {
+		return nil
+	}
+	return p.Path.WriteMsg(message)
+}
+
+// guardedSpan is where a guarded message lies in a stream's backlog.
+type guardedSpan struct {
+	start, end int
+	path       *guardedPath
+}
+
+// dropWithheld cuts from a batch the messages that may no longer go.
+func dropWithheld(batch *bytes.Buffer, spans []guardedSpan) {
+	content, kept, next := batch.Bytes(), 0, 0
+	for _, span := range spans {
+		if !span.path.admit() {
+			kept += copy(content[kept:], content[next:span.start])
+			next = span.end
+		}
+	}
+	if next > 0 {
+		batch.Truncate(kept + copy(content[kept:], content[next:]))
+	}
+}
