@@ -116,7 +116,7 @@ func (f *fileLoader) load() {
 	}
 	defer func() { _ = source.Close() }()
 
-	file, err := sheet.Open(io.NewSectionReader(source, 0, size), sheet.Options{Sheet: f.entry.Sheet, Encoding: f.entry.Encoding})
+	sheets, err := sheet.Open(io.NewSectionReader(source, 0, size), sheet.Options{Sheet: f.entry.Sheet, Encoding: f.entry.Encoding})
 	if err != nil {
 		line := 0
 		if remark, found := errors.AsType[*sheet.Remark](err); found {
@@ -125,17 +125,17 @@ func (f *fileLoader) load() {
 		f.Problem(line, "%v", err)
 		return
 	}
-	if file.Assumption != nil {
-		f.Warning(file.Assumption.Line, "%v", file.Assumption)
+	if assumption := sheets[0].Assumption; assumption != nil {
+		f.Warning(assumption.Line, "%v", assumption)
 	}
-	if f.list = fleet.Find(file, f.kind, f); f.list == nil || !f.hasRequiredColumns() {
+	if f.list = fleet.Find(sheets, f.kind, f); f.list == nil || !f.hasRequiredColumns() {
 		return
 	}
 	f.summary.IgnoredColumns = f.list.Ignored()
 	add := f.addGroupRecord
 	if f.kind == fleet.Users {
 		add = f.addUserRecord
-		f.reserveUsers(file.Lines)
+		f.reserveUsers(f.list.Lines())
 	}
 	for record := range f.list.Records() {
 		add(record)

@@ -59,3 +59,23 @@ func TestCheckNamesAMissingFile(t *testing.T) {
 	assert.Empty(t, stdout)
 	assert.Contains(t, stderr, "reading the settings: open iwf.yaml")
 }
+
+func TestCheckSaysWhatEachFleetFileGave(t *testing.T) {
+	t.Chdir(filepath.Join("..", "..", "examples", "fleet"))
+	code, stdout, _ := runWithSettings(t, newCheckCommand(), "")
+	assert.Zero(t, code)
+	assert.Equal(t, `iwf.yaml: 1 system, 0 units, 0 talkgroups
+radios.csv: 4 units, 0 talkgroups; columns not read: ["Serial"]
+talkgroups.csv: 0 units, 3 talkgroups; columns not read: ["Hex" "Mode" "Description"]
+iwf.yaml is valid: 1 system, 4 units, 3 talkgroups
+`, stdout)
+}
+
+func TestCheckCountsTheProblemsThatItDoesNotList(t *testing.T) {
+	inFolderWithExample(t, "  systems:", "  files: [{kind: users, path: radios.csv, system: county}]\n  systems:")
+	require.NoError(t, os.WriteFile("radios.csv", []byte("RID\n"+strings.Repeat("1.23E+07\n", 60)), 0o600))
+	code, stdout, stderr := runWithSettings(t, newCheckCommand(), "")
+	assert.Equal(t, exitFailed, code)
+	assert.Regexp(t, `^(radios.csv:\d+: unit "1.23E\+07" .*\n){50}radios.csv:61: and 10 more`, stdout)
+	assert.Equal(t, "iwf: found 60 problems\n", stderr)
+}

@@ -34,32 +34,53 @@ type Record struct {
 
 var usualHeadings = map[Kind]string{Users: "Unit, Radio ID, RID, ISSI or Decimal", Groups: "Talkgroup, TGID, GSSI or Decimal"}
 
-// Find finds a file's table, or reports why not and gives nil.
-func Find(file *sheet.File, kind Kind, report Reporter) *List {
-	found := findLayout(file, kind)
-	if found == nil {
+// Find finds the one table among a file's sheets, or reports why not and gives nil.
+func Find(sheets []*sheet.File, kind Kind, report Reporter) *List {
+	var l *List
+	var others []string
+	for _, file := range sheets {
+		switch found := findLayout(file, kind); {
+		case found == nil:
+			others = append(others, file.Sheet)
+		case l != nil:
+			report.Problem(0, "sheets %.40q and %.40q could both list %s: set sheet, in an entry for each that is meant", l.file.Sheet, file.Sheet, kind)
+			return nil
+		default:
+			l = &List{layout: found, file: file, kind: kind, report: report}
+		}
+	}
+	if l == nil {
 		line := 1
-		if head := headOf(file.Readings[0]); len(head) > 0 {
+		if head := headOf(sheets[0].Readings[0]); len(head) > 0 {
 			line = head[0].Line
 		}
-		report.Problem(line, "found no header for a list of %s: name the column of IDs %s (a Hex column is never read)", kind, usualHeadings[kind])
+		report.Problem(line, "found no header for a list of %s, nor a first row of an ID and a name: head the column of IDs %s (a Hex column is never read)",
+			kind, usualHeadings[kind])
 		return nil
 	}
-	l := &List{layout: found, file: file, kind: kind, report: report}
-	for _, index := range l.unknown {
-		if kind == Users && looksLikeARight(fold(l.header[index])) {
-			report.Problem(l.start, "column %.40q looks like a right, but is not allow_alert, allow_cancel or allow_cancel_others: rename it", l.header[index])
-		}
+	if len(others) > 0 {
+		report.Warning(0, "sheet %.40q is read, and %.40q not: set sheet to confirm that", l.file.Sheet, others)
 	}
-	for _, pair := range l.rivals {
-		report.Problem(l.start, "columns %d (%.40q) and %d (%.40q) could hold the same thing: rename or remove the one that is not meant",
-			pair[0]+1, l.header[pair[0]], pair[1]+1, l.header[pair[1]])
-	}
-	if len(l.rivals) > 0 {
+	if l.checkHeader(); len(l.rivals) > 0 {
 		return nil
 	}
 	return l
 }
+
+func (l *List) checkHeader() {
+	for _, index := range l.unknown {
+		if l.kind == Users && looksLikeARight(fold(l.header[index])) {
+			l.report.Problem(l.start, "column %.40q looks like a right, but is not allow_alert, allow_cancel or allow_cancel_others: rename it", l.header[index])
+		}
+	}
+	for _, pair := range l.rivals {
+		l.report.Problem(l.start, "columns %d (%.40q) and %d (%.40q) could hold the same thing: rename or remove the one that is not meant",
+			pair[0]+1, l.header[pair[0]], pair[1]+1, l.header[pair[1]])
+	}
+}
+
+// Lines is roughly the number of rows.
+func (l *List) Lines() int { return l.file.Lines }
 
 // Has reports whether there is a column for a key.
 func (l *List) Has(key Key) bool { return l.column(key) != nil }
@@ -146,7 +167,7 @@ func (l *List) read(row sheet.Row, record *Record) bool {
 		case isErrorValue(cell):
 			l.report.Problem(row.Line, "column %d holds %.40q, a spreadsheet's error, in place of its value", column.index+1, cell)
 			return false
-		case strings.ContainsRune(cell, utf8.RuneError):
+		case strings.Contains(cell, string(utf8.RuneError)):
 			l.report.Problem(row.Line, "%.40q has a character that was lost to a wrong encoding: check encoding, or type it again", cell)
 			return false
 		case column.key == Name || column.key == Organization:

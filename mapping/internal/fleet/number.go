@@ -6,6 +6,8 @@ import (
 	"strconv"
 	"strings"
 
+	"golang.org/x/text/width"
+
 	"github.com/lmr-iwf/iwf/mapping/internal/sheet"
 )
 
@@ -67,9 +69,10 @@ func (l *List) Number(record *Record, key Key, systemRadix int) (string, error) 
 // plainNumber undoes what a spreadsheet does to a whole number, where that can be
 // done in only one way. Other text is left for the caller to refuse.
 func plainNumber(text string) (string, error) {
-	switch {
-	case isDigits(text):
+	if isDigits(text) {
 		return text, nil
+	}
+	switch text = width.Fold.String(text); {
 	case exponent.MatchString(text):
 		return "", errRounded
 	case date.MatchString(text):

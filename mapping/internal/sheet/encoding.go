@@ -57,15 +57,18 @@ func (e *evidence) add(line int, text []byte) {
 }
 
 // looksWestern holds if Windows-1252 makes plausible words of a line. Other scripts
-// give it long runs of accented letters, or bytes that it has no letter for.
+// give it long runs of accented letters, many rare signs, or bytes that it has no use for.
 func looksWestern(text []byte) bool {
-	const longestRun = 3
-	run := 0
+	const longestRun, mostSigns = 3, 2
+	run, signs := 0, 0
 	for _, b := range text {
 		if run++; b < utf8.RuneSelf || b == '\xA0' {
 			run = 0
 		}
-		if run > longestRun || charmap.Windows1252.DecodeByte(b) == utf8.RuneError {
+		if '\x82' <= b && b <= '\x89' { // ‚ƒ„…†‡ˆ‰, with which Shift JIS starts its kana
+			signs++
+		}
+		if run > longestRun || signs > mostSigns || charmap.Windows1252.DecodeByte(b) == utf8.RuneError {
 			return false
 		}
 	}

@@ -20,6 +20,8 @@ type Options struct {
 
 // File is a text file, or one sheet of a workbook.
 type File struct {
+	// Sheet is empty for a text file.
+	Sheet string
 	// Readings holds each way of cutting the file into cells. Only its headings can tell which is right.
 	Readings []Reading
 	// Lines is roughly the number of rows.
@@ -64,9 +66,10 @@ var (
 	compoundSignature = []byte("\xD0\xCF\x11\xE0\xA1\xB1\x1A\xE1")
 )
 
-// Open tells a file's kind from its first bytes, since names lie. The source must
-// stay open while rows are read. An error that has a line is a [*Remark].
-func Open(source *io.SectionReader, options Options) (*File, error) {
+// Open gives a text file, or a workbook's named sheet, or else each of its visible sheets that
+// holds anything. It goes by the first bytes, since file names lie. The source must stay open
+// while rows are read. An error that has a line is a [*Remark].
+func Open(source *io.SectionReader, options Options) ([]*File, error) {
 	start, err := io.ReadAll(io.NewSectionReader(source, 0, 4096))
 	switch {
 	case err != nil:

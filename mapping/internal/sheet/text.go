@@ -30,7 +30,7 @@ type text struct {
 	encoding encoding.Encoding
 }
 
-func openText(source *io.SectionReader, start []byte, encodingName string) (*File, error) {
+func openText(source *io.SectionReader, start []byte, encodingName string) ([]*File, error) {
 	known, err := knownEncoding(start, encodingName)
 	if err != nil {
 		return nil, err
@@ -60,7 +60,7 @@ func openText(source *io.SectionReader, start []byte, encodingName string) (*Fil
 	for _, delimiter := range []byte(candidates) {
 		file.Readings = append(file.Readings, Reading{Delimiter: delimiter, Rows: t.rows(delimiter)})
 	}
-	return file, nil
+	return []*File{file}, nil
 }
 
 func (t text) rows(delimiter byte) iter.Seq[Row] {

@@ -33,10 +33,10 @@ type workbook struct {
 	formats map[int]Format
 }
 
-func openWorkbook(source *io.SectionReader, name string) (file *File, err error) {
+func openWorkbook(source *io.SectionReader, name string) (files []*File, err error) {
 	defer func() {
 		if cause := recover(); cause != nil { // excelize trusts the indices that it reads.
-			file, err = nil, damaged(cause)
+			files, err = nil, damaged(cause)
 		}
 	}()
 	// With equal limits nothing is unzipped to a temporary file, so there is nothing to close.
@@ -44,24 +44,30 @@ func openWorkbook(source *io.SectionReader, name string) (file *File, err error)
 	if err != nil {
 		return nil, damaged(err)
 	}
-	w, err := chooseSheet(book, name)
+	sheets, err := sheetsToRead(book, name)
 	if err != nil {
 		return nil, err
 	}
-	// This also parses the whole sheet, and so finds the damage at which excelize's rows just end.
-	if err := w.fillMergedCells(); err != nil {
-		return nil, damaged(err)
+	for _, sheet := range sheets {
+		w, err := readSheet(book, sheet)
+		if err != nil {
+			return nil, damaged(err)
+		}
+		if len(w.rows) > 0 {
+			files = append(files, &File{Sheet: sheet, Readings: []Reading{{Rows: slices.Values(w.rows)}}, Lines: len(w.rows), workbook: w})
+		}
 	}
-	w.expandExponents()
-	return &File{Readings: []Reading{{Rows: slices.Values(w.rows)}}, Lines: len(w.rows), workbook: w}, nil
+	if len(files) == 0 {
+		return nil, errors.New("the sheet is empty")
+	}
+	return files, nil
 }
 
 func damaged(cause any) error {
 	return fmt.Errorf("this is not an .xlsx workbook, or it is damaged (%.100q): save it as .xlsx or CSV", fmt.Sprint(cause))
 }
 
-// chooseSheet takes the sheet named, or else the only visible one that holds anything.
-func chooseSheet(book *excelize.File, name string) (*workbook, error) {
+func sheetsToRead(book *excelize.File, name string) ([]string, error) {
 	sheets := book.GetSheetList()
 	if len(sheets) == 0 {
 		return nil, damaged("no sheets")
@@ -71,46 +77,40 @@ func chooseSheet(book *excelize.File, name string) (*workbook, error) {
 		if i < 0 {
 			return nil, fmt.Errorf("there is no sheet %.40q: the sheets are %.40q", name, sheets)
 		}
-		return readSheet(book, sheets[i])
+		return sheets[i : i+1], nil
 	}
-	var chosen *workbook
-	for _, sheet := range sheets {
-		if visible, _ := book.GetSheetVisible(sheet); !visible {
-			continue
-		}
-		switch w, err := readSheet(book, sheet); {
-		case err != nil:
-			return nil, err
-		case len(w.rows) > 0 && chosen != nil:
-			return nil, fmt.Errorf("there are several sheets: set sheet to one of %.40q", sheets)
-		case len(w.rows) > 0:
-			chosen = w
-		}
-	}
-	if chosen == nil {
-		return nil, errors.New("the workbook is empty")
-	}
-	return chosen, nil
+	return slices.DeleteFunc(sheets, func(sheet string) bool {
+		visible, err := book.GetSheetVisible(sheet)
+		return err == nil && !visible
+	}), nil
 }
 
 func readSheet(book *excelize.File, sheet string) (*workbook, error) {
 	rows, err := book.Rows(sheet)
 	if err != nil {
-		return nil, damaged(err)
+		return nil, err
 	}
 	w := &workbook{book: book, sheet: sheet, formats: map[int]Format{}}
 	for line := 1; rows.Next(); line++ {
 		cells, err := rows.Columns()
 		if err != nil {
-			return nil, damaged(err)
+			return nil, err
 		}
 		if len(cells) > 0 {
 			w.rows = append(w.rows, Row{Line: line, Cells: cells})
 		}
 	}
 	if err := rows.Close(); err != nil {
-		return nil, damaged(err)
+		return nil, err
 	}
+	if len(w.rows) == 0 {
+		return w, nil // It may be a chart, which has no cells to ask for.
+	}
+	// This also parses the whole sheet, and so finds the damage at which excelize's rows just end.
+	if err := w.fillMergedCells(); err != nil {
+		return nil, err
+	}
+	w.expandExponents()
 	return w, nil
 }
 
