@@ -56,7 +56,7 @@ func TestDefaults(t *testing.T) {
 		NATS:    NATS{Listen: "127.0.0.1:4222", Replicas: 1},
 		Limits:  Limits{OpenAlerts: 250000, OffnetSenders: 10000},
 		HTTP:    HTTP{Listen: "127.0.0.1:8080"},
-		History: config.History{Retention: 168 * time.Hour, MaxBytes: 256 << 20},
+		History: History{Retention: 168 * time.Hour, MaxBytes: 256 << 20},
 		MC: MC{
 			Listen: "127.0.0.1:5060", NoLocation: "empty_report", Timeout: 3 * time.Second,
 			ReceiptTimeout: 5 * time.Second, Affiliation: "implicit", AffiliationRefresh: 5 * time.Minute, XMLStyle: "standard",
