@@ -1,0 +1,62 @@
+// The console. Whenever the gateway says that something happened, it asks for what is
+// on the screen again, and redraws what differs.
+
+import { get } from "./api.js";
+import { setClock } from "./clock.js";
+import { showDemo } from "./demo.js";
+import { loadDetail, selected, showDetail, startDetail } from "./detail.js";
+import { showLive, showLocked, showLost } from "./headline.js";
+import { loadList, showList, startList } from "./list.js";
+import { paced, sleep } from "./pace.js";
+import { signIn } from "./signin.js";
+import { showStatus } from "./status.js";
+import { listen } from "./stream.js";
+
+const reconnectAfter = 1000;
+
+// The page is live only while the stream is open and the latest refresh has worked.
+let streaming = false;
+
+async function loadStatus() {
+  const status = await get("status");
+  setClock(status.time);
+  return status;
+}
+
+const refresh = paced(async () => {
+  try {
+    const [status, list, detail] = await Promise.all([loadStatus(), loadList(), loadDetail()]);
+    showStatus(status);
+    showList(list, selected);
+    showDetail(detail);
+    if (streaming) showLive({ open: list.page.open, trouble: list.troubled.matching, groups: status.counts.group_emergencies });
+    await showDemo(status.demo);
+  } catch (error) {
+    if (!streaming) return; // The stream's end has been reported, with its own cause.
+    showLost(error);
+    refresh.soon();
+  }
+});
+
+async function follow() {
+  for (;;) {
+    const end = await listen(() => {
+      streaming = true;
+      refresh.soon();
+    });
+    streaming = false;
+    if (end.status === 401) {
+      showLocked();
+      await signIn();
+    } else {
+      showLost(end);
+      await sleep(reconnectAfter);
+    }
+  }
+}
+
+startList(refresh.now);
+startDetail(refresh.now);
+// A phone's timers stop while it sleeps.
+document.onvisibilitychange = () => streaming && refresh.now();
+follow();

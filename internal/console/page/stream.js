@@ -1,0 +1,31 @@
+// Follows the gateway's server-sent events. EventSource would not do, as it cannot send a token.
+
+import { request } from "./api.js";
+
+// The gateway sends a heartbeat every 5 s, so this is two missed.
+const silenceLimit = 12_000;
+
+// listen calls heard whenever anything arrives, and returns why the stream ended. What an
+// event says is not read: the page is always drawn from a fresh answer, so it cannot drift.
+export async function listen(heard) {
+  const silence = new AbortController();
+  let watchdog;
+  const rearm = () => {
+    clearTimeout(watchdog);
+    watchdog = setTimeout(() => silence.abort(), silenceLimit);
+  };
+  try {
+    rearm();
+    const reader = (await request("events", { signal: silence.signal })).body.getReader();
+    while (!(await reader.read()).done) {
+      rearm();
+      heard();
+    }
+    return new Error("the gateway closed the connection");
+  } catch (error) {
+    if (silence.signal.aborted) return new Error("the gateway has gone silent");
+    return error.status ? error : new Error("the gateway does not answer");
+  } finally {
+    clearTimeout(watchdog);
+  }
+}
