@@ -35,6 +35,5 @@ func serve(w http.ResponseWriter, r *http.Request, name string) {
 		return
 	}
 	w.Header().Set("Content-Type", contentTypes[path.Ext(name)])
-	w.Header().Set("Cache-Control", "no-cache") // An upgrade must not leave old modules among new ones.
-	_, _ = w.Write(content)                     // The browser may have gone.
+	_, _ = w.Write(content) // The browser may have gone.
 }

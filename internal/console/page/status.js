@@ -2,7 +2,7 @@
 
 import { age, now, timeOfDay } from "./clock.js";
 import { badge, byId, dotted, fill, h } from "./dom.js";
-import { capital, count, groupName, linkName, number, services, spaced, unit, who, why } from "./words.js";
+import { capital, count, groupName, linkName, number, services, spaced, unit, who } from "./words.js";
 
 const rowsShown = 8;
 const health = { up: ["good", "Up"], down: ["bad", "Down"], unknown: ["idle", "Unknown"] };
@@ -41,6 +41,7 @@ function linkRow(link, { affiliations }) {
   const affiliated = link.link === "mc" ? Object.entries(affiliations).filter(([, n]) => n > 0) : [];
   return row(linkName(link.link), badge(...health[link.state]),
     h("p.quiet", link.last_heard ? ["Last heard ", age(link.last_heard), " ago"] : "Not heard from yet"),
+    link.state === "down" && link.peers.every((peer) => peer.state !== "down") && h("p.reason", link.detail),
     link.waiting > 0 && h("p.hint", `${count(link.waiting, "message")} waiting, the oldest for `, age(oldest)),
     link.peers.filter((peer) => link.peers.length > 1 || peer.state === "down").map(peerLine),
     affiliated.length > 0 && h("p.quiet", "Affiliations: ", dotted(affiliated.map(([state, n]) => `${number(n)} ${spaced(state)}`))));
@@ -60,7 +61,7 @@ function callRow(call) {
 function refusalRow(event) {
   const direction = event.kind === "rejected" ? "from" : "by";
   return row(event.reason, h("time.quiet", { datetime: event.time }, timeOfDay(event.time)),
-    h("p", event.detail || why(event)),
+    event.detail && h("p", event.detail),
     h("p.quiet", dotted(
       event.link && `${spaced(event.request) || "input"} ${event.kind} ${direction} ${linkName(event.link)}`,
       who(event) || unit(event),

@@ -16,8 +16,8 @@ function step(event) {
     case "raised": return { ...inward("Alert", position(event.location)), tone: "main" };
     case "repeated": return inward("Alert repeated");
     case "moved": return inward("New position", position(event.location));
-    case "cancelled": return { ...inward(`Cancelled by ${event.operator || event.by}`, event.note ?? event.detail), tone: "main" };
-    case "sent": return { from: gateway, to: link, text: capital(request), notes: [place(event), event.attempt > 1 && `attempt ${number(event.attempt)}`] };
+    case "cancelled": return { ...inward(`Cancelled by ${event.operator || event.by}`, event.note), tone: "main" };
+    case "sent": return { from: gateway, to: link, text: capital(request), notes: [place(event)] };
     // Multicast is not answered, so there is no message to draw.
     case "delivered": return link === "offnet" ? undefined : { ...inward(`${capital(request)} accepted`, took), tone: "reply" };
     case "receipt": return { ...inward(`Receipt for the ${request}`), tone: "reply" };
@@ -27,34 +27,33 @@ function step(event) {
     case "no_receipt": case "contact_lost": case "abandoned": case "rejected":
       return { ...at(capital(spaced(event.kind)), why(event)), tone: "bad" };
     case "closed": return at("Closed", "nothing is left to send");
-    default: return at(capital(spaced(event.kind)), why(event));
+    default: return at(capital(spaced(event.kind)), why(event), event.note);
   }
 }
 
-// withoutRepeats folds a leg's like failures, and the attempts that led to them, into the first.
+// withoutRepeats folds a leg's run of like failures into the first of them.
 function withoutRepeats(events) {
-  const kept = new Set();
-  const legs = new Map();
-  for (const event of events.map((event) => ({ ...event }))) {
-    const key = JSON.stringify([event.link, event.to, event.request]);
-    const { failure, attempt } = legs.get(key) ?? {};
-    if (event.kind === "retrying" && failure && why(failure) === why(event)) {
-      kept.delete(attempt);
-      Object.assign(failure, { lastTime: event.time, lastAttempt: event.attempt });
-      continue;
+  const kept = [];
+  const latest = new Map();
+  for (const event of events) {
+    const leg = JSON.stringify([event.link, event.to, event.request]);
+    const before = latest.get(leg);
+    if (event.kind === "retrying" && before?.kind === "retrying" && why(before) === why(event)) {
+      before.last = event;
+    } else {
+      kept.push({ ...event });
+      latest.set(leg, kept.at(-1));
     }
-    kept.add(event);
-    legs.set(key, event.kind === "sent" ? { failure, attempt: event } : { failure: event.kind === "retrying" && event });
   }
-  return [...kept];
+  return kept;
 }
 
 export function steps(events) {
   return withoutRepeats(events).flatMap((event) => {
     const drawn = step(event);
     drawn?.notes.push(
-      event.lastTime && `likewise up to attempt ${number(event.lastAttempt)} at ${timeOfDay(event.lastTime)}`,
-      event.suppressed && `stands for ${number(event.suppressed)} like it`);
+      event.attempt > 1 && `attempt ${number(event.attempt)}`,
+      event.last && `and again up to attempt ${number(event.last.attempt)} at ${timeOfDay(event.last.time)}`);
     return drawn ? [{ ...drawn, time: event.time }] : [];
   });
 }
