@@ -15,6 +15,8 @@ func newRootCommand() *cobra.Command {
 		newRunCommand(),
 		newCheckCommand(),
 		newRouteCommand(),
+		newAlertsCommand(),
+		newStatusCommand(),
 		newHealthCommand(),
 		newSimCommand(),
 		newDecodeCommand(),

@@ -1,6 +1,10 @@
 package main
 
 import (
+	"os"
+	"os/signal"
+	"syscall"
+
 	"github.com/spf13/cobra"
 
 	"github.com/lmr-iwf/iwf/internal/config"
@@ -14,6 +18,9 @@ func newRunCommand() *cobra.Command {
 		Short: "Run the gateway",
 		Long: `Run the gateway until it is interrupted. The log goes to standard error.
 
+On SIGHUP it reloads the mapping and the log level. If the files hold a mistake, it
+says so and keeps the old ones.
+
 On SIGTERM or Ctrl-C it stops taking alerts, finishes what is under way and exits
 with 0. Whatever is still undelivered is taken up again at the next start.`,
 		Example: `  iwf run --config config.example.yaml
@@ -22,11 +29,19 @@ with 0. Whatever is still undelivered is taken up again at the next start.`,
 	}
 	path := addConfigFlag(command)
 	command.RunE = func(command *cobra.Command, _ []string) error {
-		settings, err := config.Load(*path)
+		// A SIGHUP during the start is kept until it is over.
+		reload := make(chan os.Signal, 1)
+		signal.Notify(reload, syscall.SIGHUP)
+		signal.Ignore(syscall.SIGPIPE) // Or the end of whatever reads the log would be the gateway's too.
+
+		load := func() (*config.Config, error) { return config.Load(*path) }
+		settings, err := load()
 		if err != nil {
 			return err
 		}
-		return gateway.Run(command.Context(), settings, logging.New(settings.Log, command.ErrOrStderr()))
+		log := logging.Open(settings.Log, command.ErrOrStderr())
+		defer log.Close()
+		return gateway.Run(command.Context(), settings, log.Logger, reload, gateway.WithReload(load, log.SetLevel))
 	}
 	return command
 }

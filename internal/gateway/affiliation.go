@@ -3,6 +3,7 @@ package gateway
 import (
 	"cmp"
 	"slices"
+	"sync"
 
 	"github.com/rs/zerolog"
 
@@ -15,6 +16,13 @@ import (
 // affiliate has the MC side hold the affiliations that mc.affiliation asks for
 // (TS 23.283 10.6.4.1, precondition 5), and withdraw the rest of those published before.
 func (n *node) affiliate(published []core.Membership) {
+	n.reloads.mu.Lock()
+	defer n.reloads.mu.Unlock()
+	n.publishAffiliations(published)
+}
+
+// publishAffiliations needs the table to stand still.
+func (n *node) publishAffiliations(published []core.Membership) {
 	var wanted, stale []mcside.Membership
 	isWanted := map[mcside.Membership]bool{}
 	for _, group := range n.table.Load().Groups() {
@@ -56,12 +64,16 @@ func (n *node) membershipChanged(m mcside.Membership, state mcside.MembershipSta
 		Membership: core.Membership{Service: m.Service, Group: m.Group, User: m.User, PSI: m.Target},
 		Withdrawn:  state == mcside.MembershipWithdrawn,
 	})
+	n.affiliations.set(m, state)
 	level := zerolog.InfoLevel
 	switch state {
 	case mcside.MembershipRefused:
 		level = zerolog.WarnLevel
 	case mcside.MembershipPending, mcside.MembershipPublished:
 		level = zerolog.DebugLevel
+	}
+	if state == mcside.MembershipRefused && !n.recorder.logged.Allow(sample{"own affiliation", mcLink.String(), alert.Refused}) {
+		return
 	}
 	line := n.log.WithLevel(level).Str("service", string(m.Service)).Str("group", string(m.Group)).Str("user", string(m.User))
 	text(line, "detail", detail)
@@ -73,4 +85,35 @@ func (n *node) tellSubscribers(note *core.Note) {
 	if note.Kind == core.Affiliated || note.Kind == core.Deaffiliated {
 		n.mc.AffiliationChanged(note.Alert.Service, note.Alert.User, note.Alert.Group, note.Kind == core.Affiliated)
 	}
+}
+
+// affiliationStates follows the gateway's own affiliations, for its status.
+type affiliationStates struct {
+	mu     sync.Mutex
+	states map[mcside.Membership]mcside.MembershipState
+	counts map[mcside.MembershipState]int
+}
+
+func (a *affiliationStates) set(m mcside.Membership, state mcside.MembershipState) {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	if a.states == nil {
+		a.states, a.counts = map[mcside.Membership]mcside.MembershipState{}, map[mcside.MembershipState]int{}
+	}
+	m.Target = "" // Under a new PSI it is the same affiliation.
+	a.counts[a.states[m]]--
+	a.counts[state]++
+	if a.states[m] = state; state == mcside.MembershipWithdrawn {
+		delete(a.states, m)
+	}
+}
+
+func (a *affiliationStates) count() map[string]int {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	counts := map[string]int{}
+	for _, state := range []mcside.MembershipState{mcside.MembershipPending, mcside.MembershipPublished, mcside.MembershipConfirmed, mcside.MembershipRefused} {
+		counts[string(state)] = a.counts[state]
+	}
+	return counts
 }

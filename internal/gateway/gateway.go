@@ -6,17 +6,22 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"net/http"
+	"os"
 	"slices"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"github.com/rs/zerolog"
 
 	"github.com/lmr-iwf/iwf/internal/bus"
 	"github.com/lmr-iwf/iwf/internal/config"
-	"github.com/lmr-iwf/iwf/internal/core"
+	"github.com/lmr-iwf/iwf/internal/history"
 	"github.com/lmr-iwf/iwf/internal/httpapi"
 	"github.com/lmr-iwf/iwf/internal/journal"
+	"github.com/lmr-iwf/iwf/internal/logging"
+	"github.com/lmr-iwf/iwf/internal/metrics"
 	"github.com/lmr-iwf/iwf/mapping"
 )
 
@@ -26,6 +31,15 @@ type Gateway struct {
 	config *config.Config
 	table  atomic.Pointer[mapping.Table]
 	log    zerolog.Logger
+
+	startedAt    time.Time
+	demoRoutes   http.Handler
+	reloads      reloads
+	links        linkHealth
+	affiliations affiliationStates
+	metrics      *metrics.Metrics
+	history      *history.History
+	recorder     *recorder
 
 	http    *httpapi.Server
 	bus     *bus.Bus
@@ -50,14 +64,22 @@ type Addresses struct {
 }
 
 // Start returns once the gateway takes alerts. ctx bounds only the start.
-func Start(ctx context.Context, settings *config.Config, log zerolog.Logger) (*Gateway, error) {
-	g := &Gateway{config: settings, log: log, ready: make(chan struct{}), stopped: make(chan struct{})}
-	g.table.Store(settings.Table)
+func Start(ctx context.Context, settings *config.Config, log zerolog.Logger, options ...Option) (*Gateway, error) {
+	g := &Gateway{config: new(*settings), log: log, startedAt: time.Now(), ready: make(chan struct{}), stopped: make(chan struct{})}
+	g.config.Table, g.config.Mapping = nil, mapping.Config{} // A reload would leave them stale, and they may be large.
+	g.reloads.load = func() (*config.Config, error) { return nil, errors.New("this gateway was not started from a file") }
+	for _, option := range options {
+		option(g)
+	}
+	g.metrics = metrics.New(g.scrape)
+	g.useTable(settings.Table)
 	g.markReady = sync.OnceFunc(func() { close(g.ready) })
 	for _, warning := range settings.Warnings {
 		log.Warn().Msg(warning)
 	}
-	err := runSteps(ctx, step{"HTTP (http.listen)", g.startHTTP}, step{"NATS", g.startBus}, step{"the journal", g.openJournal})
+	err := runSteps(ctx,
+		step{"HTTP (http.listen)", g.startHTTP}, step{"NATS", g.startBus}, step{"the journal", g.openJournal}, step{"the history", g.openHistory},
+	)
 	if err != nil {
 		g.opened.run(log)
 		return nil, err
@@ -82,21 +104,21 @@ func Start(ctx context.Context, settings *config.Config, log zerolog.Logger) (*G
 // so that none of its timers, calls or repeats can outlive it.
 func (g *Gateway) supervise(ctx context.Context) {
 	defer close(g.stopped)
-	var unstored []core.Facts
+	var inherited legacy
 	for ctx.Err() == nil && g.err == nil {
-		err := (&node{Gateway: g}).run(ctx, unstored)
+		err := (&node{Gateway: g}).run(ctx, inherited)
 		if deposed, ok := errors.AsType[*deposedError](err); ok {
 			g.log.Warn().Err(deposed.cause).Int("unstored_alerts", len(deposed.unstored)).Msg("deposed")
-			unstored = deposed.unstored
+			inherited = deposed.legacy
 		} else if ctx.Err() == nil {
 			g.err = err
 		}
 	}
 }
 
-// Run runs a gateway until ctx ends, and then drains it.
-func Run(ctx context.Context, settings *config.Config, log zerolog.Logger) error {
-	g, err := Start(ctx, settings, log)
+// Run runs a gateway until ctx ends, and then drains it. Each signal on reload sets off a Reload.
+func Run(ctx context.Context, settings *config.Config, log zerolog.Logger, reload <-chan os.Signal, options ...Option) error {
+	g, err := Start(ctx, settings, log, options...)
 	if err != nil {
 		if ctx.Err() != nil {
 			return nil // Being stopped while starting is no failure.
@@ -104,11 +126,15 @@ func Run(ctx context.Context, settings *config.Config, log zerolog.Logger) error
 		return err
 	}
 	defer g.Close()
-	select {
-	case <-ctx.Done():
-		return nil
-	case <-g.stopped:
-		return g.err
+	for {
+		select {
+		case <-reload:
+			g.Reload()
+		case <-ctx.Done():
+			return nil
+		case <-g.stopped:
+			return g.err
+		}
 	}
 }
 
@@ -133,7 +159,15 @@ func (g *Gateway) Close() {
 }
 
 func (g *Gateway) startHTTP(context.Context) (err error) {
-	if g.http, err = httpapi.Listen(g.config.HTTP.Listen, g.readiness); err == nil {
+	g.http, err = httpapi.Listen(httpapi.Config{
+		Listen:  g.config.HTTP.Listen,
+		Token:   g.config.HTTP.Token.Reveal(),
+		Gateway: operator{g},
+		Metrics: g.metrics.Handler(),
+		Demo:    g.demoRoutes,
+		Log:     logging.Limited(g.log),
+	})
+	if err == nil {
 		g.opened.add(g.http.Close)
 	}
 	return err
@@ -152,7 +186,7 @@ func (g *Gateway) readiness() httpapi.Readiness {
 }
 
 func (g *Gateway) startBus(ctx context.Context) error {
-	settings, err := busConfig(g.config, g.log)
+	settings, err := busConfig(g.config, logging.Limited(g.log))
 	if err != nil {
 		return err
 	}
@@ -173,6 +207,19 @@ func (g *Gateway) name() string {
 
 func (g *Gateway) openJournal(ctx context.Context) (err error) {
 	g.journal, err = journal.Open(ctx, g.bus.Conn(), journal.Options{Name: g.name(), Replicas: g.config.NATS.Replicas, Log: g.log})
+	return err
+}
+
+func (g *Gateway) openHistory(context.Context) (err error) {
+	limits := g.config.History
+	options := history.Options{Name: g.name(), Replicas: g.config.NATS.Replicas, Retention: limits.Retention, MaxBytes: limits.MaxBytes, Log: g.log}
+	if g.bus.Embedded() {
+		options.Folder = g.config.DataDir
+	}
+	if g.history, err = history.Open(g.bus.Conn(), options); err == nil {
+		g.opened.add(g.history.Close)
+		g.startRecorder()
+	}
 	return err
 }
 

@@ -3,6 +3,7 @@ package gateway
 import (
 	"cmp"
 	"context"
+	"errors"
 	"slices"
 	"time"
 
@@ -31,16 +32,20 @@ func (n *node) startLMR(active *teardown) error {
 		Receive: n.fromLMR,
 		Refused: func(system string, refusal *alert.Refusal) { n.turnedAway(lmrLink(system), refusal) },
 		LinkChanged: func(link lmradapter.Link) {
-			n.linkChanged(lmrLink(link.System), "", link.Up, link.Detail)
+			n.linkChanged(lmrLink(link.System), link.Peer, link.Up, link.Detail)
 		},
 	})
-	if err == nil {
-		active.add(n.lmr.Close)
+	if err != nil {
+		return err
 	}
-	return err
+	active.add(n.lmr.Close)
+	return n.openToOperator(active)
 }
 
 func (n *node) fromLMR(m lmradapter.Up, reply func(lmradapter.Reply)) {
+	if m.Type != lmradapter.TypeCancel && !n.bus.Embedded() && !slices.Contains(n.systems(), m.System) {
+		return // It has left the mapping, perhaps for another gateway's.
+	}
 	answer := func(answer core.Answer) { reply(lmrReply(answer)) }
 	n.ask(lmrLink(m.System), core.Kind(m.Type), answer, func(to core.Replier) core.Event { return radioEvent(m, to) })
 }
@@ -78,13 +83,12 @@ func lmrReply(answer core.Answer) lmradapter.Reply {
 }
 
 func (n *node) sendLMR(ctx context.Context, request *core.Request) core.Outcome {
-	if !slices.Contains(n.systems(), request.Place.System) {
-		return failed(alert.UnknownSystem, "system %s is no longer in the mapping", request.Place.System)
-	}
 	ctx, cancel := context.WithTimeout(ctx, lmrTimeout)
 	defer cancel()
 	reply, err := n.lmr.Send(ctx, downMessage(request))
 	switch {
+	case err != nil && !errors.Is(err, context.Canceled) && !slices.Contains(n.systems(), request.Place.System):
+		return failed(alert.UnknownSystem, "system %s is no longer in the mapping, and does not answer", request.Place.System)
 	case err != nil:
 		return failed(alert.Unreachable, "%v", err)
 	case reply.Status != lmradapter.Rejected:

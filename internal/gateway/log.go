@@ -1,40 +1,48 @@
 package gateway
 
 import (
-	"math/bits"
+	"time"
 
 	"github.com/rs/zerolog"
 
 	"github.com/lmr-iwf/iwf/alert"
+	"github.com/lmr-iwf/iwf/internal/api"
 	"github.com/lmr-iwf/iwf/internal/core"
 )
 
 // observe takes each of the core's notes, on the engine's goroutine.
 func (n *node) observe(note *core.Note) {
-	n.logNote(note)
+	n.recorder.take(note)
 	n.tellSubscribers(note)
 }
 
 // turnedAway reports input that never reached the core.
 func (n *node) turnedAway(link core.Place, refusal *alert.Refusal) {
-	n.logNote(&core.Note{Kind: core.TurnedAway, Place: link, Refusal: refusal})
+	n.recorder.take(&core.Note{Time: time.Now(), Kind: core.TurnedAway, Place: link, Refusal: refusal})
 }
 
 // linkChanged reports a side's own view of the way to one of its peers.
 func (n *node) linkChanged(link core.Place, peer string, up bool, detail string) {
-	line, message := n.log.Warn(), "link down"
+	n.links.report(link, peer, up, detail)
+	level, message, kind := zerolog.WarnLevel, "link down", api.KindLinkDown
 	if up {
-		line, message = n.log.Info(), "link up"
+		level, message, kind = zerolog.InfoLevel, "link up", api.KindLinkUp
 		n.tell(core.LinkUp{Place: link})
 	}
-	line.Stringer("link", link)
-	text(line, "peer", peer)
-	text(line, "detail", detail)
-	line.Msg(message)
+	flap := sample{kind: kind, link: link.String()}
+	// A standby's view of the MC server is not the gateway's.
+	if n.engine.Load() != nil && n.recorder.kept.Allow(flap) {
+		n.history.Add(&api.Event{Time: time.Now(), Kind: kind, Link: flap.link, To: peer, Detail: detail})
+	}
+	if n.recorder.logged.Allow(flap) {
+		line := n.log.WithLevel(level).Str("link", flap.link)
+		text(line, "peer", peer)
+		text(line, "detail", detail)
+		line.Msg(message)
+	}
 }
 
-func (n *node) logNote(note *core.Note) {
-	line := n.log.WithLevel(level(note))
+func logNote(line *zerolog.Event, note *core.Note) {
 	if line == nil {
 		return
 	}
@@ -66,6 +74,7 @@ func (n *node) logNote(note *core.Note) {
 		text(line, "unit", note.Place.Unit)
 	}
 	text(line, "by", string(note.By))
+	text(line, "operator", note.Operator)
 	if note.Attempt > 1 {
 		line.Int("attempt", note.Attempt)
 	}
@@ -99,8 +108,7 @@ func level(note *core.Note) zerolog.Level {
 		}
 		return zerolog.WarnLevel
 	case core.Retrying:
-		// Attempts 1, 2, 4, 8 and so on: a long outage stays visible without filling the log.
-		if bits.OnesCount(uint(note.Attempt)) == 1 {
+		if isMilestone(note.Attempt) {
 			return zerolog.WarnLevel
 		}
 		return zerolog.DebugLevel

@@ -1,6 +1,8 @@
 package gateway
 
 import (
+	"fmt"
+
 	"github.com/lmr-iwf/iwf/alert"
 	"github.com/lmr-iwf/iwf/internal/core"
 	"github.com/lmr-iwf/iwf/mapping"
@@ -43,6 +45,23 @@ func bridgedGroups(table *mapping.Table) []offnet.Group {
 		}
 	}
 	return groups
+}
+
+// joinGroups also stays on the address of each open off-network alert, to hear its cancel.
+func (n *node) joinGroups(table *mapping.Table, sources []core.Source) error {
+	if n.offnet == nil {
+		return nil
+	}
+	groups := bridgedGroups(table)
+	for _, source := range sources {
+		if source.Place.Multicast.IsValid() {
+			groups = append(groups, offnet.Group{Service: source.Service, ID: source.Group, Address: source.Place.Multicast})
+		}
+	}
+	if err := n.offnet.SetGroups(groups); err != nil {
+		return fmt.Errorf("joining the multicast addresses: %w", err)
+	}
+	return nil
 }
 
 func (n *node) fromOffnet(event offnet.Event, accept func()) {

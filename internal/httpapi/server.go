@@ -1,14 +1,29 @@
-// Package httpapi serves the gateway's HTTP routes.
+// Package httpapi serves the gateway's HTTP routes. openapi.yaml describes them.
 package httpapi
 
 import (
+	"context"
+	_ "embed"
 	"fmt"
+	"log"
 	"net"
 	"net/http"
 	"time"
 
+	"github.com/rs/zerolog"
+
 	"github.com/lmr-iwf/iwf/alert"
+	"github.com/lmr-iwf/iwf/internal/api"
 )
+
+const (
+	// requestTimeout bounds a request, or each write of one that streams.
+	requestTimeout = 30 * time.Second
+	maxBodyBytes   = 16 << 10
+)
+
+//go:embed openapi.yaml
+var openAPI []byte
 
 // Readiness says whether the gateway takes alerts.
 type Readiness struct {
@@ -19,34 +34,56 @@ type Readiness struct {
 	Degraded *alert.Refusal
 }
 
+// Gateway is what the routes serve. An error that is no *api.Error is answered with 503.
+type Gateway interface {
+	Readiness() Readiness
+	// Started reports whether the methods below may be called yet.
+	Started() bool
+	Alerts(context.Context, api.Query) (api.Page, error)
+	Alert(ctx context.Context, id string) (api.AlertDetail, error)
+	Cancel(ctx context.Context, id string, cancel api.Cancel) (api.Cancelled, error)
+	Status(context.Context) (api.Status, error)
+	// Watch gives events as JSON, and closes the channel on a reader who falls behind.
+	Watch() (events <-chan []byte, stop func(), err error)
+	Export(ctx context.Context, period api.Period, visit func(*api.Event) error) error
+	Reload() api.Reload
+}
+
+// Config says what to serve, and to whom.
+type Config struct {
+	Listen string
+	// Token, unless empty, is required of all but the health checks and the console's files.
+	Token   string
+	Gateway Gateway
+	Metrics http.Handler
+	// Console serves every path that is not the API's. It may be nil.
+	Console http.Handler
+	// Demo serves the paths that begin with /api/v1/demo/, which it sees whole. It may be nil.
+	Demo http.Handler
+	Log  zerolog.Logger
+}
+
 // Server is a listening HTTP server.
 type Server struct {
 	server   *http.Server
 	listener net.Listener
 }
 
-// Listen starts serving on a host:port.
-func Listen(address string, readiness func() Readiness) (*Server, error) {
-	listener, err := net.Listen("tcp", address)
+// Listen starts serving.
+func Listen(config Config) (*Server, error) {
+	listener, err := net.Listen("tcp", config.Listen)
 	if err != nil {
 		return nil, err
 	}
-	routes := http.NewServeMux()
-	routes.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) { fmt.Fprintln(w, "ok") })
-	routes.HandleFunc("GET /readyz", func(w http.ResponseWriter, _ *http.Request) {
-		w.Header().Set("Content-Type", "text/plain; charset=utf-8")
-		switch state := readiness(); {
-		case !state.Ready:
-			http.Error(w, "not ready", http.StatusServiceUnavailable)
-		case state.Degraded != nil:
-			fmt.Fprintln(w, "degraded: journal", state.Degraded)
-		case state.Standby:
-			fmt.Fprintln(w, "standby")
-		default:
-			fmt.Fprintln(w, "ready")
-		}
-	})
-	s := &Server{&http.Server{Handler: routes, ReadHeaderTimeout: 10 * time.Second}, listener}
+	s := &Server{listener: listener, server: &http.Server{
+		Handler:           config.handler(),
+		ReadHeaderTimeout: 10 * time.Second,
+		ReadTimeout:       requestTimeout,
+		WriteTimeout:      requestTimeout + 5*time.Second,
+		IdleTimeout:       2 * time.Minute,
+		MaxHeaderBytes:    64 << 10,
+		ErrorLog:          log.New(serverLog{config.Log}, "", 0),
+	}}
 	go func() { _ = s.server.Serve(listener) }() // It ends only with Close.
 	return s, nil
 }
@@ -56,3 +93,70 @@ func (s *Server) Addr() string { return s.listener.Addr().String() }
 
 // Close stops the server at once.
 func (s *Server) Close() error { return s.server.Close() }
+
+type serverLog struct{ log zerolog.Logger }
+
+func (l serverLog) Write(text []byte) (int, error) {
+	l.log.Warn().Bytes("detail", text).Msg("HTTP server")
+	return len(text), nil
+}
+
+// route is one operation of openapi.yaml.
+type route struct {
+	method, path string
+	handler      http.Handler
+}
+
+func (c Config) routes() []route {
+	h := handlers{c.Gateway}
+	return []route{
+		{http.MethodGet, "/healthz", http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { fmt.Fprintln(w, "ok") })},
+		{http.MethodGet, "/readyz", http.HandlerFunc(h.ready)},
+		{http.MethodGet, "/metrics", c.guard(c.Metrics)},
+		{http.MethodGet, "/api/v1/openapi.yaml", c.guard(http.HandlerFunc(describe))},
+		{http.MethodGet, "/api/v1/alerts", c.operation(answer(h.alerts))},
+		{http.MethodGet, "/api/v1/alerts/{id}", c.operation(answer(h.alert))},
+		{http.MethodPost, "/api/v1/alerts/{id}/cancel", c.operation(answer(h.cancel))},
+		{http.MethodGet, "/api/v1/status", c.operation(answer(h.status))},
+		{http.MethodGet, "/api/v1/events", c.operation(h.events)},
+		{http.MethodGet, "/api/v1/export", c.operation(h.export)},
+		{http.MethodPost, "/api/v1/reload", c.operation(h.reload)},
+	}
+}
+
+func (c Config) handler() http.Handler {
+	mux := http.NewServeMux()
+	for _, r := range c.routes() {
+		mux.Handle(r.method+" "+r.path, r.handler)
+		mux.HandleFunc(r.path, func(w http.ResponseWriter, _ *http.Request) {
+			w.Header().Set("Allow", r.method)
+			fail(w, refuse(http.StatusMethodNotAllowed, "%s takes only %s", r.path, r.method))
+		})
+	}
+	mux.Handle("/api/", c.guard(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
+		fail(w, refuse(http.StatusNotFound, "there is no such route: see /api/v1/openapi.yaml"))
+	})))
+	if c.Demo != nil {
+		mux.Handle("/api/v1/demo/", c.guard(c.Demo))
+	}
+	if c.Console != nil {
+		mux.Handle("/", checked(c.checkHost, c.Console))
+	}
+	return harden(mux)
+}
+
+// operation guards a handler that needs the gateway, and answers for it if it fails.
+func (c Config) operation(handle func(http.ResponseWriter, *http.Request) error) http.Handler {
+	return c.guard(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if !c.Gateway.Started() {
+			fail(w, refuse(http.StatusServiceUnavailable, "the gateway is still starting"))
+		} else if err := handle(w, r); err != nil {
+			fail(w, err)
+		}
+	}))
+}
+
+func describe(w http.ResponseWriter, _ *http.Request) {
+	w.Header().Set("Content-Type", "application/yaml")
+	_, _ = w.Write(openAPI)
+}

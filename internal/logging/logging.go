@@ -4,6 +4,7 @@ package logging
 import (
 	"io"
 	"os"
+	"sync/atomic"
 	"time"
 
 	"github.com/rs/zerolog"
@@ -14,17 +15,62 @@ import (
 func init() { zerolog.TimeFieldFormat = time.RFC3339Nano }
 
 // New returns a logger that writes text to a terminal and JSON lines to anything
-// else, unless the settings choose.
+// else, unless the settings choose. It writes each line before it returns.
 func New(settings config.Log, out io.Writer) zerolog.Logger {
-	level, _ := zerolog.ParseLevel(settings.Level) // Package config has checked it.
-	terminal := isTerminal(out)
-	if settings.Format == "text" || settings.Format == "auto" && terminal {
-		out = zerolog.ConsoleWriter{Out: out, NoColor: !terminal, TimeFormat: "15:04:05.000"}
-	}
-	return zerolog.New(zerolog.SyncWriter(out)).Level(level).With().Timestamp().Logger()
+	return zerolog.New(zerolog.SyncWriter(formatted(settings, out))).Level(parseLevel(settings.Level)).With().Timestamp().Logger()
 }
 
-func isTerminal(out io.Writer) bool {
+// Log is like New's logger, but never waits for its output, and its level can change.
+type Log struct {
+	zerolog.Logger
+	gate *gate
+}
+
+// Open returns a Log, which must be closed.
+func Open(settings config.Log, out io.Writer) *Log {
+	g := &gate{buffer: newBuffer(formatted(settings, out))}
+	l := &Log{zerolog.New(g).Level(zerolog.DebugLevel).Sample(g).With().Timestamp().Logger(), g}
+	l.SetLevel(settings.Level)
+	return l
+}
+
+// SetLevel applies to every logger that was derived from this one.
+func (l *Log) SetLevel(level string) { l.gate.level.Store(int32(parseLevel(level))) }
+
+// Close writes what is left, unless the output is blocked.
+func (l *Log) Close() { l.gate.close() }
+
+// gate holds the level. As a sampler it spares the work of building a line, and as a
+// writer it also stops the lines of a logger that has been given another sampler.
+type gate struct {
+	level atomic.Int32
+	*buffer
+}
+
+func (g *gate) Sample(level zerolog.Level) bool { return int32(level) >= g.level.Load() }
+
+func (g *gate) WriteLevel(level zerolog.Level, line []byte) (int, error) {
+	if !g.Sample(level) {
+		return len(line), nil
+	}
+	return g.Write(line)
+}
+
+func parseLevel(name string) zerolog.Level {
+	level, _ := zerolog.ParseLevel(name) // Package config has checked it.
+	return level
+}
+
+func formatted(settings config.Log, out io.Writer) io.Writer {
+	terminal := IsTerminal(out)
+	if settings.Format == "text" || settings.Format == "auto" && terminal {
+		return lineByLine{zerolog.ConsoleWriter{Out: out, NoColor: !terminal, TimeFormat: "15:04:05.000"}}
+	}
+	return out
+}
+
+// IsTerminal reports whether a person may be watching an output.
+func IsTerminal(out io.Writer) bool {
 	file, ok := out.(*os.File)
 	if !ok {
 		return false

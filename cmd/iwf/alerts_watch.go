@@ -1,0 +1,91 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"net/http"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/lmr-iwf/iwf/internal/api"
+)
+
+func newAlertsWatchCommand() *cobra.Command {
+	command := &cobra.Command{
+		Use:   "watch",
+		Short: "Print events as they happen",
+		Long: `Print the gateway's events as they happen, until interrupted. If the connection is
+lost it says so on standard error, and connects again.`,
+		Example: `  iwf alerts watch
+  iwf alerts watch --json | jq 'select(.kind == "raised")'`,
+		Args: cobra.NoArgs,
+	}
+	asJSON := command.Flags().Bool("json", false, "print one JSON object a line")
+	return withClient(command, func(ctx context.Context, client api.Client, _ []string) error {
+		return keepWatching(ctx, client, command.ErrOrStderr(), func(event api.Event) error {
+			if *asJSON {
+				return printJSON(command.OutOrStdout(), event)
+			}
+			_, err := fmt.Fprintln(command.OutOrStdout(), event.Time.Local().Format("15:04:05.000"), describeEvent(event))
+			return err
+		})
+	})
+}
+
+// keepWatching gives up only if it never connects, is refused, or cannot print.
+func keepWatching(ctx context.Context, client api.Client, notices io.Writer, show func(api.Event) error) error {
+	for everConnected := false; ; {
+		var connected bool
+		var printing error
+		err := client.Watch(ctx, func(event api.Event) error {
+			if !connected {
+				connected, everConnected = true, true
+				fmt.Fprintln(notices, "Watching", client.URL)
+			}
+			if event.Kind != api.KindHeartbeat {
+				printing = show(event)
+			}
+			return printing
+		})
+		refusal, refused := errors.AsType[*api.Error](err)
+		switch {
+		case ctx.Err() != nil:
+			return nil
+		case !everConnected || printing != nil || refused && refusal.Status < http.StatusInternalServerError:
+			return err
+		case connected:
+			fmt.Fprintf(notices, "CONNECTION LOST, so events are being missed: %s\n", harmless(err.Error()))
+		}
+		select {
+		case <-ctx.Done():
+		case <-time.After(time.Second):
+		}
+	}
+}
+
+func describeEvent(e api.Event) string {
+	words := []string{fmt.Sprintf("%-12s", e.Kind), e.AlertID, e.Link, e.To, e.Request, e.State}
+	switch e.Kind {
+	case "raised", "moved":
+		words = append(words, who(e.Subject), "on", groupOf(e.Subject), e.Cause, "("+e.Location.String()+")")
+	case "cancelled", "acknowledged":
+		words = append(words, "by", joinGiven(" as ", e.Operator, string(e.By)))
+	default:
+		if e.AlertID == "" {
+			words = append(words, who(e.Subject), groupOf(e.Subject))
+		}
+	}
+	if e.Attempt > 1 {
+		words = append(words, fmt.Sprint("attempt ", e.Attempt))
+	}
+	if e.LatencyMS != nil {
+		words = append(words, fmt.Sprintf("after %.1f ms", *e.LatencyMS))
+	}
+	if e.Suppressed > 0 {
+		words = append(words, fmt.Sprintf("(%d not shown)", e.Suppressed))
+	}
+	return harmless(joinGiven(" ", append(words, joinGiven(": ", string(e.Reason), e.Detail, e.Note))...))
+}

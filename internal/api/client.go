@@ -1,0 +1,192 @@
+package api
+
+import (
+	"bufio"
+	"bytes"
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"iter"
+	"net"
+	"net/http"
+	"net/url"
+	"strconv"
+	"strings"
+	"time"
+)
+
+const (
+	// HeartbeatInterval is the longest that a working event stream is silent.
+	HeartbeatInterval = 5 * time.Second
+	// answerTimeout outlasts the gateway's own, which gives the better message.
+	answerTimeout = 40 * time.Second
+)
+
+// ErrNoGateway is part of the error when nothing takes the connection.
+var ErrNoGateway = errors.New("no gateway answers")
+
+// Client talks to one gateway. A refusal is an *Error.
+type Client struct {
+	// URL has no path, as in "http://127.0.0.1:8080".
+	URL   string
+	Token string
+}
+
+// LocalURL returns the URL of a gateway on this host with an http.listen setting.
+func LocalURL(listen string) string {
+	host, port, _ := net.SplitHostPort(listen)
+	if host == "" || net.ParseIP(host).IsUnspecified() {
+		host = "127.0.0.1"
+	}
+	return "http://" + net.JoinHostPort(host, port)
+}
+
+// Ready returns the answer of /readyz, or an error unless the gateway takes alerts.
+func (c Client) Ready(ctx context.Context) (string, error) {
+	ctx, cancel := context.WithTimeout(ctx, 2*time.Second)
+	defer cancel()
+	body, err := c.open(ctx, http.MethodGet, "/readyz", nil)
+	if err != nil {
+		return "", err
+	}
+	defer func() { _ = body.Close() }()
+	text, err := io.ReadAll(io.LimitReader(body, 1024))
+	return strings.TrimSpace(string(text)), err
+}
+
+// Status returns the gateway's health.
+func (c Client) Status(ctx context.Context) (Status, error) {
+	return call[Status](ctx, c, http.MethodGet, "/api/v1/status", nil)
+}
+
+// Page returns one page of alerts.
+func (c Client) Page(ctx context.Context, query Query) (Page, error) {
+	values := url.Values{"state": {string(query.State)}, "limit": {strconv.Itoa(query.Limit)}, "cursor": {query.Cursor}}
+	return call[Page](ctx, c, http.MethodGet, "/api/v1/alerts?"+values.Encode(), nil)
+}
+
+// Alerts goes through every page. It ends after an error.
+func (c Client) Alerts(ctx context.Context, state Selection) iter.Seq2[Alert, error] {
+	return func(yield func(Alert, error) bool) {
+		for query := (Query{State: state, Limit: MaxLimit}); ; {
+			page, err := c.Page(ctx, query)
+			if err != nil {
+				yield(Alert{}, err)
+				return
+			}
+			for _, a := range page.Alerts {
+				if !yield(a, nil) {
+					return
+				}
+			}
+			if query.Cursor = page.Next; page.Next == "" {
+				return
+			}
+		}
+	}
+}
+
+// Alert returns one alert with its events.
+func (c Client) Alert(ctx context.Context, id string) (AlertDetail, error) {
+	return call[AlertDetail](ctx, c, http.MethodGet, "/api/v1/alerts/"+url.PathEscape(id), nil)
+}
+
+// Cancel returns once the cancel is stored.
+func (c Client) Cancel(ctx context.Context, id string, cancel Cancel) (Cancelled, error) {
+	body, _ := json.Marshal(cancel) // It holds only text.
+	return call[Cancelled](ctx, c, http.MethodPost, "/api/v1/alerts/"+url.PathEscape(id)+"/cancel", body)
+}
+
+// Export copies the history of a period to out.
+func (c Client) Export(ctx context.Context, format Format, period Period, out io.Writer) error {
+	values := url.Values{"format": {string(format)}}
+	for name, bound := range map[string]time.Time{"since": period.Since, "until": period.Until} {
+		if !bound.IsZero() {
+			values.Set(name, bound.Format(time.RFC3339Nano))
+		}
+	}
+	body, err := c.open(ctx, http.MethodGet, "/api/v1/export?"+values.Encode(), nil)
+	if err != nil {
+		return err
+	}
+	defer func() { _ = body.Close() }()
+	if _, err := io.Copy(out, body); err != nil {
+		return fmt.Errorf("the export is incomplete: %w", err)
+	}
+	return nil
+}
+
+// Watch visits each event, heartbeats included, and returns why the stream ended.
+func (c Client) Watch(ctx context.Context, visit func(Event) error) error {
+	ctx, cancel := context.WithCancelCause(ctx)
+	defer cancel(nil)
+	const patience = 3 * HeartbeatInterval
+	silence := time.AfterFunc(patience, func() { cancel(errors.New("the gateway has fallen silent")) })
+	defer silence.Stop()
+	body, err := c.open(ctx, http.MethodGet, "/api/v1/events", nil)
+	if err != nil {
+		return err
+	}
+	defer func() { _ = body.Close() }()
+	for lines := bufio.NewReader(body); ; silence.Reset(patience) {
+		line, err := lines.ReadBytes('\n')
+		if err != nil {
+			return fmt.Errorf("the event stream ended: %w", err)
+		}
+		if data, isData := bytes.CutPrefix(line, []byte("data:")); isData {
+			var event Event
+			if err := json.Unmarshal(data, &event); err != nil {
+				return fmt.Errorf("an event is unreadable: %w", err)
+			}
+			if err := visit(event); err != nil {
+				return err
+			}
+		}
+	}
+}
+
+func call[T any](ctx context.Context, c Client, method, path string, request []byte) (result T, err error) {
+	ctx, cancel := context.WithTimeout(ctx, answerTimeout)
+	defer cancel()
+	body, err := c.open(ctx, method, path, request)
+	if err != nil {
+		return result, err
+	}
+	defer func() { _ = body.Close() }()
+	if err := json.NewDecoder(body).Decode(&result); err != nil {
+		return result, fmt.Errorf("what answers at %s does not seem to be a gateway: %w", c.URL, err)
+	}
+	return result, nil
+}
+
+// open returns the body of a successful answer.
+func (c Client) open(ctx context.Context, method, path string, body []byte) (io.ReadCloser, error) {
+	request, err := http.NewRequestWithContext(ctx, method, c.URL+path, bytes.NewReader(body))
+	if err != nil {
+		return nil, err
+	}
+	if c.Token != "" {
+		request.Header.Set("Authorization", "Bearer "+c.Token)
+	}
+	if method == http.MethodPost {
+		request.Header.Set("Content-Type", "application/json")
+	}
+	response, err := http.DefaultClient.Do(request)
+	if failure, ok := errors.AsType[*net.OpError](err); ok && failure.Op == "dial" {
+		return nil, fmt.Errorf("%w at %s: %w", ErrNoGateway, c.URL, failure.Err)
+	} else if err != nil {
+		return nil, err
+	}
+	if response.StatusCode == http.StatusOK {
+		return response.Body, nil
+	}
+	defer func() { _ = response.Body.Close() }()
+	refusal := &Error{}
+	if json.NewDecoder(io.LimitReader(response.Body, 64<<10)).Decode(refusal) != nil || refusal.Message == "" {
+		refusal.Message = fmt.Sprintf("%s answered %s", request.URL.Redacted(), response.Status)
+	}
+	refusal.Status = response.StatusCode
+	return nil, refusal
+}
