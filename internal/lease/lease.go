@@ -24,11 +24,11 @@ const (
 	// outageGrace is the holder's head start when the cluster returns. It may hold
 	// alerts that it could not store.
 	outageGrace = 2 * time.Second
-	// pauseAfter is the gap between two steps of the holder that shows it was not running.
-	pauseAfter = time.Second
 	// wakeGrace is how long a node that was paused tries to reach the cluster before it
 	// believes that the cluster is down.
 	wakeGrace = 5 * time.Second
+	// backlogTime is how long a node that was paused takes to read what arrived meanwhile.
+	backlogTime = time.Second
 )
 
 // ErrLost means that another node has taken the lease.
@@ -55,29 +55,31 @@ type Options struct {
 }
 
 // Lease is one node's handle on a lease. Call Acquire, Hold and Release in that order,
-// one at a time. Standing may be called at any time.
+// one at a time. The other methods may be called at any time, and do not block.
 type Lease struct {
 	register register
 	node     string
 	log      zerolog.Logger
 	revision uint64
+	pulse    pulse
 
 	mu sync.Mutex
-	// renewed is when the last successful write began, stepped when Hold last ran, and
-	// woke when it last found that it had not been running.
-	renewed, stepped, woke time.Time
-	failing                bool
+	// renewed is when the last successful write began. It is zero if the lease is not this node's.
+	renewed time.Time
+	// offline is set from a ping that no server answers until the next look at the lease.
+	offline bool
 }
 
 // New returns a lease that is not held yet.
 func New(conn *nats.Conn, options Options) (*Lease, error) {
 	register, err := newStreamRegister(conn, options.Name, options.Replicas)
-	return &Lease{register: register, node: options.Node, log: options.Log}, err
+	return &Lease{register: register, node: options.Node, log: options.Log, pulse: pulse{sleep: sleep}}, err
 }
 
 // Acquire returns once this node holds the lease. Until then it calls standBy with each
 // other holder, as soon as that is seen to be alive.
 func (l *Lease) Acquire(ctx context.Context, standBy func(holder string)) error {
+	defer l.pulse.keep()()
 	var last entry
 	var announced string
 	var staleAt time.Time
@@ -90,47 +92,58 @@ func (l *Lease) Acquire(ctx context.Context, standBy func(holder string)) error 
 			failing = true
 			continue
 		}
-		if now != last && last.holder != "" && now.holder != "" && now.holder != announced && now.holder != l.node {
+		another := now.holder != "" && now.holder != l.node
+		if another && now != last && last.holder != "" && now.holder != announced {
 			announced = now.holder
 			standBy(now.holder)
 		}
-		switch {
-		case failing && last.holder != "":
+		// After a wipe the holder may be alive, and not have noticed yet.
+		switch wiped := now.revision < last.revision; {
+		case failing && (another || wiped):
 			staleAt = time.Now().Add(staleAfter + outageGrace)
-		case now.holder == "" && now.revision < last.revision:
-			// The cluster has been wiped, and the holder has not noticed yet.
-			staleAt = time.Now().Add(staleAfter)
 		case now == last:
-		case now.holder == "" || now.holder == l.node:
-			staleAt = time.Time{}
-		default:
+		case another || wiped:
 			staleAt = time.Now().Add(staleAfter)
+		default:
+			staleAt = time.Time{}
 		}
-		if last, failing = now, false; !time.Now().Before(staleAt) {
-			if l.revision = now.revision; l.renew(ctx) == nil {
-				return nil
+		if last, failing = now, false; time.Now().Before(staleAt) {
+			continue
+		}
+		l.revision = now.revision
+		if err = l.renew(ctx); err == nil {
+			if another {
+				l.log.Warn().Str("holder", now.holder).Msg("the lease has run out")
 			}
+			return nil
 		}
+		// A cluster that can be read but not written has kept the holder from renewing too.
+		failing = another
 	}
 	return ctx.Err()
 }
 
 // Hold renews the lease until ctx ends, and then returns nil, or until it is lost.
 func (l *Lease) Hold(ctx context.Context) error {
+	defer l.pulse.keep()()
 	for sleep(ctx, renewEvery); ctx.Err() == nil; sleep(ctx, renewEvery) {
 		if l.renew(ctx) == nil {
 			continue
 		}
+		if l.register.ping(ctx) != nil {
+			l.change(func() { l.offline = true })
+			continue
+		}
 		// A write that timed out may have landed, or the cluster may have been wiped.
-		now, err := l.register.read(ctx)
-		l.step(func() {})
-		switch {
+		switch now, err := l.register.read(ctx); {
 		case err != nil:
-		case now.holder == l.node || now.holder == "" && now.revision == 0:
+			l.change(func() { l.offline = false })
+		case now.holder == l.node || now == entry{}:
+			l.change(func() { l.offline = false })
 			l.revision = now.revision
 			_ = l.renew(ctx) // If it fails, the next round finds out why.
 		default:
-			l.step(func() { l.renewed, l.failing = time.Time{}, false })
+			l.change(func() { l.renewed = time.Time{} })
 			return fmt.Errorf("%w: %q holds the lease", ErrLost, now.holder)
 		}
 	}
@@ -139,65 +152,64 @@ func (l *Lease) Hold(ctx context.Context) error {
 
 func (l *Lease) renew(ctx context.Context) error {
 	start := time.Now()
-	l.step(func() {})
 	revision, err := l.register.write(ctx, l.node, l.revision)
-	l.step(func() {
-		// A lease that has moved is no sign that the cluster is down.
-		if l.failing = err != nil && !errors.Is(err, errMoved); err == nil {
-			l.revision, l.renewed = revision, start
-		}
-	})
+	if err == nil {
+		l.revision = revision
+		l.change(func() { l.renewed, l.offline = start, false })
+	}
 	return err
 }
 
-// step records that the holder is running, along with a change to what it knows.
-func (l *Lease) step(change func()) {
+func (l *Lease) change(apply func()) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	if !l.renewed.IsZero() && since(l.stepped) > pauseAfter {
-		l.woke = time.Now()
-	}
-	l.stepped = time.Now()
-	change()
+	apply()
 }
 
 // Release frees the lease, so that a standby takes over at once. The node must have stopped sending.
 func (l *Lease) Release() {
-	ctx := context.Background()
-	l.step(func() { l.renewed, l.failing = time.Time{}, false })
-	now, err := l.register.read(ctx)
-	if err == nil && now.holder == l.node {
-		_, err = l.register.write(ctx, "", now.revision)
+	l.change(func() { l.renewed = time.Time{} })
+	err := l.free()
+	for tries := 0; errors.Is(err, errMoved) && tries < 3; tries++ { // The last renewal was still on its way.
+		time.Sleep(watchEvery / 2)
+		err = l.free()
 	}
 	if err != nil {
 		l.log.Warn().Err(err).Msg("could not release the lease; it will run out")
 	}
 }
 
+func (l *Lease) free() error {
+	now, err := l.register.read(context.Background())
+	if err == nil && now.holder == l.node {
+		_, err = l.register.write(context.Background(), "", now.revision)
+	}
+	return err
+}
+
 // Standing says whether the node may act as the active one.
 func (l *Lease) Standing() Standing {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	switch {
-	case l.renewed.IsZero():
+	if l.renewed.IsZero() {
 		return InDoubt
-	case since(l.renewed) < validFor:
+	}
+	if since(l.renewed) < validFor {
 		return Held
-	case l.failing && since(l.stepped) <= pauseAfter && (l.woke.Before(l.renewed) || since(l.woke) > wakeGrace):
+	}
+	if woke := l.pulse.lastWoke(); woke.Before(l.renewed) || since(woke) > wakeGrace {
 		return Isolated
 	}
 	return InDoubt
 }
 
-// since also asks the wall clock, as the monotonic one stands still while a host is suspended.
-func since(moment time.Time) time.Duration {
-	now := time.Now()
-	return max(now.Sub(moment), now.Round(0).Sub(moment.Round(0)))
+// Offline reports whether the lease has run out while no server could be reached. It stays
+// true after the connection has returned, until the holder has looked for a successor.
+func (l *Lease) Offline() bool {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return l.offline && since(l.renewed) >= validFor
 }
 
-func sleep(ctx context.Context, duration time.Duration) {
-	select {
-	case <-ctx.Done():
-	case <-time.After(duration):
-	}
-}
+// JustWoke reports whether what the node reads now may have waited through a pause.
+func (l *Lease) JustWoke() bool { return since(l.pulse.lastWoke()) < backlogTime }

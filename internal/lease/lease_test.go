@@ -23,31 +23,50 @@ type cluster struct {
 type view struct {
 	*cluster
 	cut, loseAnswer bool
-	// pause stops the node for this long in its next write.
-	pause time.Duration
+	// leaderless leaves a server to talk to, and readOnly one that still answers reads.
+	leaderless, readOnly bool
+	// redial is how long each write blocks, as it does on a connection that is dialling.
+	redial time.Duration
+	// pausedUntil stops the whole node.
+	pausedUntil time.Time
 }
 
 var errCut = errors.New("no connection")
 
+func (v *view) sleep(ctx context.Context, duration time.Duration) {
+	sleep(ctx, duration)
+	v.set(func() { duration = time.Until(v.pausedUntil) })
+	time.Sleep(duration)
+}
+
+func (v *view) ping(context.Context) (err error) {
+	v.set(func() {
+		if v.cut {
+			err = errCut
+		}
+	})
+	return err
+}
+
 func (v *view) read(context.Context) (entry, error) {
 	v.mu.Lock()
 	defer v.mu.Unlock()
-	if v.cut {
+	if v.cut || v.leaderless {
 		return entry{}, errCut
 	}
 	return v.entry, nil
 }
 
-func (v *view) write(_ context.Context, holder string, after uint64) (uint64, error) {
-	var pause time.Duration
-	v.set(func() { pause, v.pause = v.pause, 0 })
-	time.Sleep(pause)
+func (v *view) write(ctx context.Context, holder string, after uint64) (uint64, error) {
+	var redial time.Duration
+	v.set(func() { redial = v.redial })
+	v.sleep(ctx, redial)
 	v.mu.Lock()
 	defer v.mu.Unlock()
 	switch {
-	case v.cut:
+	case v.cut || v.leaderless:
 		return 0, errCut
-	case after != v.revision:
+	case after != v.revision || v.readOnly:
 		return 0, errMoved
 	}
 	v.entry = entry{holder, after + 1}
@@ -75,7 +94,7 @@ type node struct {
 func (c *cluster) start(t *testing.T, name string) *node {
 	ctx, cancel := context.WithCancel(t.Context())
 	n := &node{view: &view{cluster: c}, kill: cancel, standby: make(chan string, 8), ended: make(chan error, 1)}
-	n.Lease = &Lease{register: n.view, node: name}
+	n.Lease = &Lease{register: n.view, node: name, pulse: pulse{sleep: n.view.sleep}}
 	go func() {
 		err := n.Acquire(ctx, func(holder string) { n.standby <- holder })
 		if err == nil {
@@ -129,7 +148,7 @@ func TestAReleasedLeaseIsTakenAtOnce(t *testing.T) {
 func TestAPausedHolderWakesUpInDoubt(t *testing.T) {
 	withPair(t, func(t *testing.T, a, b *node) {
 		// Its connection has been dropped meanwhile, which must not look like an outage.
-		a.set(func() { a.pause, a.cut = 10*time.Second, true })
+		a.set(func() { a.pausedUntil, a.cut = time.Now().Add(10*time.Second), true })
 		time.Sleep(3 * time.Second)
 		during(10*time.Second, func() { require.Equal(t, []Standing{InDoubt, Held}, []Standing{a.Standing(), b.Standing()}) })
 		a.set(func() { a.cut = false })
@@ -142,7 +161,7 @@ func TestTheHolderRidesOutAnOutageOfTheCluster(t *testing.T) {
 	for name, wiped := range map[string]bool{"kept": false, "wiped": true} {
 		t.Run(name, func(t *testing.T) {
 			withPair(t, func(t *testing.T, a, b *node) {
-				a.set(func() { a.cut, b.cut = true, true })
+				a.set(func() { a.cut, b.cut, a.redial = true, true, 2*time.Second })
 				during(time.Minute, func() { require.NotEqual(t, InDoubt, a.Standing()) })
 				require.Equal(t, Isolated, a.Standing())
 				b.set(func() {
@@ -150,6 +169,7 @@ func TestTheHolderRidesOutAnOutageOfTheCluster(t *testing.T) {
 						b.entry = entry{}
 					}
 				})
+				a.set(func() { a.redial = 0 })
 				time.Sleep(3 * time.Second)
 				a.set(func() { a.cut = false })
 				time.Sleep(time.Minute)
@@ -157,6 +177,49 @@ func TestTheHolderRidesOutAnOutageOfTheCluster(t *testing.T) {
 			})
 		})
 	}
+}
+
+func TestTheHolderRidesOutAClusterThatCanOnlyBeRead(t *testing.T) {
+	withPair(t, func(t *testing.T, a, b *node) {
+		a.set(func() { a.readOnly, b.readOnly = true, true })
+		during(8*time.Second, func() { require.NotEqual(t, InDoubt, a.Standing()) })
+		a.set(func() { a.readOnly, b.readOnly = false, false })
+		time.Sleep(time.Minute)
+		assert.Equal(t, []Standing{Held, InDoubt}, []Standing{a.Standing(), b.Standing()})
+	})
+}
+
+func TestAHolderStaysOfflineUntilItHasLookedForASuccessor(t *testing.T) {
+	withPair(t, func(t *testing.T, a, b *node) {
+		a.set(func() { a.cut = true })
+		time.Sleep(5 * time.Second)
+		require.Equal(t, []Standing{Isolated, Held}, []Standing{a.Standing(), b.Standing()})
+		a.set(func() { a.cut = false })
+		during(time.Second, func() { require.True(t, a.Offline()) })
+		assert.ErrorIs(t, <-a.ended, ErrLost)
+	})
+}
+
+func TestAHolderIsOnlineWhileTheClusterElectsALeader(t *testing.T) {
+	withPair(t, func(t *testing.T, a, b *node) {
+		a.set(func() { a.cut, a.leaderless, b.leaderless = true, true, true })
+		time.Sleep(5 * time.Second)
+		require.True(t, a.Offline())
+		a.set(func() { a.cut = false })
+		time.Sleep(time.Second)
+		assert.False(t, a.Offline())
+		assert.Equal(t, Isolated, a.Standing())
+	})
+}
+
+func TestAStandbyKnowsThatItWasPaused(t *testing.T) {
+	withPair(t, func(t *testing.T, _, b *node) {
+		require.False(t, b.JustWoke())
+		b.set(func() { b.pausedUntil = time.Now().Add(5 * time.Second) })
+		time.Sleep(5 * time.Second)
+		during(backlogTime, func() { require.True(t, b.JustWoke()) })
+		assert.False(t, b.JustWoke())
+	})
 }
 
 func TestALostAnswerDoesNotCostTheLease(t *testing.T) {

@@ -14,6 +14,9 @@ import (
 // attemptTimeout bounds one read or write.
 const attemptTimeout = 700 * time.Millisecond
 
+// pingTimeout lets a silent link be noticed before the lease runs out.
+const pingTimeout = 400 * time.Millisecond
+
 // errMoved means that the lease was not at the revision that a write expected.
 var errMoved = errors.New("the lease has changed")
 
@@ -28,6 +31,8 @@ type register interface {
 	read(ctx context.Context) (entry, error)
 	// write returns the new revision.
 	write(ctx context.Context, holder string, after uint64) (uint64, error)
+	// ping fails unless a server answers, whether or not it can store anything.
+	ping(ctx context.Context) error
 }
 
 // streamRegister is a stream of one message. It is not a key-value bucket, because a
@@ -81,11 +86,22 @@ func (r *streamRegister) write(ctx context.Context, holder string, after uint64)
 	ctx, cancel := context.WithTimeout(ctx, attemptTimeout)
 	defer cancel()
 	ack, err := r.js.Publish(ctx, r.config.Subjects[0], []byte(holder), jetstream.WithExpectLastSequence(after), jetstream.WithRetryAttempts(0))
-	if failure, ok := errors.AsType[*jetstream.APIError](err); ok && failure.ErrorCode == jetstream.JSErrCodeStreamWrongLastSequence {
+	// A replicated stream gives the second code while another write is under way.
+	if failure, ok := errors.AsType[*jetstream.APIError](err); ok &&
+		(failure.ErrorCode == jetstream.JSErrCodeStreamWrongLastSequence || failure.ErrorCode == jetstream.JSErrCodeStreamWrongLastSequenceConstant) {
 		return 0, errMoved
 	}
 	if err != nil {
 		return 0, err
 	}
 	return ack.Sequence, nil
+}
+
+func (r *streamRegister) ping(ctx context.Context) error {
+	if !r.js.Conn().IsConnected() {
+		return nats.ErrDisconnected
+	}
+	ctx, cancel := context.WithTimeout(ctx, pingTimeout)
+	defer cancel()
+	return r.js.Conn().FlushWithContext(ctx)
 }

@@ -1,0 +1,73 @@
+package lease
+
+import (
+	"context"
+	"sync"
+	"time"
+)
+
+const (
+	beatEvery = 100 * time.Millisecond
+	// pauseAfter is the gap between two beats that shows the process was not running.
+	pauseAfter = validFor
+)
+
+// pulse tells a process that was paused from one that has been waiting. It beats on a
+// goroutine of its own, because any call on a connection may block while that redials.
+type pulse struct {
+	// sleep is replaced by tests.
+	sleep func(context.Context, time.Duration)
+
+	mu         sync.Mutex
+	last, woke time.Time
+}
+
+// keep beats until stop is called.
+func (p *pulse) keep() (stop func()) {
+	ctx, cancel := context.WithCancel(context.Background())
+	var beating sync.WaitGroup
+	p.beat()
+	beating.Go(func() {
+		for p.sleep(ctx, beatEvery); ctx.Err() == nil; p.sleep(ctx, beatEvery) {
+			p.beat()
+		}
+	})
+	return func() {
+		cancel()
+		beating.Wait()
+	}
+}
+
+func (p *pulse) beat() {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if p.missed() {
+		p.woke = time.Now()
+	}
+	p.last = time.Now()
+}
+
+func (p *pulse) missed() bool { return !p.last.IsZero() && since(p.last) > pauseAfter }
+
+// lastWoke returns when the last pause ended, or the zero time.
+func (p *pulse) lastWoke() time.Time {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if p.missed() {
+		return time.Now()
+	}
+	return p.woke
+}
+
+// since also asks the wall clock, as the monotonic one stands still while a host is suspended.
+func since(moment time.Time) time.Duration {
+	now := time.Now()
+	return max(now.Sub(moment), now.Round(0).Sub(moment.Round(0)))
+}
+
+func sleep(ctx context.Context, duration time.Duration) {
+	select {
+	case <-ctx.Done():
+	case <-time.After(duration):
+	}
+}
