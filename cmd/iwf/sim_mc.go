@@ -31,8 +31,10 @@ func newSimMCCommand() *cobra.Command {
 		Example: `  iwf sim mc listen
   iwf sim mc alert --lat 48 --lon 2
   iwf sim mc cancel
+  iwf sim mc call --alert
   iwf sim mc affiliate --group sip:county-ops@lmr.example.org`,
-	}, newSimMCListenCommand(&flags), newSimMCAlertCommand(&flags), newSimMCCancelCommand(&flags), newSimMCAffiliateCommand(&flags))
+	}, newSimMCListenCommand(&flags), newSimMCAlertCommand(&flags), newSimMCCancelCommand(&flags), newSimMCAffiliateCommand(&flags),
+		newSimMCCallCommand(&flags), newSimMCGroupStateCommand(&flags))
 	group.PersistentFlags().StringVar(&flags.gateway, "gateway", "sip:127.0.0.1:5060", "the gateway's address as a SIP `URI`; no other host is heard")
 	group.PersistentFlags().Var(parsedFlag[alert.ID]{&flags.gatewayID, alert.ParseID, "URI"}, "gateway-id", "the gateway's identity, for the Request-URI")
 	group.PersistentFlags().BoolVar(&flags.json, "json", false, "print JSON, one line for each message")
@@ -44,10 +46,11 @@ func newSimMCListenCommand(flags *mcSimFlags) *cobra.Command {
 	var noReceipts bool
 	command := &cobra.Command{
 		Use:   "listen",
-		Short: "Print and answer the alerts, cancels and affiliations that the gateway sends",
-		Long: `Print and answer what the gateway sends, until interrupted: its alerts, cancels and
-affiliations, and the notifications and receipts of the groups that it controls.
-Each is accepted, and an alert or cancel gets a receipt, unless the flags say otherwise.`,
+		Short: "Print and answer the alerts, cancels, calls and affiliations that the gateway sends",
+		Long: `Print and answer what the gateway sends, until interrupted: its alerts, cancels, calls, group
+states and affiliations, and the notifications and receipts of the groups that it controls.
+Each is accepted, and an alert or cancel gets a receipt, unless the flags say otherwise.
+A call is answered with SDP for loopback ports, where nothing listens.`,
 		Example: `  iwf sim mc listen
   iwf sim mc listen --json --no-receipts
   iwf sim mc listen --refuse 403 --warning "120 user is not affiliated to this group"`,
@@ -56,6 +59,7 @@ Each is accepted, and an alert or cancel gets a receipt, unless the flags say ot
 	command.Flags().StringVar(&config.Listen, "listen", "127.0.0.1:5070", "the `address` to listen on, for UDP and TCP")
 	command.Flags().IntVar(&config.Refusal.Status, "refuse", 0, "refuse everything with this SIP `STATUS`")
 	command.Flags().StringVar(&config.Refusal.Warning, "warning", "", "the `text` of the Warning header in a refusal")
+	command.Flags().BoolVar(&config.RefuseGroupCancels, "refuse-group-cancels", false, "refuse to end a group's emergency or imminent peril")
 	command.Flags().BoolVar(&noReceipts, "no-receipts", false, "send no receipts, as some servers do")
 	command.RunE = func(command *cobra.Command, _ []string) error {
 		refusing := command.Flags().Changed("refuse") || config.Refusal.Warning != ""
@@ -67,15 +71,15 @@ Each is accepted, and an alert or cancel gets a receipt, unless the flags say ot
 		}
 		ctx, stop := context.WithCancelCause(command.Context())
 		defer stop(nil)
-		config.Received = func(event mcsim.Event) {
-			if err := flags.printEvent(command.OutOrStdout(), event); err != nil {
+		out, stopAt := command.OutOrStdout(), func(err error) {
+			if err != nil {
 				stop(err)
 			}
 		}
+		config.Received = func(event mcsim.Event) { stopAt(flags.printEvent(out, event)) }
+		config.Called = func(event mcsim.CallEvent) { stopAt(flags.printCall(out, event)) }
 		config.Affiliation = func(request mcside.AffiliationRequest, response mcside.Response) {
-			if err := flags.printAffiliation(command.OutOrStdout(), request, response); err != nil {
-				stop(err)
-			}
+			stopAt(flags.printAffiliation(out, request, response))
 		}
 		stderr := zerolog.SyncWriter(command.ErrOrStderr())
 		server, err := flags.start(config, stderr)

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -14,8 +15,14 @@ import (
 )
 
 type mcAnswer struct {
-	Status  int    `json:"status"`
+	Status  int    `json:"status,omitempty"`
 	Warning string `json:"warning,omitempty"`
+}
+
+// mcCallAnswer is the result of "sim mc call --json".
+type mcCallAnswer struct {
+	mcAnswer
+	SDP string `json:"sdp,omitempty"`
 }
 
 // mcAffiliationResult is the result of "sim mc affiliate".
@@ -64,8 +71,36 @@ func (f *mcSimFlags) printAffiliation(out io.Writer, request mcside.AffiliationR
 }
 
 func printMCLine(out io.Writer, description string, response mcside.Response) error {
-	_, err := fmt.Fprintln(out, printableLine(fmt.Sprintf("%s %s [%s]", time.Now().Format(time.TimeOnly), description, response)))
+	if response.Status != 0 {
+		description += " [" + response.String() + "]"
+	}
+	_, err := fmt.Fprintln(out, printableLine(time.Now().Format(time.TimeOnly)+" "+description))
 	return err
+}
+
+// mcCallLine is a line of "sim mc listen --json".
+type mcCallLine struct {
+	Type     string          `json:"type"`
+	Service  alert.Service   `json:"service"`
+	Group    alert.ID        `json:"group"`
+	User     alert.ID        `json:"user"`
+	Priority mcside.Priority `json:"priority,omitempty"`
+	SDP      string          `json:"sdp,omitempty"`
+	mcAnswer
+}
+
+func (f *mcSimFlags) printCall(out io.Writer, event mcsim.CallEvent) error {
+	c := event.Call
+	line := mcCallLine{Type: "call_end", Service: c.Service, Group: c.Group, User: c.User}
+	if !event.Ended {
+		line.Type, line.Priority, line.SDP = "call", cmp.Or(c.Priority, ordinaryCall), c.SDP
+		line.mcAnswer = mcAnswer{event.Response.Status, event.Response.Warning}
+	}
+	if f.json {
+		return json.NewEncoder(out).Encode(line)
+	}
+	description := fmt.Sprintf("%s %s from %s in %s: %s", strings.ToUpper(line.Type), c.Service, c.User, c.Group, line.Priority)
+	return printMCLine(out, strings.TrimSuffix(description, ": "), event.Response)
 }
 
 // mcEventLine is a line of "sim mc listen --json".
@@ -81,7 +116,9 @@ type mcEventLine struct {
 	LocationAvailable *bool           `json:"location_available,omitempty"`
 	Location          *alert.Location `json:"location,omitempty"`
 	// Raised is what a receipt says of the alert.
-	Raised *bool `json:"raised,omitempty"`
+	Raised        *bool `json:"raised,omitempty"`
+	Emergency     *bool `json:"emergency,omitempty"`
+	ImminentPeril *bool `json:"imminent_peril,omitempty"`
 	mcAnswer
 }
 
@@ -93,6 +130,7 @@ func (f *mcSimFlags) printEvent(out io.Writer, event mcsim.Event) error {
 	line := mcEventLine{
 		Type: m.Kind, Service: m.Service, Group: m.Group, User: m.User, OriginatedBy: m.OriginatedBy, Recipient: m.Recipient,
 		ClientID: m.ClientID, Organization: m.Organization, Location: m.Location, mcAnswer: mcAnswer{event.Response.Status, event.Response.Warning},
+		Emergency: m.Emergency, ImminentPeril: m.ImminentPeril,
 	}
 	switch m.Kind {
 	case mcside.Alert:
@@ -118,6 +156,8 @@ func describeMCMessage(m mcside.Message) string {
 		return description + ": " + m.Location.String()
 	case m.Kind == mcside.Cancel:
 		return description
+	case m.Kind != mcside.Receipt:
+		return description + ": " + mcsim.DescribeState(m)
 	case m.Raised:
 		return description + ": the alert stands"
 	default:

@@ -38,6 +38,14 @@ func startMCGateway(t *testing.T) mcGateway {
 			}
 			messages <- message
 			respond(mcside.ResponseTo(refusal, message.Kind))
+		}, Call: func(call mcside.Call, answer func(mcside.Response, string)) {
+			var refusal *alert.Refusal
+			if call.Priority == "" {
+				refusal = alert.Refuse(alert.Declined, "an ordinary call")
+			}
+			answer(mcside.ResponseTo(refusal, ""), "v=0\r\n")
+		}, CallEnded: func(string) {
+			messages <- mcside.Message{Kind: "call_end"}
 		}, Affiliation: func(request mcside.AffiliationRequest, respond func(mcside.Response, []alert.ID)) {
 			var refusal *alert.Refusal
 			if request.Groups[0] == "sip:nobody@mc.example.org" {

@@ -23,7 +23,7 @@ const (
 type sighting struct {
 	side string
 	what string
-	// about is an MC ID, or for a status the unit.
+	// about is an MC ID, for a status the unit, or for a group's state at the radios the talkgroup.
 	about   string
 	located bool
 }
@@ -49,10 +49,21 @@ func (w *world) atServer(event mcsim.Event) {
 	switch {
 	case m.Kind == mcside.Alert:
 		w.arrive(seen, "ALERT  %s on %s (%s), %s", user, m.Group, m.Service, m.Location)
+	case m.Kind == mcside.GroupState:
+		seen.what = mcsim.DescribeState(m)
+		w.arrive(seen, "group  %s: %s", m.Group, seen.what)
 	case m.OriginatedBy != "":
 		w.arrive(seen, "cancel %s, by %s", user, m.User)
 	default:
 		w.arrive(seen, "cancel %s", user)
+	}
+}
+
+func (w *world) callAtServer(event mcsim.CallEvent) {
+	if c := event.Call; event.Ended {
+		w.arrive(sighting{side: server, what: "call_end", about: string(c.User)}, "end    of the call of %s", c.User)
+	} else {
+		w.arrive(sighting{side: server, what: "call", about: string(c.User)}, "CALL   %s on %s, %s", c.User, c.Group, c.Priority)
 	}
 }
 
@@ -68,11 +79,26 @@ func (w *world) watchRadios(ctx context.Context) {
 			w.arrive(seen, "ALERT  unit %s (%s) on talkgroup %s, %s", m.Unit, m.MCID, m.Talkgroup, m.Location)
 		case lmradapter.TypeCancel:
 			w.arrive(seen, "cancel unit %s (%s)", m.Unit, m.MCID)
+		case lmradapter.TypeCall:
+			w.arrive(seen, "CALL   unit %s (%s) on talkgroup %s, %s", m.Unit, m.MCID, m.Talkgroup, m.Priority)
+		case lmradapter.TypeGroupState:
+			seen.what, seen.about = groupState(m), m.Talkgroup
+			w.arrive(seen, "group  talkgroup %s: %s", m.Talkgroup, seen.what)
 		case lmradapter.TypeStatus:
 			seen.what, seen.about = string(m.State), m.Unit
 			w.arrive(seen, "status unit %s: %s %s", m.Unit, m.Request, m.State)
 		}
 	}
+}
+
+func groupState(m lmradapter.Down) string {
+	switch {
+	case m.Emergency:
+		return "emergency in progress"
+	case m.ImminentPeril:
+		return "imminent peril in progress"
+	}
+	return "back to normal"
 }
 
 // deviceEar returns a handler that reports what the device hears, but not each repeat.

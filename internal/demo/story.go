@@ -6,6 +6,8 @@ import (
 
 	"github.com/lmr-iwf/iwf/alert"
 	"github.com/lmr-iwf/iwf/internal/mcsim"
+	"github.com/lmr-iwf/iwf/lmradapter"
+	"github.com/lmr-iwf/iwf/lmradapter/lmrsim"
 	"github.com/lmr-iwf/iwf/mcside"
 )
 
@@ -36,7 +38,14 @@ func story(w *world) []step {
 			[]sighting{{server, "alert", engine, true}, {offNetwork, "alert", engine, true}, {radios, "delivered", "1001", false}},
 		},
 		{
-			"So does radio 1077, which has no position and is not in the fleet list.",
+			"Engine 1 follows it with an emergency call, which puts the whole group in emergency.",
+			func(ctx context.Context) error {
+				return only(engineRadio.Call(ctx, lmradapter.Emergency, lmrsim.LoopbackSDP))
+			},
+			[]sighting{{server, "call", engine, false}, {radios, "granted", "1001", false}, {radios, "emergency in progress", "101", false}},
+		},
+		{
+			"Radio 1077, which has no position and is not in the fleet list, raises an alert too.",
 			func(ctx context.Context) error { return only(visitorRadio.Alert(ctx, nil)) },
 			[]sighting{{server, "alert", visitor, false}, {offNetwork, "alert", visitor, false}, {radios, "delivered", "1077", false}},
 		},
@@ -51,7 +60,17 @@ func story(w *world) []step {
 			[]sighting{{server, "alert", rescuer, true}, {radios, "alert", rescuer, true}, {offNetwork, "alert_ack", rescuer, false}},
 		},
 		{
-			"Engine 1 is safe, and cancels.",
+			"Engine 1 is safe, and ends the group's emergency.",
+			func(ctx context.Context) error { return only(engineRadio.CancelGroup(ctx, lmradapter.Emergency)) },
+			[]sighting{{server, "emergency over", engine, false}, {radios, "back to normal", "101", false}, {radios, "delivered", "1001", false}},
+		},
+		{
+			"Engine 1 hangs up.",
+			func(ctx context.Context) error { return only(engineRadio.EndCall(ctx)) },
+			[]sighting{{server, "call_end", engine, false}},
+		},
+		{
+			"Its alert still stands, so Engine 1 cancels that.",
 			func(ctx context.Context) error { return only(engineRadio.Cancel(ctx)) },
 			[]sighting{{server, "cancel", engine, false}, {offNetwork, "cancel", engine, false}, {radios, "delivered", "1001", false}},
 		},

@@ -52,7 +52,7 @@ func (w *world) build(ctx context.Context, log zerolog.Logger) (err error) {
 	}
 	w.onClose(func() { _ = os.RemoveAll(dataDir) })
 
-	w.mc, err = mcsim.Start(mcsim.Config{Listen: loopback(5070), Members: []alert.ID{dispatcher}, Received: w.atServer})
+	w.mc, err = mcsim.Start(mcsim.Config{Listen: loopback(5070), Members: []alert.ID{dispatcher}, Received: w.atServer, Called: w.callAtServer})
 	if err != nil {
 		return fmt.Errorf("starting the simulated MC server: %w", err)
 	}

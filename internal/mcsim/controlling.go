@@ -58,7 +58,7 @@ func (s *Server) receive(message mcside.Message, respond func(mcside.Response)) 
 	if event.Response = s.authorise(message); event.Response.Status == 0 {
 		s.participating.unanswered[message.Recipient] = append(s.participating.unanswered[message.Recipient], respond)
 	}
-	if event.Response.OK() && message.Kind != mcside.Receipt && message.Recipient == "" {
+	if event.Response.OK() && isRequest(message) {
 		s.record(message)
 		s.affiliateImplicitly(message)
 		event.Notified = slices.DeleteFunc(slices.Clone(s.config.Members), func(member alert.ID) bool { return member == message.User })
@@ -88,18 +88,25 @@ func (s *Server) receive(message mcside.Message, respond func(mcside.Response)) 
 	})
 }
 
+// isRequest reports whether a message is for the controlling function.
+func isRequest(message mcside.Message) bool {
+	return message.Kind != mcside.Receipt && message.Kind != mcside.GroupReceipt && message.Recipient == ""
+}
+
 // authorise needs the lock held.
 func (s *Server) authorise(message mcside.Message) mcside.Response {
 	var refusal *alert.Refusal
 	switch {
 	case s.refusal.Status != 0:
 		return s.refusal
-	case message.Kind == mcside.Receipt || message.Recipient != "":
+	case !isRequest(message):
 		return s.participating.answerFor(message.Recipient)
 	case !s.hasGroup(message.Group):
 		refusal = alert.Refuse(alert.UnknownGroup, "%s", message.Group)
 	case slices.Contains(s.config.Barred, message.User):
 		refusal = alert.Refuse(alert.NotAuthorized, "%s is barred", message.User)
+	case message.Kind == mcside.GroupState:
+		refusal = s.objectToChange(message)
 	}
 	return mcside.ResponseTo(refusal, message.Kind)
 }
@@ -111,11 +118,14 @@ func (s *Server) hasGroup(group alert.ID) bool {
 // record needs the lock held.
 func (s *Server) record(message mcside.Message) {
 	key := alertKey{message.Service, message.Group, owner(message)}
-	if message.Kind == mcside.Cancel {
+	switch message.Kind {
+	case mcside.GroupState:
+		s.recordChange(message)
+	case mcside.Cancel:
 		delete(s.open, key)
-		return
+	default:
+		s.open[key] = Alert{message.Service, message.Group, message.User, message.Organization, message.Location}
 	}
-	s.open[key] = Alert{message.Service, message.Group, message.User, message.Organization, message.Location}
 }
 
 // owner returns whose alert a message is about.
@@ -128,12 +138,19 @@ func (s *Server) followUps(request mcside.Message) (messages []mcside.Message) {
 			return !s.config.Echo && (m.Recipient == request.User || m.Recipient == s.config.GatewayID)
 		})
 	}
+	// As in the standard, it does not name the group.
+	receipt := mcside.Message{
+		Kind: mcside.Receipt, Service: request.Service, Target: s.config.GatewayID,
+		Recipient: request.User, ClientID: request.ClientID, Raised: request.Kind == mcside.Alert,
+	}
+	if request.Kind == mcside.GroupState {
+		if !says(request.Emergency, false) {
+			return messages
+		}
+		receipt.Kind, receipt.Emergency = mcside.GroupReceipt, request.Emergency
+	}
 	if s.receipts == AllReceipts || s.receipts == NoCancelReceipts && request.Kind == mcside.Alert {
-		// As in the standard, it does not name the group.
-		messages = append(messages, mcside.Message{
-			Kind: mcside.Receipt, Service: request.Service, Target: s.config.GatewayID,
-			Recipient: request.User, ClientID: request.ClientID, Raised: request.Kind == mcside.Alert,
-		})
+		messages = append(messages, receipt)
 	}
 	return messages
 }

@@ -1,5 +1,5 @@
 // Package mcsim is a simulated MC server with simulated users, for the demo and for
-// tests. It plays the controlling function of TS 24.379 12.1.3 for all three
+// tests. It plays the controlling function of TS 24.379 10.1.1 and 12.1.3 for all three
 // services, and the participating function for the groups that the gateway controls,
 // on the same SIP endpoint as the gateway uses.
 package mcsim
@@ -51,7 +51,7 @@ type Config struct {
 
 	// Groups are the groups that exist. If it is empty, all do.
 	Groups []alert.ID
-	// Barred users may neither raise nor cancel an alert.
+	// Barred users may not raise or cancel an alert, call, or change a group's state.
 	Barred []alert.ID
 	// Members are the simulated MC users, who belong to every group.
 	Members []alert.ID
@@ -64,7 +64,9 @@ type Config struct {
 	// Echo notifies the gateway of its own alerts and cancels too.
 	Echo     bool
 	Receipts Receipts
-	// Refusal, if it has a status, answers every message and affiliation until Refuse says otherwise.
+	// RefuseGroupCancels holds until the method of that name says otherwise.
+	RefuseGroupCancels bool
+	// Refusal, if it has a status, answers every message, call and affiliation until Refuse says otherwise.
 	Refusal mcside.Response
 
 	// Received is told of each message from the gateway, one at a time and in order,
@@ -72,7 +74,9 @@ type Config struct {
 	Received func(Event)
 	// Affiliation is told likewise of each PUBLISH, and of each new subscription.
 	Affiliation func(mcside.AffiliationRequest, mcside.Response)
-	Log         zerolog.Logger
+	// Called is told likewise of each call, after Received has had its flags, and of each end of one.
+	Called func(CallEvent)
+	Log    zerolog.Logger
 }
 
 // Event is a message from the gateway, and what the server made of it.
@@ -115,6 +119,12 @@ type Server struct {
 	participating participating
 	refusal       mcside.Response
 	receipts      Receipts
+
+	calls              map[string]*call
+	callStatus         int
+	inProgress         map[groupKey]mcside.Priority
+	refuseGroupCancels bool
+
 	// latest is closed when the last thing queued about a user's alerts has been sent.
 	latest map[alert.ID]chan struct{}
 }
@@ -137,6 +147,7 @@ func Start(config Config) (*Server, error) {
 	s := &Server{
 		config: config, receipts: config.Receipts, refusal: config.Refusal, gateway: config.Gateway, addressed: make(chan struct{}),
 		open: map[alertKey]Alert{}, affiliated: map[alertKey]bool{}, participating: newParticipating(), latest: map[alert.ID]chan struct{}{},
+		calls: map[string]*call{}, inProgress: map[groupKey]mcside.Priority{}, refuseGroupCancels: config.RefuseGroupCancels,
 	}
 	s.markAddressed = sync.OnceFunc(func() { close(s.addressed) })
 	s.lifetime, s.end = context.WithCancel(context.Background())
@@ -162,7 +173,8 @@ func (s *Server) listen(address string) error {
 		settings.Servers = []string{s.gateway}
 	}
 	endpoint, err := mcside.Listen(settings, mcside.Handlers{
-		Message: s.receive, Affiliation: s.receiveAffiliation, MembershipChanged: s.membershipChanged,
+		Message: s.receive, Call: s.receiveCall, CallEnded: s.callEnded,
+		Affiliation: s.receiveAffiliation, MembershipChanged: s.membershipChanged,
 		Refused: func(refusal *alert.Refusal) {
 			s.config.Log.Warn().Str("reason", string(refusal.Reason)).Msg(refusal.Detail)
 		},
@@ -197,8 +209,8 @@ func (s *Server) checkAddressed() error {
 	}
 }
 
-// Forget restarts the server on the same address. It loses its connections, alerts,
-// affiliations and subscriptions, and tells nobody.
+// Forget restarts the server on the same address. It loses its connections, alerts, calls,
+// group states, affiliations and subscriptions, and tells nobody.
 func (s *Server) Forget() error {
 	if err := s.closeEndpoint(); err != nil {
 		return err
@@ -206,6 +218,7 @@ func (s *Server) Forget() error {
 	s.mu.Lock()
 	clear(s.open)
 	clear(s.affiliated)
+	clear(s.inProgress)
 	s.participating = newParticipating()
 	s.mu.Unlock()
 	return s.listen(s.Addr().String())
@@ -216,11 +229,12 @@ func (s *Server) closeEndpoint() error {
 	for member := range s.participating.answers {
 		s.participating.setAnswer(member, 0) // Or the endpoint would wait for the answers.
 	}
+	s.dropCalls()
 	s.mu.Unlock()
 	return s.endpoint.Load().Close()
 }
 
-// Refuse answers every message and affiliation with this status and Warning text from now on.
+// Refuse answers every message, call and affiliation with this status and Warning text from now on.
 // Status 0 goes back to normal.
 func (s *Server) Refuse(status int, warning string) {
 	s.mu.Lock()
