@@ -152,15 +152,16 @@ func (s *session) tryTurn() bool {
 
 // takeTurn waits until this endpoint may make an offer, or ctx ends.
 func (s *session) takeTurn(ctx context.Context) error {
-	if err := s.awaitAcknowledgement(ctx); err != nil {
-		return err
-	}
 	select {
 	case s.turn <- struct{}{}:
-		return nil
 	case <-ctx.Done():
 		return ctx.Err()
 	}
+	err := s.awaitAcknowledgement(ctx)
+	if err != nil {
+		<-s.turn
+	}
+	return err
 }
 
 // callEnded needs the lock on delivering held.

@@ -135,7 +135,8 @@ func TestOtherSystemsNotifications(t *testing.T) {
 	down := s.radiosGet(lmradapter.Down{Type: lmradapter.TypeAlert, Talkgroup: "101", MCID: "sip:caller@example.test"})
 	assert.Equal(t, "200", s.ask(sample("vectorcore-cancel-notification.sip")))
 	s.radiosGet(lmradapter.Down{Type: lmradapter.TypeCancel, AlertID: down.AlertID})
-	assert.Equal(t, "405", s.ask(sample("cims-mcvideo-invite-to-member.sip")))
+	assert.Equal(t, "100", s.ask(sample("cims-mcvideo-invite-to-member.sip")))
+	assert.Contains(t, s.read("SIP/2.0 404 "), "163 the group identity")
 }
 
 func TestOtherSystemsAnswers(t *testing.T) {
