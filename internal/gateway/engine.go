@@ -21,6 +21,8 @@ const (
 	writeTimeout = 5 * time.Second
 	// The drain is shorter where a standby may be waiting to take over.
 	drainAlone, drainShared = 3 * time.Second, 500 * time.Millisecond
+	// drainUnstored outlasts an election in the cluster. A successor knows only what is stored.
+	drainUnstored = 15 * time.Second
 	// standingCheck is the longest that the engine goes without a look at its lease.
 	standingCheck = 100 * time.Millisecond
 )
@@ -37,8 +39,12 @@ type engine struct {
 	// aborts holds the CancelFunc of each call request in work.
 	aborts sync.Map
 	fenced chan error
+	// rebroadcasts are the alerts that the off-network bridge has been told to repeat.
+	rebroadcasts map[withdrawal]bool
 
-	isolated     bool
+	isolated bool
+	// unstored is set from the start of a write of records until one succeeds.
+	unstored     atomic.Bool
 	storeTrouble atomic.Pointer[alert.Refusal]
 }
 
@@ -60,6 +66,8 @@ func (n *node) restoreEngine(ctx context.Context) (*engine, error) {
 		core:   core.New(n.coreSettings(), n.table.Load(), rand.New(rand.NewChaCha8(seed))),
 		inbox:  newInbox(),
 		fenced: make(chan error, 1),
+
+		rebroadcasts: map[withdrawal]bool{},
 	}
 	for _, err := range append(damage, e.core.Restore(time.Now(), records)...) {
 		n.log.Error().Err(err).Msg("the journal is damaged: an alert or a cancel may be missing; the rest is kept")
@@ -88,15 +96,14 @@ func (e *engine) run(ctx context.Context, drain <-chan struct{}) error {
 	defer cancel()
 	alarm := time.NewTimer(0)
 	defer alarm.Stop()
-	var giveUp <-chan time.Time
-	for drain != nil || !e.inbox.empty() || !e.core.Idle() {
+	var draining time.Time
+	for drain != nil || !e.drained(time.Since(draining)) {
 		select {
 		case <-e.inbox.filled:
 		case <-alarm.C:
 		case <-drain:
-			drain, giveUp = nil, time.After(e.beginDrain())
-		case <-giveUp:
-			return nil
+			drain, draining = nil, time.Now()
+			e.beginDrain()
 		case <-ctx.Done():
 			return nil
 		case err := <-e.fenced:
@@ -107,15 +114,22 @@ func (e *engine) run(ctx context.Context, drain <-chan struct{}) error {
 	return nil
 }
 
-func (e *engine) beginDrain() (limit time.Duration) {
+func (e *engine) beginDrain() {
 	e.node.current.Store(nil)
 	e.node.forwarder.stopServing()
 	e.inbox.close()
 	e.inbox.post(core.Stopping{})
-	if e.node.bus.Embedded() {
-		return drainAlone
+}
+
+func (e *engine) drained(after time.Duration) bool {
+	idle := e.inbox.empty() && e.core.Idle()
+	switch {
+	case e.node.bus.Embedded():
+		return idle || after > drainAlone
+	case e.unstored.Load():
+		return after > drainUnstored
 	}
-	return drainShared
+	return idle || after > drainShared
 }
 
 // turn gives the core some events and returns how soon it must run again.
@@ -142,6 +156,7 @@ func (e *engine) turn() time.Duration {
 
 func (e *engine) carryOut(effects core.Effects) {
 	if write := effects.Write; write != nil {
+		e.unstored.Store(len(write.Records) > 0)
 		e.work.Go(func() { e.store(write) })
 	}
 	for _, reply := range effects.Replies {
@@ -156,12 +171,19 @@ func (e *engine) carryOut(effects core.Effects) {
 		}
 	}
 	for i := range effects.Notes {
-		e.node.observe(&effects.Notes[i])
+		note := &effects.Notes[i]
+		if e.node.observe(note); !e.node.bus.Embedded() {
+			e.node.hindsight.note(note)
+			e.node.forwarder.share(note)
+		}
 	}
 	e.storeTrouble.Store(e.core.StoreTrouble())
 }
 
 func (e *engine) start(request *core.Request) {
+	if request.Place.Side == alert.Offnet && !e.node.bus.Embedded() {
+		e.trackRebroadcast(request)
+	}
 	if request.Kind != core.KindCall {
 		e.work.Go(func() { e.inbox.post(e.node.send(e.ctx, request)) })
 		return
@@ -187,6 +209,9 @@ func (e *engine) store(write *core.Write) {
 		e.fenced <- err
 		return
 	}
+	if err == nil {
+		e.unstored.Store(false)
+	}
 	e.inbox.post(core.Stored{Err: err, Wiped: errors.Is(err, journal.ErrReset)})
 }
 
@@ -198,6 +223,8 @@ func (n *node) send(ctx context.Context, request *core.Request) core.Outcome {
 		outcome = failed(alert.Unavailable, "this node may no longer be the active one")
 	case request.Place.Side == alert.MC:
 		outcome = n.sendMC(ctx, request)
+	case request.Place.Side == alert.LMR && n.election.Offline():
+		outcome = failed(alert.Unreachable, "no connection to NATS")
 	case request.Place.Side == alert.LMR:
 		outcome = n.sendLMR(ctx, request)
 	default:

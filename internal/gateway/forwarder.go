@@ -2,7 +2,6 @@ package gateway
 
 import (
 	"context"
-	"crypto/sha256"
 	"encoding/json"
 	"fmt"
 	"slices"
@@ -11,6 +10,7 @@ import (
 	"time"
 
 	"github.com/nats-io/nats.go"
+	"golang.org/x/time/rate"
 
 	"github.com/lmr-iwf/iwf/alert"
 )
@@ -22,6 +22,8 @@ const (
 	parcelTimeout   = time.Second
 	// parcelBytes keeps a parcel, with its last request, under NATS's usual 1 MB.
 	parcelBytes = 256 << 10
+	// The active node names its LMR systems this often, and a standby complains of others this often.
+	announceEvery, complainEvery = time.Second, time.Minute
 )
 
 // forwarder takes SIP requests to the active node: this one, or another over NATS.
@@ -35,6 +37,14 @@ type forwarder struct {
 	local   atomic.Bool
 	serving atomic.Bool
 	wake    chan struct{}
+	// disconnected saves asking the connection, which blocks while it dials.
+	disconnected atomic.Bool
+	// listening is set once the node has its SIP endpoint.
+	listening atomic.Bool
+
+	// served is the number of each standby's last request. Only the node's own subscription uses it.
+	served     map[string]uint64
+	complaints rate.Sometimes
 
 	mu     sync.Mutex
 	active string
@@ -44,52 +54,65 @@ type forwarder struct {
 }
 
 type forwarded struct {
-	Number  uint64          `json:"number"`
-	Handoff json.RawMessage `json:"handoff"`
-
+	number  uint64
 	handoff handoff
+	encoded json.RawMessage
 	done    func(handback)
+	// expires is zero, until it has been queued, for a request that nobody would repeat.
 	expires time.Time
 	// queuedAt is the node that has taken the request.
 	queuedAt string
+	// overtaken is set once a later request about the same alert has been answered.
+	overtaken bool
 }
 
-// parcel is what one node sends another. Nodes of different releases must be able to read it.
-type parcel struct {
-	From     string       `json:"from"`
-	Requests []*forwarded `json:"requests,omitempty"`
-	// Answer is that to the request with the number Answers.
-	Answers uint64    `json:"answers,omitempty"`
-	Answer  *handback `json:"answer,omitempty"`
-	// HangUp is a dialog of the receiver's that the active node has ended.
-	HangUp string `json:"hang_up,omitempty"`
+func (n *node) newForwarder() *forwarder {
+	return &forwarder{
+		node: n, conn: n.bus.Conn(), wake: make(chan struct{}, 1),
+		served: map[string]uint64{}, complaints: rate.Sometimes{Interval: complainEvery},
+	}
 }
-
-func nodeSubject(id string) string { return fmt.Sprintf("iwf.node.%.8x", sha256.Sum256([]byte(id))) }
 
 func (n *node) startForwarder(context.Context) error {
-	f := &forwarder{node: n, conn: n.bus.Conn(), wake: make(chan struct{}, 1)}
-	n.forwarder = f
-	if n.bus.Embedded() {
+	f := n.newForwarder()
+	if n.forwarder = f; n.bus.Embedded() {
 		return nil
 	}
-	subscription, err := f.conn.Subscribe(nodeSubject(n.id), f.receive)
-	if err != nil {
-		return err
+	for _, id := range []string{n.id, n.name()} {
+		subscription, err := f.conn.Subscribe(nodeSubject(id), f.receive)
+		if err != nil {
+			return err
+		}
+		n.opened.add(subscription.Unsubscribe)
 	}
 	ctx, stop := context.WithCancel(context.Background())
 	var running sync.WaitGroup
 	running.Go(func() { f.run(ctx) })
+	running.Go(func() { f.watchConnection(ctx) })
 	n.opened.add(func() error {
 		stop()
 		running.Wait()
-		return subscription.Unsubscribe()
+		return nil
 	})
 	return nil
 }
 
+func (f *forwarder) watchConnection(ctx context.Context) {
+	statuses := f.conn.StatusChanged()
+	defer f.conn.RemoveStatusListener(statuses)
+	for status := f.conn.Status(); ; {
+		f.disconnected.Store(status != nats.CONNECTED)
+		select {
+		case status = <-statuses:
+		case <-ctx.Done():
+			return
+		}
+	}
+}
+
 // take calls done exactly once, or not at all if the node stops first.
 func (f *forwarder) take(h handoff, done func(handback)) {
+	h.heard = time.Now()
 	if f.local.Load() {
 		f.node.handle(h, "", done)
 		return
@@ -99,16 +122,25 @@ func (f *forwarder) take(h handoff, done func(handback)) {
 	switch {
 	case f.local.Load():
 		f.node.handle(h, "", done)
-	case !f.conn.IsConnected():
+	case h.CallEnded != "": // Its sender has had an answer already.
+		f.enqueue(h, done, time.Time{})
+	case f.disconnected.Load():
 		f.refuse(done, "this standby node cannot reach NATS")
+	case f.node.election.JustWoke():
+		f.refuse(done, "this standby node was paused, so the request may be out of date")
 	case len(f.waiting) >= maxUnanswered:
 		f.refuse(done, fmt.Sprintf("the limit of %d requests waiting for the active node is reached", maxUnanswered))
 	default:
-		f.lastNumber++
-		encoded, _ := json.Marshal(h) // It holds only text and numbers that were read from text.
-		f.waiting = append(f.waiting, &forwarded{Number: f.lastNumber, Handoff: encoded, handoff: h, done: done, expires: time.Now().Add(forwardPatience)})
-		f.stir()
+		f.enqueue(h, done, h.heard.Add(forwardPatience))
 	}
+}
+
+// enqueue needs the lock held.
+func (f *forwarder) enqueue(h handoff, done func(handback), expires time.Time) {
+	f.lastNumber++
+	encoded, _ := json.Marshal(h) // It holds only text and numbers that were read from text.
+	f.waiting = append(f.waiting, &forwarded{number: f.lastNumber, handoff: h, encoded: encoded, done: done, expires: expires})
+	f.stir()
 }
 
 func (f *forwarder) refuse(done func(handback), why string) {
@@ -137,7 +169,11 @@ func (f *forwarder) takeOver() {
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	for _, request := range f.waiting {
-		f.node.handle(request.handoff, "", request.done)
+		if request.overtaken {
+			f.refuse(request.done, "the answer was lost with the node that was active")
+		} else {
+			f.node.handle(request.handoff, "", request.done)
+		}
 	}
 	f.waiting, f.active = nil, ""
 	f.local.Store(true)
@@ -148,13 +184,16 @@ func (f *forwarder) takeOver() {
 func (f *forwarder) stopServing() { f.serving.Store(false) }
 
 func (f *forwarder) run(ctx context.Context) {
-	for {
+	announcements := rate.Sometimes{Interval: announceEvery}
+	for ctx.Err() == nil {
+		if f.serving.Load() {
+			announcements.Do(func() { f.publish(f.node.name(), parcel{Systems: f.node.systems()}) })
+		}
 		if active, requests := f.nextParcel(); len(requests) > 0 && f.deliver(ctx, active, requests) {
 			continue
 		}
 		select {
 		case <-ctx.Done():
-			return
 		case <-f.wake:
 		case <-time.After(forwardRetry):
 		}
@@ -164,23 +203,34 @@ func (f *forwarder) run(ctx context.Context) {
 func (f *forwarder) nextParcel() (active string, requests []*forwarded) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
-	for len(f.waiting) > 0 && time.Now().After(f.waiting[0].expires) {
-		f.refuse(f.waiting[0].done, fmt.Sprintf("no active node answered within %s", forwardPatience))
-		f.waiting = f.waiting[1:]
-	}
+	now := time.Now()
+	f.waiting = slices.DeleteFunc(f.waiting, func(request *forwarded) bool {
+		expired := !request.expires.IsZero() && now.After(request.expires)
+		if expired {
+			f.refuse(request.done, fmt.Sprintf("no active node answered within %s", forwardPatience))
+		}
+		return expired
+	})
 	size := 0
 	for _, request := range f.waiting {
-		if f.active != "" && request.queuedAt != f.active && size < parcelBytes {
-			requests, size = append(requests, request), size+len(request.Handoff)
+		if f.active != "" && request.queuedAt != f.active && !request.overtaken && size < parcelBytes {
+			requests, size = append(requests, request), size+len(request.encoded)
 		}
 	}
 	return f.active, requests
 }
 
 func (f *forwarder) deliver(ctx context.Context, active string, requests []*forwarded) bool {
+	if !f.conn.IsConnected() { // Any wait for the connection is spent here, before the ages are taken.
+		return false
+	}
 	ctx, cancel := context.WithTimeout(ctx, parcelTimeout)
 	defer cancel()
-	data, _ := json.Marshal(parcel{From: f.node.id, Requests: requests})
+	p := parcel{From: f.node.id}
+	for _, request := range requests {
+		p.Requests = append(p.Requests, packedRequest{request.number, time.Since(request.handoff.heard), request.encoded})
+	}
+	data, _ := json.Marshal(p)
 	reply, err := f.conn.RequestWithContext(ctx, nodeSubject(active), data)
 	if err != nil || string(reply.Data) != queued {
 		return false
@@ -188,59 +238,28 @@ func (f *forwarder) deliver(ctx context.Context, active string, requests []*forw
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	for _, request := range requests {
-		request.queuedAt = active
+		if request.queuedAt = active; request.expires.IsZero() {
+			request.expires = time.Now().Add(forwardPatience)
+		}
 	}
 	return true
-}
-
-const queued = "queued"
-
-// publish is for what can be lost: a request then expires, and a session runs out.
-func (f *forwarder) publish(to string, p parcel) {
-	p.From = f.node.id
-	data, _ := json.Marshal(p)
-	_ = f.conn.Publish(nodeSubject(to), data)
-}
-
-func (f *forwarder) receive(message *nats.Msg) {
-	var p parcel
-	if err := json.Unmarshal(message.Data, &p); err != nil {
-		f.node.turnedAway(mcLink, alert.Refuse(alert.Malformed, "a message from another node is unreadable: %v", err))
-		return
-	}
-	switch {
-	case p.Answer != nil:
-		f.answered(p.Answers, *p.Answer)
-	case p.HangUp != "":
-		f.node.forgetDialog(p.HangUp)
-	case f.serving.Load() && f.node.maySend():
-		for _, request := range p.Requests {
-			f.serve(p.From, request)
-		}
-		_ = message.Respond([]byte(queued)) // If it is lost the parcel comes again.
-	default:
-		_ = message.Respond(nil)
-	}
-}
-
-func (f *forwarder) serve(from string, request *forwarded) {
-	var h handoff
-	if request == nil || json.Unmarshal(request.Handoff, &h) != nil {
-		return
-	}
-	f.node.handle(h, from, func(answer handback) {
-		// What this node gives up on is left for the standby to take to the next.
-		if !answer.gaveUp {
-			f.publish(from, parcel{Answers: request.Number, Answer: &answer})
-		}
-	})
 }
 
 func (f *forwarder) answered(number uint64, answer handback) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
-	if i := slices.IndexFunc(f.waiting, func(request *forwarded) bool { return request.Number == number }); i >= 0 {
-		f.waiting[i].done(answer)
-		f.waiting = slices.Delete(f.waiting, i, i+1)
+	i := slices.IndexFunc(f.waiting, func(request *forwarded) bool { return request.number == number })
+	if i < 0 {
+		return
 	}
+	// An earlier request whose answer was lost must not undo this one at the next active node.
+	if key, ok := f.waiting[i].handoff.about(); ok && answer.Response.OK() {
+		for _, earlier := range f.waiting[:i] {
+			if other, _ := earlier.handoff.about(); other == key {
+				earlier.overtaken = true
+			}
+		}
+	}
+	f.waiting[i].done(answer)
+	f.waiting = slices.Delete(f.waiting, i, i+1)
 }

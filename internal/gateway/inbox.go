@@ -13,7 +13,10 @@ import (
 // take twice as many places, so they still get in when alerts do not.
 const maxUnanswered = 20_000
 
-var errStopping = alert.Refuse(alert.Overloaded, "this node is stopping")
+var (
+	errStopping     = alert.Refuse(alert.Overloaded, "this node is stopping")
+	errReconnecting = alert.Refuse(alert.Overloaded, "this node has been cut off, and another may have taken over")
+)
 
 // inbox queues the core's events in their order of arrival. Posting never blocks.
 type inbox struct {
@@ -120,9 +123,17 @@ func (in *inbox) refuseAll() {
 
 // ask puts a request from a link to the core of an active node. reply is called exactly once.
 func (n *node) ask(link core.Place, kind core.Kind, reply core.Replier, event func(core.Replier) core.Event) {
+	if link.Side == alert.LMR && !n.bus.Embedded() {
+		publish := reply
+		reply = func(answer core.Answer) { n.outbox.post(func() { publish(answer) }) }
+	}
 	in := n.engine.Load().inbox
 	t := &ticket{in, link, reply}
-	if refusal := in.admit(t, kind); refusal != nil {
+	refusal := errReconnecting
+	if link.Side != alert.LMR || !n.election.Offline() {
+		refusal = in.admit(t, kind)
+	}
+	if refusal != nil {
 		n.turnedAway(link, refusal)
 		reply(core.Answer{Refusal: refusal})
 		return

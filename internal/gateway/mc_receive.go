@@ -12,13 +12,26 @@ import (
 
 var mcLink = core.Place{Side: alert.MC}
 
-// handoff is what the SIP endpoint has heard, in a form that can cross to the active node.
-// One field is set.
+// handoff is what a node has heard, in a form that can cross to the active node.
+// One exported field is set.
 type handoff struct {
 	Message     *mcside.Message            `json:"message,omitempty"`
 	Affiliation *mcside.AffiliationRequest `json:"affiliation,omitempty"`
 	Call        *mcside.Call               `json:"call,omitempty"`
 	CallEnded   string                     `json:"call_ended,omitempty"`
+	Withdrawal  *withdrawal                `json:"withdrawal,omitempty"`
+
+	// heard is when it first reached a node.
+	heard time.Time
+}
+
+// about names the alert that an alert or a cancel concerns.
+func (h handoff) about() (key alertKey, ok bool) {
+	m := h.Message
+	if m == nil || m.Kind != mcside.Alert && m.Kind != mcside.Cancel {
+		return key, false
+	}
+	return alertKey{m.Service, m.Group, cmp.Or(m.OriginatedBy, m.User)}, true
 }
 
 // handback is the answer to a handoff.
@@ -55,21 +68,16 @@ func (n *node) startMC(context.Context) error {
 	})
 	if err == nil {
 		n.opened.add(n.mc.Close)
+		n.forwarder.listening.Store(true)
 	}
 	return err
 }
 
-// handoffOf makes an alert into the notification that it came from.
-func (n *node) handoffOf(a core.Facts) handoff {
-	return handoff{Message: &mcside.Message{
-		Kind: mcside.Alert, Service: a.Service, Recipient: n.config.MC.Identity,
-		Group: a.Group, User: a.User, Organization: a.Organization, Location: a.Location,
-	}}
-}
-
 // handle puts a request to this node's core. standby is the node that took it, if not this one.
 func (n *node) handle(h handoff, standby string, done func(handback)) {
-	switch {
+	switch key, ordered := h.about(); {
+	case ordered && !n.bus.Embedded() && !n.isEcho(*h.Message):
+		n.hindsight.inOrder(key, *h.Message, h.heard, standby, func(messages ...mcside.Message) { n.handleInTurn(messages, key, done) })
 	case h.Message != nil:
 		n.handleMessage(*h.Message, done)
 	case h.Affiliation != nil:
@@ -79,6 +87,8 @@ func (n *node) handle(h handoff, standby string, done func(handback)) {
 				Service: request.Service, User: request.User, Change: core.AffiliationChange(request.Change), Groups: request.Groups, Reply: to,
 			}
 		})
+	case h.Withdrawal != nil:
+		n.withdraw(*h.Withdrawal, done)
 	case h.Call != nil:
 		call := h.Call
 		n.ask(mcLink, core.KindCall, answeringKind(done, ""), func(to core.Replier) core.Event {
@@ -91,6 +101,24 @@ func (n *node) handle(h handoff, standby string, done func(handback)) {
 		n.tell(core.UserCallEnd{ID: h.CallEnded})
 		done(handback{})
 	}
+}
+
+// isEcho is true of a radio's alert that comes back, which says nothing of what stands.
+func (n *node) isEcho(m mcside.Message) bool {
+	return m.Kind == mcside.Alert && n.table.Load().UserByID(m.User).Home == alert.LMR
+}
+
+// handleInTurn answers for the last of the messages that one request has come to.
+func (n *node) handleInTurn(messages []mcside.Message, key alertKey, done func(handback)) {
+	if len(messages) == 0 {
+		n.log.Info().Str("service", string(key.service)).Str("group", string(key.group)).Str("user", string(key.user)).Msg("overtaken")
+		answeringKind(done, "")(core.Answer{})
+		return
+	}
+	for _, m := range messages[:len(messages)-1] {
+		n.handleMessage(m, func(handback) {})
+	}
+	n.handleMessage(messages[len(messages)-1], done)
 }
 
 func (n *node) handleMessage(m mcside.Message, done func(handback)) {

@@ -8,7 +8,6 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/lmr-iwf/iwf/internal/core"
 	"github.com/lmr-iwf/iwf/internal/journal"
 	"github.com/lmr-iwf/iwf/internal/lease"
 	"github.com/lmr-iwf/iwf/lmradapter"
@@ -24,6 +23,8 @@ type node struct {
 	election  election
 	mc        *mcside.Endpoint
 	forwarder *forwarder
+	outbox    outbox
+	hindsight hindsight
 	opened    teardown
 
 	// These are set once the node is active. offnet stays nil if the bridge is off.
@@ -38,6 +39,8 @@ type election interface {
 	Hold(ctx context.Context) error
 	Release()
 	Standing() lease.Standing
+	Offline() bool
+	JustWoke() bool
 }
 
 // unopposed is the election on the embedded server, whose folder one process has locked.
@@ -47,27 +50,28 @@ func (unopposed) Acquire(context.Context, func(string)) error { return nil }
 func (unopposed) Hold(context.Context) error                  { return nil }
 func (unopposed) Release()                                    {}
 func (unopposed) Standing() lease.Standing                    { return lease.Held }
+func (unopposed) Offline() bool                               { return false }
+func (unopposed) JustWoke() bool                              { return false }
 
 // deposedError ends a node that another has taken over from.
 type deposedError struct {
-	cause    error
-	unstored []core.Facts
+	cause error
+	legacy
 }
 
 func (e *deposedError) Error() string { return e.cause.Error() }
 
 // run lives until ctx ends. It begins by passing on what a deposed predecessor could not store.
-func (n *node) run(ctx context.Context, unstored []core.Facts) error {
+func (n *node) run(ctx context.Context, inherited legacy) error {
 	defer n.opened.run(n.log)
 	defer n.current.Store(nil)
 	n.id = n.config.NATS.Node + "/" + rand.Text()[:6]
+	n.outbox = startOutbox(&n.opened)
 	err := runSteps(ctx, step{"the election", n.joinElection}, step{"the hand-over", n.startForwarder})
 	if err != nil {
 		return err
 	}
-	for _, a := range unstored {
-		n.forwarder.take(n.handoffOf(a), func(handback) {})
-	}
+	n.forwarder.inherit(inherited)
 	if err := runSteps(ctx, step{"SIP (mc.listen)", n.startMC}); err != nil {
 		return err
 	}
@@ -128,7 +132,7 @@ func (n *node) lead(ctx context.Context) error {
 	if cause := context.Cause(term); cause != nil || errors.Is(err, journal.ErrFenced) {
 		deposed := &deposedError{cause: errors.Join(cause, err)}
 		if e != nil {
-			deposed.unstored = e.core.Unstored()
+			deposed.legacy = e.legacy()
 		}
 		return deposed
 	}
@@ -164,6 +168,9 @@ func (n *node) load(ctx context.Context) (records []journal.Record, damage []err
 		records, damage, err = n.journal.Load(ctx)
 		if n.bus.Embedded() || errors.Is(err, journal.ErrNewerFormat) {
 			return records, damage, err
+		}
+		if err == nil && n.election.Standing() != lease.Held {
+			err = errors.New("the lease is not certain") // The write would fence a successor.
 		}
 		if err == nil {
 			err = n.journal.Append(ctx, nil)

@@ -1,0 +1,150 @@
+package e2e_test
+
+import (
+	"fmt"
+	"strconv"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/lmr-iwf/iwf/alert"
+	"github.com/lmr-iwf/iwf/internal/mcsim"
+	"github.com/lmr-iwf/iwf/internal/natstest"
+	"github.com/lmr-iwf/iwf/lmradapter"
+	"github.com/lmr-iwf/iwf/mcside"
+	"github.com/lmr-iwf/iwf/offnet"
+)
+
+func TestClusterLosesANATSNode(t *testing.T) {
+	t.Parallel()
+	r := newRedundant(t, natstest.Start(t))
+	a, b := r.startPair()
+	r.startServer(mcsim.Config{})
+
+	var radios, users []alert.ID
+	for i, subject := range []string{journalSubject, leaseSubject} {
+		r.cluster.AwaitReplicated(journalSubject)
+		r.cluster.AwaitReplicated(leaseSubject)
+		leader := r.cluster.Leader(subject)
+		leader.Kill()
+		unit := strconv.Itoa(2000 + i)
+		radios = append(radios, alert.ID("sip:"+unit+"@lmr.example.org"))
+		users = append(users, alert.ID(fmt.Sprintf("sip:user%d@mc.example.org", i)))
+		r.radioAlerts(unit, fireOps, nil)
+		eventually(t, "the standby takes an alert", func() bool { return b.isSent(mcside.Alert, users[i])() == 200 })
+		r.awaitOpenAtServer(radios...)
+		r.awaitShowing(users...)
+		r.cluster.Stream(subject)
+		leader.Start()
+	}
+	a.awaitReadiness("ready")
+	assert.Empty(t, a.stderr.lines(logDeposed))
+	require.Empty(t, b.stderr.lines(logActive))
+
+	// Only what is in the journal can be cancelled at the successor.
+	require.Zero(t, a.terminate())
+	for i, user := range users {
+		r.radioCancels(strconv.Itoa(2000 + i))
+		b.takes(mcside.Cancel, user)
+	}
+	r.awaitOpenAtServer()
+	r.awaitShowing()
+}
+
+func TestClusterIsUnreachable(t *testing.T) {
+	t.Parallel()
+	r := newRedundant(t, natstest.Start(t))
+	a, b := r.startPair()
+	r.startServer(mcsim.Config{})
+	r.startDevice()
+
+	// The standby goes first and returns last, as it would rightly take over if it were alone.
+	b.link.Cut()
+	a.link.Cut()
+	a.logs("NATS connection lost")
+	a.awaitReadiness("degraded")
+	b.awaitReadiness("not ready")
+	assert.Equal(t, 503, b.isSent(mcside.Alert, dispatcher)())
+
+	a.isSent(mcside.Alert, medic)
+	r.deviceHears(offnet.AlertHeard, medic)
+	require.NoError(t, r.device.Alert(fireOps.Group, nil))
+	r.awaitOpenAtServer(rescuer)
+
+	b.link.Mend()
+	a.link.Mend()
+	r.awaitShowing(medic, rescuer)
+	a.awaitReadiness("ready")
+	b.awaitReadiness("standby")
+	assert.Empty(t, a.stderr.lines(logDeposed))
+	require.Empty(t, b.stderr.lines(logActive))
+
+	a.kill()
+	b.takes(mcside.Cancel, medic)
+	r.awaitShowing(rescuer)
+}
+
+func TestClusterCutsOffTheActiveNode(t *testing.T) {
+	t.Parallel()
+	r := newRedundant(t, natstest.Start(t))
+	r.editExample("interface: loopback", "#")
+	a, b := r.startPair()
+	r.startServer(mcsim.Config{})
+	const (
+		onlyAtA      alert.ID = "sip:only-at-a@mc.example.org"
+		sentAgain    alert.ID = "sip:sent-again@mc.example.org"
+		cancelledAtB alert.ID = "sip:cancelled-at-b@mc.example.org"
+	)
+
+	a.link.Cut()
+	b.logs(logActive)
+	r.radioAlerts("1001", fireOps, nil)
+	r.awaitOpenAtServer(engine)
+	var answers []func() int
+	for _, user := range []alert.ID{onlyAtA, sentAgain, cancelledAtB} {
+		answers = append(answers, a.isSent(mcside.Alert, user))
+		a.logs(logRaised, string(user))
+	}
+	b.takes(mcside.Alert, sentAgain)
+	b.takes(mcside.Cancel, sentAgain)
+	b.takes(mcside.Cancel, cancelledAtB)
+	a.logs("NATS connection lost")
+
+	a.link.Mend()
+	a.logs(logDeposed, `"unstored_alerts":3`)
+	a.logs(logStandingBy)
+	for _, status := range answers {
+		assert.GreaterOrEqual(t, status(), 500, "what the radios have not heard is not acknowledged")
+	}
+	a.takes(mcside.Alert, medic) // It queues behind what is handed over.
+	r.radiosGet(lmradapter.Down{Type: lmradapter.TypeCancel, MCID: cancelledAtB})
+	r.awaitShowing(medic, onlyAtA)
+	assert.Equal(t, oneRound, r.radiosHeard(sentAgain), "an alert that the successor has ended stays ended")
+	assert.Equal(t, oneRound, r.radiosHeard(cancelledAtB), "an alert whose cancel overtook it is shown, then ended")
+	assert.Empty(t, b.stderr.lines(logDeposed))
+}
+
+func TestClusterNodeWithdrawsWhatItRebroadcastWhileCutOff(t *testing.T) {
+	t.Parallel()
+	r := newRedundant(t, natstest.Start(t))
+	a, b := r.startPair()
+	a.takes(mcside.Alert, medic)
+	a.takes(mcside.Alert, dispatcher)
+	a.awaitReadiness("ready")
+
+	a.link.Cut()
+	b.logs(logActive)
+	b.takes(mcside.Cancel, medic)
+	a.isSent(mcside.Alert, rescuer)
+	for _, user := range []alert.ID{medic, rescuer} {
+		b.logs(logRaised, `"link":"offnet"`, string(user))
+	}
+	r.awaitShowing(medic, dispatcher, rescuer)
+
+	a.link.Mend()
+	a.logs(logStandingBy)
+	a.takes(mcside.Cancel, "sip:nobody@mc.example.org") // It queues behind what is handed over.
+	r.awaitShowing(dispatcher, rescuer)
+	assert.Len(t, b.stderr.lines(`"message":"cancelled"`), 2, "only the cancelled alert is ended again")
+}
