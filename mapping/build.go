@@ -33,7 +33,7 @@ func New(config Config) (*Table, error) {
 		b.addGroup(b.at(row.Place), row)
 	}
 	b.loadFiles(files, fleet.Groups)
-	b.reserveUsers(len(config.Users))
+	b.reserveUsers(len(config.Users), nil)
 	for _, row := range config.Users {
 		b.addUser(b.at(row.Place), row)
 	}

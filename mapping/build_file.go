@@ -135,7 +135,7 @@ func (f *fileLoader) load() {
 	add := f.addGroupRecord
 	if f.kind == fleet.Users {
 		add = f.addUserRecord
-		f.reserveUsers(f.list.Lines())
+		f.reserveUsers(f.list.Lines(), f.systemByName[f.entry.System])
 	}
 	for record := range f.list.Records() {
 		add(record)

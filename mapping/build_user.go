@@ -1,6 +1,7 @@
 package mapping
 
 import (
+	"maps"
 	"slices"
 	"unique"
 
@@ -11,11 +12,17 @@ import (
 var rightKeys = [...]string{"allow_alert", "allow_cancel", "allow_cancel_others"}
 
 // reserveUsers makes room at once, since growing would for a moment hold the table twice.
-func (b *builder) reserveUsers(more int) {
+// The system is the one that most of the rows will be in, if that is known.
+func (b *builder) reserveUsers(more int, in *system) {
 	const mostOnTrust = 1 << 22 // The count may be of lines that are no rows.
 	more = min(more, mostOnTrust)
 	b.users = slices.Grow(b.users, more)
-	b.userByID.reserve(b.users, more)
+	b.userByID.reserve(more)
+	if in != nil && len(in.userByUnit) < more {
+		roomy := make(map[uint32]int32, len(in.userByUnit)+more)
+		maps.Copy(roomy, in.userByUnit)
+		in.userByUnit = roomy
+	}
 }
 
 // addUser reports whether the row was new to the table.
@@ -89,7 +96,7 @@ func (b *builder) joinEarlierRows(c cells, entry *userEntry, index int32) {
 		last = earlier
 	}
 	if last == nil {
-		b.userByID.add(b.users, entry.id, index)
+		b.userByID.add(entry.id, index)
 		return
 	}
 	entry.granted = entry.granted&entry.stated | last.granted&^entry.stated

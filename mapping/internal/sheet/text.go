@@ -8,6 +8,7 @@ import (
 	"io"
 	"iter"
 	"regexp"
+	"slices"
 	"strings"
 
 	"golang.org/x/text/encoding"
@@ -98,7 +99,7 @@ func (t text) lines() *lineReader {
 }
 
 func splitLine(data []byte, atEOF bool) (advance int, line []byte, err error) {
-	end := bytes.IndexAny(data, "\r\n")
+	end := slices.IndexFunc(data, func(b byte) bool { return b == '\n' || b == '\r' })
 	switch {
 	case end < 0 && atEOF && len(data) > 0:
 		return len(data), data, nil
