@@ -145,7 +145,7 @@ func (n *node) activate(ctx context.Context, active *teardown) (e *engine, err e
 		step{"the core", func(ctx context.Context) (err error) {
 			if e, err = n.restoreEngine(ctx); err == nil {
 				n.engine.Store(e)
-				active.add(func() error { e.inbox.refuseAll(); return nil })
+				active.add(func() error { n.engine.Load().inbox.refuseAll(); return nil })
 			}
 			return err
 		}},

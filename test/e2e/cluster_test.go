@@ -2,6 +2,7 @@ package e2e_test
 
 import (
 	"fmt"
+	"net"
 	"os"
 	"path/filepath"
 	"slices"
@@ -130,6 +131,17 @@ func TestClusterTakesOver(t *testing.T) {
 			assert.Equal(t, name == "SIGTERM", len(b.stderr.lines("the lease has run out")) == 0)
 		})
 	}
+}
+
+func TestANodeThatCannotBecomeActiveSaysWhy(t *testing.T) {
+	t.Parallel()
+	r := newRig(t)
+	relayPort, err := net.ListenPacket("udp", loopback(r.multicastPort+1))
+	require.NoError(t, err)
+	defer func() { _ = relayPort.Close() }()
+	node := start(t, r.env, "run", "--config", r.config)
+	assert.Equal(t, 1, node.exitCode())
+	assert.Contains(t, node.stderr.String(), "starting the off-network bridge")
 }
 
 // renameSystem runs the gateway on the example file with another name for its LMR system.
