@@ -1,15 +1,20 @@
 // Package bus gives the gateway its NATS connection: to a server inside the
 // process, or to an external server or cluster.
+//
+// The embedded server keeps LMR systems apart from each other and from the journal
+// (access.go), and brings its store through a full disk and damaged files (store.go, mend.go).
 package bus
 
 import (
 	"context"
 	"crypto/tls"
 	"errors"
+	"strings"
 	"time"
 
 	"github.com/nats-io/nats.go"
 	"github.com/rs/zerolog"
+	"golang.org/x/time/rate"
 )
 
 const (
@@ -79,6 +84,8 @@ func (b *Bus) Close() {
 }
 
 func clientOptions(log zerolog.Logger) []nats.Option {
+	// These recur with each attempt to connect or to write.
+	complaints := rate.NewLimiter(complaintsPerSecond, complaintBurst)
 	return []nats.Option{
 		nats.Name("iwf"),
 		nats.MaxReconnects(-1),
@@ -99,9 +106,23 @@ func clientOptions(log zerolog.Logger) []nats.Option {
 			log.Error().Err(conn.LastError()).Msg("NATS connection closed for good")
 		}),
 		nats.ErrorHandler(func(_ *nats.Conn, _ *nats.Subscription, err error) {
-			if !errors.Is(err, nats.ErrSlowConsumer) { // Subscribers count their own drops.
-				log.Warn().Err(err).Msg("NATS reported an error")
+			if !errors.Is(err, nats.ErrSlowConsumer) && complaints.Allow() { // Subscribers count their own drops.
+				logTrouble(log, err, "NATS reported an error")
 			}
 		}),
+	}
+}
+
+// logTrouble tells a refusal, which waiting will not cure, from an outage.
+func logTrouble(log zerolog.Logger, err error, otherwise string) {
+	switch {
+	case errors.Is(err, nats.ErrAuthorization), errors.Is(err, nats.ErrAuthExpired), errors.Is(err, nats.ErrAuthRevoked):
+		log.Error().Err(err).Msg("NATS refused the gateway's login: check nats.token, nats.credentials_file or the user in nats.urls")
+	case errors.Is(err, nats.ErrPermissionViolation):
+		log.Error().Err(err).Msg("the gateway's NATS user lacks a permission: docs/security.md lists those it needs")
+	case errors.Is(err, nats.ErrSecureConnWanted), strings.Contains(err.Error(), "tls: "): // A peer's alert has no type.
+		log.Error().Err(err).Msg("TLS with NATS failed: check nats.tls.ca, nats.tls.cert and nats.tls.key")
+	default:
+		log.Warn().Err(err).Msg(otherwise)
 	}
 }

@@ -68,12 +68,12 @@ func TestEmbeddedServerServesOthersAndSyncsEveryWrite(t *testing.T) {
 	assert.True(t, bus.embedded.server.JetStreamConfig().SyncAlways)
 	assert.NotContains(t, []string{"nats://127.0.0.1:0", "nats://127.0.0.1:4222"}, bus.URL())
 
-	_, err := bus.Conn().Subscribe("ping", func(m *nats.Msg) { _ = m.Respond([]byte("pong")) })
+	_, err := bus.Conn().Subscribe("lmr.county.up", func(m *nats.Msg) { _ = m.Respond([]byte("pong")) })
 	require.NoError(t, err)
 	require.NoError(t, bus.Conn().Flush())
 	other := open(t, Config{URLs: []string{bus.URL()}})
 	assert.False(t, other.Embedded())
-	reply, err := other.Conn().Request("ping", nil, patience)
+	reply, err := other.Conn().Request("lmr.county.up", nil, patience)
 	require.NoError(t, err)
 	assert.Equal(t, "pong", string(reply.Data))
 }
@@ -107,9 +107,9 @@ func TestOpenSaysWhatIsWrong(t *testing.T) {
 	}{
 		"folder in use":      {Config{Listen: anyPort, DataDir: busyFolder}, busyFolder + " is in use by another iwf process"},
 		"port taken":         {Config{Listen: busyPort, DataDir: t.TempDir()}, "Error listening on port: " + busyPort},
-		"folder is a file":   {Config{Listen: anyPort, DataDir: file}, "create the data folder " + file},
-		"store is a file":    {Config{Listen: anyPort, DataDir: blockedFolder}, "Can't start JetStream"},
-		"no folder":          {Config{Listen: anyPort}, "needs a data folder"},
+		"folder is a file":   {Config{Listen: anyPort, DataDir: file}, "create data_dir " + file},
+		"store is a file":    {Config{Listen: anyPort, DataDir: blockedFolder}, "data_dir " + blockedFolder + " cannot be written"},
+		"no folder":          {Config{Listen: anyPort}, "needs a data_dir"},
 		"no port":            {Config{Listen: "127.0.0.1", DataDir: t.TempDir()}, "host:port"},
 		"port too high":      {Config{Listen: "127.0.0.1:70000", DataDir: t.TempDir()}, "host:port"},
 		"not a NATS URL":     {Config{URLs: []string{"127.0.0.1:1", "http://127.0.0.1:1"}}, "URL number 2"},

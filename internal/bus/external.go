@@ -4,15 +4,21 @@ import (
 	"context"
 	"fmt"
 	"net/url"
+	"os"
 	"slices"
 	"strings"
 	"time"
 
 	"github.com/nats-io/nats.go"
+	"github.com/nats-io/nkeys"
 	"golang.org/x/time/rate"
 )
 
-const waitingLogInterval = 5 * time.Second
+const (
+	waitingLogInterval = 5 * time.Second
+	// jwtStart is {" in base64.
+	jwtStart = "eyJ"
+)
 
 func openExternal(ctx context.Context, config Config) (*Bus, error) {
 	shown, err := withoutCredentials(config.URLs)
@@ -21,6 +27,16 @@ func openExternal(ctx context.Context, config Config) (*Bus, error) {
 	}
 	log := config.Log.With().Str("url", shown).Logger()
 	options := append(clientOptions(log), nats.PingInterval(pingInterval), nats.MaxPingsOutstanding(maxPingsOut))
+	options = append(options, nats.Token(config.Token))
+	if config.CredentialsFile != "" {
+		if err := CheckCredentials(config.CredentialsFile); err != nil {
+			return nil, fmt.Errorf("nats.credentials_file: %w", err)
+		}
+		options = append(options, nats.UserCredentials(config.CredentialsFile))
+	}
+	if config.TLS != nil {
+		options = append(options, nats.Secure(config.TLS))
+	}
 	sometimes := rate.Sometimes{Interval: waitingLogInterval}
 	for {
 		conn, err := nats.Connect(strings.Join(config.URLs, ","), options...)
@@ -28,13 +44,27 @@ func openExternal(ctx context.Context, config Config) (*Bus, error) {
 			log.Info().Str("server", conn.ConnectedAddr()).Msg("connected to NATS")
 			return &Bus{conn: conn, url: shown}, nil
 		}
-		sometimes.Do(func() { log.Warn().Err(err).Msg("waiting for NATS") })
+		sometimes.Do(func() { logTrouble(log, err, "waiting for NATS") })
 		select {
 		case <-time.After(reconnectWait):
 		case <-ctx.Done():
 			return nil, fmt.Errorf("connect to NATS at %s: %w (gave up: %w)", shown, err, ctx.Err())
 		}
 	}
+}
+
+// CheckCredentials refuses a file that is of another kind. The client would send all
+// of it to the server, in place of the JWT.
+func CheckCredentials(path string) error {
+	content, err := os.ReadFile(path)
+	if err != nil {
+		return err
+	}
+	token, _ := nkeys.ParseDecoratedJWT(content)
+	if _, err := nkeys.ParseDecoratedUserNKey(content); err != nil || !strings.HasPrefix(token, jwtStart) {
+		return fmt.Errorf("%s does not hold a user's JWT and seed", path)
+	}
+	return nil
 }
 
 // withoutCredentials checks the URLs and joins them for showing. Its error does not

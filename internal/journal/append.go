@@ -17,13 +17,16 @@ const (
 // Append stores records, in order, and returns nil only when all are fsynced.
 // With no records it still writes, which proves the store and fences a predecessor.
 //
-// Records that fit in one NATS message are stored all or none. After an error some
-// may yet be stored: pass the latest values of those keys to the next Append.
-// Append keeps no reference to the values.
+// Records that fit in one NATS message are stored all or none, and so is a single
+// record of any size. After an error some may yet be stored: pass the latest values of
+// those keys to the next Append. Append keeps no reference to the values.
 func (j *Journal) Append(ctx context.Context, records []Record) error {
 	j.mu.Lock()
 	defer j.mu.Unlock()
-	if err := j.append(ctx, records); err != nil {
+	switch err := j.append(ctx, records); {
+	case isOutOfService(err):
+		return fmt.Errorf("write to the journal %s: its store is out of service, as when a disk is full or read-only: %w", j.stream.config.Name, err)
+	case err != nil:
 		return fmt.Errorf("write to the journal %s: %w", j.stream.config.Name, err)
 	}
 	return nil
@@ -33,9 +36,13 @@ func (j *Journal) append(ctx context.Context, records []Record) error {
 	if j.barred != nil {
 		return j.barred
 	}
+	if len(j.salvaged) > 0 {
+		records = slices.Concat(j.salvaged, records)
+	}
 	for attempt := 1; ; attempt++ {
 		err := j.write(ctx, records)
 		if err == nil {
+			j.salvaged = nil
 			j.purge(ctx)
 			return nil
 		}
@@ -62,6 +69,10 @@ func (j *Journal) append(ctx context.Context, records []Record) error {
 // write publishes the records, after those that compaction carries forward.
 func (j *Journal) write(ctx context.Context, records []Record) error {
 	room := j.stream.room()
+	records, err := j.ledger.parts.spread(records, j.ledger.last+1, room)
+	if err != nil {
+		return err
+	}
 	runs, err := split(records, room)
 	if err != nil {
 		return err

@@ -2,9 +2,6 @@ package journal
 
 import (
 	"bytes"
-	"errors"
-	"os"
-	"path/filepath"
 	"testing"
 
 	"github.com/nats-io/nats.go"
@@ -62,20 +59,23 @@ func TestDamageIsReportedAndTheRestKept(t *testing.T) {
 	}
 }
 
-func TestAFlippedBitOnDiskCostsOnlyItsMessage(t *testing.T) {
-	folder := t.TempDir()
-	first := embedded(t, folder)
-	j := fourMessages(t, first.Conn())
-	first.Close()
-	block := filepath.Join(folder, "jetstream", "$G", "streams", j.stream.config.Name, "msgs", "1.blk")
-	data, err := os.ReadFile(block)
-	require.NoError(t, err)
-	data[bytes.Index(data, []byte("second"))] ^= 1
-	require.NoError(t, os.WriteFile(block, data, 0o600))
+func TestALostValueFallsBackToTheOneBefore(t *testing.T) {
+	conn, _ := smallServer(t)
+	j, _ := loadIntact(t, conn)
+	write(t, j, "a=raised", "b=raised", "closed=raised")
+	write(t, j, "closed")
+	write(t, j, "a=delivered", "b=delivered")
+	write(t, j, "c=raised")
+	require.EqualValues(t, 3, j.ledger.floor)
+	require.NoError(t, j.stream.handle.DeleteMsg(t.Context(), 3))
 
-	_, loaded, damage := load(t, embedded(t, folder).Conn(), identity)
-	assert.ErrorContains(t, errors.Join(damage...), "message 2 is")
-	assert.Equal(t, records("a=first", "c=third", "d=fourth"), loaded)
+	j, loaded, damage := load(t, conn, identity)
+	require.Len(t, damage, 1)
+	assert.Equal(t, records("a=raised", "b=raised", "c=raised"), loaded)
+	j.compaction = eager
+	write(t, j, "b")
+	write(t, j)
+	requireStored(t, conn, "a=raised", "c=raised")
 }
 
 func TestANewerFormatIsRefusedUntouched(t *testing.T) {

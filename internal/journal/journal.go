@@ -11,6 +11,7 @@
 package journal
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -38,10 +39,13 @@ const clusterPoll = 500 * time.Millisecond
 
 // Record is the latest value of a key.
 type Record struct {
+	// Key does not start with a zero byte.
 	Key string
 	// Value is nil to delete the key. An empty value is a value.
 	Value []byte
 }
+
+func byKey(a, b Record) int { return cmp.Compare(a.Key, b.Key) }
 
 // Options says which journal to open.
 type Options struct {
@@ -61,6 +65,8 @@ type Journal struct {
 	mu     sync.Mutex
 	ledger *ledger
 	term   uint64
+	// salvaged are records that Load found below the floor. The next write stores them again.
+	salvaged []Record
 	// barred is why no write may be tried before the next Load.
 	barred error
 }

@@ -45,8 +45,25 @@ func TestALargeBatchIsSplitInOrder(t *testing.T) {
 	assert.EqualValues(t, 4, stateOf(t, j).LastSeq)
 	requireStored(t, conn, "a=last", fullest)
 
-	require.ErrorContains(t, j.Append(t.Context(), records("a=never", fullest+"x")), `record "c" takes`)
+	require.ErrorContains(t, j.Append(t.Context(), records("a=never", strings.Repeat("k", smallPayload))), "max_payload")
+	require.ErrorContains(t, j.Append(t.Context(), records("a=never", "\x00k=v")), "zero byte")
 	requireStored(t, conn, "a=last", fullest)
+}
+
+func TestARecordLargerThanAMessageIsStoredAndLeavesNothingBehind(t *testing.T) {
+	conn := embedded(t, t.TempDir()).Conn()
+	j, _ := loadIntact(t, conn)
+	j.compaction = eager
+	large := "alert=" + strings.Repeat("sip:member@mc.example.org ", int(conn.MaxPayload())/10)
+	write(t, j, "a=1", large, "b=2")
+	write(t, j, large+"more")
+	j, loaded := loadIntact(t, conn)
+	require.True(t, model{}.with(records("a=1", large+"more", "b=2")).holds(loaded))
+
+	write(t, j, "alert")
+	requireStored(t, conn, "a=1", "b=2")
+	assert.Len(t, j.ledger.homes, 2)
+	assert.Empty(t, j.ledger.parts)
 }
 
 func TestAppendNeedsALoadFirst(t *testing.T) {

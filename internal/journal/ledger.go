@@ -13,6 +13,7 @@ type ledger struct {
 	// messages are those from floor on, oldest first.
 	messages []*message
 	homes    map[string]home
+	parts    partIndex
 
 	liveBytes   int // of the live records
 	storedBytes int // of messages
@@ -33,7 +34,7 @@ type home struct {
 	index, size int32
 }
 
-func newLedger() *ledger { return &ledger{homes: map[string]home{}} }
+func newLedger() *ledger { return &ledger{homes: map[string]home{}, parts: partIndex{}} }
 
 // add enters a message that is now the newest in the stream.
 func (l *ledger) add(sequence uint64, content frame) {
@@ -44,6 +45,7 @@ func (l *ledger) add(sequence uint64, content frame) {
 			l.homes[record.Key] = home{added, int32(i), int32(record.size())}
 			l.liveBytes += record.size()
 			added.liveRecords++
+			l.parts.add(record.Key)
 		}
 	}
 	l.messages = append(l.messages, added)
@@ -61,6 +63,7 @@ func (l *ledger) forget(key string) {
 		old.message.liveRecords--
 		l.liveBytes -= int(old.size)
 		delete(l.homes, key)
+		l.parts.remove(key)
 	}
 }
 

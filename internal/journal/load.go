@@ -29,7 +29,13 @@ func (j *Journal) Load(ctx context.Context) (records []Record, damage []error, e
 	for _, fault := range replay.faultsThatCount() {
 		damage = append(damage, fmt.Errorf("journal %s: %w", j.stream.config.Name, fault))
 	}
-	return replay.liveRecords(), damage, nil
+	records, j.salvaged = replay.liveRecords(), nil
+	if len(damage) > 0 {
+		j.salvaged = replay.salvage(records)
+		records = append(records, j.salvaged...)
+		slices.SortFunc(records, byKey)
+	}
+	return records, damage, nil
 }
 
 // termAfter returns a higher term that no other writer has. It follows the clock, so
@@ -146,5 +152,18 @@ func (r *replay) liveRecords() []Record {
 		}
 		records = append(records, Record{key, r.values[key]})
 	}
-	return records
+	return assemble(records)
+}
+
+// salvage returns what only messages below the floor hold. After damage, these may be the
+// earlier values of records that were lost, and an alert's earlier state is better than none.
+func (r *replay) salvage(live []Record) []Record {
+	var all []Record
+	for _, key := range slices.Sorted(maps.Keys(r.values)) {
+		all = append(all, Record{key, r.values[key]})
+	}
+	return slices.DeleteFunc(assemble(all), func(record Record) bool {
+		_, isLive := slices.BinarySearchFunc(live, record, byKey)
+		return isLive
+	})
 }

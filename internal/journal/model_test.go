@@ -31,7 +31,7 @@ func (m model) holds(loaded []Record) bool {
 
 var anyBatch = rapid.SliceOfN(rapid.Custom(func(t *rapid.T) Record {
 	record := Record{Key: string(rune('a' + rapid.IntRange(0, 11).Draw(t, "key")))}
-	if size := rapid.SampledFrom([]int{-1, 0, 1, 40, 300, 600}).Draw(t, "size"); size >= 0 {
+	if size := rapid.SampledFrom([]int{-1, 0, 1, 40, 300, 600, 1500, 2500}).Draw(t, "size"); size >= 0 {
 		record.Value = bytes.Repeat([]byte{rapid.Byte().Draw(t, "fill")}, size)
 	}
 	return record

@@ -111,6 +111,13 @@ func isStarting(err error) bool {
 	return hasCode(err, temporarilyUnavailable) || errors.Is(err, context.DeadlineExceeded)
 }
 
+// isOutOfService reports whether err means that JetStream has stopped, or has no room.
+func isOutOfService(err error) bool {
+	const accountFull, serverFull = 10002, 10023
+	return hasCode(err, accountFull) || hasCode(err, serverFull) ||
+		hasCode(err, jetstream.JSErrCodeJetStreamNotEnabled) || hasCode(err, jetstream.JSErrCodeJetStreamNotEnabledForAccount)
+}
+
 func hasCode(err error, code jetstream.ErrorCode) bool {
 	apiErr, ok := errors.AsType[*jetstream.APIError](err)
 	return ok && apiErr.ErrorCode == code

@@ -1,0 +1,125 @@
+package bus
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"strconv"
+	"strings"
+
+	"github.com/gofrs/flock"
+	"github.com/nats-io/nats-server/v2/server"
+	"github.com/rs/zerolog"
+)
+
+// The files of the data folder, beside JetStream's own.
+const (
+	lockFile = "iwf.lock"
+	// formatFile holds a number. A release that stores what older ones cannot read raises it first.
+	formatFile = "iwf.format"
+	// endsFile holds each stream's last sequence, so that a lost end can be told from one never written.
+	endsFile      = "iwf.ends"
+	probeFile     = "iwf.probe"
+	damagedFolder = "damaged"
+)
+
+const (
+	folderFormat = 1
+	// probeSize is the free space without which the disk counts as full.
+	probeSize = 1 << 20
+)
+
+func streamsFolder(folder string) string {
+	return filepath.Join(folder, server.JetStreamStoreDir, server.DEFAULT_GLOBAL_ACCOUNT, "streams")
+}
+
+// claimFolder keeps a second process out, which the server itself does not. It
+// changes nothing in the folder of a newer release.
+func claimFolder(folder string, log zerolog.Logger) (*flock.Flock, error) {
+	if folder == "" {
+		return nil, errors.New("the embedded NATS server needs a data_dir")
+	}
+	if err := os.MkdirAll(folder, 0o700); err != nil {
+		return nil, fmt.Errorf("create data_dir %s: %w", folder, err)
+	}
+	switch format, err := readFormat(folder); {
+	case format > folderFormat:
+		return nil, fmt.Errorf("data_dir %s was written by a newer release of iwf: its %s says %d and this release reads format %d. "+
+			"Nothing was changed: run that release, or restore a backup from before it", folder, formatFile, format, folderFormat)
+	case errors.Is(err, strconv.ErrSyntax):
+		// Each record states its format too, so this is no reason to stay down.
+		log.Error().Str("data_dir", folder).Msg(formatFile + " is damaged, and will be written again")
+	case err != nil && !errors.Is(err, fs.ErrNotExist):
+		return nil, fmt.Errorf("read data_dir %s: %w", folder, err)
+	}
+	lock := flock.New(filepath.Join(folder, lockFile))
+	switch locked, err := lock.TryLock(); {
+	case err != nil:
+		return nil, fmt.Errorf("lock data_dir %s: %w", folder, err)
+	case !locked:
+		return nil, fmt.Errorf("data_dir %s is in use by another iwf process: stop that one, or choose another data_dir", folder)
+	}
+	return lock, nil
+}
+
+func readFormat(folder string) (int, error) {
+	text, err := os.ReadFile(filepath.Join(folder, formatFile))
+	if err != nil {
+		return 0, err
+	}
+	return strconv.Atoi(strings.TrimSpace(string(text)))
+}
+
+// prepareFolder proves that the folder can be written, and makes it fit for JetStream to open.
+func prepareFolder(folder string, log zerolog.Logger) error {
+	probe := filepath.Join(folder, probeFile)
+	err := writeSynced(probe, make([]byte, probeSize))
+	_ = os.Remove(probe) // The next probe overwrites one that stays.
+	if err != nil {
+		return err
+	}
+	if format, _ := readFormat(folder); format != folderFormat {
+		if err := writeSynced(filepath.Join(folder, formatFile), fmt.Appendln(nil, folderFormat)); err != nil {
+			return err
+		}
+	}
+	return mendStreams(folder, log)
+}
+
+func writeSynced(path string, data []byte) error {
+	file, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_TRUNC, 0o600)
+	if err != nil {
+		return err
+	}
+	_, err = file.Write(data)
+	return errors.Join(err, file.Sync(), file.Close())
+}
+
+// streamEnds holds the last sequence of each stream, by name.
+type streamEnds map[string]uint64
+
+// readEnds returns none if the file cannot be read. It is only a witness, and is not synced.
+func readEnds(folder string) streamEnds {
+	var ends streamEnds
+	if text, err := os.ReadFile(filepath.Join(folder, endsFile)); err != nil || json.Unmarshal(text, &ends) != nil {
+		return nil
+	}
+	return ends
+}
+
+// write works in place, so that it needs no new space and a crash does not leave the file empty.
+func (e streamEnds) write(folder string) error {
+	text, err := json.Marshal(e)
+	if err != nil {
+		return err
+	}
+	file, err := os.OpenFile(filepath.Join(folder, endsFile), os.O_WRONLY|os.O_CREATE, 0o600)
+	if err != nil {
+		return err
+	}
+	_, err = file.Write(text)
+	return errors.Join(err, file.Truncate(int64(len(text))), file.Close())
+}
