@@ -23,10 +23,10 @@ const noGatewayHint = `Is a gateway running? Start one with "iwf demo" or "iwf r
 
 // lmrSimFlags are the flags that the "sim lmr" commands share.
 type lmrSimFlags struct {
-	url     string
-	json    bool
-	timeout time.Duration
-	radio   lmrsim.Radio
+	url, token, credentials, authorities string
+	json                                 bool
+	timeout                              time.Duration
+	radio                                lmrsim.Radio
 }
 
 func newSimLMRCommand() *cobra.Command {
@@ -41,7 +41,10 @@ func newSimLMRCommand() *cobra.Command {
   iwf sim lmr call`,
 	}, newSimLMRListenCommand(&flags), newSimLMRAlertCommand(&flags), newSimLMRCancelCommand(&flags),
 		newSimLMRCallCommand(&flags), newSimLMRCallEndCommand(&flags), newSimLMRGroupCancelCommand(&flags))
-	group.PersistentFlags().StringVar(&flags.url, "nats", nats.DefaultURL, "the `URL` of the gateway's NATS server")
+	group.PersistentFlags().StringVar(&flags.url, "nats", nats.DefaultURL, "the `URL` of the gateway's NATS server, with user:password@ to log in as a system")
+	group.PersistentFlags().StringVar(&flags.token, "token", "", "log in with this `token` (default $"+tokenVariable+", which other users cannot see)")
+	group.PersistentFlags().StringVar(&flags.credentials, "creds", "", "log in with the JWT and seed in this `file`")
+	group.PersistentFlags().StringVar(&flags.authorities, "ca", "", "require TLS, and trust the authorities in this PEM `file`")
 	group.PersistentFlags().StringVar(&flags.radio.System, "system", "county", "the system's `name` in the gateway's mapping")
 	group.PersistentFlags().BoolVar(&flags.json, "json", false, "print JSON, one line for each message")
 	return group
@@ -103,18 +106,6 @@ func (f *lmrSimFlags) addTalkgroupFlag(command *cobra.Command, usage string) {
 	command.Flags().StringVar(&f.radio.Talkgroup, "talkgroup", "101", usage)
 }
 
-func (f *lmrSimFlags) connect() (*nats.Conn, error) {
-	if _, _, err := lmradapter.Subjects(f.radio.System); err != nil {
-		return nil, usageError{err}
-	}
-	conn, err := nats.Connect(f.url, nats.Name("iwf sim lmr"), nats.MaxReconnects(-1), nats.ReconnectWait(250*time.Millisecond))
-	if err != nil {
-		address := f.url[strings.LastIndex(f.url, "@")+1:] // Without a password.
-		return nil, fmt.Errorf("cannot connect to NATS at %s: %w\n%s", address, err, noGatewayHint)
-	}
-	return conn, nil
-}
-
 // request connects the radio, has it send, and prints the gateway's reply.
 func (f *lmrSimFlags) request(command *cobra.Command, send func(context.Context) (lmradapter.Reply, error)) error {
 	if err := f.connectRadio(); err != nil {
@@ -139,6 +130,8 @@ func (f *lmrSimFlags) printReply(command *cobra.Command, send func(context.Conte
 	switch _, answered := errors.AsType[*alert.Refusal](err); {
 	case reply.Status == "" && answered: // Overloaded to the end.
 		return errors.New(printableLine(err.Error()))
+	case reply.Status == "" && errors.Is(f.radio.Conn.LastError(), nats.ErrPermissionViolation):
+		return f.denied(f.radio.Conn.LastError())
 	case reply.Status == "":
 		return fmt.Errorf("%w\n%s", err, noGatewayHint)
 	}

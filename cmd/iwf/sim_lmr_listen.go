@@ -6,6 +6,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/nats-io/nats.go"
 	"github.com/spf13/cobra"
 
 	"github.com/lmr-iwf/iwf/lmradapter"
@@ -53,6 +54,9 @@ func (f *lmrSimFlags) listen(command *cobra.Command, answerSDP string) error {
 		return err
 	}
 	defer system.Close()
+	if err := conn.LastError(); errors.Is(err, nats.ErrPermissionViolation) {
+		return f.denied(err)
+	}
 	system.TakeCalls(answerSDP)
 	fmt.Fprintf(command.ErrOrStderr(), "Listening as LMR system %s on %s. Press Ctrl-C to stop.\n", f.radio.System, conn.ConnectedAddr())
 	for {
