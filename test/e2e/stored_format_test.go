@@ -1,0 +1,116 @@
+package e2e_test
+
+import (
+	"flag"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/lmr-iwf/iwf/alert"
+	"github.com/lmr-iwf/iwf/internal/mcsim"
+	"github.com/lmr-iwf/iwf/lmradapter"
+	"github.com/lmr-iwf/iwf/mcside"
+	"github.com/lmr-iwf/iwf/offnet"
+)
+
+var keepFormat = flag.Bool("keep-format", false, "add a data folder of the current format to testdata/stored, unless it has one")
+
+const storedFolders = "testdata/stored"
+
+func newStoredRig(t *testing.T, folder string) *homed {
+	h := &homed{rig: newRig(t, "IWF_DATA_DIR="+folder)}
+	h.Service, h.ID, h.talkgroup = alert.MCPTT, "sip:homed@lmr.example.org", "150"
+	var err error
+	h.config, err = filepath.Abs(filepath.Join(storedFolders, "iwf.yaml"))
+	require.NoError(t, err)
+	return h
+}
+
+// storeState leaves in a folder what requireDelivered looks for: all acknowledged, none delivered.
+func storeState(t *testing.T, folder string) {
+	h := newStoredRig(t, folder)
+	h.startServer(mcsim.Config{Timeout: patience})
+	h.startGateway()
+	h.affiliate(dispatcher)
+	h.accepted(h.mc.Alert(deadline(t), mcsim.Alert{Group: fireOps.ID, User: medic, Organization: "EMS", Location: london}))
+	require.NoError(t, h.mc.Close())
+
+	// The LMR system sends, but does not listen.
+	h.connect()
+	for _, up := range []string{
+		`{"type":"alert","unit":"1001","talkgroup":"101","location":{"lat":51.5007,"lon":-0.1246}}`,
+		`{"type":"alert","unit":"1002","talkgroup":"101"}`,
+		`{"type":"cancel","unit":"1002"}`,
+		`{"type":"group_state","talkgroup":"150","emergency":true}`,
+	} {
+		reply, err := h.conn.RequestWithContext(deadline(t), "lmr.county.up", []byte(up))
+		require.NoError(t, err)
+		require.Contains(t, string(reply.Data), lmradapter.Accepted, up)
+	}
+	h.startDevice()
+	require.NoError(t, h.device.Alert(fireOps.Group, nil))
+	h.deviceHears(offnet.AlertAcknowledged, rescuer)
+	require.Zero(t, h.gateway.terminate())
+}
+
+func requireDelivered(t *testing.T, stored string) {
+	folder := t.TempDir()
+	require.NoError(t, os.CopyFS(folder, os.DirFS(stored)))
+	h := newStoredRig(t, folder)
+	h.startServer(mcsim.Config{Timeout: patience})
+	h.startDevice()
+	h.startGateway()
+	h.startLMR()
+	assert.Empty(t, h.gateway.stderr.lines("damaged"))
+
+	fromMC := h.radiosGet(lmradapter.Down{Type: lmradapter.TypeAlert, MCID: medic})
+	assert.Equal(t, "EMS", fromMC.Organization)
+	requireNear(t, london, fromMC.Location)
+	h.radiosGet(lmradapter.Down{Type: lmradapter.TypeAlert, MCID: rescuer})
+	h.deviceHears(offnet.AlertHeard, engine)
+	atServer := func(kind mcside.Kind, user alert.ID) mcside.Message {
+		at := -1
+		eventually(t, string(kind)+" of "+string(user), func() bool {
+			h.collect()
+			at = slices.IndexFunc(h.unclaimed, func(m mcside.Message) bool { return m.Kind == kind && m.User == user })
+			return at >= 0
+		})
+		return h.unclaimed[at]
+	}
+	requireNear(t, london, atServer(mcside.Alert, engine).Location)
+	atServer(mcside.Alert, rescuer)
+	atServer(mcside.Alert, chief)
+	atServer(mcside.Cancel, chief)
+
+	eventually(t, "the group in emergency", func() bool { return h.lmr.GroupState(h.talkgroup).Emergency })
+
+	// The member is still affiliated.
+	h.radioAlerts("2001", h.group, nil)
+	h.gets(dispatcher, mcside.Alert, "sip:2001@lmr.example.org")
+}
+
+// Every release must open what earlier ones stored. Never change or remove these folders.
+func TestEveryStoredFormatIsDelivered(t *testing.T) {
+	t.Parallel()
+	current := t.TempDir()
+	t.Run("store", func(t *testing.T) { storeState(t, current) })
+	t.Run("current", func(t *testing.T) { requireDelivered(t, current) })
+	require.False(t, t.Failed())
+
+	kept := filepath.Join(storedFolders, "format-"+strings.TrimSpace(contentsOf(t, current)["iwf.format"]))
+	if *keepFormat {
+		require.NoError(t, os.Mkdir(kept, 0o750), "a stored format is never replaced")
+		require.NoError(t, os.CopyFS(kept, os.DirFS(current)))
+	}
+	folders, err := filepath.Glob(filepath.Join(storedFolders, "format-*"))
+	require.NoError(t, err)
+	require.Contains(t, folders, kept, "run this test with -keep-format")
+	for _, folder := range folders {
+		t.Run(filepath.Base(folder), func(t *testing.T) { requireDelivered(t, folder) })
+	}
+}
