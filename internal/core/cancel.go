@@ -127,11 +127,18 @@ func (e UserCancel) apply(c *Core) {
 		c.turnAway(e.Reply, KindCancel, from, refusal)
 		return
 	}
-	newest := c.newestMeantBy(e)
+	for _, a := range rounds {
+		if l := a.legOn(from); l != nil && len(l.parked) > 0 {
+			l.parked = append(l.parked, e) // It must not overtake the alert that it ends.
+			return
+		}
+	}
+	copies := c.copiesOf(e)
 	// Newest first, since whether a cancel predates an alert depends on the rounds before it.
 	for _, a := range slices.Backward(rounds) {
 		l := a.legOn(from)
-		if l != nil && l.toServer() && c.predates(e, l, newest) {
+		if l != nil && l.toServer() && c.predates(e, l, copies.newest) {
+			copies.newest = min(copies.newest, a.Serial-1)
 			refusal := alert.Refuse(alert.Echo, "the cancel is older than alert %s", a.ID)
 			c.note(Note{Kind: TurnedAway, Request: KindCancel, Alert: a.Facts, Place: from, Refusal: refusal})
 			continue
@@ -204,7 +211,8 @@ func (l *Leg) needsCancelFrom(c *Core, ending Ending) bool {
 	case l.Place.Side == alert.Offnet:
 		return l.rebroadcasts()
 	case !l.toServer():
-		return false // A member gets a receipt.
+		// A member who ends another's alert may have been sent it again meanwhile.
+		return !l.Source
 	case l.alert.raised():
 		return l.mayHaveRevived(c)
 	default:

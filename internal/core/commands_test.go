@@ -80,13 +80,14 @@ func (c command) duration(text string) time.Duration {
 //	server call|reinvite|bye [PRIORITY] [user=medic] [group=fire]
 //	server says|group_receipt [emergency=true|false] [peril=true|false] [user=medic] [group=fire]
 //	device ack|silent [user=medic] [by=USER]
-//	LINK ok|takes|silent|busy|refuses [retry-after=10s]   answers the link's oldest request
+//	LINK ok|takes|silent|busy|refuses|not_found [retry-after=10s]   answers the link's oldest request
 //	always ok|silent|busy|refuses LINK...           answers all of them from now on
 //	manual LINK...
 //	up LINK
 //	disk ok|hangs|fails|wiped|show
 //	wait DURATION
 //	stop
+//	crash [stored=N]                                restarts with N records of a hanging write on the disk
 //	isolated true|false
 //	operator cancel id=A1
 //	restart|reload [on_silence=cancel] [limit=N] [forget=UNIT] [link=TALKGROUP] [expel=USER]
@@ -129,6 +130,12 @@ func (s *stage) perform(c command) {
 		s.step(core.Remap{Table: s.table()})
 	case "stop":
 		s.step(core.Stopping{})
+	case "crash":
+		if stored, _ := strconv.Atoi(c.options["stored"]); stored > 0 {
+			s.land(s.write.Records[:stored])
+		}
+		s.diskState = "ok"
+		s.boot()
 	case "restart":
 		s.restart(c)
 	default:

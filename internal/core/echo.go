@@ -37,16 +37,28 @@ func (c *Core) takenForEcho(e UserAlert) bool {
 	return false
 }
 
-func (l *Leg) justConfirmed(c *Core) bool { return c.now.Before(l.ConfirmedAt.Add(crossingTime)) }
+// objectToRelay ignores another gateway's rebroadcast until our own CANCEL has left. After
+// that the bridge would take the other's CANCEL for ours, and nothing would end the alert.
+func (c *Core) objectToRelay(e UserAlert) *alert.Refusal {
+	for _, a := range c.alerts.rounds(e.Service, e.Group, e.User) {
+		if l := a.legOn(Place{Side: alert.Offnet}); l != nil && !a.raised() && !l.Done {
+			return alert.Refuse(alert.Echo, "another gateway relayed alert %s, which is ending", a.ID)
+		}
+	}
+	return nil
+}
+
+func (l *Leg) justConfirmed(c *Core) bool { return c.now.Before(l.ConfirmedAt.Add(echoTime)) }
 
 // predates reports whether a cancel from the MC server must be meant for an earlier
 // round than this leg's, because the server has not heard of this one.
 func (c *Core) predates(e UserCancel, l *Leg, newestMeant uint64) bool {
-	if l.Source || l.Refusal != nil {
+	if l.Source {
 		return false
 	}
+	neverSent := l.State == NoAlert && !l.resent && !l.Done
 	ownCancelComingBack := e.By == e.User && !l.confirmed()
-	return l.alert.Serial > newestMeant || !l.Shown || c.waitsForEarlierRound(l) || ownCancelComingBack
+	return l.alert.Serial > newestMeant || l.Refusal == nil && (neverSent || c.waitsForEarlierRound(l) || ownCancelComingBack)
 }
 
 // copyGap is the longest time between two members' copies of one notification.
@@ -61,16 +73,15 @@ type roundKey struct {
 type cancelCopies struct {
 	by         alert.ID
 	recipients map[alert.ID]bool
-	// newest is the last serial number that had been given out when the first copy came.
+	// newest is the serial number of the newest alert that the first copy can have been meant for.
 	newest uint64
 	forget timer
 }
 
-// newestMeantBy returns the serial number of the newest alert that a cancel can be
-// meant for. A late copy of it must not end an alert raised since the first copy.
-func (c *Core) newestMeantBy(e UserCancel) uint64 {
+// copiesOf takes in one copy of a cancel. A late one must not end an alert that the first did not.
+func (c *Core) copiesOf(e UserCancel) *cancelCopies {
 	if e.Recipient == "" || e.Recipient == c.settings.Identity {
-		return c.alerts.lastSerial
+		return &cancelCopies{newest: c.alerts.lastSerial}
 	}
 	key := roundKey{groupKey{e.Service, e.Group}, e.User}
 	copies := c.cancelCopies[key]
@@ -83,12 +94,12 @@ func (c *Core) newestMeantBy(e UserCancel) uint64 {
 	}
 	copies.recipients[e.Recipient] = true
 	c.timers.set(&copies.forget, c.now.Add(copyGap), func() { delete(c.cancelCopies, key) })
-	return copies.newest
+	return copies
 }
 
 // mayHaveRevived reports whether a retry or a new position of ours may have reached
 // the MC server just after it ended the alert, and so raised it there again.
 func (l *Leg) mayHaveRevived(c *Core) bool {
-	unanswered := l.inFlight != nil && l.inFlight.Kind == KindAlert || l.failed == KindAlert
-	return l.resent && (unanswered || l.justConfirmed(c))
+	unanswered := l.inFlight != nil && l.inFlight.Kind == KindAlert
+	return l.resent && (unanswered || c.now.Before(l.triedAt.Add(crossingTime)))
 }

@@ -1,6 +1,7 @@
 package core
 
 import (
+	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -79,6 +80,20 @@ func (c *Core) restoreGroup(value []byte) error {
 	g := c.group(stored.key())
 	g.InProgress, g.By, g.Cancel = stored.InProgress, stored.By, stored.Cancel
 	return nil
+}
+
+// correctStateNotices follows up each notice that was stored without the change that it tells of.
+func (c *Core) correctStateNotices() {
+	for _, box := range sortedValues(c.mailboxes) {
+		last := *box.Notices[len(box.Notices)-1]
+		if last.Kind != KindGroupState {
+			continue
+		}
+		if state := c.group(groupKey{last.Service, last.Group}).InProgress; state != last.State {
+			last.State, last.Priority = state, cmp.Or(state, last.State)
+			c.post(last)
+		}
+	}
 }
 
 func (c *Core) group(key groupKey) *Group {

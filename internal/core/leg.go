@@ -10,9 +10,11 @@ import (
 const (
 	// moveInterval is the least time between two positions on one leg.
 	moveInterval = 30 * time.Second
-	// crossingTime is how long after its confirmation a request may still cross,
-	// on the wire, with a notification from the MC server.
-	crossingTime = 2 * time.Second
+	// echoTime is how long after its confirmation an alert may still come back from the MC server.
+	echoTime = 2 * time.Second
+	// crossingTime is how long the server's notification may be on its way, and so
+	// cross with a request of ours: timer F of RFC 3261.
+	crossingTime = 32 * time.Second
 )
 
 // Leg is what one place knows of one alert. Its exported fields are what is stored.
@@ -27,6 +29,8 @@ type Leg struct {
 	OnlyCancel bool `json:"only_cancel,omitempty"`
 	// Done is set once the place needs to hear nothing more of the alert's end.
 	Done bool `json:"done,omitempty"`
+	// CancelAccepted is set between the server's 2xx to a cancel and its receipt.
+	CancelAccepted bool `json:"cancel_accepted,omitempty"`
 	// Refusal is the place's definite no, which stands until the origin repeats itself.
 	Refusal *alert.Refusal `json:"refusal,omitempty"`
 
@@ -42,10 +46,14 @@ type Leg struct {
 	alert *Alert
 	courier
 	nextMove timer
-	// cancelAccepted is set between the server's 2xx to a cancel and its receipt.
-	cancelAccepted bool
 	// resent is set once the alert has gone to a place that may have had it already.
 	resent bool
+	// triedAt is when the last attempt to send the alert ended.
+	triedAt time.Time
+	// waiting is set while an earlier round has the place to itself.
+	waiting bool
+	// sendGate is a write that this leg alone must wait for.
+	sendGate uint64
 	// parked are events whose meaning depends on the outcome of the request in flight.
 	parked []Event
 }
@@ -64,7 +72,7 @@ func (l *Leg) confirmed() bool { return l.State == Initiated || l.State == Cance
 // outstanding returns the request that the place needs, to agree with the alert.
 func (l *Leg) outstanding() Kind {
 	switch {
-	case l.Done || l.Refusal != nil || l.cancelAccepted:
+	case l.Done || l.Refusal != nil || l.CancelAccepted:
 		return nothing
 	case !l.confirmed() && !l.OnlyCancel:
 		return KindAlert
@@ -108,7 +116,13 @@ func (l *Leg) nextMoveAt() time.Time {
 	return l.ConfirmedAt.Add(moveInterval)
 }
 
-func (l *Leg) gate() uint64 { return l.alert.sendGate }
+func (l *Leg) gate() uint64 { return max(l.sendGate, l.alert.sendGate) }
+
+// commitLeg stores a decision about one leg without holding up the others.
+func (c *Core) commitLeg(l *Leg) {
+	c.amend(l.alert)
+	l.sendGate = c.store.gathering
+}
 
 func (l *Leg) depart(c *Core, request *Request) {
 	request.Place, request.Alert, request.Sender = l.Place, l.alert.Facts, l.alert.User
@@ -118,7 +132,7 @@ func (l *Leg) depart(c *Core, request *Request) {
 		l.resent, l.Shown = l.resent || l.Shown, true
 		l.State = max(l.State, ConfirmPending)
 	case KindCancel:
-		request.MayBeOver, l.State = l.State != Initiated, CancelPending
+		request.MayBeOver, l.State = l.State != Initiated || l.OnlyCancel, CancelPending
 		// We cannot speak to the server for someone who cancelled there.
 		if ending := l.alert.Ending; !l.toServer() || ending.From.Side != alert.MC {
 			request.Sender = ending.By
@@ -133,6 +147,9 @@ func (l *Leg) depart(c *Core, request *Request) {
 }
 
 func (l *Leg) land(c *Core, o Outcome) {
+	if o.Request.Kind == KindAlert {
+		l.triedAt = c.now
+	}
 	if !o.temporary() {
 		l.answered(c, o.Request, o.Failure)
 		c.progress(l.alert)
@@ -156,6 +173,8 @@ func (l *Leg) answered(c *Core, request *Request, refusal *alert.Refusal) {
 		l.Statuses = slices.DeleteFunc(l.Statuses, func(s Status) bool { return s == request.Status })
 	case l.Done:
 		// The place has since ended the alert itself, or raised a newer one.
+	case request.Kind == KindCancel && refusal != nil && l.OnlyCancel && !request.MayBeOver:
+		// It crossed the place's own cancel, so the refusal may mean "no such alert". Ask again.
 	case request.Kind == KindCancel:
 		l.cancelAnswered(c, refusal)
 	case l.confirmed():
@@ -177,9 +196,9 @@ func (l *Leg) cancelAnswered(c *Core, refusal *alert.Refusal) {
 	c.report(l, Status{Request: KindCancel, Refusal: refusal})
 	switch {
 	case refusal != nil:
-		l.State, l.Refusal, l.cancelAccepted = Initiated, refusal, false
+		l.State, l.Refusal, l.CancelAccepted = Initiated, refusal, false
 	case l.toServer():
-		l.cancelAccepted = true
+		l.CancelAccepted = true
 	default:
 		l.finish()
 	}
@@ -195,5 +214,5 @@ func (l *Leg) giveUpOnAlert() {
 }
 
 func (l *Leg) finish() {
-	l.State, l.Done, l.Refusal, l.cancelAccepted = NoAlert, true, nil, false
+	l.State, l.Done, l.Refusal, l.CancelAccepted = NoAlert, true, nil, false
 }

@@ -72,6 +72,11 @@ func (c *Core) restoreMailbox(value []byte) error {
 		return errors.New("a notice is empty")
 	}
 	for _, notice := range stored.Notices {
+		if notice.Kind == KindCall {
+			// A restart ends every call, and the LMR side may have taken this one.
+			notice.Kind, notice.Priority, notice.SDP = KindCallEnd, Ordinary, ""
+			notice.Expires = c.now.Add(callNoticeLife)
+		}
 		c.enclose(notice)
 	}
 	return nil

@@ -114,8 +114,8 @@ func (c *Core) join(m Membership) {
 		}
 		if l := c.reach(a, place); !l.Source {
 			l.State, l.Done, l.OnlyCancel, l.Refusal = NoAlert, false, false, nil
+			c.commitLeg(l)
 		}
-		c.amend(a)
 		c.review(a)
 	}
 }

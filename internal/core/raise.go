@@ -45,6 +45,9 @@ func (e UserAlert) apply(c *Core) {
 	if refusal == nil && e.Side == alert.Offnet && !c.bridges(route.Group) {
 		refusal = alert.Refuse(alert.UnknownGroup, "%s has no multicast address", e.Group)
 	}
+	if refusal == nil && e.Relayed {
+		refusal = c.objectToRelay(e)
+	}
 	if refusal != nil {
 		c.turnAway(e.Reply, KindAlert, from, refusal)
 		return
@@ -185,6 +188,8 @@ func (c *Core) hearFirstHand(a *Alert, route mapping.Route, from Place) {
 		old.Source, old.State = false, NoAlert
 		c.makeSource(a, from)
 		a.Origin, a.ContactLost = alert.MC, false
+		rounds := c.alerts.rounds(a.Service, a.Group, a.User)
+		c.supersede(rounds[:len(rounds)-1], a)
 	}
 	c.commit(a)
 }

@@ -28,13 +28,21 @@ type awaitedReceipt struct {
 	kind     Kind
 	clientID string
 	accepted bool
+	// doubtful is set on a cancel after a repeated request, whose receipt may still be to come.
+	doubtful bool
 	arrived  *Receipt
 	timeout  timer
+}
+
+// conclusive reports whether the wait is over. "The alert stands" may be an earlier request's receipt.
+func (r *awaitedReceipt) conclusive() bool {
+	return r.arrived != nil && (!r.doubtful || !r.arrived.Raised)
 }
 
 func (c *Core) awaitReceipt(l *Leg, request *Request) {
 	request.ClientID = request.Sender.ClientID()
 	request.receipt = &awaitedReceipt{leg: l, kind: request.Kind, clientID: request.ClientID}
+	request.receipt.doubtful = request.Kind == KindCancel && (l.resent || request.MayBeOver)
 	c.receipts[request.ClientID] = append(c.receipts[request.ClientID], request.receipt)
 }
 
@@ -43,7 +51,7 @@ func (c *Core) requestEnded(awaited *awaitedReceipt, accepted bool) {
 	switch {
 	case !accepted:
 		removeFrom(c.receipts, awaited.clientID, awaited)
-	case awaited.arrived != nil:
+	case awaited.conclusive():
 		c.settleReceipt(awaited)
 	default:
 		// The standard has no such timer, but some servers send no receipts.
@@ -71,9 +79,12 @@ func (e Receipt) apply(c *Core) {
 	if awaited == nil {
 		return
 	}
+	if awaited.arrived = &e; !awaited.conclusive() {
+		return
+	}
 	removeFrom(c.receipts, awaited.clientID, awaited)
 	c.timers.stop(&awaited.timeout)
-	if awaited.arrived = &e; awaited.accepted {
+	if awaited.accepted {
 		c.settleReceipt(awaited)
 		c.review(awaited.leg.alert)
 	}
@@ -115,7 +126,7 @@ func (c *Core) settleReceipt(awaited *awaitedReceipt) {
 		l.Receipt = ReceiptReceived
 	case awaited.kind == KindAlert:
 		l.Receipt, note.Detail = cmp.Or(l.Receipt, ReceiptMissing), NoReceiptHint
-	case !l.cancelAccepted:
+	case !l.CancelAccepted:
 		return
 	case receipt != nil && receipt.Raised:
 		note.Kind, note.Refusal = Refused, alert.Refuse(alert.Refused, "the server's receipt says that the alert stands")

@@ -84,6 +84,7 @@ func (c *Core) Restore(now time.Time, records []Record) (damage []error) {
 	for _, a := range alerts {
 		c.resume(a)
 	}
+	c.correctStateNotices()
 	c.expelStrangers()
 	c.reconnect(alerts)
 	c.hangUpAll("the gateway has restarted")
@@ -109,21 +110,29 @@ func decodeAlert(value []byte) (*Alert, error) {
 // stored after the fact.
 func (c *Core) resume(a *Alert) {
 	if older := c.alerts.raised(a.Service, a.Group, a.User); older != nil {
-		// Only damage to the journal can have lost the cancel between the two.
+		// The cancel between the two was in a write that was cut short, or is damaged.
 		c.cancel(older, Ending{By: a.User, From: a.source().Place, Note: "a newer alert follows it in the journal"})
 	}
 	a.from = a.source().Place
+	earlier := c.alerts.rounds(a.Service, a.Group, a.User)
 	c.alerts.add(a)
 	for _, l := range a.Legs {
 		c.attach(l, a)
-		if l.Source || l.Done || l.OnlyCancel || l.Refusal != nil {
-			continue
-		}
-		l.Shown = true
-		if a.raised() && (l.rebroadcasts() || c.waitsForEarlierRound(l)) {
-			l.State = NoAlert
+		l.resent, l.triedAt = !l.Source, c.now
+		switch {
+		case l.CancelAccepted:
+			l.finish()
+			c.progress(a)
+		case !a.raised() && l.State == Initiated && l.Refusal == nil:
+			l.State = CancelPending
+		case l.Source || l.Done || l.OnlyCancel:
+		case a.raised() && (l.rebroadcasts() || c.waitsForEarlierRound(l)):
+			l.Shown, l.State = true, NoAlert
+		default:
+			l.Shown = true
 		}
 	}
+	c.supersede(earlier, a)
 }
 
 // reconnect brings alerts to places that the mapping has gained since they were raised.

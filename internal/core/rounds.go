@@ -61,9 +61,8 @@ func (c *Core) review(changed *Alert) {
 	rounds := c.alerts.rounds(changed.Service, changed.Group, changed.User)
 	for i, a := range rounds {
 		for _, l := range a.Legs {
-			if i+1 < len(rounds) {
-				c.handOverRefusedCancel(l, rounds[i+1])
-			}
+			c.handOverCancel(l, rounds[i+1:])
+			c.takeTurn(l)
 			c.poke(&l.courier)
 			c.scheduleMove(l)
 		}
@@ -74,14 +73,30 @@ func (c *Core) review(changed *Alert) {
 	}
 }
 
-// handOverRefusedCancel leaves an alert that a place would not end to the next round's cancel.
-func (c *Core) handOverRefusedCancel(l *Leg, nextRound *Alert) {
-	if next := nextRound.legAt(l.Place); l.Refusal != nil && next != nil {
-		next.Shown = true
-		l.finish()
-		c.progress(l.alert)
-		c.progress(nextRound)
-		c.noteLeg(l, Note{Kind: Merged, Detail: "into " + nextRound.ID})
+// takeTurn has a leg whose turn has come wait until the end of the round before it is
+// stored. Otherwise a restart would send that round's cancel again, after this alert.
+func (c *Core) takeTurn(l *Leg) {
+	waited := l.waiting
+	if l.waiting = c.waitsForEarlierRound(l); waited && !l.waiting {
+		c.commitLeg(l)
+	}
+}
+
+// handOverCancel leaves an alert that a place would not end, or may yet say that it has
+// not, to the cancel of the next round that still has business there.
+func (c *Core) handOverCancel(l *Leg, laterRounds []*Alert) {
+	if l.Refusal == nil && !l.CancelAccepted {
+		return
+	}
+	for _, later := range laterRounds {
+		if next := later.legAt(l.Place); next != nil && !next.Done && (l.Refusal != nil || next.confirmed()) {
+			next.Shown = true
+			l.finish()
+			c.progress(l.alert)
+			c.progress(later)
+			c.noteLeg(l, Note{Kind: Merged, Detail: "into " + later.ID})
+			return
+		}
 	}
 }
 

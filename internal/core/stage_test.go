@@ -157,21 +157,26 @@ func (s *stage) finishWrite() {
 		s.disk, s.diskState = map[string][]byte{}, "ok"
 		s.step(core.Stored{Err: errors.New("stream not found"), Wiped: true})
 	default:
-		for _, record := range write.Records {
-			if s.disk[record.Key] = record.Value; record.Value == nil {
-				delete(s.disk, record.Key)
-			}
-		}
+		s.land(write.Records)
 		s.step(core.Stored{})
 	}
 }
 
+func (s *stage) land(records []core.Record) {
+	for _, record := range records {
+		if s.disk[record.Key] = record.Value; record.Value == nil {
+			delete(s.disk, record.Key)
+		}
+	}
+}
+
 var failures = map[string]*alert.Refusal{
-	"ok":      nil,
-	"takes":   nil,
-	"silent":  {Reason: alert.Unreachable},
-	"busy":    {Reason: alert.Unavailable},
-	"refuses": {Reason: alert.Refused, Detail: "403"},
+	"ok":        nil,
+	"takes":     nil,
+	"silent":    {Reason: alert.Unreachable},
+	"busy":      {Reason: alert.Unavailable},
+	"refuses":   {Reason: alert.Refused, Detail: "403"},
+	"not_found": {Reason: alert.Refused, Detail: "404"},
 }
 
 func (s *stage) answer(i int, how string, retryAfter time.Duration) {
@@ -179,6 +184,9 @@ func (s *stage) answer(i int, how string, retryAfter time.Duration) {
 	s.inFlight = slices.Delete(s.inFlight, i, i+1)
 	require.Contains(s.t, failures, how)
 	outcome := core.Outcome{Request: request, Failure: failures[how], RetryAfter: retryAfter}
+	if how == "not_found" && request.MayBeOver {
+		outcome.Failure = nil
+	}
 	if request.Kind == core.KindCall && (how == "takes" || how == "ok" && request.Place.Side == alert.MC) {
 		outcome.SDP, outcome.Dialog = string(request.Place.Side)+"-answer", "dialog"
 		s.lastCall = request.Notice.ID

@@ -1,6 +1,9 @@
 package core
 
 import (
+	"cmp"
+	"math"
+	"slices"
 	"time"
 
 	"github.com/lmr-iwf/iwf/alert"
@@ -136,6 +139,7 @@ func (c *Core) write() {
 	if s.writing || !s.wanted {
 		return
 	}
+	slices.SortStableFunc(s.dirty, func(a, b storable) int { return cmp.Compare(precedence(b), precedence(a)) })
 	records := make([]Record, len(s.dirty))
 	for i, state := range s.dirty {
 		state.durable().dirty = false
@@ -147,6 +151,22 @@ func (c *Core) write() {
 	s.wanted, s.wantedAt = false, time.Time{}
 	s.gathering++
 	c.timers.stop(&s.nextWrite)
+}
+
+// precedence orders a write, of which a crash may leave only the first part. What takes
+// over a duty goes before what gives it up: live calls, notices, then alerts, newest first.
+func precedence(state storable) uint64 {
+	switch state := state.(type) {
+	case *Call:
+		if !state.Over {
+			return math.MaxUint64
+		}
+	case *mailbox:
+		return math.MaxUint64 - 1
+	case *Alert:
+		return state.Serial
+	}
+	return 0
 }
 
 func (e Stored) apply(c *Core) {

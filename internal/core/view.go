@@ -108,10 +108,10 @@ func (l *Leg) view() api.Leg {
 		view.LatencyMS = api.Milliseconds(l.ConfirmedAt.Sub(l.alert.RaisedAt))
 	}
 	view.Receipt = string(l.Receipt)
-	switch {
-	case l.Receipt == ReceiptMissing:
+	if l.Receipt == ReceiptMissing {
 		view.Note = NoReceiptHint
-	case l.Receipt == "" && view.State == api.LegDelivered && l.toServer():
+	}
+	if l.CancelAccepted || l.Receipt == "" && view.State == api.LegDelivered && l.toServer() {
 		view.Receipt = "awaited"
 	}
 	return view

@@ -1,0 +1,183 @@
+package core_test
+
+import (
+	"fmt"
+	"math/rand/v2"
+	"slices"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/lmr-iwf/iwf/alert"
+	"github.com/lmr-iwf/iwf/internal/api"
+	"github.com/lmr-iwf/iwf/internal/config"
+	"github.com/lmr-iwf/iwf/internal/core"
+)
+
+// watched is a core on the example's mapping, whose journal always works.
+type watched struct {
+	*core.Core
+	now      time.Time
+	requests []*core.Request
+	notes    []core.Note
+}
+
+func watch(t testing.TB) *watched {
+	settings, err := config.Load("../../config.example.yaml")
+	require.NoError(t, err)
+	rules := core.Settings{Identity: settings.MC.Identity, Offnet: true, ReceiptTimeout: time.Second}
+	return &watched{Core: core.New(rules, settings.Table, rand.New(rand.NewPCG(1, 2))), now: time.Unix(1e9, 0)}
+}
+
+func (w *watched) step(events ...core.Event) {
+	for _, event := range events {
+		w.Step(w.now, event)
+	}
+	effects := w.Advance(w.now)
+	w.requests, w.notes = append(w.requests, effects.Requests...), append(w.notes, effects.Notes...)
+	if effects.Write != nil {
+		w.step(core.Stored{})
+	}
+}
+
+func (w *watched) answerAll(failure *alert.Refusal) {
+	requests := w.requests
+	w.requests = nil
+	for _, request := range requests {
+		w.step(core.Outcome{Request: request, Failure: failure})
+	}
+}
+
+func (w *watched) everyAlert(pageSize int) (alerts []api.Alert) {
+	for before := uint64(0); ; {
+		page, next := w.Page(before, pageSize)
+		if alerts, before = append(alerts, page.Alerts...), next; next == 0 {
+			return alerts
+		}
+	}
+}
+
+func pressOf(unit int) core.Event {
+	return core.RadioAlert{System: "county", Unit: fmt.Sprint(unit), Talkgroup: "101"}
+}
+
+func TestALegsPlainStateFollowsItsRequests(t *testing.T) {
+	w := watch(t)
+	mc := func() api.Leg { return w.everyAlert(1)[0].Legs[0] }
+	w.step(pressOf(1001))
+	assert.Equal(t, api.Leg{Link: "mc", State: api.LegPending, Attempts: 1}, mc())
+	w.answerAll(alert.Refuse(alert.Unreachable, "silence"))
+	assert.Equal(t, api.Leg{Link: "mc", State: api.LegRetrying, Attempts: 1, Reason: alert.Unreachable, Detail: "silence"}, mc())
+
+	w.now = w.now.Add(time.Second)
+	w.step()
+	w.answerAll(nil)
+	assert.Equal(t, api.Leg{Link: "mc", State: api.LegDelivered, Attempts: 2, LatencyMS: new(1000.0), Receipt: "awaited"}, mc())
+	w.now = w.now.Add(time.Second)
+	w.step()
+	assert.Equal(t, []string{"missing", core.NoReceiptHint}, []string{mc().Receipt, mc().Note})
+
+	w.step(core.OperatorCancel{AlertID: w.everyAlert(1)[0].ID, Operator: "Ann"})
+	assert.Equal(t, api.LegCancelling, mc().State)
+	w.answerAll(alert.Refuse(alert.Refused, "403"))
+	assert.Equal(t, api.LegRefused, mc().State)
+	assert.Equal(t, new(1000.0), mc().LatencyMS)
+}
+
+func TestTheSummaryAgreesWithASearchOfEveryAlert(t *testing.T) {
+	w, random := watch(t), rand.New(rand.NewPCG(3, 4))
+	const group = "sip:fire-ops@mc.example.org"
+	failures := []*alert.Refusal{nil, nil, nil, alert.Refuse(alert.Unreachable, ""), alert.Refuse(alert.Refused, "")}
+	var most api.Counts
+	for range 3000 {
+		w.now = w.now.Add(50 * time.Millisecond)
+		unit, user := 2000+random.IntN(5), alert.ID(fmt.Sprint("sip:", random.IntN(3), "@mc.example.org"))
+		events := []core.Event{
+			pressOf(unit),
+			core.RadioCancel{System: "county", Unit: fmt.Sprint(unit)},
+			core.UserAlert{Side: alert.Offnet, Service: alert.MCPTT, Group: group, User: user},
+			core.UserCancel{Side: alert.Offnet, Service: alert.MCPTT, Group: group, User: user, By: user},
+			core.Silence{Service: alert.MCPTT, Group: group, User: user},
+		}
+		if i := random.IntN(2 * len(events)); i < len(events) {
+			w.step(events[i])
+		} else {
+			w.answerAll(failures[i-len(events)])
+		}
+
+		summary, alerts := w.Summary(), w.everyAlert(3)
+		counts, backlogs := search(alerts)
+		require.Equal(t, counts, summary.Counts)
+		require.Len(t, summary.Backlogs, len(backlogs))
+		for link, backlog := range summary.Backlogs {
+			require.Equal(t, backlogs[link.String()], backlog, link)
+		}
+		require.True(t, slices.IsSortedFunc(alerts, func(a, b api.Alert) int { return b.RaisedAt.Compare(a.RaisedAt) }))
+		most.Cancelling, most.ContactLost = max(most.Cancelling, counts.Cancelling), max(most.ContactLost, counts.ContactLost)
+	}
+	assert.Positive(t, min(most.Cancelling, most.ContactLost))
+	assert.True(t, slices.ContainsFunc(w.notes, func(n core.Note) bool { return n.Final != nil && n.Final.State == api.Closed }))
+}
+
+func search(alerts []api.Alert) (api.Counts, map[string]core.Backlog) {
+	counts, backlogs := api.Counts{Open: len(alerts)}, map[string]core.Backlog{}
+	for _, a := range alerts {
+		if a.State == api.Cancelling {
+			counts.Cancelling++
+		} else if a.ContactLost {
+			counts.ContactLost++
+		}
+		for _, leg := range a.Legs {
+			since := a.RaisedAt
+			if leg.State == api.LegCancelling && leg.Receipt != "awaited" {
+				since = a.Cancelled.At
+			} else if leg.State != api.LegPending && leg.State != api.LegRetrying {
+				continue
+			}
+			backlog := backlogs[leg.Link]
+			if backlog.Waiting++; backlog.Waiting == 1 || since.Before(backlog.Oldest) {
+				backlog.Oldest = since
+			}
+			backlogs[leg.Link] = backlog
+		}
+	}
+	return counts, backlogs
+}
+
+func TestAStuckRadioBecomesChatterButItsDeliveryDoesNot(t *testing.T) {
+	w := watch(t)
+	for range 20 {
+		w.step(pressOf(1001))
+		w.answerAll(alert.Refuse(alert.Refused, "403"))
+	}
+	w.step(pressOf(1001))
+	w.answerAll(nil)
+	told := map[core.NoteKind]int{}
+	for _, note := range w.notes {
+		if note.Place.Side == alert.MC && !note.Chatter {
+			told[note.Kind]++
+		}
+	}
+	assert.Equal(t, map[core.NoteKind]int{core.Sent: 6, core.Refused: 6, core.Delivered: 1}, told)
+}
+
+func BenchmarkViewsOf100000Alerts(b *testing.B) {
+	w := watch(b)
+	for unit := range 100_000 {
+		w.Step(w.now, pressOf(10_000+unit))
+	}
+	w.step()
+	require.Equal(b, 100_000, w.Summary().Counts.Open)
+	for name, view := range map[string]func(){
+		"page of 100": func() { w.Page(50_000, 100) }, "page of 1000": func() { w.Page(0, 1000) },
+		"summary": func() { w.Summary() }, "sources": func() { w.Sources() },
+	} {
+		b.Run(name, func(b *testing.B) {
+			for b.Loop() {
+				view()
+			}
+		})
+	}
+}
