@@ -1,0 +1,144 @@
+package simulation
+
+import (
+	"bytes"
+	"maps"
+	"reflect"
+	"slices"
+	"strings"
+
+	"github.com/lmr-iwf/iwf/alert"
+	"github.com/lmr-iwf/iwf/offnet"
+)
+
+// judge looks at every place, once all has had time to settle.
+func (s *subject) judge() {
+	w, tidy := s.w, true
+	if !s.raised() && slices.Contains(s.deaf[:], true) {
+		s.assume(cancelHeard)
+	}
+	// Between two gateways the server has the last word, and it may have refused.
+	overruled := len(w.gateways) > 1 && s.view(w.server).refused
+	if overruled && !s.raised() {
+		return
+	}
+	for _, p := range s.group.places {
+		v := s.view(p)
+		tidy = tidy && !v.refused
+		if p == w.segment {
+			s.judgeSegment()
+			continue
+		}
+		member := p.address.Member != "" && p != s.home
+		absent := member && (!p.joined || w.ours.excuse != "" || s.joinUncertain(p))
+		missed := s.owed != nil && v.toldAt < s.owed.roundBegan && !s.takenOnNetwork
+		if missed && p != s.home && p != w.city && !absent && (!member || p.joinedAt < s.owed.roundBegan) {
+			s.violate(delivered, "%s never got the alert", p)
+		}
+		switch {
+		case v.refused, absent && s.raised(), overruled && p == w.city && v.shown:
+		case v.shown && !s.raised() && v.origin == alert.Offnet && s.deafToRelay[p.gateway().index]:
+			s.assume(cancelHeard)
+		case v.shown != s.raised():
+			s.violate(agreement, "it is %t that %s shows an alert", v.shown, p)
+		case v.shown && p != s.home && !s.takenOnNetwork && s.last.location != nil && !s.last.location.Equal(v.location):
+			s.violate(agreement, "%s shows %s, not %s", p, v.location, s.last.location)
+		}
+	}
+	if tidy && !s.raised() && !s.receiptMissed {
+		s.judgeJournal()
+	}
+}
+
+// joinUncertain reports whether a member's only affiliation was by an alert that was never acknowledged.
+func (s *subject) joinUncertain(p *place) bool {
+	own := s.w.subjectOf(p.address.Member)
+	return own != nil && (own.owed == nil || own.excuse != "" || !s.raised())
+}
+
+func (s *subject) judgeSegment() {
+	v, relayed := s.view(s.w.segment), slices.Contains(s.relaying[:], true)
+	switch {
+	case !s.raised() && relayed:
+		s.violate(agreement, "a gateway has not sent its CANCEL")
+	case s.home == s.w.segment:
+	case s.raised() && (!relayed || s.w.now-v.toldAt > offnet.DefaultTFE2):
+		s.violate(agreement, "no gateway repeats the alert")
+	case s.owed != nil && v.toldAt < s.owed.roundBegan && len(s.w.gateways) == 1:
+		s.violate(delivered, "the segment never got the alert")
+	}
+}
+
+func (s *subject) judgeJournal() {
+	for _, g := range s.w.gateways {
+		for _, record := range g.disk.load() {
+			if strings.HasPrefix(record.Key, alertKeyPrefix) && bytes.Contains(record.Value, []byte(`"user":"`+s.user)) {
+				s.violate(nothingLeaks, "%s still has %s", g, record.Value)
+			}
+		}
+	}
+}
+
+// judgeCleared follows the operator's cancel of all that was left, which no place refuses.
+func (s *subject) judgeCleared() {
+	for _, p := range s.group.places {
+		if v := s.view(p); v.shown && p != s.w.segment && (p != s.w.server || !s.refusedByReceipt) {
+			s.violate(agreement, "%s still shows an alert after the last cancel", p)
+		}
+	}
+	if slices.Contains(s.relaying[:], true) {
+		s.violate(agreement, "a gateway has not sent its last CANCEL")
+	}
+}
+
+func (g *group) judge(w *world) {
+	if g.excuse != "" {
+		return
+	}
+	if g.statuses < g.statusesOwed {
+		w.violate(delivered, "county never heard what came of its cancel in %s", g.id)
+	}
+	for _, p := range g.places {
+		listens := p == w.county || p == w.state || p.joined && !p.hasLeft && w.subjectOf(p.address.Member) == nil
+		if listens && g.told[p.index] != g.state {
+			w.violate(agreement, "%s was told that %s is in state %q, not %q", p, g.id, g.told[p.index], g.state)
+		}
+	}
+}
+
+// judgeCalls follows the hanging up of all calls at one end.
+func (w *world) judgeCalls() {
+	if w.fire.excuse != "" {
+		return
+	}
+	for _, d := range w.dialogs {
+		if d.known() {
+			w.violate(agreement, "call %.4s has not ended at the server", d.id)
+		}
+	}
+	for _, p := range []*place{w.county, w.state} {
+		if slices.ContainsFunc(slices.Collect(maps.Values(p.calls)), func(c *call) bool { return c.state == inCall }) {
+			w.violate(agreement, "a call has not ended at %s", p)
+		}
+	}
+}
+
+// judgeEmpty follows the end of every alert, call, state and affiliation.
+func (g *gateway) judgeEmpty() {
+	w, p := g.w, g.running
+	switch {
+	case p.unanswered != 0:
+		w.violate(answeredOnce, "%s owes %d answers", g, p.unanswered)
+	case len(g.disk.records) > 0:
+		w.violate(nothingLeaks, "%s still has %s", g, g.disk.load())
+	case !p.quiet:
+		w.violate(nothingLeaks, "%s has a timer running", g)
+	}
+	// Memory cannot be seen from outside. Of the core's maps, only groups is bounded by the mapping.
+	state := reflect.ValueOf(p.core).Elem()
+	for i := range state.NumField() {
+		if field := state.Field(i); field.Kind() == reflect.Map && field.Len() > 0 && state.Type().Field(i).Name != "groups" {
+			w.violate(nothingLeaks, "%s still has %s", g, state.Type().Field(i).Name)
+		}
+	}
+}

@@ -1,0 +1,63 @@
+package simulation
+
+import (
+	"github.com/lmr-iwf/iwf/alert"
+	"github.com/lmr-iwf/iwf/internal/core"
+)
+
+// serveAt is how an LMR system or a member takes a request about an alert.
+func (s *subject) serveAt(p *place, x *exchange) {
+	w := s.w
+	switch {
+	case x.Kind == core.KindStatus:
+	case w.fault(w.faults.refusal):
+		s.refuse(p, x)
+		p.respond(x, core.Outcome{Failure: refused})
+		return
+	default:
+		s.show(p, x)
+		s.echoFromRadios(p, x)
+	}
+	p.respond(x, core.Outcome{})
+}
+
+// echoFromRadios is an LMR system that reports what it has just been told to transmit.
+func (s *subject) echoFromRadios(p *place, x *exchange) {
+	if !s.w.dialect.echoes || p.address.Side != alert.LMR || p == s.home {
+		return
+	}
+	event := s.radioCancel(p, x.Place.Unit, "", "")
+	if x.Kind == core.KindAlert {
+		event = func(to core.Replier) core.Event {
+			return core.RadioAlert{System: x.Place.System, Unit: x.Place.Unit, Talkgroup: x.Place.Talkgroup, Reply: to}
+		}
+	}
+	(&plea{from: p, to: x.from.gateway, event: event}).send()
+}
+
+func (s *subject) refuse(p *place, x *exchange) {
+	s.w.say("%s refuses", p)
+	v := s.view(p)
+	if v.refused = true; x.Kind == core.KindAlert {
+		v.toldAt = s.w.now
+	}
+}
+
+// show has a place obey an alert or a cancel. Like a radio, it goes by the user and not by the alert's ID.
+func (s *subject) show(p *place, x *exchange) {
+	v := s.view(p)
+	if x.Kind == core.KindAlert {
+		*v = view{shown: true, id: x.Alert.ID, origin: x.Alert.Origin, location: x.Alert.Location, toldAt: s.w.now}
+		return
+	}
+	crossed := p == s.home && s.raised() && (s.last.answeredAt == 0 || x.sentAt <= s.last.answeredAt)
+	switch {
+	case crossed && p.address.Side == alert.LMR:
+		return // The cancel's alert_id tells the system that it is not for the new alert.
+	case crossed:
+		s.assume(takingTurns)
+	case s.guarded && v.shown && v.id == s.id && x.Alert.ID != s.id && x.from.index == 0:
+		s.violate(newerAlertKept, "the cancel of %.4s removed %.4s at %s", x.Alert.ID, v.id, p)
+	}
+	v.shown, v.refused = false, false
+}

@@ -1,0 +1,185 @@
+package simulation
+
+import (
+	"cmp"
+	"time"
+
+	"github.com/lmr-iwf/iwf/alert"
+	"github.com/lmr-iwf/iwf/internal/core"
+)
+
+var addresses = [...]core.Place{
+	{Side: alert.LMR, System: "county"}, {Side: alert.LMR, System: "state"}, {Side: alert.LMR, System: "city"},
+	{Side: alert.MC}, {Side: alert.MC, Member: annID}, {Side: alert.MC, Member: bossID},
+	{Side: alert.Offnet}, {Side: "console"},
+}
+
+// place is a peer of the gateways, with a pair of wires to each.
+type place struct {
+	w       *world
+	index   int
+	address core.Place
+
+	up, down [len(identities)]wire
+	cutUntil time.Duration
+
+	// calls holds, for an LMR system, each unit that has had a call.
+	calls map[string]*call
+	membership
+}
+
+func (p *place) String() string { return cmp.Or(string(p.address.Member), p.address.String()) }
+
+// gateway returns the gateway that serves an LMR system or a member.
+func (p *place) gateway() *gateway {
+	if p == p.w.city {
+		return p.w.gateways[1]
+	}
+	return p.w.gateways[0]
+}
+
+func (w *world) placeAt(to core.Place) *place {
+	for _, p := range [...]*place{w.county, w.state, w.city, w.server, w.ann, w.boss} {
+		if p.address == (core.Place{Side: to.Side, System: to.System, Member: to.Member}) {
+			return p
+		}
+	}
+	return w.segment
+}
+
+// wire carries messages one way. It loses and delays them, but keeps their order.
+type wire struct{ lastArrival time.Duration }
+
+const (
+	usualDelay = 20 * time.Millisecond
+	// longDelay outlasts a request's time-out.
+	longDelay = 3 * time.Second
+)
+
+// carry reports whether the message will arrive.
+func (p *place) carry(over *wire, arrive func()) bool {
+	w := p.w
+	if w.stormy && w.now < p.cutUntil || w.fault(w.faults.loss) {
+		return false
+	}
+	delay := w.upTo(usualDelay)
+	if p != w.segment && w.fault(w.faults.delay) {
+		delay = w.upTo(longDelay)
+	}
+	over.lastArrival = max(over.lastArrival, w.now+delay)
+	w.after(over.lastArrival-w.now, arrive)
+	return true
+}
+
+// cut takes a place off the network for a while.
+func (p *place) cut(duration time.Duration) {
+	w := p.w
+	w.say("%s is cut off for %s", p, duration)
+	p.cutUntil = w.now + duration
+	if w.chance(0.5) {
+		w.after(duration, func() { p.gateway().post(core.LinkUp{Place: p.address}) })
+	}
+}
+
+// tell sends a gateway an event, once.
+func (p *place) tell(g *gateway, event core.Event) bool {
+	return p.carry(&p.up[g.index], func() { g.post(event) })
+}
+
+// plea is a request to a gateway, which its sender repeats until it has a definite answer.
+type plea struct {
+	from  *place
+	to    *gateway
+	event func(core.Replier) core.Event
+	// answered, if not nil, is called at the moment that the gateway gives a definite answer.
+	answered func(core.Answer)
+
+	// over is set when the sender has stopped repeating, and underway counts the copies on the wire.
+	over     bool
+	underway int
+}
+
+// pending reports whether the gateway may yet hear the plea.
+func (p *plea) pending() bool { return p != nil && (!p.over || p.underway > 0) }
+
+// withdraw stops the repeats of a plea that its sender's next one makes pointless.
+func (p *plea) withdraw() {
+	if p != nil {
+		p.over = true
+	}
+}
+
+func (p *plea) start() *plea {
+	if w := p.from.w; !p.over {
+		p.send()
+		if w.fault(w.faults.duplicate) {
+			p.send()
+		}
+		w.after(500*time.Millisecond+w.upTo(time.Second), func() { p.start() })
+	}
+	return p
+}
+
+func (p *plea) send() {
+	arrives := p.from.carry(&p.from.up[p.to.index], func() {
+		p.underway--
+		p.to.ask(p.event, p.answer)
+	})
+	if arrives {
+		p.underway++
+	}
+}
+
+func (p *plea) answer(answer core.Answer) {
+	if !definite(answer) {
+		return
+	}
+	if p.answered != nil {
+		p.answered(answer)
+	}
+	p.from.carry(&p.from.down[p.to.index], p.withdraw)
+}
+
+func definite(answer core.Answer) bool {
+	return answer.Refusal == nil || answer.Refusal.Reason != alert.Overloaded
+}
+
+// exchange is one of a gateway's requests, from the far side's point of view.
+type exchange struct {
+	*core.Request
+	from             *process
+	sentAt, echoedAt time.Duration
+	// finished is set once the core has been given an outcome, and confirmed if that was a success.
+	finished, confirmed bool
+}
+
+var (
+	timedOut = alert.Refuse(alert.Unreachable, "no answer")
+	busy     = alert.Refuse(alert.Unavailable, "503")
+	refused  = alert.Refuse(alert.Refused, "403")
+	notFound = alert.Refuse(alert.Refused, "404")
+)
+
+// serve hands a request that has arrived to the model of its place.
+func (p *place) serve(x *exchange) {
+	w := p.w
+	if w.tracing() {
+		w.say("%s gets %s", p, describe(x.Request))
+	}
+	switch {
+	case w.fault(w.faults.busy):
+		p.respond(x, core.Outcome{Failure: busy, RetryAfter: pick(w, 0, time.Second)})
+	case x.Notice != nil && p == w.server:
+		w.serveGroupRequest(x)
+	case x.Notice != nil:
+		p.serveNotice(x)
+	case p == w.server:
+		w.subjectOf(x.Alert.User).serveAtServer(x)
+	default:
+		w.subjectOf(x.Alert.User).serveAt(p, x)
+	}
+}
+
+func (p *place) respond(x *exchange, outcome core.Outcome) {
+	p.carry(&p.up[x.from.index], func() { x.from.finish(x, outcome) })
+}

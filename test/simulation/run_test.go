@@ -1,0 +1,162 @@
+package simulation
+
+import (
+	"io"
+	"runtime/debug"
+	"strings"
+	"time"
+
+	"github.com/lmr-iwf/iwf/internal/core"
+)
+
+const (
+	// settleTime covers the messages still on the wire and a back-off.
+	settleTime = 20 * time.Second
+	// moveInterval is how long each gateway may hold back a position.
+	moveInterval = 30 * time.Second
+	// idleTime covers the core's short timers, and one probe of the journal after them.
+	idleTime = 22 * time.Second
+)
+
+// run plays one seed: a storm, the calm after it, and the clearing up.
+func run(seed uint64, trace io.Writer, defect defect) (w *world) {
+	w = newWorld(seed, trace, defect)
+	defer func() {
+		if cause := recover(); cause != nil {
+			w.violate(noPanic, "%v\n%s", cause, debug.Stack())
+		}
+	}()
+	withGroups := w.chance(0.25)
+	w.storm(withGroups)
+
+	w.say("the faults stop")
+	w.stormy = false
+	w.pass(settleTime + time.Duration(len(w.gateways))*moveInterval)
+	for _, s := range w.subjects {
+		s.judge()
+	}
+	w.fire.judge(w)
+	w.ours.judge(w)
+
+	w.say("everything is ended")
+	w.dialect.notFound = false
+	if withGroups {
+		w.endGroups()
+	}
+	w.endAlerts()
+	w.pass(idleTime)
+	for _, s := range w.subjects {
+		s.judgeCleared()
+	}
+	for _, g := range w.gateways {
+		if w.violation == nil {
+			g.judgeEmpty()
+		}
+	}
+	return w
+}
+
+func (w *world) storm(withGroups bool) {
+	if w.subjects[0].group == w.ours {
+		w.boss.joinOrLeave()
+	}
+	pace := pick(w, 50*time.Millisecond, 500*time.Millisecond, 3*time.Second)
+	for range 3 + w.random.IntN(9) {
+		if w.fault(w.faults.outage) {
+			pick(w, w.server, w.server, w.county, w.state, w.boss, w.segment).cut(w.upTo(8 * time.Second))
+		}
+		if w.fault(2 * w.faults.crash) {
+			pick(w, w.gateways...).crash()
+		}
+		if withGroups && w.chance(0.7) {
+			w.actOnGroup()
+		} else {
+			pick(w, w.subjects...).act()
+		}
+		if w.pass(w.upTo(pick(w, pace, pace, 50*time.Millisecond))); w.chance(0.02) {
+			w.pass(moveInterval)
+		}
+	}
+	w.pass(w.upTo(pace))
+}
+
+func (s *subject) act() {
+	switch w, roll := s.w, s.w.random.IntN(10); {
+	case roll < 2, roll < 7 && !s.raised():
+		s.raise()
+	case roll < 5:
+		s.cancel()
+	case roll < 8:
+		s.cancelForUser()
+	case roll < 9:
+		s.cancelWithoutRight()
+	case s.group == w.ours:
+		pick(w, w.ann, w.boss).joinOrLeave()
+	case s.home == w.segment:
+		s.fallSilent()
+	default:
+		s.cancelForUser()
+	}
+}
+
+func (w *world) actOnGroup() {
+	priority := pick(w, core.Emergency, core.ImminentPeril)
+	switch w.random.IntN(9) {
+	case 0:
+		w.declare(pick(w, core.Ordinary, priority))
+	case 1:
+		w.declareFromRadios(pick(w, core.Ordinary, priority, priority))
+	case 2, 3:
+		w.cancelGroup(pick(w, w.fire, w.fire, w.ours), priority)
+	case 4, 5:
+		w.callFromRadio(priority)
+	case 6:
+		w.callFromServer(priority)
+	case 7:
+		pick(w, w.hangUpAtRadios, w.hangUpAtServer)()
+	default:
+		pick(w, w.ann, w.boss).joinOrLeave()
+	}
+}
+
+func (w *world) endGroups() {
+	pick(w, w.hangUpAtRadios, w.hangUpAtServer)()
+	w.pass(time.Second)
+	w.judgeCalls()
+	w.hangUpAtRadios()
+	w.declare(core.Ordinary)
+	w.declareFromRadios(core.Ordinary)
+	// A radio stays in emergency after its call, until it cancels.
+	if s := w.subjectOf(engineID); s != nil {
+		s.begin(&act{})
+		s.view(s.home).shown = false
+	}
+	w.fire.plead(w.county, func(to core.Replier) core.Event {
+		return core.RadioCancel{System: "county", Unit: engineUnit, Reply: to}
+	}, nil)
+}
+
+// endAlerts has the devices cancel, the operator end whatever is still listed, and the members leave.
+func (w *world) endAlerts() {
+	for _, s := range w.subjects {
+		if s.repeating != nil {
+			s.cancelOffnet()
+		}
+		s.begin(&act{})
+	}
+	w.pass(time.Second)
+	for _, g := range w.gateways {
+		for _, record := range g.disk.load() {
+			if id, isAlert := strings.CutPrefix(record.Key, alertKeyPrefix); isAlert {
+				g.ask(operatorCancel(id), func(core.Answer) {})
+			}
+		}
+	}
+	for _, p := range []*place{w.ann, w.boss} {
+		if p.affiliation != nil {
+			p.gateway().ask(func(to core.Replier) core.Event {
+				return core.Affiliation{Service: fireOffnet.Service, User: p.address.Member, Change: core.Replace, Reply: to}
+			}, func(core.Answer) {})
+		}
+	}
+}
