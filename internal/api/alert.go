@@ -118,6 +118,8 @@ type Query struct {
 	Limit int       `json:"limit"`
 	// Cursor is the Next of the page before.
 	Cursor string `json:"cursor,omitempty"`
+	// Filter goes only with SelectOpen.
+	Filter
 }
 
 // Page is part of a list of alerts, newest first.
@@ -125,6 +127,8 @@ type Page struct {
 	Alerts []Alert `json:"alerts"`
 	// Open counts all the alerts that are not closed.
 	Open int `json:"open"`
+	// Matching counts those that pass the query's Filter, if it has one.
+	Matching *int `json:"matching,omitempty"`
 	// Next is empty on the last page.
 	Next string `json:"next,omitempty"`
 }

@@ -64,6 +64,8 @@ func (c Client) Status(ctx context.Context) (Status, error) {
 // Page returns one page of alerts.
 func (c Client) Page(ctx context.Context, query Query) (Page, error) {
 	values := url.Values{"state": {string(query.State)}, "limit": {strconv.Itoa(query.Limit)}, "cursor": {query.Cursor}}
+	values.Set("search", query.Search)
+	values.Set("trouble", strconv.FormatBool(query.Trouble))
 	return call[Page](ctx, c, http.MethodGet, "/api/v1/alerts?"+values.Encode(), nil)
 }
 

@@ -37,6 +37,8 @@ type Status struct {
 	// Refusals are the latest, newest first.
 	Refusals []Event `json:"refusals"`
 	Reload   *Reload `json:"last_reload,omitempty"`
+	// Demo is set under "iwf demo", where the console has buttons for the simulated sides.
+	Demo bool `json:"demo,omitempty"`
 }
 
 // Store is the health of the journal or of the history.

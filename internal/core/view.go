@@ -2,6 +2,7 @@ package core
 
 import (
 	"cmp"
+	"iter"
 	"slices"
 	"time"
 
@@ -25,23 +26,34 @@ func (c *Core) Table() *mapping.Table { return c.table }
 // Page lists the newest alerts whose serial numbers are below before, or the newest of
 // all if that is 0. next is the before of the following page, and 0 if there is none.
 func (c *Core) Page(before uint64, limit int) (page api.Page, next uint64) {
+	page.Open = c.Open()
+	page.Alerts = make([]api.Alert, 0, min(limit, page.Open))
+	for serial, a := range c.Newest(before) {
+		if len(page.Alerts) == limit {
+			return page, next
+		}
+		page.Alerts, next = append(page.Alerts, a), serial
+	}
+	return page, 0
+}
+
+// Open counts the alerts that are not closed.
+func (c *Core) Open() int { return len(c.alerts.byID) }
+
+// Newest goes through those alerts with their serial numbers, newest first. before is as for Page.
+func (c *Core) Newest(before uint64) iter.Seq2[uint64, api.Alert] {
 	alerts := c.alerts.inOrder
 	if before != 0 {
 		end, _ := slices.BinarySearchFunc(alerts, before, func(a *Alert, serial uint64) int { return cmp.Compare(a.Serial, serial) })
 		alerts = alerts[:end]
 	}
-	page.Open = len(c.alerts.byID)
-	page.Alerts = make([]api.Alert, 0, min(limit, page.Open))
-	for _, a := range slices.Backward(alerts) {
-		if a.closed {
-			continue
+	return func(yield func(uint64, api.Alert) bool) {
+		for _, a := range slices.Backward(alerts) {
+			if !a.closed && !yield(a.Serial, c.view(a)) {
+				return
+			}
 		}
-		if len(page.Alerts) == limit {
-			return page, next
-		}
-		page.Alerts, next = append(page.Alerts, c.view(a)), a.Serial
 	}
-	return page, 0
 }
 
 // View returns an alert that is not closed, or nil.

@@ -33,6 +33,7 @@ type question struct {
 	Cancel *api.Cancel `json:"cancel,omitempty"`
 	Before uint64      `json:"before,omitempty"`
 	Limit  int         `json:"limit,omitempty"`
+	Filter api.Filter  `json:"filter,omitzero"`
 	// Record asks that the history be brought up to date.
 	Record bool `json:"record,omitempty"`
 }
@@ -106,6 +107,9 @@ func (n *node) inspect(ctx context.Context, look func(*core.Core)) error {
 
 // find answers a question from this node's core.
 func (n *node) find(ctx context.Context, q question) (finding, error) {
+	if q.Filter != (api.Filter{}) {
+		return n.search(ctx, q)
+	}
 	var found finding
 	var summary core.Summary
 	looking, cancel := context.WithTimeout(ctx, relayTimeout)

@@ -17,6 +17,7 @@ import (
 
 	"github.com/lmr-iwf/iwf/internal/bus"
 	"github.com/lmr-iwf/iwf/internal/config"
+	"github.com/lmr-iwf/iwf/internal/console"
 	"github.com/lmr-iwf/iwf/internal/history"
 	"github.com/lmr-iwf/iwf/internal/httpapi"
 	"github.com/lmr-iwf/iwf/internal/journal"
@@ -164,6 +165,7 @@ func (g *Gateway) startHTTP(context.Context) (err error) {
 		Token:   g.config.HTTP.Token.Reveal(),
 		Gateway: operator{g},
 		Metrics: g.metrics.Handler(),
+		Console: console.Handler(),
 		Demo:    g.demoRoutes,
 		Log:     logging.Limited(g.log),
 	})

@@ -58,6 +58,7 @@ func (o operator) Status(ctx context.Context) (api.Status, error) {
 	}
 	status := *found.Status
 	status.Node, status.Version, status.StartedAt, status.Reload = o.config.NATS.Node, Version(), o.startedAt, o.reloads.last.Load()
+	status.Demo = o.demoRoutes != nil
 	if status.Role = api.Active; found.relayed {
 		status.Role = api.Standby
 	}
@@ -95,7 +96,7 @@ func (o operator) Alerts(ctx context.Context, query api.Query) (api.Page, error)
 	if err != nil {
 		return api.Page{}, err
 	}
-	open := question{Before: at.serial, Limit: query.Limit, Record: query.State != api.SelectOpen}
+	open := question{Before: at.serial, Limit: query.Limit, Filter: query.Filter, Record: query.State != api.SelectOpen}
 	if at.closed != nil {
 		open.Limit = 0
 	}

@@ -16,8 +16,8 @@ import (
 	"github.com/lmr-iwf/iwf/internal/api"
 )
 
-// The longest name and note of an operator, in characters.
-const maxBy, maxNote = 200, 2000
+// The longest name and note of an operator, and the longest search, in characters.
+const maxBy, maxNote, maxSearch = 200, 2000, 200
 
 type handlers struct{ gateway Gateway }
 
@@ -79,6 +79,15 @@ func (h handlers) alerts(ctx context.Context, r *http.Request) (api.Page, error)
 		if query.Limit, _ = strconv.Atoi(text); query.Limit < 1 || query.Limit > api.MaxLimit {
 			return api.Page{}, refuse(http.StatusBadRequest, "limit %.40q is not a number from 1 to %d", text, api.MaxLimit)
 		}
+	}
+	query.Filter = api.Filter{Search: values.Get("search"), Trouble: values.Get("trouble") == "true"}
+	switch trouble := values.Get("trouble"); {
+	case !slices.Contains([]string{"", "true", "false"}, trouble):
+		return api.Page{}, refuse(http.StatusBadRequest, "trouble %.40q is not true or false", trouble)
+	case utf8.RuneCountInString(query.Search) > maxSearch:
+		return api.Page{}, refuse(http.StatusBadRequest, "search is longer than %d characters", maxSearch)
+	case query.Filter != api.Filter{} && query.State != api.SelectOpen:
+		return api.Page{}, refuse(http.StatusBadRequest, "search and trouble go only with the state open")
 	}
 	return h.gateway.Alerts(ctx, query)
 }

@@ -40,6 +40,14 @@ paths:
         - {name: state, in: query, description: "`open` is every alert that is not closed.", schema: {enum: [open, closed, all], default: open}}
         - {name: limit, in: query, schema: {type: integer, minimum: 1, maximum: 1000, default: 100}}
         - {name: cursor, in: query, description: The `next` of the page before., schema: {type: string}}
+        - name: search
+          in: query
+          description: Words that must each be part of one of an alert's names or IDs, in any case. Only with `state=open`.
+          schema: {type: string, maxLength: 200}
+        - name: trouble
+          in: query
+          description: Only alerts with a failing or refused leg, a missing receipt or lost contact. Only with `state=open`.
+          schema: {type: boolean, default: false}
       responses:
         "200": {description: One page., content: {application/json: {schema: {$ref: "#/components/schemas/Page"}}}}
         default: {$ref: "#/components/responses/Error"}
@@ -173,6 +181,7 @@ components:
       properties:
         alerts: {type: array, items: {$ref: "#/components/schemas/Alert"}}
         open: {type: integer, description: How many alerts are not closed.}
+        matching: {type: integer, description: "How many of those pass `search` and `trouble`, if either is given."}
         next: {type: string, description: The cursor of the next page. The last has none.}
     AlertDetail:
       allOf: [{$ref: "#/components/schemas/Alert"}]
@@ -244,6 +253,7 @@ components:
         calls: {type: array, maxItems: 200, items: {$ref: "#/components/schemas/Call"}}
         refusals: {type: array, description: "The latest, newest first.", items: {$ref: "#/components/schemas/Event"}}
         last_reload: {$ref: "#/components/schemas/Reload"}
+        demo: {type: boolean, description: Set under `iwf demo`.}
     Store:
       type: object
       required: [healthy]
