@@ -39,6 +39,9 @@ func Run(ctx context.Context, options Options) error {
 	n.say("  LMR system    JSON over NATS   %s", addresses.NATS)
 	n.say("  MC server     SIP              %s, the gateway at %s", w.mc.Addr(), addresses.SIP)
 	n.say("  off-network   UDP multicast    port %d on loopback", w.device.Port())
+	if !options.Once {
+		n.say("\nConsole: http://%s/", addresses.HTTP)
+	}
 	if err := n.tell(ctx, story(w), !options.Once); err != nil {
 		if ctx.Err() != nil && !options.Once {
 			return nil //nolint:nilerr // Ctrl-C is how the demo is meant to end.
@@ -47,6 +50,7 @@ func Run(ctx context.Context, options Options) error {
 	}
 	n.say("\nEvery alert and every cancel arrived.")
 	if !options.Once {
+		w.panel.offer(players(w))
 		suggest(n, w)
 		n.follow(ctx)
 	}
@@ -55,12 +59,14 @@ func Run(ctx context.Context, options Options) error {
 
 func suggest(n *narrator, w *world) {
 	addresses := w.gateway.Addresses()
-	n.say("\nThe gateway is still running. Try these in another terminal, and watch here:\n")
+	n.say("\nThe gateway is still running. Its console has buttons that play each side:\n\n  http://%s/", addresses.HTTP)
+	n.say("\nOr try these in another terminal, and watch here:\n")
 	for _, arguments := range []string{
 		fmt.Sprintf("sim lmr alert --nats %s --unit 1001 --lat 48.8584 --lon 2.2945", addresses.NATS),
 		fmt.Sprintf("sim lmr cancel --nats %s --unit 1001", addresses.NATS),
 		fmt.Sprintf("sim mc alert --gateway sip:%s", addresses.SIP),
 		fmt.Sprintf("sim offnet alert --port %d --user sip:sar4@mc.example.org", w.device.Port()),
+		fmt.Sprintf("alerts --url http://%s", addresses.HTTP),
 	} {
 		n.say("  %s %s", program(), arguments)
 	}

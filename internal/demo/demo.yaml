@@ -7,6 +7,8 @@ mc:
     mcdata: sip:mcdata@mc.example.org
 offnet:
   interface: loopback
+  tfe1: 8s # Shorter than usual, so that "contact lost" is soon seen.
+  tfe2: 2s
 mapping:
   systems:
     - {name: county, type: p25, organization: County Fire, user_template: "sip:{unit}@lmr.example.org", gateway_unit: "9999"}
@@ -15,6 +17,6 @@ mapping:
     - {system: county, unit: "1002", mc_id: "sip:chief@lmr.example.org", name: Chief, allow_cancel_others: true}
     - {system: county, unit: "9001", mc_id: "sip:medic7@mc.example.org", name: Medic 7, home: mc}
   groups:
-    - {system: county, talkgroup: "101", mc_id: "sip:fire-ops@mc.example.org", service: mcptt, multicast: 239.255.88.1}
-    - {system: county, talkgroup: "102", mc_id: "sip:fire-video@mc.example.org", service: mcvideo, multicast: 239.255.88.2}
-    - {system: county, talkgroup: "103", mc_id: "sip:fire-data@mc.example.org", service: mcdata, multicast: 239.255.88.3}
+    - {system: county, talkgroup: "101", name: Fire Ops, mc_id: "sip:fire-ops@mc.example.org", service: mcptt, multicast: 239.255.88.1}
+    - {system: county, talkgroup: "102", name: Fire Video, mc_id: "sip:fire-video@mc.example.org", service: mcvideo, multicast: 239.255.88.2}
+    - {system: county, talkgroup: "103", name: Fire Data, mc_id: "sip:fire-data@mc.example.org", service: mcdata, multicast: 239.255.88.3}

@@ -8,6 +8,7 @@ import (
 	"os"
 	"slices"
 	"strconv"
+	"time"
 
 	"github.com/nats-io/nats.go"
 	"github.com/rs/zerolog"
@@ -32,6 +33,10 @@ type world struct {
 	device  *offnetsim.Device
 	groups  map[alert.Service]offnet.Group
 
+	// silence is how long a device may go unheard before its contact is lost.
+	silence time.Duration
+
+	panel    panel
 	arrivals chan arrival
 	teardown []func()
 }
@@ -69,7 +74,7 @@ func (w *world) build(ctx context.Context, log zerolog.Logger) (err error) {
 	if err != nil {
 		return err
 	}
-	if w.gateway, err = gateway.Start(ctx, settings, log); err != nil {
+	if w.gateway, err = gateway.Start(ctx, settings, log, gateway.WithDemoRoutes(w.panel.routes())); err != nil {
 		return err
 	}
 	w.onClose(w.gateway.Close)
@@ -87,6 +92,7 @@ func (w *world) build(ctx context.Context, log zerolog.Logger) (err error) {
 
 func (w *world) startDevice(settings *config.Config) (err error) {
 	device := offnetsim.Config{Port: settings.Offnet.Port, User: rescuer, Organization: "Mountain Rescue", Heard: w.deviceEar()}
+	device.TFE2, w.silence = settings.Offnet.TFE2, settings.Offnet.TFE1
 	for _, group := range settings.Table.Groups() {
 		w.groups[group.Service] = offnet.Group{Service: group.Service, ID: group.ID, Address: group.Multicast}
 		device.Groups = append(device.Groups, w.groups[group.Service])

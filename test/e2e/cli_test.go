@@ -27,7 +27,7 @@ func TestTheDemosSuggestionsWork(t *testing.T) {
 	t.Parallel()
 	demo := start(t, nil, "demo")
 	demo.prints("Ctrl-C")
-	suggestions := demo.stdout.lines(binary + " sim ")
+	suggestions := demo.stdout.lines(binary + " ")
 	require.NotEmpty(t, suggestions)
 	for _, line := range suggestions {
 		assert.Equal(t, 0, start(t, nil, strings.Fields(line)[1:]...).exitCode(), line)
