@@ -27,7 +27,7 @@ function flags(alert) {
   ];
 }
 
-export const identities = (alert) => dotted(unit(alert), alert.mc_id, alert.organization);
+export const identities = (alert) => dotted(unit(alert), alert.mc_id);
 
 function facts(alert) {
   const fact = (name, ...value) => [h("dt", name), h("dd", value)];
@@ -35,21 +35,21 @@ function facts(alert) {
   return h("dl.facts",
     fact("IDs", identities(alert)),
     fact("Group", dotted(groupName(alert), services[alert.service], alert.talkgroup && `talkgroup ${alert.talkgroup}`)),
-    fact("From", dotted(origins[alert.origin], alert.cause && h("strong", spaced(alert.cause)))),
+    fact("From", dotted(origins[alert.origin], alert.organization, alert.cause && h("strong", spaced(alert.cause)))),
     fact("Position", h(alert.location ? "span" : "strong.missing", position(alert.location)), alert.location && alert.contact_lost && " (last known)"),
     cancelled && fact("Cancelled", dotted(`${timeOfDay(cancelled.at)} by ${cancelled.operator || cancelled.by}`, cancelled.note)));
 }
 
 function body(alert, legLimit) {
   const worstFirst = (a, b) => isStuck(b) - isStuck(a);
-  const legs = alert.legs.length > legLimit ? [...alert.legs].sort(worstFirst).slice(0, legLimit) : alert.legs;
+  const legs = alert.legs.length > legLimit ? alert.legs.toSorted(worstFirst).slice(0, legLimit) : alert.legs;
   const more = alert.legs.length - legs.length;
   return h("div.body",
     facts(alert),
     h("ul.legs", { "aria-label": "Legs" }, legs.map((leg) => legRow(leg, alert)), more > 0 && h("li.quiet", `and ${more} more`)));
 }
 
-const raised = (alert) => h("p.raised", h("span.spoken", "Raised "), age(alert.raised_at), h("span.quiet", " ago"));
+const raised = (alert) => h("p.raised", h("span.quiet", "raised "), age(alert.raised_at), h("span.quiet", " ago"));
 
 // card has no cancel button, because cards move as alerts come and go. That is in the
 // alert's own view, where nothing can take the alert's place.

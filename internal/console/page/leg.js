@@ -38,7 +38,7 @@ function progress({ link, state, attempts, latency_ms: took, receipt, acknowledg
 function hint(leg, alert) {
   if (!isStuck(leg)) return "";
   if (leg.state !== "refused") return "The gateway keeps trying.";
-  return alert.cancelled ? "The alert may still be showing there." : "Nobody there has been told. The sender's next repeat tries again.";
+  return alert.cancelled ? "The alert may still be showing there." : "It is tried again when the sender repeats it.";
 }
 
 export function legRow(leg, alert) {
@@ -47,6 +47,6 @@ export function legRow(leg, alert) {
     state(leg),
     h("div",
       isStuck(leg) && h("p.reason", why(leg)),
-      h("p.quiet", dotted(place(leg), progress(leg), hint(leg, alert))),
+      h("p.quiet", dotted(!leg.acknowledgers?.length && place(leg), progress(leg), hint(leg, alert))),
       leg.note && h("p.hint", leg.note)));
 }

@@ -17,7 +17,10 @@ let next;
 
 export function startList(changed) {
   const turnTo = (pages) => {
-    [cursors, next] = [pages, undefined];
+    cursors = pages;
+    byId("older").hidden = byId("newer").hidden = true;
+    byId("alerts").setAttribute("aria-busy", true);
+    fill(byId("showing"), "Loading…");
     changed();
   };
   for (const button of byId("views").children) {
@@ -29,7 +32,7 @@ export function startList(changed) {
     };
   }
   byId("search").oninput = () => turnTo([]);
-  byId("older").onclick = () => next && turnTo([...cursors, next]);
+  byId("older").onclick = () => turnTo([...cursors, next]);
   byId("newer").onclick = () => turnTo(cursors.slice(0, -1));
   for (const id of ["older", "newer"]) byId(id).addEventListener("click", () => byId("list-title").focus());
 }
@@ -57,6 +60,7 @@ export function showList({ path, search, front, page, troubled }, selected) {
   if (hadFocus && document.activeElement === document.body) byId("list-title").focus({ preventScroll: true });
 
   next = page.next;
+  byId("alerts").removeAttribute("aria-busy");
   byId("older").hidden = !next;
   byId("newer").hidden = cursors.length === 0;
   byId("empty").hidden = alerts.size > 0;

@@ -12,6 +12,7 @@ import { signIn } from "./signin.js";
 import { showStatus } from "./status.js";
 import { listen } from "./stream.js";
 
+const rejoinAfter = 100;
 const reconnectAfter = 1000;
 
 // The page is live only while the stream is open and the latest refresh has worked.
@@ -40,16 +41,20 @@ const refresh = paced(async () => {
 
 async function follow() {
   for (;;) {
-    const end = await listen(() => {
+    const problem = await listen(() => {
       streaming = true;
       refresh.soon();
     });
+    // In a storm the gateway drops a reader who falls behind. That is no cause for alarm.
+    const dropped = streaming && !problem;
     streaming = false;
-    if (end.status === 401) {
+    if (dropped) {
+      await sleep(rejoinAfter);
+    } else if (problem?.status === 401) {
       showLocked();
       await signIn();
     } else {
-      showLost(end);
+      showLost(problem ?? new Error("the gateway closed the connection"));
       await sleep(reconnectAfter);
     }
   }

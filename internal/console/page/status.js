@@ -15,7 +15,7 @@ export function showStatus(status) {
     rows(status.calls, callRow, status.counts.calls),
     status.group_emergencies.length + status.calls.length === 0 && h("li.quiet", "None in progress."));
   fill(byId("refusals"), status.refusals.length > 0 ? rows(status.refusals, refusalRow) : h("li.quiet", "None."));
-  fill(byId("node"), dotted(`Node ${status.node}`, status.role, `iwf ${status.version}`, h("span", "running for ", age(status.started_at))));
+  fill(byId("node"), dotted(`Node ${status.node}`, status.role, `iwf ${status.version}`));
 }
 
 function rows(items, row, total = items.length) {
@@ -50,7 +50,7 @@ function linkRow(link, { affiliations }) {
 const peerLine = (peer) => h(peer.state === "down" ? "p.reason" : "p.quiet", dotted(peer.name, peer.state, peer.detail));
 
 function groupRow(group) {
-  return row(groupName(group), badge(group.state === "emergency" ? "bad" : "warn", capital(spaced(group.state))),
+  return row(groupName(group), group.state === "emergency" ? h("strong.flag", "Emergency") : badge("warn", capital(spaced(group.state))),
     h("p.quiet", dotted(services[group.service], group.mc_id && `begun by ${who(group)}`)));
 }
 

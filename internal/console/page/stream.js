@@ -5,8 +5,9 @@ import { request } from "./api.js";
 // The gateway sends a heartbeat every 5 s, so this is two missed.
 const silenceLimit = 12_000;
 
-// listen calls heard whenever anything arrives, and returns why the stream ended. What an
-// event says is not read: the page is always drawn from a fresh answer, so it cannot drift.
+// listen calls heard whenever anything arrives, and returns what broke the stream, or nothing if
+// the gateway ended it. What an event says is not read: the page is always drawn from a fresh
+// answer, so it cannot drift.
 export async function listen(heard) {
   const silence = new AbortController();
   let watchdog;
@@ -21,7 +22,6 @@ export async function listen(heard) {
       rearm();
       heard();
     }
-    return new Error("the gateway closed the connection");
   } catch (error) {
     if (silence.signal.aborted) return new Error("the gateway has gone silent");
     return error.status ? error : new Error("the gateway does not answer");
