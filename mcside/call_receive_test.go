@@ -181,9 +181,9 @@ func only[T any](_ T, err error) error { return err }
 func TestACallEndsWhenNobodyFollowsItUp(t *testing.T) {
 	t.Parallel()
 	l := newLine(t, "tcp", mcside.Config{})
-	l.SetCallWait(time.Second)
 	l.ring("", callBody(parties, theirSDP))
 	unacknowledged := next(t, l.calls)
+	l.SetCallWait(time.Second)
 	unacknowledged.answer(accepted, ourSDP)
 	l.expect("BYE").answer("200 OK")
 	assert.Equal(t, unacknowledged.ID, next(t, l.ended))
@@ -196,18 +196,18 @@ func TestACallEndsWhenNobodyFollowsItUp(t *testing.T) {
 
 func TestTheNumberOfCallsIsLimited(t *testing.T) {
 	l := newLine(t, "tcp", mcside.Config{})
-	l.SetCallWait(time.Hour)
+	assert.Equal(t, 10_000, l.SetCallLimit(100))
 	body := callBody(parties, theirSDP)
 	var calls []ringing
-	for range 10_000 {
+	for range 100 {
 		l.ring("", body)
 		calls = append(calls, next(t, l.calls))
 		require.Equal(t, trying, l.peer.read().start)
 	}
 	l.ring("", callBody(parties+flag("alert-ind", true), theirSDP))
-	assert.Contains(t, l.settle().header.Get("Warning"), "the limit of 10000 calls")
+	assert.Contains(t, l.settle().header.Get("Warning"), "the limit of 100 calls")
 	assert.Equal(t, "alert", l.gist(), "an alert counts at any limit")
-	assert.ErrorContains(t, only(l.Invite(t.Context(), radioCall())), "the limit of 10000 calls")
+	assert.ErrorContains(t, only(l.Invite(t.Context(), radioCall())), "the limit of 100 calls")
 	for _, call := range calls {
 		call.answer(mcside.Response{Status: 486}, "")
 		l.peer.read()

@@ -15,3 +15,11 @@ func (e *Endpoint) CallEntries() (live, lingering int) {
 	defer e.calls.mu.Unlock()
 	return len(e.calls.byID) + len(e.calls.byDialog) + len(e.calls.unanswered), len(e.calls.lingering)
 }
+
+// SetCallLimit returns the limit that it replaces.
+func (e *Endpoint) SetCallLimit(limit int) (before int) {
+	e.calls.mu.Lock()
+	defer e.calls.mu.Unlock()
+	before, e.calls.limit = e.calls.limit, limit
+	return before
+}

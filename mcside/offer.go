@@ -35,9 +35,9 @@ func (s *session) hold(incoming *sipstack.Incoming, body mcbody.Body) *offer {
 	waiting, answered := context.WithCancel(s.lifetime)
 	o := &offer{s, incoming, body, answered}
 	s.pending, s.endpoint.calls.unanswered[offerKeyOf(incoming.Request)] = o, o
+	wait := s.endpoint.calls.wait * 31 / 32 // The stack's own 504 would leave the session open.
 	s.endpoint.spawn(func() {
-		// It comes just before the stack's own 504, which would leave the session open.
-		if pause(waiting, s.endpoint.calls.wait*31/32) {
+		if pause(waiting, wait) {
 			s.locked(func() { o.abandon(Response{Status: sip.StatusGatewayTimeout}) })
 		}
 	})
@@ -74,7 +74,7 @@ func (o *offer) conclude(v verdicts) {
 }
 
 // abandon refuses an offer that the handler may think it has taken. It needs the lock
-// held, as do the functions down to repeatUntilAcknowledged.
+// held, as do the methods down to response.
 func (o *offer) abandon(response Response) {
 	if s := o.session; s.pending == o {
 		if o.finish(response); !s.established {
@@ -107,7 +107,7 @@ func (o *offer) accept(answer Answer) {
 		if s.unacknowledged != nil {
 			s.unacknowledged.stop() // The peer would not offer again if it lacked the earlier 200.
 		}
-		a := &acceptance{sequence: o.incoming.CSeq().SeqNo}
+		a := &acceptance{sequence: o.incoming.CSeq().SeqNo, deadline: time.Now().Add(s.endpoint.calls.wait)}
 		a.waiting, a.stop = context.WithCancel(s.lifetime)
 		s.unacknowledged = a
 		defer s.endpoint.spawn(func() { s.repeatUntilAcknowledged(a, o.incoming, response) })
@@ -150,15 +150,15 @@ func (s *session) response(incoming *sipstack.Incoming, response Response) *sip.
 // acceptance is a 200 to an INVITE. waiting ends with its ACK, or with the call.
 type acceptance struct {
 	sequence uint32
+	deadline time.Time
 	waiting  context.Context
 	stop     context.CancelFunc
 }
 
 // repeatUntilAcknowledged does so on any transport, as a later hop may use UDP (RFC 3261 13.3.1.4).
 func (s *session) repeatUntilAcknowledged(a *acceptance, incoming *sipstack.Incoming, response *sip.Response) {
-	deadline := time.Now().Add(s.endpoint.calls.wait)
-	for interval := sip.T1; pause(a.waiting, min(interval, time.Until(deadline))); interval = min(2*interval, sip.T2) {
-		if time.Until(deadline) <= 0 {
+	for interval := sip.T1; pause(a.waiting, min(interval, time.Until(a.deadline))); interval = min(2*interval, sip.T2) {
+		if time.Until(a.deadline) <= 0 {
 			s.locked(func() { s.drop("no ACK came", true) })
 			return
 		}

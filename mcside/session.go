@@ -16,8 +16,9 @@ const maxCalls = 10_000
 // calls is the endpoint's table of sessions. Its lock guards the sessions too, and is
 // never held while a handler runs.
 type calls struct {
-	// wait is SIP's time-out, which tests shorten.
-	wait time.Duration
+	// wait is SIP's time-out, and limit is maxCalls. Tests lower them.
+	wait  time.Duration
+	limit int
 
 	mu       sync.Mutex
 	closed   bool
@@ -31,7 +32,7 @@ type calls struct {
 
 func newCalls() calls {
 	return calls{
-		wait: maxWait,
+		wait: maxWait, limit: maxCalls,
 		byID: map[string]*session{}, byDialog: map[dialogKey]*session{}, unanswered: map[offerKey]*offer{}, lingering: map[string]*invitation{},
 	}
 }
@@ -72,8 +73,8 @@ func (e *Endpoint) openSession(call Call, incoming bool) (*session, *alert.Refus
 	switch {
 	case e.calls.byID[call.ID] != nil:
 		return nil, alert.Refuse(alert.Malformed, "there is a call with the ID %q already", call.ID)
-	case len(e.calls.byID) >= maxCalls:
-		return nil, alert.Refuse(alert.Overloaded, "the limit of %d calls has been reached", maxCalls)
+	case len(e.calls.byID) >= e.calls.limit:
+		return nil, alert.Refuse(alert.Overloaded, "the limit of %d calls has been reached", e.calls.limit)
 	}
 	s := &session{endpoint: e, id: call.ID, incoming: incoming, call: call, turn: make(chan struct{}, 1), stopTimer: func() {}}
 	s.lifetime, s.end = context.WithCancel(e.lifetime)
@@ -89,7 +90,7 @@ func (s *session) locked(f func()) {
 	f()
 }
 
-// isOpen needs the lock held, as do the methods down to takeTurn.
+// isOpen needs the lock held, as do the methods down to drop.
 func (s *session) isOpen() bool { return s.endpoint.calls.byID[s.id] == s }
 
 // enter makes d the dialog under which the session is found.

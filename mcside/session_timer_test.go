@@ -26,11 +26,11 @@ func TestWhoRefreshesACallThatComesIn(t *testing.T) {
 
 func TestTheRefresherRefreshes(t *testing.T) {
 	t.Parallel()
-	const terms = focus + "Session-Expires: 3;refresher=uac\r\n"
+	const terms = focus + "Session-Expires: 5;refresher=uac\r\n"
 	l := newLine(t, "tcp", mcside.Config{})
 	l.made(terms)
 	refresh := l.expect("INVITE")
-	assert.Equal(t, []string{ourSDP, "3;refresher=uac"}, []string{refresh.body, refresh.header.Get("Session-Expires")})
+	assert.Equal(t, []string{ourSDP, "5;refresher=uac"}, []string{refresh.body, refresh.header.Get("Session-Expires")})
 	l.grant(refresh, terms+"Allow: INVITE, UPDATE\r\n")
 
 	refresh = l.expect("UPDATE")
@@ -43,7 +43,7 @@ func TestTheRefresherRefreshes(t *testing.T) {
 
 func TestOnlyTheSessionThatIsNotRefreshedExpires(t *testing.T) {
 	t.Parallel()
-	const short = "Supported: timer\r\nSession-Expires: 3\r\n"
+	const short = "Supported: timer\r\nSession-Expires: 5\r\n"
 	l := newLine(t, "tcp", mcside.Config{})
 	l.taken(short)
 	assert.Equal(t, "900;refresher=uac", l.within("UPDATE", "Supported: timer\r\nSession-Expires: 900\r\n", "").header.Get("Session-Expires"))
