@@ -48,7 +48,7 @@ func (c *Core) namedBy(e RadioCancel) ([]*Alert, *alert.Refusal) {
 		}
 		return []*Alert{a}, nil
 	}
-	unit, refusal := c.table.Unit(e.System, e.Unit)
+	unit, refusal := c.cancellingUnit(e.System, e.Unit)
 	if refusal != nil {
 		return nil, refusal
 	}
@@ -68,10 +68,19 @@ func (c *Core) namedBy(e RadioCancel) ([]*Alert, *alert.Refusal) {
 	return alerts, nil
 }
 
+// cancellingUnit reads a unit's ID. A radio with an open alert is known even if its system has left the mapping.
+func (c *Core) cancellingUnit(system, unit string) (string, *alert.Refusal) {
+	canonical, refusal := c.table.Unit(system, unit)
+	if refusal != nil && len(c.alerts.byRadio[radio{system, unit}]) > 0 {
+		return unit, nil
+	}
+	return canonical, refusal
+}
+
 // entitle works out who sends a radio's cancel, and whether they may end an alert.
 func (c *Core) entitle(e RadioCancel, a *Alert) (Ending, *alert.Refusal) {
 	leg := a.legOn(Place{Side: alert.LMR, System: e.System})
-	unit, refusal := c.table.Unit(e.System, cmp.Or(e.By, e.Unit, leg.Place.Unit))
+	unit, refusal := c.cancellingUnit(e.System, cmp.Or(e.By, e.Unit, leg.Place.Unit))
 	if refusal != nil {
 		return Ending{}, refusal
 	}

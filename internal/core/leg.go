@@ -38,6 +38,8 @@ type Leg struct {
 	Location    *alert.Location `json:"location,omitempty"`
 	ConfirmedAt time.Time       `json:"confirmed_at,omitzero"`
 	Receipt     ReceiptState    `json:"receipt,omitempty"`
+	// Latency is how long the alert took to be confirmed the first time.
+	Latency time.Duration `json:"latency,omitempty"`
 	// Acknowledgers are the off-network users who answered (TS 23.280 10.10.2.2.1 step 5).
 	Acknowledgers []alert.ID `json:"acknowledgers,omitempty"`
 	// Statuses are still to be told to this LMR system, oldest first.

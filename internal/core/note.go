@@ -89,9 +89,6 @@ type Note struct {
 
 func (c *Core) note(note Note) {
 	note.Time = c.now
-	if note.Kind == Closed {
-		note.Final = new(c.view(c.alerts.lastClosed))
-	}
 	c.effects.Notes = append(c.effects.Notes, note)
 }
 

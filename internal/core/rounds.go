@@ -118,7 +118,7 @@ func (c *Core) closeIfOver(a *Alert) {
 		c.timers.stop(&a.linger)
 		c.alerts.remove(a)
 		c.progress(a)
-		c.note(Note{Kind: Closed, Alert: a.Facts})
+		c.note(Note{Kind: Closed, Alert: a.Facts, Final: new(c.view(a))})
 	case !a.linger.running():
 		c.timers.set(&a.linger, c.now.Add(lingerTime), func() { c.abandon(a) })
 	}

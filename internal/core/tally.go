@@ -15,8 +15,6 @@ type tally struct {
 	// inOrder holds the alerts by serial number, with closed of them still to be swept out.
 	inOrder []*Alert
 	closed  int
-	// lastClosed is the alert that the next Closed note is about.
-	lastClosed *Alert
 
 	cancelling, contactLost map[*Alert]bool
 	// backlogs order each link's undelivered legs by age. These timers never fire.
@@ -29,7 +27,6 @@ func newTally() tally {
 
 func (t *tally) forget(a *Alert) {
 	t.recount(a)
-	t.lastClosed = a
 	if t.closed++; t.closed > len(t.inOrder)/2 {
 		t.inOrder, t.closed = slices.DeleteFunc(t.inOrder, func(a *Alert) bool { return a.closed }), 0
 	}
@@ -85,8 +82,6 @@ type trace struct {
 	// requests counts those begun since the alert, or since its first cancel.
 	requests   int
 	cancelSent bool
-	// latency is that of the alert's first delivery.
-	latency time.Duration
 }
 
 // annotate adds to a leg's note what only the notes before it can tell.
@@ -103,13 +98,10 @@ func (l *Leg) annotate(now time.Time, note *Note) {
 		if note.Attempt == 1 {
 			t.requests++
 		}
-		if note.Request == KindAlert && l.confirmed() && t.latency == 0 {
-			t.latency = l.ConfirmedAt.Sub(l.alert.RaisedAt) // It was delivered before a restart.
-		}
 	case note.Kind != Delivered:
-	case note.Request == KindAlert && t.latency == 0:
-		t.latency = max(now.Sub(l.alert.RaisedAt), time.Microsecond)
-		note.Latency = t.latency
+	case note.Request == KindAlert && l.Latency == 0:
+		l.Latency = max(now.Sub(l.alert.RaisedAt), time.Microsecond)
+		note.Latency = l.Latency
 	case note.Request == KindCancel:
 		note.Latency = max(now.Sub(l.alert.Ending.At), time.Microsecond)
 	}

@@ -112,12 +112,8 @@ func (l *Leg) view() api.Leg {
 	if trouble := cmp.Or(l.Refusal, l.lastFailure); trouble != nil && !l.Done {
 		view.Reason, view.Detail = trouble.Reason, trouble.Detail
 	}
-	switch {
-	case l.Source:
-	case l.trace.latency != 0:
-		view.LatencyMS = api.Milliseconds(l.trace.latency)
-	case !l.ConfirmedAt.IsZero():
-		view.LatencyMS = api.Milliseconds(l.ConfirmedAt.Sub(l.alert.RaisedAt))
+	if l.Latency != 0 {
+		view.LatencyMS = api.Milliseconds(l.Latency)
 	}
 	view.Receipt = string(l.Receipt)
 	if l.Receipt == ReceiptMissing {

@@ -35,11 +35,10 @@ func (n *node) startLMR(active *teardown) error {
 			n.linkChanged(lmrLink(link.System), link.Peer, link.Up, link.Detail)
 		},
 	})
-	if err != nil {
-		return err
+	if err == nil {
+		active.add(n.lmr.Close)
 	}
-	active.add(n.lmr.Close)
-	return n.openToOperator(active)
+	return err
 }
 
 func (n *node) fromLMR(m lmradapter.Up, reply func(lmradapter.Reply)) {

@@ -151,6 +151,7 @@ func (n *node) activate(ctx context.Context, active *teardown) (e *engine, err e
 		}},
 		step{"the off-network bridge", func(context.Context) error { return n.startOffnet(active) }},
 		step{"the LMR side", func(context.Context) error { return n.startLMR(active) }},
+		step{"the operator's side", func(context.Context) error { return n.openToOperator(active) }},
 	)
 	if err != nil {
 		return nil, err
