@@ -2,7 +2,7 @@ package history
 
 import (
 	"context"
-	"errors"
+	"fmt"
 	"sync"
 
 	"github.com/nats-io/nats.go"
@@ -18,8 +18,7 @@ const (
 	maxBehind = 8192
 )
 
-// ErrTooManyWatchers is Watch's answer at its limit.
-var ErrTooManyWatchers = errors.New("the limit of 64 event streams is reached")
+var errTooManyWatchers = fmt.Errorf("the limit of %d event streams is reached", maxWatchers)
 
 type audience struct {
 	mu       sync.Mutex
@@ -31,7 +30,7 @@ type audience struct {
 func (h *History) Watch() (events <-chan []byte, stop func(), err error) {
 	watcher := make(chan []byte, maxBehind)
 	if !h.admit(watcher) {
-		return nil, nil, ErrTooManyWatchers
+		return nil, nil, errTooManyWatchers
 	}
 	if h.options.Folder != "" {
 		return watcher, func() { h.dismiss(watcher) }, nil
