@@ -15,6 +15,7 @@ import (
 //
 // The top bit of the length says that there are headers, and the top two of the
 // sequence mark deletions. The hash leaves out all three lengths.
+// No stream here may use JetStream's compression or encryption, which change this layout.
 const (
 	recordHeaderSize = 22
 	recordHashSize   = 8

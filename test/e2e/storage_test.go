@@ -207,7 +207,7 @@ func TestDamageAfterACrashSparesTheAlertsAroundIt(t *testing.T) {
 		r.radioAlerts(unit, groups[0], nil)
 	}
 	r.gateway.kill()
-	blocks, err := filepath.Glob(filepath.Join(folder, "jetstream", "*", "streams", "*", "msgs", "*.blk"))
+	blocks, err := filepath.Glob(filepath.Join(folder, "jetstream", "*", "streams", "IWF_JOURNAL_*", "msgs", "*.blk"))
 	require.NoError(t, err)
 	require.Len(t, blocks, 1)
 	block, err := os.ReadFile(blocks[0])
