@@ -30,6 +30,7 @@ func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
 type rig struct {
 	server  *bus.Bus
 	conn    *nats.Conn // The adapter's.
+	systems *nats.Conn // The LMR systems'.
 	adapter *NATS
 
 	received chan Up
@@ -47,17 +48,22 @@ func openBus(t *testing.T, config bus.Config) *bus.Bus {
 	return opened
 }
 
+func (r *rig) connect(t *testing.T) *nats.Conn {
+	t.Helper()
+	conn, err := nats.Connect(r.server.URL(), nats.Timeout(patience), nats.MaxReconnects(-1), nats.ReconnectWait(time.Millisecond),
+		nats.ReconnectBufSize(-1), nats.ErrorHandler(func(*nats.Conn, *nats.Subscription, error) {}))
+	require.NoError(t, err)
+	t.Cleanup(conn.Close)
+	return conn
+}
+
 func startRig(t *testing.T, config NATSConfig) *rig {
 	t.Helper()
 	r := &rig{
 		server:   openBus(t, bus.Config{Listen: "127.0.0.1:0", DataDir: t.TempDir()}),
 		received: make(chan Up, 2000), refused: make(chan string, 100), links: make(chan Link, 100), unblock: make(chan struct{}),
 	}
-	var err error
-	r.conn, err = nats.Connect(r.server.URL(), nats.Timeout(patience), nats.MaxReconnects(-1), nats.ReconnectWait(time.Millisecond),
-		nats.ReconnectBufSize(-1), nats.ErrorHandler(func(*nats.Conn, *nats.Subscription, error) {}))
-	require.NoError(t, err)
-	t.Cleanup(r.conn.Close)
+	r.conn, r.systems = r.connect(t), r.connect(t)
 	r.adapter = NewNATS(r.conn, config)
 	require.NoError(t, r.adapter.Start(Gateway{
 		Receive: func(message Up, reply func(Reply)) {
@@ -79,7 +85,7 @@ func startRig(t *testing.T, config NATSConfig) *rig {
 
 func (r *rig) request(t *testing.T, system, body string) string {
 	t.Helper()
-	reply, err := r.server.Conn().Request("lmr."+system+".up", []byte(body), patience)
+	reply, err := r.systems.Request("lmr."+system+".up", []byte(body), patience)
 	require.NoError(t, err)
 	require.NoError(t, validate(t, "reply", string(reply.Data)))
 	return string(reply.Data)
@@ -87,7 +93,7 @@ func (r *rig) request(t *testing.T, system, body string) string {
 
 func (r *rig) requireUnheard(t *testing.T, system string) {
 	t.Helper()
-	_, err := r.server.Conn().Request("lmr."+system+".up", []byte(someAlert), patience)
+	_, err := r.systems.Request("lmr."+system+".up", []byte(someAlert), patience)
 	require.ErrorIs(t, err, nats.ErrNoResponders)
 }
 
@@ -104,7 +110,7 @@ func next[T any](t *testing.T, channel <-chan T) (value T) {
 func TestPlainPublishesArriveOnceAndInOrder(t *testing.T) {
 	rig := startRig(t, NATSConfig{Systems: []string{"county", "county"}, AnswerUnknown: true})
 	for i := range 1000 {
-		require.NoError(t, rig.server.Conn().Publish("lmr.county.up", fmt.Appendf(nil, `{"type":"cancel","unit":%d}`, i)))
+		require.NoError(t, rig.systems.Publish("lmr.county.up", fmt.Appendf(nil, `{"type":"cancel","unit":%d}`, i)))
 	}
 	for i := range 1000 {
 		require.Equal(t, Up{System: "county", Type: TypeCancel, Unit: fmt.Sprint(i)}, next(t, rig.received))
@@ -126,10 +132,10 @@ func TestBadInputIsRejectedAndReported(t *testing.T) {
 func TestRepliesDoNotGoToReservedSubjects(t *testing.T) {
 	rig := startRig(t, NATSConfig{Systems: []string{"county"}})
 	replies := make(chan *nats.Msg, 3)
-	_, err := rig.server.Conn().ChanSubscribe("*.reply", replies)
+	_, err := rig.systems.ChanSubscribe("*.reply", replies)
 	require.NoError(t, err)
 	for _, inbox := range []string{"$TEST.reply", "iwf.reply", "my.reply"} {
-		require.NoError(t, rig.server.Conn().PublishRequest("lmr.county.up", inbox, []byte(someAlert)))
+		require.NoError(t, rig.systems.PublishRequest("lmr.county.up", inbox, []byte(someAlert)))
 		next(t, rig.received)
 	}
 	assert.Equal(t, "my.reply", next(t, replies).Subject)
@@ -153,7 +159,7 @@ func TestAFloodStarvesNoOtherSystemAndItsDropsAreReported(t *testing.T) {
 	rig := startRig(t, NATSConfig{Systems: []string{"county", "stuck"}, AnswerUnknown: true})
 	const flood = 300 // 18 MB
 	for range flood {
-		require.NoError(t, rig.server.Conn().Publish("lmr.stuck.up", []byte(someAlert+strings.Repeat(" ", 60_000))))
+		require.NoError(t, rig.systems.Publish("lmr.stuck.up", []byte(someAlert+strings.Repeat(" ", 60_000))))
 	}
 	assert.JSONEq(t, accepted, rig.request(t, "county", someAlert))
 	assert.Equal(t, "county", next(t, rig.received).System)
@@ -218,6 +224,7 @@ func TestTheLinkIsReportedAsItGoesAndComes(t *testing.T) {
 	require.ErrorIs(t, err, nats.ErrDisconnected)
 
 	rig.server = openBus(t, bus.Config{Listen: strings.TrimPrefix(rig.server.URL(), "nats://"), DataDir: t.TempDir()})
+	rig.systems = rig.connect(t)
 	expect(Link{Up: true})
 	require.NoError(t, rig.conn.Flush())
 	assert.JSONEq(t, accepted, rig.request(t, "metro", someAlert))
@@ -228,9 +235,9 @@ func TestTheLinkIsReportedAsItGoesAndComes(t *testing.T) {
 func TestCloseSendsOffRepliesAndStopsListening(t *testing.T) {
 	rig := startRig(t, NATSConfig{Systems: []string{"county"}, AnswerUnknown: true})
 	replies := make(chan *nats.Msg, 1)
-	_, err := rig.server.Conn().ChanSubscribe("inbox", replies)
+	_, err := rig.systems.ChanSubscribe("inbox", replies)
 	require.NoError(t, err)
-	require.NoError(t, rig.server.Conn().PublishRequest("lmr.county.up", "inbox", []byte(someAlert)))
+	require.NoError(t, rig.systems.PublishRequest("lmr.county.up", "inbox", []byte(someAlert)))
 	next(t, rig.received)
 	require.NoError(t, rig.adapter.Close())
 	assert.JSONEq(t, accepted, string(next(t, replies).Data))
