@@ -94,7 +94,7 @@ type node struct {
 func (c *cluster) start(t *testing.T, name string) *node {
 	ctx, cancel := context.WithCancel(t.Context())
 	n := &node{view: &view{cluster: c}, kill: cancel, standby: make(chan string, 8), ended: make(chan error, 1)}
-	n.Lease = &Lease{register: n.view, node: name, pulse: pulse{sleep: n.view.sleep}}
+	n.Lease = &Lease{register: n.view, node: name, pulse: pulse{sleep: n.sleep}}
 	go func() {
 		err := n.Acquire(ctx, func(holder string) { n.standby <- holder })
 		if err == nil {

@@ -57,7 +57,8 @@ type load struct {
 func newLoad(ctx context.Context, s *site) *load {
 	l := &load{site: s, ctx: ctx}
 	var err error
-	l.conn, err = nats.Connect(s.cluster.URLs(), nats.MaxReconnects(-1), nats.ReconnectWait(100*time.Millisecond))
+	l.conn, err = nats.Connect(s.cluster.URLs(), nats.MaxReconnects(-1), nats.ReconnectWait(100*time.Millisecond),
+		nats.ErrorHandler(func(*nats.Conn, *nats.Subscription, error) {})) // Broken connections are the point.
 	require.NoError(s.t, err)
 	s.t.Cleanup(l.conn.Close)
 	_, err = l.conn.Subscribe("lmr."+system+".down", l.radiosHear)

@@ -123,7 +123,7 @@ type process struct {
 
 func (p *process) start() {
 	command, exited := exec.Command(p.args[0], p.args[1:]...), make(chan struct{})
-	command.Env = append(os.Environ(), p.env...)
+	command.Env, command.SysProcAttr = append(os.Environ(), p.env...), dieWithParent
 	_, err := command.StdinPipe()
 	require.NoError(p.t, err)
 	output, err := command.StdoutPipe()

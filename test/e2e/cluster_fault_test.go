@@ -42,8 +42,14 @@ func TestClusterLosesANATSNode(t *testing.T) {
 	assert.Empty(t, a.stderr.lines(logDeposed))
 	require.Empty(t, b.stderr.lines(logActive))
 
-	// Only what is in the journal can be cancelled at the successor.
+	// Only what is in the journal can be cancelled at the successor. So a node that is
+	// stopped during an election must wait to store what it has acknowledged.
+	r.cluster.AwaitReplicated(journalSubject)
+	r.cluster.AwaitReplicated(leaseSubject)
+	r.cluster.Leader(journalSubject).Kill()
+	r.radioAlerts("1001", fireOps, nil)
 	require.Zero(t, a.terminate())
+	r.radioCancels("1001")
 	for i, user := range users {
 		r.radioCancels(strconv.Itoa(2000 + i))
 		b.takes(mcside.Cancel, user)
