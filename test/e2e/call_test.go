@@ -169,6 +169,16 @@ func TestAGroupsStateWithNoCall(t *testing.T) {
 	})
 }
 
+func TestImminentPerilWithNoCall(t *testing.T) {
+	inGroups(t, callGroups, func(t *testing.T, c calling) {
+		c.accepted(c.mc.ChangeGroup(deadline(t), c.change(medic, mcside.ImminentPeril, false)))
+		c.radiosSee(inPeril)
+		c.radioCancelsGroup(lmradapter.ImminentPeril, lmradapter.StateDelivered)
+		assert.Equal(t, new(false), c.serverGets(mcside.GroupState).ImminentPeril)
+		c.radiosSee(asUsual)
+	})
+}
+
 func TestAnMCUsersCallIsTaken(t *testing.T) {
 	inGroups(t, callGroups, func(t *testing.T, c calling) {
 		c.lmr.TakeCalls(lmrsim.LoopbackSDP)
