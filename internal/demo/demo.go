@@ -44,7 +44,7 @@ func Run(ctx context.Context, options Options) error {
 	}
 	if err := n.tell(ctx, story(w), !options.Once); err != nil {
 		if ctx.Err() != nil && !options.Once {
-			return nil //nolint:nilerr // Ctrl-C is how the demo is meant to end.
+			return nil // Ctrl-C is how the demo is meant to end.
 		}
 		return err
 	}
