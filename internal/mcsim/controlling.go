@@ -55,6 +55,10 @@ func (s *Server) receive(message mcside.Message, respond func(mcside.Response)) 
 	var followUps []mcside.Message
 	var place turn
 	s.mu.Lock()
+	if s.loss.takes(respond) {
+		s.mu.Unlock()
+		return
+	}
 	if event.Response = s.authorise(message); event.Response.Status == 0 {
 		s.participating.unanswered[message.Recipient] = append(s.participating.unanswered[message.Recipient], respond)
 	}

@@ -146,7 +146,6 @@ func (s *Server) SetAnswer(member alert.ID, status int) {
 
 // setAnswer times out what the member has left unanswered, as a proxy would.
 func (p *participating) setAnswer(member alert.ID, status int) {
-	const requestTimeout = 408
 	for _, respond := range p.unanswered[member] {
 		respond(mcside.Response{Status: requestTimeout})
 	}

@@ -119,6 +119,7 @@ type Server struct {
 	participating participating
 	refusal       mcside.Response
 	receipts      Receipts
+	loss          loss
 
 	calls              map[string]*call
 	callStatus         int
@@ -229,6 +230,7 @@ func (s *Server) closeEndpoint() error {
 	for member := range s.participating.answers {
 		s.participating.setAnswer(member, 0) // Or the endpoint would wait for the answers.
 	}
+	s.loss.set(0)
 	s.dropCalls()
 	s.mu.Unlock()
 	return s.endpoint.Load().Close()

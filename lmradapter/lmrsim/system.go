@@ -23,6 +23,7 @@ type System struct {
 
 	mu        sync.Mutex
 	deaf      bool
+	toLose    int
 	rejection alert.Reason
 	answerSDP string
 	received  []lmradapter.Down
@@ -64,6 +65,13 @@ func (s *System) Radio(unit, talkgroup string) Radio {
 
 // GoDeaf makes the system neither answer nor record what comes down.
 func (s *System) GoDeaf() { s.behave(true, "") }
+
+// LoseNext makes the system deaf to the next n messages only.
+func (s *System) LoseNext(n int) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.toLose = n
+}
 
 // Reject makes the system reject what comes down. It is still recorded, but changes nothing that is showing.
 func (s *System) Reject(reason alert.Reason) { s.behave(false, reason) }
@@ -149,6 +157,10 @@ func (s *System) receive(request *nats.Msg) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if s.deaf {
+		return
+	}
+	if s.toLose > 0 {
+		s.toLose--
 		return
 	}
 	if data, err := json.Marshal(s.record(request.Data)); err == nil {
