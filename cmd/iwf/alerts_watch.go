@@ -53,7 +53,7 @@ func keepWatching(ctx context.Context, client api.Client, notices io.Writer, sho
 		refusal, refused := errors.AsType[*api.Error](err)
 		switch {
 		case ctx.Err() != nil:
-			return nil
+			return nil //nolint:nilerr // Ctrl-C is how watching ends.
 		case !everConnected || printing != nil || refused && refusal.Status < http.StatusInternalServerError:
 			return err
 		case connected:

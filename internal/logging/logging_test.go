@@ -73,13 +73,13 @@ func TestWarningsAreLimitedByMessageAndCounted(t *testing.T) {
 			log.Warn().Msg("flood")
 			log.Info().Msg("ordinary")
 		}
-		log.Warn().Msg("other")
 		assert.Equal(t, Burst, strings.Count(out.String(), "flood"))
 		assert.Equal(t, Burst+5, strings.Count(out.String(), "ordinary"))
-		assert.Contains(t, out.String(), "other")
+		log.Warn().Msg("other")
 
 		time.Sleep(Period)
 		synctest.Wait()
+		assert.Contains(t, out.String(), "other")
 		assert.Contains(t, out.String(), `"kind":"flood","count":5`)
 		out.Reset()
 		log.Warn().Msg("flood")

@@ -138,7 +138,9 @@ func TestAnOperatorSeesCancelsAndExportsAnAlert(t *testing.T) {
 	require.NoError(t, err)
 
 	id := r.radioAlerts("1001", fireOps, london)
-	open := r.awaitAlert(id, func(a api.AlertDetail) bool { return a.Legs[0].Receipt == "received" && len(a.Legs[2].Acknowledgers) > 0 })
+	open := r.awaitAlert(id, func(a api.AlertDetail) bool {
+		return a.Legs[0].Receipt == "received" && len(a.Legs[2].Acknowledgers) > 0
+	})
 	assert.Equal(t, api.Subject{
 		MCID: engine, Name: "Engine 1", Organization: "County Fire", System: "county", Unit: "1001", Service: alert.MCPTT, Group: fireOps.ID, Talkgroup: "101",
 	}, open.Subject)
