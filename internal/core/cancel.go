@@ -225,7 +225,7 @@ func (l *Leg) needsCancelFrom(c *Core, ending Ending) bool {
 	case l.alert.raised():
 		return l.mayHaveRevived(c)
 	default:
-		return l.outstanding() != nothing && !l.Source
+		return !l.Source && (l.outstanding() != nothing || l.Refusal != nil && l.mayHaveRevived(c))
 	}
 }
 
