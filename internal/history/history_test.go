@@ -2,10 +2,12 @@ package history
 
 import (
 	"crypto/rand"
+	"encoding/base64"
 	"fmt"
 	"testing"
 	"time"
 
+	"github.com/nats-io/nats.go/jetstream"
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 	"go.uber.org/goleak"
@@ -105,11 +107,10 @@ func TestAPeriodIncludesItsStartButNotItsEnd(t *testing.T) {
 }
 
 // noise is text that does not compress.
-func noise() (text string) {
-	for len(text) < 8<<10 {
-		text += rand.Text()
-	}
-	return text
+func noise() string {
+	data := make([]byte, 6<<10)
+	_, _ = rand.Read(data)
+	return base64.StdEncoding.EncodeToString(data)
 }
 
 func TestTheOldestEventsMakeRoom(t *testing.T) {
@@ -126,18 +127,20 @@ func TestTheOldestEventsMakeRoom(t *testing.T) {
 
 func TestWhatAFailingStoreLosesIsCountedAndRecorded(t *testing.T) {
 	server := startServer(t)
-	h := open(t, server, Options{MaxBytes: 1 << 60})
+	js, err := jetstream.New(server.Conn())
+	require.NoError(t, err)
+	_, err = js.CreateStream(t.Context(), jetstream.StreamConfig{Name: "OBSTACLE", Subjects: []string{"iwf.history.*"}})
+	require.NoError(t, err)
+	h := open(t, server, Options{})
 	require.Eventually(t, func() bool { health, _ := h.Health(); return !health.Healthy }, patience, time.Millisecond)
-	_, err := h.Story(t.Context(), "any")
-	require.ErrorContains(t, err, "history.max_bytes")
+	_, err = h.Story(t.Context(), "any")
+	require.ErrorContains(t, err, "subjects overlap")
 	const count = 2500
 	for range count {
 		h.Add(&api.Event{Kind: "raised", Note: noise()})
 	}
 
-	h.turn <- struct{}{}
-	h.config.MaxBytes = 64 << 20
-	<-h.turn
+	require.NoError(t, js.DeleteStream(t.Context(), "OBSTACLE"))
 	require.NoError(t, h.flush(t.Context()))
 	health, dropped := h.Health()
 	require.Positive(t, dropped)
