@@ -27,7 +27,7 @@ type heldReply struct {
 // acknowledge accepts an event once its effect on the reply's alerts cannot be lost.
 func (c *Core) acknowledge(held *heldReply) {
 	s := &c.store
-	if s.trouble == nil && (len(held.alerts) == 0 || s.lastCommit == s.gathering) {
+	if !c.journalGivenUp() && (len(held.alerts) == 0 || s.lastCommit == s.gathering) {
 		// The event may have changed other state, or repeat one that has closed its alert.
 		held.gate = s.lastCommit
 	}
@@ -83,9 +83,14 @@ func (c *Core) releaseStoredReplies() {
 	}
 }
 
+// journalGivenUp reports whether the far sides' word may stand in for the journal.
+func (c *Core) journalGivenUp() bool {
+	return c.store.trouble != nil && c.now.Sub(c.store.troubleSince) >= c.settings.ElectionTime
+}
+
 // vouchFor answers without the journal, if it is in trouble and every place has spoken.
 func (c *Core) vouchFor(held *heldReply) {
-	if c.store.trouble == nil || held.given || held.unvouchable {
+	if !c.journalGivenUp() || held.given || held.unvouchable {
 		return
 	}
 	var refusal *alert.Refusal
@@ -105,7 +110,8 @@ func (c *Core) vouchFor(held *heldReply) {
 func (c *Core) expireReplies() {
 	s := &c.store
 	for len(s.held) > 0 && !s.held[0].expires.After(c.now) {
-		if held := s.held[0]; !held.given {
+		held := s.held[0]
+		if c.vouchFor(held); !held.given {
 			refusal := alert.Refuse(alert.Overloaded, "the journal is unavailable and not every side has confirmed yet")
 			c.note(Note{Kind: TurnedAway, Alert: Facts{ID: held.answer.AlertID}, Refusal: refusal})
 			c.give(held, refusal)

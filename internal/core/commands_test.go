@@ -90,7 +90,7 @@ func (c command) duration(text string) time.Duration {
 //	crash [stored=N]                                restarts with N records of a hanging write on the disk
 //	isolated true|false
 //	operator cancel id=A1
-//	restart|reload [on_silence=cancel] [limit=N] [forget=UNIT] [link=TALKGROUP] [expel=USER]
+//	restart|reload [on_silence=cancel] [limit=N] [election=10s] [forget=UNIT] [link=TALKGROUP] [expel=USER]
 func (s *stage) perform(c command) {
 	switch verb := c.words[0]; verb {
 	case "radio":
@@ -220,6 +220,7 @@ func (s *stage) idOf(name string) string {
 func (s *stage) restart(c command) {
 	s.settings.CancelOnSilence = c.options["on_silence"] == "cancel"
 	s.settings.MaxAlerts, _ = strconv.Atoi(c.options["limit"])
+	s.settings.ElectionTime = c.duration(c.options["election"])
 	s.settings.MaxOffnetAlerts = s.settings.MaxAlerts
 	s.changeFleet(c)
 	s.boot()

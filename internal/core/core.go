@@ -19,6 +19,10 @@ type Settings struct {
 	CancelOnSilence bool
 	// ReceiptTimeout is how long the MC server's receipt is awaited.
 	ReceiptTimeout time.Duration
+	// ElectionTime is how long a replicated journal may be out while it elects a leader.
+	// For that long nothing is acknowledged without it: a standby that took over then
+	// would not know of what had been.
+	ElectionTime time.Duration
 	// MaxAlerts is how many alerts from the MC side, and from each LMR system, can be
 	// open or still ending. MaxOffnetAlerts is the same for off-network users. Zero is no limit.
 	MaxAlerts, MaxOffnetAlerts int

@@ -70,9 +70,10 @@ type store struct {
 	wantedAt time.Time
 
 	// trouble is why the journal cannot be relied on, and nil if it can.
-	trouble  *alert.Refusal
-	failing  bool
-	isolated bool
+	trouble      *alert.Refusal
+	troubleSince time.Time
+	failing      bool
+	isolated     bool
 
 	gated []*courier
 	held  []*heldReply
@@ -216,6 +217,9 @@ func (e Stored) apply(c *Core) {
 func (c *Core) degrade(trouble *alert.Refusal) {
 	if old := c.store.trouble; old == nil || *old != *trouble {
 		c.note(Note{Kind: StoreDegraded, Refusal: trouble})
+	}
+	if c.store.trouble == nil {
+		c.store.troubleSince = c.now
 	}
 	c.store.trouble = trouble
 	c.openGates()

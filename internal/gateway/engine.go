@@ -19,6 +19,8 @@ const (
 	// stepsPerTurn is how many events the core takes before its effects are carried out.
 	stepsPerTurn = 256
 	writeTimeout = 5 * time.Second
+	// natsElectionTime outlasts the time that JetStream takes to replace a dead leader.
+	natsElectionTime = 10 * time.Second
 	// The drain is shorter where a standby may be waiting to take over.
 	drainAlone, drainShared = 3 * time.Second, 500 * time.Millisecond
 	// drainUnstored outlasts an election in the cluster. A successor knows only what is stored.
@@ -77,7 +79,12 @@ func (n *node) restoreEngine(ctx context.Context) (*engine, error) {
 }
 
 func (g *Gateway) coreSettings() core.Settings {
+	var electionTime time.Duration
+	if g.config.NATS.Replicas > 1 {
+		electionTime = natsElectionTime
+	}
 	return core.Settings{
+		ElectionTime:    electionTime,
 		Identity:        g.config.MC.Identity,
 		Offnet:          g.config.Offnet.Interface != "",
 		CancelOnSilence: g.config.Offnet.OnSilence == "cancel",
