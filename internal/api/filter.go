@@ -22,9 +22,12 @@ func (f Filter) Matcher() func(*Alert) bool {
 
 func (a *Alert) mentions(words []string) bool {
 	text := strings.ToLower(strings.Join([]string{
-		a.ID, a.Name, string(a.MCID), a.Organization, a.System, a.Unit, string(a.Group), a.GroupName, a.Talkgroup,
+		a.Name, string(a.MCID), a.Organization, a.System, a.Unit, string(a.Group), a.GroupName, a.Talkgroup,
 	}, " "))
-	return !slices.ContainsFunc(words, func(word string) bool { return !strings.Contains(text, word) })
+	return !slices.ContainsFunc(words, func(word string) bool {
+		// An alert's ID counts only from its start, as its random digits would often hold a unit's.
+		return !strings.Contains(text, word) && !strings.HasPrefix(a.ID, word)
+	})
 }
 
 // InTrouble reports whether an open alert needs someone to look at it: a leg is failing,

@@ -11,7 +11,7 @@ import (
 func TestSearchNeedsEveryWord(t *testing.T) {
 	a := &Alert{ID: "a1b2", Subject: Subject{Name: "Löschzug 4", MCID: "sip:lz4@example.org", Unit: "1001", GroupName: "Fire Ops"}}
 	for search, want := range map[string]bool{
-		"": true, "  ": true, "LÖSCH": true, "fire 1001": true, "a1b": true, "lz4@": true, "fire 1002": false, ".*": false,
+		"": true, "  ": true, "LÖSCH": true, "fire 1001": true, "a1b": true, "1b2": false, "lz4@": true, "fire 1002": false, ".*": false,
 	} {
 		assert.Equal(t, want, Filter{Search: search}.Matcher()(a), "%q", search)
 	}
