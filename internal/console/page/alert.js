@@ -63,4 +63,7 @@ export function card(alert, selected) {
     body(alert, legsOnCard));
 }
 
-export const overview = (alert) => [h("div.head", h("div.flags", flags(alert)), raised(alert)), body(alert, Infinity)];
+export function overview(alert) {
+  const open = alert.state === "open" && badge("warn", "Open");
+  return [h("div.head", h("div.flags", open, flags(alert)), raised(alert)), body(alert, Infinity)];
+}

@@ -29,7 +29,7 @@ function rung({ time, from, to, text, notes, tone = "plain" }, lanes) {
     h("time", { datetime: time }, exactTime(time)),
     h("div.track",
       h("p.label",
-        h("span.spoken", to ? `${laneName(from)} to ${laneName(to)}: ` : `At ${laneName(from)}: `),
+        h("span.spoken", to ? `${laneName(from)} to ${laneName(to)}:` : `At ${laneName(from)}:`),
         h("span.words", dotted(h("b", text), notes))),
       h("div.arrow")));
 }

@@ -27,10 +27,10 @@ function notices({ store, history, role, node, active_node: active, links, last_
   const notice = (tone, title, ...text) => h(`p.notice.${tone}`, h("strong", title), " ", dotted(text));
   return [
     !store.healthy && notice("bad", "Store degraded.", "Alerts are still relayed, but a restart may lose them", store.detail),
-    links.filter((link) => link.state === "down").map((link) => notice("bad", `${linkName(link.link)} is down.`, link.detail)),
+    links.filter((link) => link.state === "down").map((link) => notice("bad", `${linkName(link.link)} is down.`, "Alerts and cancels for it wait until it is back.")),
     !history.healthy && notice("warn", "The history is not being kept.", history.detail),
     reload?.ok === false && notice("warn", "The last reload failed.", "The old mapping is still in use", reload.problems?.[0]),
-    role === "standby" && notice("idle", `${node} is on standby.`, `What you see and cancel here is on the active node, ${active}`),
+    role === "standby" && notice("idle", `Node ${node} is on standby.`, `What you see and cancel here is on the active node, ${active}.`),
   ];
 }
 
