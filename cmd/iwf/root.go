@@ -19,6 +19,7 @@ func newRootCommand() *cobra.Command {
 		newStatusCommand(),
 		newHealthCommand(),
 		newSimCommand(),
+		newBenchCommand(),
 		newDecodeCommand(),
 		newVersionCommand(),
 	)

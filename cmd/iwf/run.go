@@ -1,6 +1,8 @@
 package main
 
 import (
+	"context"
+	"errors"
 	"os"
 	"os/signal"
 	"syscall"
@@ -10,6 +12,7 @@ import (
 	"github.com/lmr-iwf/iwf/internal/config"
 	"github.com/lmr-iwf/iwf/internal/gateway"
 	"github.com/lmr-iwf/iwf/internal/logging"
+	"github.com/lmr-iwf/iwf/internal/profiling"
 )
 
 func newRunCommand() *cobra.Command {
@@ -28,20 +31,26 @@ with 0. Whatever is still undelivered is taken up again at the next start.`,
 		Args: cobra.NoArgs,
 	}
 	path := addConfigFlag(command)
+	var profiles profiling.Files
+	command.Flags().StringVar(&profiles.CPU, "cpu-profile", "", "write a CPU profile of the whole run to `FILE`")
+	command.Flags().StringVar(&profiles.Heap, "heap-profile", "", "write a heap profile to `FILE` when told to stop")
+	cobra.CheckErr(errors.Join(command.Flags().MarkHidden("cpu-profile"), command.Flags().MarkHidden("heap-profile")))
 	command.RunE = func(command *cobra.Command, _ []string) error {
 		// A SIGHUP during the start is kept until it is over.
 		reload := make(chan os.Signal, 1)
 		signal.Notify(reload, syscall.SIGHUP)
 		signal.Ignore(syscall.SIGPIPE) // Or the end of whatever reads the log would be the gateway's too.
 
-		load := func() (*config.Config, error) { return config.Load(*path) }
-		settings, err := load()
-		if err != nil {
-			return err
-		}
-		log := logging.Open(settings.Log, command.ErrOrStderr())
-		defer log.Close()
-		return gateway.Run(command.Context(), settings, log.Logger, reload, gateway.WithReload(load, log.SetLevel))
+		return profiles.During(command.Context(), func(ctx context.Context) error {
+			load := func() (*config.Config, error) { return config.Load(*path) }
+			settings, err := load()
+			if err != nil {
+				return err
+			}
+			log := logging.Open(settings.Log, command.ErrOrStderr())
+			defer log.Close()
+			return gateway.Run(ctx, settings, log.Logger, reload, gateway.WithReload(load, log.SetLevel))
+		})
 	}
 	return command
 }

@@ -1,0 +1,66 @@
+// Package profiling writes Go profiles to files, so that taking them opens no port.
+package profiling
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"runtime"
+	"runtime/pprof"
+	"sync"
+)
+
+// Files names the profiles to write. An empty name leaves that one out.
+type Files struct{ CPU, Heap string }
+
+// During calls run, and profiles it until ctx ends. Only then does run's own context
+// end, so the heap profile shows what was held at work, not what is left after a stop.
+func (f Files) During(ctx context.Context, run func(context.Context) error) error {
+	if f == (Files{}) {
+		return run(ctx)
+	}
+	finish, err := f.start()
+	if err != nil {
+		return err
+	}
+	finish = sync.OnceValue(finish)
+	inner, cancel := context.WithCancel(context.WithoutCancel(ctx))
+	defer cancel()
+	defer context.AfterFunc(ctx, func() {
+		_ = finish() // The second call returns the same.
+		cancel()
+	})()
+	return errors.Join(run(inner), finish())
+}
+
+// start makes both files at once, so that a wrong path does not cost a whole run.
+func (f Files) start() (finish func() error, err error) {
+	cpu, cpuErr := create(f.CPU)
+	heap, heapErr := create(f.Heap)
+	if err = errors.Join(cpuErr, heapErr); err == nil && cpu != nil {
+		err = pprof.StartCPUProfile(cpu)
+	}
+	if err != nil {
+		_, _ = cpu.Close(), heap.Close() // Either may be nil.
+		return nil, fmt.Errorf("start profiling: %w", err)
+	}
+	return func() (err error) {
+		if cpu != nil {
+			pprof.StopCPUProfile()
+			err = cpu.Close()
+		}
+		if heap != nil {
+			runtime.GC() // The profile is as of the last collection.
+			err = errors.Join(err, pprof.WriteHeapProfile(heap), heap.Close())
+		}
+		return err
+	}, nil
+}
+
+func create(path string) (*os.File, error) {
+	if path == "" {
+		return nil, nil
+	}
+	return os.Create(path)
+}
