@@ -32,6 +32,8 @@ type frame struct {
 	flaw *alert.Refusal
 	// last is set when the end of the message is unknown, so nothing after it can be read.
 	last bool
+	// size is that of a whole message, in bytes.
+	size int
 }
 
 // frameReader cuts a stream, or one datagram, into messages. It takes bare line
@@ -41,6 +43,8 @@ type frameReader struct {
 	datagram bool
 	// ping is called for a keep-alive between messages (RFC 5626 3.5.1).
 	ping func()
+	// underway is told when the wait for a message begins, and when its first byte has come.
+	underway func(bool)
 	// budget is what the current message's headers may still use.
 	budget int
 }
@@ -67,6 +71,7 @@ func (r *frameReader) next() (frame, error) {
 		return r.failed(result.message, err)
 	}
 	result.message.SetBody(body)
+	result.size = maxSize - r.budget + len(body)
 	return result, nil
 }
 
@@ -74,19 +79,26 @@ func (r *frameReader) next() (frame, error) {
 func (r *frameReader) failed(message sip.Message, err error) (frame, error) {
 	if flaw, found := errors.AsType[*alert.Refusal](err); found {
 		// A body that is too large has been skipped.
-		return frame{message, flaw, flaw.Reason != alert.TooLarge}, nil
+		return frame{message: message, flaw: flaw, last: flaw.Reason != alert.TooLarge}, nil
 	}
 	switch {
 	case errors.Is(err, errLongHeaders):
-		return frame{message, alert.Refuse(alert.TooLarge, "%v", err), true}, nil
+		return frame{message: message, flaw: alert.Refuse(alert.TooLarge, "%v", err), last: true}, nil
 	case message != nil && (errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF)):
-		return frame{message, alert.Refuse(alert.Malformed, "the message is cut short"), true}, nil
+		return frame{message: message, flaw: alert.Refuse(alert.Malformed, "the message is cut short"), last: true}, nil
 	}
 	return frame{}, err
 }
 
 func (r *frameReader) startLine() ([]byte, error) {
 	for blanks := 1; ; blanks++ {
+		if r.underway != nil {
+			r.underway(false)
+			if _, err := r.input.Peek(1); err != nil {
+				return nil, err
+			}
+			r.underway(true)
+		}
 		r.budget = maxSize
 		line, err := r.line(nil)
 		if len(bytes.Trim(line, "\x00 \t")) > 0 && (err == nil || errors.Is(err, io.EOF)) {

@@ -8,6 +8,7 @@ import (
 	"testing"
 	"testing/iotest"
 
+	"github.com/emiago/sipgo/sip"
 	"github.com/rs/zerolog"
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
@@ -78,5 +79,21 @@ func FuzzFrames(f *testing.F) {
 	f.Add("junk\nSIP/2.0 200 OK\nFrom: \"A\" <tel:1>;tag=1\nTo: sip:[::1]:5;a?b=c\nCSeq: 1 MESSAGE\nContact: <sip:a>, *\n\n")
 	f.Fuzz(func(t *testing.T, stream string) {
 		assert.Equal(t, readAll(strings.NewReader(stream)), readAll(iotest.OneByteReader(strings.NewReader(stream))))
+	})
+}
+
+// FuzzResponseToFrame checks what a peer can make us write: the headers that a response copies.
+func FuzzResponseToFrame(f *testing.F) {
+	f.Add(request("MESSAGE", 1))
+	f.Add("BYE tel:1 SIP/2.0\nv: SIP/2.0/TCP [::1] : 5 ; branch = z9hG4bK1, SIP/2.0/UDP h\nf: \"A\" <tel:1>;tag=1\nt: sip:b\ni: 1\nCSeq: 1 BYE\nRecord-Route: <sip:p;lr>\n\n")
+	f.Fuzz(func(t *testing.T, datagram string) {
+		read, _ := (&frameReader{input: bufio.NewReader(strings.NewReader(datagram)), datagram: true}).next()
+		request, isRequest := read.message.(*sip.Request)
+		if !isRequest || len(datagram) > maxSize/4 {
+			return
+		}
+		written := sip.NewResponseFromRequest(request, 200, "OK", nil).String()
+		assert.Equal(t, len(written)-4, strings.Index(written, "\r\n\r\n"), "the headers end early")
+		assert.Equal(t, []string{written}, readAll(strings.NewReader(written)))
 	})
 }

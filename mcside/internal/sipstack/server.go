@@ -1,14 +1,15 @@
 package sipstack
 
 import (
+	"container/list"
 	"net/netip"
-	"runtime/debug"
 	"sync/atomic"
 	"time"
 
 	"github.com/emiago/sipgo/sip"
 
 	"github.com/lmr-iwf/iwf/alert"
+	"github.com/lmr-iwf/iwf/internal/rescue"
 )
 
 // Incoming is a request that awaits its answer.
@@ -17,9 +18,13 @@ type Incoming struct {
 	// Peer is where the request came from.
 	Peer netip.AddrPort
 
-	stack       *Stack
-	transaction *sip.ServerTx
-	answered    atomic.Bool
+	stack                  *Stack
+	transaction            *sip.ServerTx
+	key                    serverKey
+	weight                 int
+	answered, acknowledged atomic.Bool
+	// remembered is its place among the answered requests. The stack's lock guards it.
+	remembered *list.Element
 }
 
 // Respond sends the final response. It does not block, and only its first call counts.
@@ -31,7 +36,7 @@ func (in *Incoming) Respond(response *sip.Response) {
 	if response.IsCancel() {
 		in.transaction.Terminate() // sipgo sends this response past its state machine, which would then never end.
 	}
-	in.stack.unanswered.Done()
+	in.stack.settle(in)
 }
 
 // Write sends an INVITE's provisional response before Respond, or its 2xx again after it.
@@ -50,9 +55,8 @@ type serverKey struct {
 	stream netip.AddrPort
 }
 
-// receive handles one message. No input may end the process.
+// receive handles one message.
 func (s *Stack) receive(f frame, path Path) {
-	defer s.survive(nil)
 	request, isRequest := f.message.(*sip.Request)
 	response, isResponse := f.message.(*sip.Response)
 	switch source := path.peer(); {
@@ -64,46 +68,54 @@ func (s *Stack) receive(f frame, path Path) {
 	case f.flaw != nil || !isRequest:
 		s.turnAway(request, path, f.flaw)
 	default:
-		s.receiveRequest(request, path)
+		s.receiveRequest(request, f.size, path)
 	}
 }
 
-// survive recovers from a panic, and answers the request that caused it, if any.
-func (s *Stack) survive(incoming *Incoming) {
-	if cause := recover(); cause != nil {
-		s.log.Error().Interface("panic", cause).Bytes("stack", debug.Stack()).Msg("recovered from a panic while handling a SIP message")
-		if incoming != nil {
-			incoming.Respond(sip.NewResponseFromRequest(incoming.Request, sip.StatusInternalServerError, "Server Internal Error", nil))
-		}
+// survive reports a panic in work as a refusal, and returns whether there was none.
+func (s *Stack) survive(path Path, work func()) bool {
+	failure := rescue.Run(work)
+	if failure != nil {
+		s.log.Error().Stringer("peer", path.peer()).Str("detail", failure.Detail).Msg("recovered from a panic while handling a SIP message")
+		s.turnAway(nil, path, failure)
 	}
+	return failure == nil
 }
 
-func (s *Stack) receiveRequest(request *sip.Request, path Path) {
+func (s *Stack) receiveRequest(request *sip.Request, size int, path Path) {
 	key, flaw := keyOf(request, path)
 	if flaw != nil {
 		s.turnAway(request, path, flaw)
 		return
 	}
+	weight := weightOf(request, size)
 	s.mu.Lock()
-	earlier, closing := s.servers[key], s.closing
-	isNew := earlier == nil && !request.IsAck()
-	if isNew && !closing {
+	earlier, closing, full := s.servers[key], s.closing, s.roomFor(request)
+	if earlier == nil && !request.IsAck() && !closing && full == nil {
 		s.unanswered.Add(1)
+		s.load.unanswered += weight
 	}
 	s.mu.Unlock()
 
-	if request.IsAck() {
-		s.config.Acknowledged(request)
-	}
 	switch {
+	case request.IsAck():
+		s.config.Acknowledged(request)
+		// sipgo would start a goroutine for each further ACK.
+		if earlier != nil && earlier.answered.Load() && !earlier.acknowledged.Swap(true) {
+			_ = earlier.transaction.Receive(request)
+		}
 	case earlier != nil:
-		_ = earlier.Receive(request) // It fails only for a method that is not the transaction's.
-	case isNew && closing:
+		_ = earlier.transaction.Receive(request) // It fails only for a method that is not the transaction's.
+	case closing:
 		s.answerStatelessly(request, path, sip.StatusServiceUnavailable, "Service Unavailable", "shutting down")
-	case isNew:
-		incoming := s.open(key, request, path)
-		defer s.survive(incoming)
-		s.config.Request(incoming)
+	case full != nil:
+		s.turnAway(request, path, full)
+	default:
+		s.forgetExcess()
+		incoming := s.open(key, request, weight, path)
+		if !s.survive(path, func() { s.config.Request(incoming) }) {
+			incoming.Respond(sip.NewResponseFromRequest(request, sip.StatusInternalServerError, "Server Internal Error", nil))
+		}
 	}
 }
 
@@ -136,11 +148,11 @@ func keyOf(request *sip.Request, path Path) (serverKey, *alert.Refusal) {
 }
 
 // open begins the server transaction of a request that has been counted as unanswered.
-func (s *Stack) open(key serverKey, request *sip.Request, path Path) *Incoming {
+func (s *Stack) open(key serverKey, request *sip.Request, weight int, path Path) *Incoming {
 	noteSource(request, path)
 	path.Ref(1)
 	transaction := sip.NewServerTx(key.branch, request, path.answering(request.Via()), s.sipgoLog)
-	incoming := &Incoming{Request: request, Peer: path.peer(), stack: s, transaction: transaction}
+	incoming := &Incoming{Request: request, Peer: path.peer(), stack: s, transaction: transaction, key: key, weight: weight}
 	_ = transaction.Init() // It only starts timers.
 	// By then the sender has given up, and the transaction must not stay for ever.
 	overdue := time.AfterFunc(sip.Timer_F, func() {
@@ -150,16 +162,14 @@ func (s *Stack) open(key serverKey, request *sip.Request, path Path) *Incoming {
 	})
 	transaction.OnTerminate(func(string, error) {
 		overdue.Stop()
-		s.mu.Lock()
-		delete(s.servers, key)
-		s.mu.Unlock()
+		s.forget(incoming)
 		if !incoming.answered.Swap(true) {
-			s.unanswered.Done()
+			s.settle(incoming)
 		}
 	})
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.servers[key] = transaction
+	s.servers[key] = incoming
 	return incoming
 }
 
@@ -181,6 +191,8 @@ func (s *Stack) turnAway(request *sip.Request, path Path, why *alert.Refusal) {
 			status, phrase = sip.StatusForbidden, "Forbidden"
 		case alert.TooLarge:
 			status, phrase = sip.StatusRequestEntityTooLarge, "Request Entity Too Large"
+		case alert.Overloaded:
+			status, phrase = sip.StatusInternalServerError, "Server Internal Error"
 		}
 		s.answerStatelessly(request, path, status, phrase, why.Error())
 	}
@@ -193,6 +205,9 @@ func (s *Stack) answerStatelessly(request *sip.Request, path Path, status int, p
 	noteSource(request, path)
 	response := sip.NewResponseFromRequest(request, status, phrase, nil)
 	response.AppendHeader(sip.NewHeader("Warning", `399 iwf "`+warning+`"`))
+	if status == sip.StatusInternalServerError {
+		response.AppendHeader(sip.NewHeader("Retry-After", "1"))
+	}
 	if err := path.answering(request.Via()).WriteMsg(response); err != nil {
 		s.log.Warn().Err(err).Stringer("peer", path.peer()).Int("status", status).Msg("could not send a SIP response")
 	}

@@ -58,6 +58,7 @@ type Config struct {
 // Stack is a set of listening sockets, with the connections and transactions on them.
 type Stack struct {
 	config   Config
+	limits   limits
 	log      zerolog.Logger
 	sipgoLog *slog.Logger
 	address  netip.AddrPort
@@ -74,11 +75,13 @@ type Stack struct {
 	dials      singleflight.Group
 	// sources maps a peer's address to ours on the way to it.
 	sources sync.Map
+	seats   seats
 
 	// mu is never held across a call into a transaction.
 	mu           sync.Mutex
 	closing      bool
-	servers      map[serverKey]*sip.ServerTx
+	load         load
+	servers      map[serverKey]*Incoming
 	clients      map[string]*sip.ClientTx
 	streams      map[*stream]struct{}
 	dialled      map[Destination]*stream
@@ -94,9 +97,9 @@ func New(config Config) (*Stack, error) {
 	}
 	log := RateLimited(config.Log)
 	s := &Stack{
-		config: config, log: log, sipgoLog: slog.New(sipgoHandler{log}),
-		address: addressOf(tcp.Addr()), udp: udp, tcp: tcp,
-		servers: map[serverKey]*sip.ServerTx{}, clients: map[string]*sip.ClientTx{},
+		config: config, limits: defaultLimits, log: log, sipgoLog: slog.New(sipgoHandler{log}),
+		address: addressOf(tcp.Addr()), udp: udp, tcp: tcp, seats: seats{bySocket: map[*net.TCPConn]seat{}},
+		servers: map[serverKey]*Incoming{}, clients: map[string]*sip.ClientTx{},
 		streams: map[*stream]struct{}{}, dialled: map[Destination]*stream{}, retired: map[*stream]struct{}{},
 		closedByPeer: map[Destination]bool{},
 	}
@@ -137,7 +140,7 @@ func bind(address string) (*net.UDPConn, *net.TCPListener, error) {
 // Start begins to read.
 func (s *Stack) Start() {
 	s.goroutines.Go(s.readDatagrams)
-	s.goroutines.Go(func() { s.accept(s.tcp, func(conn net.Conn) { s.adopt(conn, nil) }) })
+	s.goroutines.Go(func() { s.accept(s.tcp, func(socket *net.TCPConn) { s.adopt(socket, nil) }) })
 	if s.secure != nil {
 		s.goroutines.Go(func() { s.accept(s.secure, s.adoptTLS) })
 	}
@@ -175,8 +178,8 @@ func (s *Stack) Close() error {
 }
 
 func (s *Stack) terminateAll() {
-	for _, transaction := range snapshot(s, s.servers) {
-		transaction.Terminate()
+	for _, incoming := range snapshot(s, s.servers) {
+		incoming.transaction.Terminate()
 	}
 	for _, transaction := range snapshot(s, s.clients) {
 		transaction.Terminate()

@@ -14,6 +14,8 @@ import (
 	"time"
 
 	"github.com/emiago/sipgo/sip"
+
+	"github.com/lmr-iwf/iwf/alert"
 )
 
 const (
@@ -25,6 +27,7 @@ const (
 
 var (
 	errPeerClosed = errors.New("the peer closed the connection")
+	errStranger   = errors.New("the address is not trusted")
 	errDropped    = errors.New("the connection was dropped for want of answers")
 )
 
@@ -36,7 +39,9 @@ type stream struct {
 	remote netip.AddrPort
 	// dialled is nil for a connection that was accepted.
 	dialled *Destination
-	wake    chan struct{}
+	// stranger is set on one that was accepted from an address that is not trusted.
+	stranger bool
+	wake     chan struct{}
 	// lost is closed, with cause set, when nothing more will be read.
 	lost  chan struct{}
 	cause error
@@ -54,27 +59,13 @@ type stream struct {
 	linger *time.Timer
 }
 
-func (s *Stack) accept(listener *net.TCPListener, serve func(net.Conn)) {
-	for {
-		conn, err := listener.Accept()
-		if err == nil {
-			serve(conn)
-			continue
-		}
-		if s.lifetime.Err() != nil {
-			return
-		}
-		s.pause(err, "tcp")
-	}
-}
-
 // adopt starts to serve a connection. It returns nil if the stack has closed.
 func (s *Stack) adopt(conn net.Conn, dialled *Destination) *stream {
 	c := &stream{
 		stack: s, conn: conn, remote: addressOf(conn.RemoteAddr()), dialled: dialled,
 		wake: make(chan struct{}, 1), lost: make(chan struct{}), backlog: new(bytes.Buffer), users: 1,
 	}
-	if dialled == nil && !s.config.Trusts(c.remote.Addr()) {
+	if c.stranger = dialled == nil && !s.config.Trusts(c.remote.Addr()); c.stranger {
 		// A stranger may stay long enough to be told 403.
 		_ = conn.SetReadDeadline(time.Now().Add(s.config.Timeout))
 	}
@@ -94,7 +85,8 @@ func (s *Stack) adopt(conn net.Conn, dialled *Destination) *stream {
 }
 
 func (c *stream) read() {
-	err := c.readFrames()
+	err := errors.New("reading the connection met an internal error")
+	c.stack.survive(c, func() { err = c.readFrames() })
 	c.mu.Lock()
 	if c.cause = err; c.aborted != nil && !IsTLSRefusal(err) {
 		c.cause = c.aborted
@@ -112,9 +104,13 @@ func (c *stream) read() {
 
 func (c *stream) readFrames() error {
 	frames := frameReader{input: bufio.NewReaderSize(c.conn, 16<<10), ping: c.pong}
+	if !c.stranger {
+		frames.underway = c.timeMessage
+	}
 	for inJunk := false; ; {
 		frame, err := frames.next()
-		if _, isResponse := frame.message.(*sip.Response); isResponse {
+		_, isResponse := frame.message.(*sip.Response)
+		if isResponse {
 			c.mu.Lock()
 			c.lastResponse = time.Now()
 			c.mu.Unlock()
@@ -122,16 +118,32 @@ func (c *stream) readFrames() error {
 		switch {
 		case errors.Is(err, io.EOF):
 			return errPeerClosed
+		case errors.Is(err, os.ErrDeadlineExceeded) && !c.stranger:
+			c.stack.turnAway(nil, c, alert.Refuse(alert.Malformed, "a message was still incomplete at the limit of %s", c.stack.limits.messageTime))
+			return err
 		case err != nil:
 			return err
 		case frame.message != nil || !inJunk: // A run of lines that are not SIP is reported once.
-			c.stack.receive(frame, c)
+			c.stack.survive(c, func() { c.stack.receive(frame, c) })
 		}
-		if frame.last {
+		switch {
+		case frame.last:
 			return errors.New(frame.flaw.Detail)
+		case c.stranger && (!isResponse || frame.flaw != nil):
+			return errStranger // One refusal is all that it gets.
 		}
 		inJunk = frame.message == nil
 	}
+}
+
+// timeMessage lets a connection be idle for ever, but not half-way through a message.
+func (c *stream) timeMessage(underway bool) {
+	var deadline time.Time
+	if underway {
+		deadline = time.Now().Add(c.stack.limits.messageTime)
+		c.stack.seats.use(c.socket())
+	}
+	_ = c.conn.SetReadDeadline(deadline) // It fails only if the next read will.
 }
 
 func (c *stream) pong() {
@@ -183,6 +195,7 @@ func (c *stream) write() {
 		}
 	}
 	_ = c.conn.Close()
+	c.stack.seats.leave(c.socket())
 
 	c.stack.mu.Lock()
 	defer c.stack.mu.Unlock()

@@ -39,15 +39,19 @@ func (s *Stack) clientTLS(name string) *tls.Config {
 }
 
 // adoptTLS shakes hands in a goroutine of its own, so a slow peer holds nobody up.
-func (s *Stack) adoptTLS(conn net.Conn) {
+func (s *Stack) adoptTLS(socket *net.TCPConn) {
 	s.goroutines.Go(func() {
 		ctx, cancel := context.WithTimeout(s.lifetime, s.config.Timeout)
 		defer cancel()
-		switch secured, err := handshake(ctx, tls.Server(conn, s.config.TLS)); {
-		case err == nil:
+		secured, err := handshake(ctx, tls.Server(socket, s.config.TLS))
+		if err == nil {
 			s.adopt(secured, nil)
-		case s.lifetime.Err() == nil && !errors.Is(err, io.EOF): // A health check connects and says nothing.
-			s.config.Refused(alert.Refuse(alert.NotAuthorized, "SIP from %s: %v", addressOf(conn.RemoteAddr()), err))
+			return
+		}
+		s.seats.leave(socket)
+		// A health check connects and says nothing, and one that was closed to make room has been reported.
+		if s.lifetime.Err() == nil && !errors.Is(err, io.EOF) && !errors.Is(err, net.ErrClosed) {
+			s.config.Refused(alert.Refuse(alert.NotAuthorized, "SIP from %s: %v", addressOf(socket.RemoteAddr()), err))
 		}
 	})
 }

@@ -8,6 +8,9 @@ import (
 	"time"
 
 	"github.com/emiago/sipgo/sip"
+	"golang.org/x/time/rate"
+
+	"github.com/lmr-iwf/iwf/alert"
 )
 
 // receiveBuffer holds a burst of some thousand alerts, if the system allows that much.
@@ -17,6 +20,8 @@ func (s *Stack) readDatagrams() {
 	buffer := make([]byte, maxSize)
 	var datagram bytes.Reader
 	frames := frameReader{input: bufio.NewReader(&datagram), datagram: true}
+	strangers := rate.NewLimiter(rate.Limit(s.limits.strangerDatagrams), s.limits.strangerDatagrams)
+	tooMany := alert.Refuse(alert.NotAuthorized, "SIP from untrusted addresses is over the limit of %d datagrams a second, and gets no answer", s.limits.strangerDatagrams)
 	for {
 		size, source, err := s.udp.ReadFromUDPAddrPort(buffer)
 		if s.lifetime.Err() != nil {
@@ -26,11 +31,19 @@ func (s *Stack) readDatagrams() {
 			s.pause(err, "udp")
 			continue
 		}
+		path := datagramPath{s, unmap(source)}
+		// Trusted peers share this socket, so a stranger's flood is dropped before it costs any parsing.
+		if !s.config.Trusts(path.remote.Addr()) && !bytes.HasPrefix(buffer[:size], []byte("SIP/2.0 ")) && !strangers.Allow() {
+			s.config.Refused(tooMany)
+			continue
+		}
 		datagram.Reset(buffer[:size])
 		frames.input.Reset(&datagram)
-		if frame, err := frames.next(); err == nil {
-			s.receive(frame, datagramPath{s, unmap(source)})
-		}
+		s.survive(path, func() {
+			if frame, err := frames.next(); err == nil {
+				s.receive(frame, path)
+			}
+		})
 	}
 }
 
