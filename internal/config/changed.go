@@ -1,14 +1,22 @@
 package config
 
 import (
+	"maps"
 	"reflect"
+	"slices"
 	"strings"
 )
 
 // NeedingRestart lists the keys whose values differ from those of a running gateway,
-// but for the ones that a reload applies: the mapping and log.level.
+// but for the ones that a reload applies: log.level, and the mapping without its dmr sections.
 func (c *Config) NeedingRestart(running *Config) []string {
-	return schema.differences(reflect.ValueOf(*running), reflect.ValueOf(*c))
+	keys := schema.differences(reflect.ValueOf(*running), reflect.ValueOf(*c))
+	for _, system := range slices.Sorted(maps.Keys(c.DMR)) {
+		if !reflect.DeepEqual(c.DMR[system], running.DMR[system]) {
+			keys = append(keys, dmrKey+" of "+system)
+		}
+	}
+	return keys
 }
 
 func (s setting) differences(before, after reflect.Value) []string {

@@ -37,6 +37,8 @@ type Config struct {
 
 	// Table is built from Mapping by Load and Parse.
 	Table *mapping.Table
+	// DMR holds the dmr section of each system that has one, by the system's name.
+	DMR map[string]DMR
 	// Warnings lists what is allowed but probably not meant, each as "place: cause".
 	Warnings []string
 }

@@ -86,6 +86,11 @@ func (l *loader) item(s setting, node *yaml.Node) any {
 	if s.isList() {
 		values["place"] = place
 	}
+	for _, child := range s.children {
+		if text := child.tag("default"); s.isOptional() && text != "" && values[child.name] == nil {
+			values[child.name] = l.value(child, text, place)
+		}
+	}
 	return values
 }
 

@@ -35,6 +35,7 @@ func Parse(name string, text []byte, env []string) (*Config, error) {
 	config := l.unmarshal()
 	l.checkSettings(config)
 	l.checkNATS(config, env)
+	l.readDMR(config)
 	l.buildTable(config)
 	if len(l.problems) > 0 {
 		l.problems.Sort()

@@ -3,6 +3,8 @@ package config
 import (
 	"reflect"
 	"strings"
+
+	"github.com/lmr-iwf/iwf/mapping"
 )
 
 const envPrefix = "IWF_"
@@ -20,7 +22,7 @@ type setting struct {
 var schema = setting{children: settingsOf(reflect.TypeFor[Config](), "")}
 
 func settingsOf(section reflect.Type, prefix string) []setting {
-	if section.Kind() == reflect.Slice {
+	if section.Kind() == reflect.Slice || section.Kind() == reflect.Pointer {
 		section = section.Elem()
 	}
 	if section.Kind() != reflect.Struct {
@@ -33,8 +35,14 @@ func settingsOf(section reflect.Type, prefix string) []setting {
 			settings = append(settings, setting{key: key, name: name, field: field, children: settingsOf(field.Type, key+".")})
 		}
 	}
+	if section == reflect.TypeFor[mapping.SystemRow]() {
+		settings = append(settings, settingsOf(reflect.TypeFor[adapterKeys](), prefix)...)
+	}
 	return settings
 }
+
+// isOptional reports whether a section counts, and has its defaults, only where it is written.
+func (s setting) isOptional() bool { return s.field.Type.Kind() == reflect.Pointer }
 
 func (s setting) isList() bool { return s.field.Type != nil && s.field.Type.Kind() == reflect.Slice }
 

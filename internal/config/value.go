@@ -99,6 +99,7 @@ var textChecks = map[string]func(text, folder string) (string, error){
 	"host":              checkHost,
 	"advertised":        checkAdvertised,
 	"dns_server":        checkDNSServer,
+	"peer":              checkPeer,
 	"node":              checkNode,
 	"variable":          checkVariable,
 	"resource_priority": checkResourcePriority,
