@@ -138,9 +138,9 @@ func (b *tab) press(keys string) {
 	b.do(chromedp.KeyEvent(keys))
 }
 
-func (b *tab) eval(format string, args ...any) string {
+func (b *tab) eval(expression string) string {
 	b.t.Helper()
-	return perform(b, chromedp.Evaluate[string]("String("+fmt.Sprintf(format, args...)+")"))
+	return perform(b, chromedp.Evaluate[string]("String("+expression+")"))
 }
 
 // await waits for an expression's value to hold all the texts. The page does the polling, which costs far less.

@@ -147,11 +147,10 @@ func consoleCancelsByKeyboard(browser context.Context, t *testing.T) {
 	r.serverGets(mcside.Alert)
 	b := openTab(browser, t, r.http)
 	b.shows(card(id))
-	arrives := func(unit string) string {
+	arrives := func(unit string) {
 		other := r.radioAlerts(unit, fireOps, nil)
 		r.serverGets(mcside.Alert)
 		b.shows(card(other))
-		return other
 	}
 
 	b.press(strings.Repeat(kb.Tab, 5))
