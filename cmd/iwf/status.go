@@ -123,6 +123,10 @@ func linkRows(s api.Status) [][]string {
 		for _, peer := range link.Peers {
 			rows = append(rows, []string{"  " + peer.Name, shown(peer.State), " ", " ", " ", peer.Detail})
 		}
+		if t := link.Traffic; t != nil {
+			counts := fmt.Sprintf("%d alarms, %d ignored, %d damaged, %d unauthenticated", t.Alarms, t.Ignored, t.Damaged, t.Unauthenticated)
+			rows = append(rows, []string{"  datagrams", " ", " ", " ", " ", counts})
+		}
 	}
 	return rows
 }

@@ -78,6 +78,16 @@ type Link struct {
 	Waiting              int     `json:"waiting"`
 	OldestWaitingSeconds float64 `json:"oldest_waiting_seconds"`
 	Peers                []Peer  `json:"peers"`
+	// Traffic is set on the link of a DMR system.
+	Traffic *Traffic `json:"traffic,omitempty"`
+}
+
+// Traffic counts the datagrams that a DMR system's address has received since this node became active.
+type Traffic struct {
+	Alarms          uint64 `json:"alarms"`
+	Ignored         uint64 `json:"ignored"`
+	Damaged         uint64 `json:"damaged"`
+	Unauthenticated uint64 `json:"unauthenticated"`
 }
 
 // Peer is one part of a link: a SIP hop, the registration, a repeater or an interface.

@@ -132,6 +132,10 @@ func (n *node) find(ctx context.Context, q question) (finding, error) {
 	case q.Cancel != nil && found.Alert != nil:
 		found.Failure, err = n.cancel(ctx, q.AlertID, *q.Cancel)
 	}
+	n.markSilentCancels(found.Alert)
+	for i := range found.Page.Alerts {
+		n.markSilentCancels(&found.Page.Alerts[i])
+	}
 	if q.Record && err == nil {
 		n.bringHistoryUpToDate(ctx)
 	}

@@ -26,19 +26,28 @@ func (n *node) systems() []string {
 }
 
 func (n *node) startLMR(active *teardown) error {
+	systems := slices.DeleteFunc(n.systems(), n.isDMR)
 	// On an external server, a system that is unknown here may be another gateway's.
-	n.lmr = lmradapter.NewNATS(n.bus.Conn(), lmradapter.NATSConfig{Systems: n.systems(), AnswerUnknown: n.bus.Embedded()})
-	err := n.lmr.Start(lmradapter.Gateway{
+	n.lmr = lmradapter.NewNATS(n.bus.Conn(), lmradapter.NATSConfig{Systems: systems, AnswerUnknown: n.bus.Embedded()})
+	gateway := lmradapter.Gateway{
 		Receive: n.fromLMR,
 		Refused: func(system string, refusal *alert.Refusal) { n.turnedAway(lmrLink(system), refusal) },
 		LinkChanged: func(link lmradapter.Link) {
 			n.linkChanged(lmrLink(link.System), link.Peer, link.Up, link.Detail)
 		},
-	})
-	if err == nil {
-		active.add(n.lmr.Close)
 	}
-	return err
+	if err := n.lmr.Start(gateway); err != nil {
+		return err
+	}
+	active.add(n.lmr.Close)
+	return n.startDMR(gateway, active)
+}
+
+func (n *node) adapterOf(system string) lmradapter.Adapter {
+	if adapter, found := n.dmr[system]; found {
+		return adapter
+	}
+	return n.lmr
 }
 
 func (n *node) fromLMR(m lmradapter.Up, reply func(lmradapter.Reply)) {
@@ -84,7 +93,7 @@ func lmrReply(answer core.Answer) lmradapter.Reply {
 func (n *node) sendLMR(ctx context.Context, request *core.Request) core.Outcome {
 	ctx, cancel := context.WithTimeout(ctx, lmrTimeout)
 	defer cancel()
-	reply, err := n.lmr.Send(ctx, downMessage(request))
+	reply, err := n.adapterOf(request.Place.System).Send(ctx, downMessage(request))
 	switch {
 	case err != nil && !errors.Is(err, context.Canceled) && !slices.Contains(n.systems(), request.Place.System):
 		return failed(alert.UnknownSystem, "system %s is no longer in the mapping, and does not answer", request.Place.System)

@@ -12,6 +12,7 @@ import (
 
 // observe takes each of the core's notes, on the engine's goroutine.
 func (n *node) observe(note *core.Note) {
+	n.noteSilentCancel(note)
 	n.recorder.take(note)
 	n.tellSubscribers(note)
 }

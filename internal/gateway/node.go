@@ -8,6 +8,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/lmr-iwf/iwf/internal/dmr"
 	"github.com/lmr-iwf/iwf/internal/journal"
 	"github.com/lmr-iwf/iwf/internal/lease"
 	"github.com/lmr-iwf/iwf/lmradapter"
@@ -30,6 +31,7 @@ type node struct {
 	// These are set once the node is active. offnet stays nil if the bridge is off.
 	engine atomic.Pointer[engine]
 	lmr    lmradapter.Adapter
+	dmr    map[string]*dmr.Adapter
 	offnet *offnet.Bridge
 }
 

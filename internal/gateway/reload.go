@@ -69,7 +69,7 @@ func (g *Gateway) suits(settings *config.Config) error {
 	if was, is := g.config.MC.Identity, settings.MC.Identity; was != is {
 		return fmt.Errorf("mc.identity has changed from %s to %s, and the mapping depends on it: restart the gateway", was, is)
 	}
-	var problems []error
+	problems := []error{g.keepsDMRSystems(settings)}
 	for _, group := range settings.Table.Groups() {
 		if group.PSI == "" && g.config.MC.PSI.For(group.Service) == "" && settings.MC.PSI.For(group.Service) != "" {
 			problems = append(problems, fmt.Errorf("group %s needs mc.psi.%s, which is new: restart the gateway, or give the group a psi", group.ID, group.Service))
@@ -160,7 +160,7 @@ func (n *node) serveSystems(sources []core.Source) {
 		}
 	}
 	if adapter, changeable := n.lmr.(interface{ SetSystems([]string) error }); changeable {
-		if err := adapter.SetSystems(systems); err != nil {
+		if err := adapter.SetSystems(slices.DeleteFunc(systems, n.isDMR)); err != nil {
 			n.log.Error().Err(err).Msg("cannot listen to every LMR system")
 		}
 	}

@@ -19,7 +19,7 @@ func (n *node) search(ctx context.Context, q question) (finding, error) {
 		seen, from := 0, before
 		before, found.Page.Open = 0, c.Open()
 		for serial, a := range c.Newest(from) {
-			if matches(&a) {
+			if n.markSilentCancels(&a); matches(&a) {
 				switch matching++; {
 				case q.Before != 0 && serial >= q.Before:
 				case len(found.Page.Alerts) < q.Limit:

@@ -42,6 +42,7 @@ func (n *node) status(summary core.Summary) *api.Status {
 	if trouble := n.engine.Load().storeTrouble.Load(); trouble != nil {
 		status.Store = api.Store{Detail: trouble.Detail}
 	}
+	n.addTraffic(status.Links)
 	status.History, _ = n.history.Health()
 	return status
 }

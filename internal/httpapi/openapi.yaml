@@ -280,6 +280,16 @@ components:
         waiting: {type: integer, description: The legs that still have an alert or a cancel to deliver here.}
         oldest_waiting_seconds: {type: number}
         peers: {type: array, items: {$ref: "#/components/schemas/Peer"}}
+        traffic: {$ref: "#/components/schemas/Traffic"}
+    Traffic:
+      type: object
+      description: The datagrams that a DMR system's address has received since this node became active.
+      required: [alarms, ignored, damaged, unauthenticated]
+      properties:
+        alarms: {type: integer, description: "Radios' alarms, with their retries and copies."}
+        ignored: {type: integer, description: "Sound traffic of other kinds, such as voice."}
+        damaged: {type: integer}
+        unauthenticated: {type: integer, description: "Failed logins, and whatever else came from no repeater's address."}
     Peer:
       type: object
       required: [name, state, since]

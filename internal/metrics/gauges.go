@@ -57,6 +57,21 @@ func (state gauges) Collect(out chan<- prometheus.Metric) {
 		if !link.LastHeard.IsZero() {
 			gauge("iwf_link_last_heard_timestamp_seconds", "When a link last brought a message or an answer.", float64(link.LastHeard.Unix()), labels)
 		}
+		if link.Traffic != nil {
+			collectDMR(out, link)
+		}
+	}
+}
+
+func collectDMR(out chan<- prometheus.Metric, link api.Link) {
+	labels, t := prometheus.Labels{"link": link.Link}, link.Traffic
+	datagrams := prometheus.NewDesc("iwf_dmr_datagrams_total", "What a DMR system's address has received.", []string{"kind"}, labels)
+	for kind, count := range map[string]uint64{"alarm": t.Alarms, "ignored": t.Ignored, "damaged": t.Damaged, "unauthenticated": t.Unauthenticated} {
+		out <- prometheus.MustNewConstMetric(datagrams, prometheus.CounterValue, float64(count), kind)
+	}
+	up := prometheus.NewDesc("iwf_dmr_repeater_up", "Whether a repeater that has connected still is.", []string{"repeater"}, labels)
+	for _, peer := range link.Peers {
+		out <- prometheus.MustNewConstMetric(up, prometheus.GaugeValue, number(peer.State == api.Up), peer.Name)
 	}
 }
 

@@ -1,5 +1,6 @@
 // Package metrics counts what the gateway does, for Prometheus. Every label's values
-// come from the code or from the mapping's systems, never from a peer.
+// come from the code or from the mapping's systems, except for the IDs of DMR repeaters
+// that have shown the password, of which a link lists a limited number.
 package metrics
 
 import (

@@ -21,7 +21,10 @@ func active() *metrics.Metrics {
 	m := metrics.New(func() metrics.State {
 		return metrics.State{Status: &api.Status{
 			Affiliations: map[string]int{"refused": 0},
-			Links:        []api.Link{{Link: "mc", State: api.Down, LastHeard: time.Unix(5, 0), Waiting: 2, OldestWaitingSeconds: 7.5}},
+			Links: []api.Link{
+				{Link: "mc", State: api.Down, LastHeard: time.Unix(5, 0), Waiting: 2, OldestWaitingSeconds: 7.5},
+				{Link: "lmr/hill", Peers: []api.Peer{{Name: "repeater 7", State: api.Down}}, Traffic: &api.Traffic{Damaged: 3}},
+			},
 		}}
 	})
 	m.AddLink("mc")
@@ -83,6 +86,8 @@ func TestNotesAreCounted(t *testing.T) {
 		`iwf_delivery_latency_seconds_count{link="mc",request="alert"} 1`,
 		`iwf_refusals_total{link="mc",reason="unknown_group"} 1`,
 		`iwf_link_up{link="mc"} 0`,
+		`iwf_dmr_datagrams_total{kind="damaged",link="lmr/hill"} 3`,
+		`iwf_dmr_repeater_up{link="lmr/hill",repeater="repeater 7"} 0`,
 		`iwf_oldest_undelivered_seconds{link="mc"} 7.5`,
 	} {
 		assert.Contains(t, page, line+"\n")

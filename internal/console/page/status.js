@@ -43,7 +43,8 @@ function linkRow(link, { affiliations }) {
     h("p.quiet", link.last_heard ? ["Last heard ", age(link.last_heard), " ago"] : "Not heard from yet"),
     link.state === "down" && link.peers.every((peer) => peer.state !== "down") && h("p.reason", link.detail),
     link.waiting > 0 && h("p.hint", `${count(link.waiting, "message")} waiting, the oldest for `, age(oldest)),
-    link.peers.filter((peer) => link.peers.length > 1 || peer.state === "down").map(peerLine),
+    link.peers.filter((peer) => link.peers.length > 1 || link.traffic || peer.state === "down").map(peerLine),
+    link.traffic && h("p.quiet", "Datagrams: ", dotted(Object.entries(link.traffic).map(([kind, n]) => `${spaced(kind)} ${number(n)}`))),
     affiliated.length > 0 && h("p.quiet", "Affiliations: ", dotted(affiliated.map(([state, n]) => `${number(n)} ${spaced(state)}`))));
 }
 

@@ -19,7 +19,9 @@ function step(event) {
     case "cancelled": return { ...inward(`Cancelled by ${event.operator || event.by}`, event.note), tone: "main" };
     case "sent": return { from: gateway, to: link, text: capital(request), notes: [place(event)] };
     // Multicast is not answered, so there is no message to draw.
-    case "delivered": return link === "offnet" ? undefined : { ...inward(`${capital(request)} accepted`, took), tone: "reply" };
+    case "delivered":
+      if (event.note) return at(`${capital(request)} not signalled`, event.note);
+      return link === "offnet" ? undefined : { ...inward(`${capital(request)} accepted`, took), tone: "reply" };
     case "receipt": return { ...inward(`Receipt for the ${request}`), tone: "reply" };
     case "acknowledged": return { ...inward("Acknowledged", `by ${event.by}`), tone: "reply" };
     case "refused": return { ...inward(`${capital(request)} refused`, why(event)), tone: "bad" };
