@@ -64,6 +64,7 @@ mapping:
       user_template: "sip:{unit}@lmr.example.org"   # the MC ID of a radio with no row
       gateway_unit: "9999"        # shown on radios for MC users with no row
       fallback_group: "101"       # for alerts with no talkgroup, or an unmapped one
+    # - {name: hill, type: dmr, dmr: {listen: "127.0.0.1:62031", password_file: dmr-password}}   # see docs/dmr.md
 
   # Other keys: organization, emergency_group, allow_alert, allow_cancel.
   users:

@@ -66,7 +66,7 @@ func (state gauges) Collect(out chan<- prometheus.Metric) {
 func collectDMR(out chan<- prometheus.Metric, link api.Link) {
 	labels, t := prometheus.Labels{"link": link.Link}, link.Traffic
 	datagrams := prometheus.NewDesc("iwf_dmr_datagrams_total", "What a DMR system's address has received.", []string{"kind"}, labels)
-	for kind, count := range map[string]uint64{"alarm": t.Alarms, "ignored": t.Ignored, "damaged": t.Damaged, "unauthenticated": t.Unauthenticated} {
+	for kind, count := range map[string]uint64{"alarms": t.Alarms, "ignored": t.Ignored, "damaged": t.Damaged, "unauthenticated": t.Unauthenticated} {
 		out <- prometheus.MustNewConstMetric(datagrams, prometheus.CounterValue, float64(count), kind)
 	}
 	up := prometheus.NewDesc("iwf_dmr_repeater_up", "Whether a repeater that has connected still is.", []string{"repeater"}, labels)
