@@ -37,7 +37,7 @@ gateway's memory and CPU time, counted until it has gone quiet.
 
 With --running it loads a gateway that has the settings of --print-config. Do not use
 one that is in service: these alerts look real. There, and on an external NATS server,
-they stay open unless you give --cancel.`,
+they stay open unless you give --cancel, and a backlog stays in any case.`,
 		Example: `  iwf bench
   iwf bench --direction mc-to-lmr --count 40000 --in-flight 128 --profile profiles
   iwf bench --rate 0 --multicast --receipts --json

@@ -129,18 +129,19 @@ func (s *mcServer) takeResponse(head []byte) {
 	case bytes.HasPrefix(status, []byte("2")):
 		s.tally.reach(ticketOf(number), step)
 	default:
-		s.tally.refuse(ticketOf(number), fmt.Sprintf("%s %s", status, header(head, "\nWarning:")))
+		s.tally.refuse(ticketOf(number), strings.TrimSpace(fmt.Sprintf("%s %s", status, header(head, "\nWarning:"))))
 	}
 }
 
 func (s *mcServer) takeMessage(w *wire, head, body []byte) {
-	groupElement := "<mcptt-request-uri"
+	// From a gateway only radios' alerts count, so that an echo cannot pass for a delivery.
+	direction, groupElement := LMRToMC, "<mcptt-request-uri"
 	if s.load.Direction == Relayed {
-		groupElement = "<mcptt-calling-group-id"
+		direction, groupElement = Relayed, "<mcptt-calling-group-id"
 	}
 	seen := sighting{
 		ticket: ticket{
-			user:   userIn(element(body, "<mcptt-calling-user-id"), s.load.Direction),
+			user:   userIn(element(body, "<mcptt-calling-user-id"), direction),
 			cancel: string(element(body, "<alert-ind")) == "false",
 		},
 		group:     numberIn(element(body, groupElement), groupPrefix, groupSuffix),
