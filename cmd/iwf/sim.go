@@ -5,11 +5,13 @@ import "github.com/spf13/cobra"
 func newSimCommand() *cobra.Command {
 	return commandGroup(&cobra.Command{
 		Use:   "sim",
-		Short: "Play one side against a running gateway",
+		Short: "Play one side against a running gateway, or run scripted tests",
 		Long: `Play an LMR system, an MC server or an off-network device against a running
-gateway, ours or another's. The defaults match config.example.yaml.`,
+gateway, ours or another's. The defaults match config.example.yaml.
+"iwf sim run" plays all three from a script.`,
 		Example: `  iwf sim mc listen
   iwf sim lmr alert --lat 51.5007 --lon -0.1246
-  iwf sim offnet listen`,
-	}, newSimLMRCommand(), newSimMCCommand(), newSimOffnetCommand())
+  iwf sim offnet listen
+  iwf sim run scenarios/radio-alert.yaml`,
+	}, newSimLMRCommand(), newSimMCCommand(), newSimOffnetCommand(), newSimRunCommand())
 }

@@ -1,0 +1,150 @@
+// Package scenario reads and runs scripted integration tests, which docs/scenarios.md describes.
+//
+// [Load] checks the files against the mapping, so that a mistake is found before anything
+// is sent. [Run] sets a stage for each scenario: the simulated sides, around a gateway of
+// its own or a deployed one. What a step can say of a side is that side's vocabulary, a
+// table in the file of its name.
+package scenario
+
+import (
+	"context"
+	"fmt"
+	"time"
+
+	"github.com/lmr-iwf/iwf/alert"
+	"github.com/lmr-iwf/iwf/internal/config"
+	"github.com/lmr-iwf/iwf/mapping"
+)
+
+// Scenario is one file's steps, on one of its talkgroups.
+type Scenario struct {
+	name, file string
+	settings   *config.Config
+	// needsOwnGateway says why a deployed gateway will not do, if it will not.
+	needsOwnGateway string
+
+	system, talkgroup string
+	group             mapping.Group
+	device            alert.ID
+	organization      string
+	steps             []step
+}
+
+func (s *Scenario) title() string {
+	return fmt.Sprintf("%s [%s, talkgroup %s]", s.name, s.group.Service, s.talkgroup)
+}
+
+func (s *Scenario) bridged() bool {
+	return s.settings.Offnet.Interface != "" && s.group.Multicast.IsValid()
+}
+
+// step is an action or an expectation.
+type step struct {
+	place mapping.Place
+	// phrase is the step's key, such as "mc gets alert", and side its first word.
+	phrase string
+	side   alert.Side
+	kind   stepKind
+	// written is what the file says. want is what must be seen: a reply, a message or a state.
+	written, want fields
+	action        action
+	state         state
+	// owner is whose alert an action raises or cancels. It is empty for a cancel by a saved ID.
+	owner alert.ID
+
+	// within is 0 for the run's usual deadline.
+	within, quiet time.Duration
+	// tolerance is in metres.
+	tolerance float64
+	count     int
+	save      string
+}
+
+type stepKind int
+
+const (
+	acts stepKind = iota
+	gets
+	getsNothing
+	has
+)
+
+func (s *step) String() string {
+	if len(s.written) == 0 {
+		return s.phrase
+	}
+	return s.phrase + ": " + s.written.String()
+}
+
+// Two more who take steps, beside the three sides.
+const (
+	theGateway  alert.Side = "gateway"
+	theOperator alert.Side = "operator"
+)
+
+var vocabularies = map[alert.Side]*vocabulary{
+	alert.LMR: &lmrVocabulary, alert.MC: &mcVocabulary, alert.Offnet: &offnetVocabulary,
+	theGateway: &gatewayVocabulary, theOperator: &operatorVocabulary,
+}
+
+// vocabulary is what steps can say of one side. Its lists of names are separated by blanks.
+type vocabulary struct {
+	actions map[string]action
+	// reply names the fields of a reply, and success is the one expected if none is written.
+	reply   string
+	success fields
+	// messages names what can arrive, and messageFields their fields.
+	messages, messageFields string
+	states                  map[string]state
+	// checks holds the fields whose values are not as in commonChecks.
+	checks map[string]check
+	// scope gives the fields by which this side names the scenario's group.
+	scope func(*Scenario) fields
+}
+
+// action is something that a side does, or a fault that it suffers.
+type action struct {
+	needs, takes string
+	effect       effect
+	// instruction tells a person to do the same on a real system.
+	instruction string
+	// An action has one of these: request if the gateway replies to it.
+	request func(context.Context, *stage, fields) (reply fields, err error)
+	do      func(context.Context, *stage, fields) error
+}
+
+type effect int
+
+const (
+	raisesAlert effect = iota + 1
+	cancelsAlert
+	changesGroup
+	restartsGateway
+)
+
+// state is something that a side holds, such as its open alerts.
+type state struct {
+	fields string
+	list   func(context.Context, *stage) ([]fields, error)
+}
+
+// always makes an action of what cannot fail.
+func always(do func(*stage, fields)) func(context.Context, *stage, fields) error {
+	return func(_ context.Context, s *stage, f fields) error {
+		do(s, f)
+		return nil
+	}
+}
+
+// held makes a state of what a simulator holds.
+func held(names string, list func(*stage) []fields) state {
+	return state{names, func(_ context.Context, s *stage) ([]fields, error) { return list(s), nil }}
+}
+
+func describeAll[T any](items []T, describe func(T) fields) []fields {
+	described := make([]fields, len(items))
+	for i, item := range items {
+		described[i] = describe(item)
+	}
+	return described
+}
