@@ -126,7 +126,7 @@ func (n *NATS) subscribe(systems []string, subjects map[string]string) error {
 		if system != "" {
 			handler = n.receiver(system)
 		}
-		subscription, err := n.conn.Subscribe(subject, n.untilClosed(handler))
+		subscription, err := n.conn.Subscribe(subject, func(message *nats.Msg) { n.unlessClosed(func() { handler(message) }) })
 		if err == nil {
 			n.subscriptions[system] = subscription
 			err = subscription.SetPendingLimits(maxQueuedMessages, maxQueuedBytes)

@@ -1,6 +1,7 @@
 package lmradapter
 
 import (
+	"cmp"
 	"encoding/json"
 	"slices"
 	"strings"
@@ -8,32 +9,34 @@ import (
 	"github.com/nats-io/nats.go"
 
 	"github.com/lmr-iwf/iwf/alert"
+	"github.com/lmr-iwf/iwf/internal/rescue"
 )
 
 // receiver handles one system's messages. The client calls it for one at a time, in wire order.
 func (n *NATS) receiver(system string) nats.MsgHandler {
-	reported := 0
+	reported, shares := 0, newShares(n, system)
 	return func(message *nats.Msg) {
 		// A drop happens only behind a full queue, so a later call always sees it.
 		if dropped, _ := message.Sub.Dropped(); dropped > reported {
 			n.gateway.Refused(system, alert.Refuse(alert.Overloaded, "%d messages were dropped unanswered from a full queue", dropped-reported))
 			reported = dropped
 		}
-		up, refusal := decodeUp(system, message.Data)
-		if refusal != nil {
-			n.refuse(system, message, refusal)
-			return
-		}
-		inbox := message.Reply // Not the message, which would be kept until the reply.
-		n.gateway.Receive(up, func(reply Reply) { n.reply(inbox, reply) })
+		var refusal *alert.Refusal
+		failure := rescue.Run(func() { refusal = shares.take(message.Data, message.Reply) })
+		n.refuse(system, message.Reply, cmp.Or(failure, refusal))
 	}
+}
+
+// pass hands a message to the gateway.
+func (n *NATS) pass(up Up, inbox string) {
+	n.refuse(up.System, inbox, rescue.Run(func() { n.gateway.Receive(up, func(reply Reply) { n.reply(inbox, reply) }) }))
 }
 
 // answerUnknown hears every system, and leaves the known ones to their receivers.
 func (n *NATS) answerUnknown(message *nats.Msg) {
 	system := strings.TrimSuffix(strings.TrimPrefix(message.Subject, "lmr."), ".up")
 	if !slices.Contains(n.systems(), system) {
-		n.refuse("", message, alert.Refuse(alert.UnknownSystem, "the mapping has no system %.40q", system))
+		n.refuse("", message.Reply, alert.Refuse(alert.UnknownSystem, "the mapping has no system %.40q", system))
 	}
 }
 
@@ -43,19 +46,24 @@ func (n *NATS) systems() []string {
 	return n.config.Systems
 }
 
-func (n *NATS) untilClosed(handler nats.MsgHandler) nats.MsgHandler {
-	return func(message *nats.Msg) {
-		n.calls.RLock()
-		defer n.calls.RUnlock()
-		if !n.isClosed() {
-			handler(message)
-		}
+func (n *NATS) unlessClosed(work func()) {
+	n.calls.RLock()
+	defer n.calls.RUnlock()
+	if !n.isClosed() {
+		work()
 	}
 }
 
-func (n *NATS) refuse(system string, message *nats.Msg, refusal *alert.Refusal) {
-	n.gateway.Refused(system, refusal)
-	n.reply(message.Reply, Reply{Status: Rejected, Reason: refusal.Reason, Detail: refusal.Detail})
+// refuse reports a refusal, unless it is nil, and tells the sender.
+func (n *NATS) refuse(system, inbox string, refusal *alert.Refusal) {
+	if refusal != nil {
+		n.gateway.Refused(system, refusal)
+		n.reject(inbox, refusal)
+	}
+}
+
+func (n *NATS) reject(inbox string, refusal *alert.Refusal) {
+	n.reply(inbox, Reply{Status: Rejected, Reason: refusal.Reason, Detail: refusal.Detail})
 }
 
 // reply answers a request. The sender chooses the subject, so those of the server's

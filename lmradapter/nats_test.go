@@ -67,6 +67,9 @@ func startRig(t *testing.T, config NATSConfig) *rig {
 	r.adapter = NewNATS(r.conn, config)
 	require.NoError(t, r.adapter.Start(Gateway{
 		Receive: func(message Up, reply func(Reply)) {
+			if message.Cause == "bug" {
+				panic("a bug")
+			}
 			if message.System == "stuck" {
 				select {
 				case <-r.unblock:
@@ -129,6 +132,13 @@ func TestBadInputIsRejectedAndReported(t *testing.T) {
 	assert.Empty(t, rig.received)
 }
 
+func TestAPanicCostsOneMessage(t *testing.T) {
+	rig := startRig(t, NATSConfig{Systems: []string{"county"}})
+	assert.Contains(t, rig.request(t, "county", `{"type":"alert","unit":"1001","cause":"bug"}`), `"reason":"overloaded"`)
+	assert.Regexp(t, "^county overloaded: internal error at nats_test.go.*a bug", next(t, rig.refused))
+	assert.JSONEq(t, accepted, rig.request(t, "county", someAlert))
+}
+
 func TestRepliesDoNotGoToReservedSubjects(t *testing.T) {
 	rig := startRig(t, NATSConfig{Systems: []string{"county"}})
 	replies := make(chan *nats.Msg, 3)
@@ -158,8 +168,8 @@ func TestSetSystems(t *testing.T) {
 func TestAFloodStarvesNoOtherSystemAndItsDropsAreReported(t *testing.T) {
 	rig := startRig(t, NATSConfig{Systems: []string{"county", "stuck"}, AnswerUnknown: true})
 	const flood = 300 // 18 MB
-	for range flood {
-		require.NoError(t, rig.systems.Publish("lmr.stuck.up", []byte(someAlert+strings.Repeat(" ", 60_000))))
+	for unit := range flood {
+		require.NoError(t, rig.systems.Publish("lmr.stuck.up", fmt.Appendf(nil, `{"type":"alert","unit":%d}%60000s`, unit, "")))
 	}
 	assert.JSONEq(t, accepted, rig.request(t, "county", someAlert))
 	assert.Equal(t, "county", next(t, rig.received).System)

@@ -1,0 +1,125 @@
+package lmradapter
+
+import (
+	"slices"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/lmr-iwf/iwf/alert"
+)
+
+const (
+	// A radio's first radioShare messages in a sharePeriod go straight on. No air
+	// interface carries so many, so the rest come from something that is stuck.
+	radioShare  = 100
+	sharePeriod = 100 * time.Millisecond
+	// maxHeld is how many unlike messages of one radio wait for the period's end.
+	maxHeld = 200
+	// maxKnown is how many held messages are known by their bytes.
+	maxKnown = 64
+)
+
+// shares keeps one radio from crowding out the others of its system. What it sends beyond
+// its share waits, in order, and a message takes the place of an earlier one like it.
+// So the last alert and the last cancel are never lost, nor which of them came last.
+type shares struct {
+	adapter *NATS
+	system  string
+
+	// mu is held while messages are passed on, which keeps their order.
+	mu sync.Mutex
+	// used and backlogs are by radio, and are emptied at the end of each period.
+	used     map[string]int
+	backlogs map[string]*backlog
+	// known spares a stuck radio's repeats the decoding, which is slower than it can publish.
+	known map[string]Up
+}
+
+type backlog struct {
+	held    []heldMessage
+	dropped int
+}
+
+type heldMessage struct {
+	Up
+	inbox string
+}
+
+func newShares(adapter *NATS, system string) *shares {
+	return &shares{adapter: adapter, system: system, used: map[string]int{}, backlogs: map[string]*backlog{}, known: map[string]Up{}}
+}
+
+func (s *shares) take(data []byte, inbox string) *alert.Refusal {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	up, known := s.known[string(data)]
+	if !known {
+		var refusal *alert.Refusal
+		if up, refusal = decodeUp(s.system, data); refusal != nil {
+			return refusal
+		}
+	}
+	radio := strings.ToUpper(strings.TrimLeft(up.Unit, "0")) // However it is spelt.
+	if len(s.used) == 0 {
+		time.AfterFunc(sharePeriod, func() { s.adapter.unlessClosed(s.endPeriod) })
+	}
+	if s.used[radio]++; s.used[radio] <= radioShare || up.Unit == "" {
+		s.adapter.pass(up, inbox)
+		return nil
+	}
+	if !known && len(s.known) < maxKnown {
+		s.known[string(data)] = up
+	}
+	s.hold(radio, heldMessage{up, inbox})
+	return nil
+}
+
+func (s *shares) hold(radio string, message heldMessage) {
+	b := s.backlogs[radio]
+	if b == nil {
+		b = new(backlog)
+		s.backlogs[radio] = b
+	}
+	loser := slices.IndexFunc(b.held, func(earlier heldMessage) bool { return replaces(message.Up, earlier.Up) })
+	if loser < 0 && len(b.held) >= maxHeld {
+		loser = max(0, slices.IndexFunc(b.held, func(earlier heldMessage) bool { return earlier.Type != TypeCancel }))
+	}
+	if loser >= 0 {
+		if inbox := b.held[loser].inbox; inbox != "" {
+			s.adapter.reject(inbox, overShare(message.Unit, 1))
+		}
+		b.held = slices.Delete(b.held, loser, loser+1)
+		b.dropped++
+	}
+	b.held = append(b.held, message)
+}
+
+// replaces reports whether a radio's later message leaves nothing for an earlier one to say.
+func replaces(later, earlier Up) bool {
+	if later.Location == nil && earlier.Location != nil || later.Cause == "" && earlier.Cause != "" {
+		return false
+	}
+	earlier.Unit, earlier.Location, earlier.Cause, earlier.SDP = later.Unit, later.Location, later.Cause, later.SDP
+	return earlier == later
+}
+
+func (s *shares) endPeriod() {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	for _, b := range s.backlogs {
+		if b.dropped > 0 {
+			s.adapter.gateway.Refused(s.system, overShare(b.held[0].Unit, b.dropped))
+		}
+		for _, message := range b.held {
+			s.adapter.pass(message.Up, message.inbox)
+		}
+	}
+	clear(s.used)
+	clear(s.backlogs)
+	clear(s.known)
+}
+
+func overShare(unit string, dropped int) *alert.Refusal {
+	return alert.Refuse(alert.Overloaded, "unit %q is over the limit of %d messages in %s: %d gave way to later ones", unit, radioShare, sharePeriod, dropped)
+}

@@ -1,0 +1,72 @@
+package lmradapter
+
+import (
+	"fmt"
+	"slices"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/lmr-iwf/iwf/alert"
+)
+
+// afterTheShare has unit 1001 use up its share and then takes the messages. It returns those
+// of them that were passed on at once and at the end of the period, and what was reported.
+func afterTheShare(t *testing.T, messages ...string) (atOnce, later []Up, reported []string) {
+	synctest.Test(t, func(t *testing.T) {
+		adapter := NewNATS(nil, NATSConfig{})
+		adapter.gateway = Gateway{
+			Receive: func(up Up, _ func(Reply)) { later = append(later, up) },
+			Refused: func(_ string, refusal *alert.Refusal) { reported = append(reported, refusal.Error()) },
+		}
+		s := newShares(adapter, "")
+		for _, message := range append(slices.Repeat([]string{someAlert}, radioShare), messages...) {
+			require.Nil(t, s.take([]byte(message), ""))
+		}
+		s.mu.Lock()
+		atOnce, later = later[radioShare:], nil
+		s.mu.Unlock()
+		time.Sleep(sharePeriod)
+		synctest.Wait()
+		assert.Empty(t, s.used, "the next period starts afresh")
+	})
+	return atOnce, later, reported
+}
+
+func TestAStuckRadioKeepsItsLastStateAndHoldsUpNoOther(t *testing.T) {
+	const cancel = `{"type":"cancel","unit":"1001"}`
+	raised, cancelled := Up{Type: TypeAlert, Unit: "1001"}, Up{Type: TypeCancel, Unit: "1001"}
+	pairs := slices.Repeat([]string{someAlert, cancel}, 1000)
+
+	atOnce, later, reported := afterTheShare(t, append(pairs, `{"type":"alert","unit":"1002"}`)...)
+	assert.Equal(t, []Up{{Type: TypeAlert, Unit: "1002"}}, atOnce)
+	assert.Equal(t, []Up{raised, cancelled}, later)
+	assert.Equal(t, []string{`overloaded: unit "1001" is over the limit of 100 messages in 100ms: 1998 gave way to later ones`}, reported)
+
+	_, later, _ = afterTheShare(t, append(pairs, `{"type":"alert","unit":"01001"}`)...)
+	assert.Equal(t, []Up{cancelled, {Type: TypeAlert, Unit: "01001"}}, later)
+}
+
+func TestOnlyWhatALaterMessageSaysAgainGivesWay(t *testing.T) {
+	_, later, _ := afterTheShare(t,
+		`{"type":"alert","unit":"1001","location":{"lat":1,"lon":1}}`, `{"type":"alert","unit":"1001","location":{"lat":2,"lon":2}}`,
+		`{"type":"alert","unit":"1001","cause":"man_down"}`, `{"type":"alert","unit":"1001","talkgroup":"102"}`, someAlert)
+	assert.Equal(t, []Up{
+		{Type: TypeAlert, Unit: "1001", Location: &alert.Location{Latitude: 2, Longitude: 2}},
+		{Type: TypeAlert, Unit: "1001", Cause: "man_down"}, {Type: TypeAlert, Unit: "1001", Talkgroup: "102"}, {Type: TypeAlert, Unit: "1001"},
+	}, later)
+}
+
+func TestACancelOutlastsAFullBacklog(t *testing.T) {
+	messages := []string{`{"type":"cancel","unit":"1001"}`}
+	for talkgroup := range 1000 {
+		messages = append(messages, fmt.Sprintf(`{"type":"alert","unit":"1001","talkgroup":%d}`, talkgroup))
+	}
+	_, later, _ := afterTheShare(t, messages...)
+	require.Len(t, later, maxHeld)
+	assert.Equal(t, TypeCancel, later[0].Type)
+	assert.Equal(t, "999", later[maxHeld-1].Talkgroup)
+}
