@@ -19,7 +19,7 @@ type Handlers struct {
 	// one. Call accept, at any time and from any goroutine, once the alert or cancel
 	// is stored: only then is it acknowledged. For other kinds it does nothing.
 	Event func(event Event, accept func())
-	// Dropped is told of each datagram that was refused.
+	// Dropped is told of each datagram that was refused, and of a panic in Event or Admit.
 	Dropped func(*alert.Refusal)
 	// LinkChanged is told that the link is up on opening, down when a send or read
 	// fails, and up again when the next one works.

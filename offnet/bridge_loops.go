@@ -1,11 +1,13 @@
 package offnet
 
 import (
+	"cmp"
 	"fmt"
 	"math"
 	"time"
 
 	"github.com/lmr-iwf/iwf/alert"
+	"github.com/lmr-iwf/iwf/internal/rescue"
 )
 
 // readRetry keeps a socket that fails every read from using a whole core.
@@ -44,17 +46,20 @@ func (b *Bridge) listen(listener *socket) {
 func (b *Bridge) receive(arrived arrival, datagram Datagram) {
 	b.reporting.Lock()
 	defer b.reporting.Unlock()
-	if b.handlers.Admit != nil && !b.handlers.Admit(datagram) {
-		return
-	}
-	b.mu.Lock()
-	heard, refusal := b.machine.Receive(time.Now(), datagram)
-	b.mu.Unlock()
-	if refusal != nil && b.handlers.Dropped != nil {
+	var refusal *alert.Refusal
+	failure := rescue.Run(func() { refusal = b.hear(datagram) })
+	if refusal = cmp.Or(failure, refusal); refusal != nil && b.handlers.Dropped != nil {
 		b.handlers.Dropped(&alert.Refusal{Reason: refusal.Reason, Detail: fmt.Sprintf("%s (from %v)", refusal.Detail, arrived.source)})
 	}
+}
+
+func (b *Bridge) hear(datagram Datagram) *alert.Refusal {
+	if b.handlers.Admit != nil && !b.handlers.Admit(datagram) {
+		return nil
+	}
+	heard, refusal := b.step(datagram)
 	if heard == nil {
-		return
+		return refusal
 	}
 	if heard.Kind == AlertHeard {
 		b.listed.raise()
@@ -62,6 +67,13 @@ func (b *Bridge) receive(arrived arrival, datagram Datagram) {
 	if b.handlers.Event != nil {
 		b.handlers.Event(heard.Event, func() { b.accept(heard) })
 	}
+	return nil
+}
+
+func (b *Bridge) step(datagram Datagram) (*Heard, *alert.Refusal) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	return b.machine.Receive(time.Now(), datagram)
 }
 
 // whenDue calls step when woken, and at the time that it last asked for, if any.
@@ -101,7 +113,9 @@ func (b *Bridge) expire() (time.Time, bool) {
 	next, ok := b.machine.NextExpiry()
 	b.mu.Unlock()
 	if event != nil && b.handlers.Event != nil {
-		b.handlers.Event(*event, func() {})
+		if failure := rescue.Run(func() { b.handlers.Event(*event, func() {}) }); failure != nil && b.handlers.Dropped != nil {
+			b.handlers.Dropped(failure)
+		}
 	}
 	return next, ok
 }

@@ -302,3 +302,20 @@ func TestIPv6(t *testing.T) {
 	assert.Equal(t, octets(t, hexAlert), buffer[:size])
 	assert.Equal(t, 255, control.HopLimit)
 }
+
+func TestAPanicCostsOneEvent(t *testing.T) {
+	dropped := make(chan *alert.Refusal, 100)
+	config := offnet.Config{Interface: offnet.Loopback, Identity: "sip:s@x", TFE1: 2 * time.Millisecond, TFE2: time.Millisecond}
+	bridge, err := offnet.Open(config, []offnet.Group{group}, offnet.Handlers{
+		Event:   func(event offnet.Event, _ func()) { panic(event.Kind) },
+		Dropped: func(refusal *alert.Refusal) { dropped <- refusal },
+	})
+	require.NoError(t, err)
+	defer func() { assert.NoError(t, bridge.Close()) }()
+	device := newWire(t, bridge.Port())
+	for range 2 {
+		device.send(group.Address, hexAlertAt(here))
+		assert.Regexp(t, `internal error at bridge_test.go.*"alert"`, next(t, dropped).Detail)
+		assert.Contains(t, next(t, dropped).Detail, `"silent"`)
+	}
+}
