@@ -13,6 +13,7 @@ import (
 	"github.com/lmr-iwf/iwf/internal/core"
 	"github.com/lmr-iwf/iwf/internal/journal"
 	"github.com/lmr-iwf/iwf/internal/lease"
+	"github.com/lmr-iwf/iwf/internal/rescue"
 )
 
 const (
@@ -35,16 +36,18 @@ type engine struct {
 	core  *core.Core
 	inbox *inbox
 
-	// ctx ends the writes and requests in work.
-	ctx  context.Context
-	work sync.WaitGroup
+	// ctx ends the writes and requests in work, and sending only the requests.
+	ctx, sending context.Context
+	stopSending  context.CancelFunc
+	work         sync.WaitGroup
 	// aborts holds the CancelFunc of each call request in work.
 	aborts sync.Map
 	fenced chan error
 	// rebroadcasts are the alerts that the off-network bridge has been told to repeat.
 	rebroadcasts map[withdrawal]bool
 
-	isolated bool
+	suspicion suspicion
+	isolated  bool
 	// unstored is set from the start of a write of records until one succeeds.
 	unstored     atomic.Bool
 	storeTrouble atomic.Pointer[alert.Refusal]
@@ -52,6 +55,14 @@ type engine struct {
 
 // restoreEngine returns an engine whose core holds what the journal does.
 func (n *node) restoreEngine(ctx context.Context) (*engine, error) {
+	restored, err := n.restoreCore(ctx)
+	if err != nil {
+		return nil, err
+	}
+	return &engine{node: n, core: restored, inbox: newInbox(), fenced: make(chan error, 1), rebroadcasts: map[withdrawal]bool{}}, nil
+}
+
+func (n *node) restoreCore(ctx context.Context) (*core.Core, error) {
 	stored, damage, err := n.load(ctx)
 	if err != nil {
 		return nil, err
@@ -63,19 +74,12 @@ func (n *node) restoreEngine(ctx context.Context) (*engine, error) {
 
 	var seed [32]byte
 	_, _ = cryptorand.Read(seed[:]) // It never fails.
-	e := &engine{
-		node:   n,
-		core:   core.New(n.coreSettings(), n.table.Load(), rand.New(rand.NewChaCha8(seed))),
-		inbox:  newInbox(),
-		fenced: make(chan error, 1),
-
-		rebroadcasts: map[withdrawal]bool{},
-	}
-	for _, err := range append(damage, e.core.Restore(time.Now(), records)...) {
+	restored := core.New(n.coreSettings(), n.table.Load(), rand.New(rand.NewChaCha8(seed)))
+	for _, err := range append(damage, restored.Restore(time.Now(), records)...) {
 		n.log.Error().Err(err).Msg("the journal is damaged: an alert or a cancel may be missing; the rest is kept")
 	}
 	n.log.Info().Int("records", len(records)).Msg("journal loaded")
-	return e, nil
+	return restored, nil
 }
 
 func (g *Gateway) coreSettings() core.Settings {
@@ -99,6 +103,7 @@ func (g *Gateway) coreSettings() core.Settings {
 func (e *engine) run(ctx context.Context, drain <-chan struct{}) error {
 	var cancel context.CancelFunc
 	e.ctx, cancel = context.WithCancel(ctx)
+	e.sending, e.stopSending = context.WithCancel(e.ctx)
 	defer e.work.Wait()
 	defer cancel()
 	alarm := time.NewTimer(0)
@@ -116,7 +121,14 @@ func (e *engine) run(ctx context.Context, drain <-chan struct{}) error {
 		case err := <-e.fenced:
 			return err
 		}
-		alarm.Reset(e.turn())
+		wait := standingCheck / 10
+		e.survive(nil, func() { wait = e.turn() })
+		if drain != nil && e.rebuildIsDue() {
+			if err := e.rebuild(); err != nil {
+				return err
+			}
+		}
+		alarm.Reset(wait)
 	}
 	return nil
 }
@@ -150,8 +162,8 @@ func (e *engine) turn() time.Duration {
 		e.isolated = isolated
 		e.core.Step(now, core.Isolation{Isolated: isolated})
 	}
-	for _, event := range e.inbox.take(stepsPerTurn) {
-		e.core.Step(now, event)
+	if !e.step(now) {
+		return 0
 	}
 	effects := e.core.Advance(now)
 	e.carryOut(effects)
@@ -159,6 +171,22 @@ func (e *engine) turn() time.Duration {
 		return standingCheck
 	}
 	return min(time.Until(effects.Wake), standingCheck)
+}
+
+// step gives the core the oldest events. It reports false if the core is to be
+// replaced, so that nothing of a half-made change is stored or sent.
+func (e *engine) step(now time.Time) bool {
+	for range stepsPerTurn {
+		next, found := e.inbox.next()
+		if !found {
+			return true
+		}
+		if !e.survive(next.ticket, func() { e.core.Step(now, next.event) }) && e.rebuildIsDue() {
+			return false
+		}
+	}
+	e.inbox.ring()
+	return true
 }
 
 func (e *engine) carryOut(effects core.Effects) {
@@ -192,10 +220,10 @@ func (e *engine) start(request *core.Request) {
 		e.trackRebroadcast(request)
 	}
 	if request.Kind != core.KindCall {
-		e.work.Go(func() { e.inbox.post(e.node.send(e.ctx, request)) })
+		e.work.Go(func() { e.inbox.post(e.node.send(e.sending, request)) })
 		return
 	}
-	ctx, abort := context.WithCancel(e.ctx)
+	ctx, abort := context.WithCancel(e.sending)
 	e.aborts.Store(request, abort)
 	e.work.Go(func() {
 		defer abort()
@@ -223,22 +251,26 @@ func (e *engine) store(write *core.Write) {
 }
 
 // send makes one attempt at a request. Ending ctx aborts it.
-func (n *node) send(ctx context.Context, request *core.Request) core.Outcome {
-	var outcome core.Outcome
-	switch {
-	case !n.maySend():
-		outcome = failed(alert.Unavailable, "this node may no longer be the active one")
-	case request.Place.Side == alert.MC:
-		outcome = n.sendMC(ctx, request)
-	case request.Place.Side == alert.LMR && n.election.Offline():
-		outcome = failed(alert.Unreachable, "no connection to NATS")
-	case request.Place.Side == alert.LMR:
-		outcome = n.sendLMR(ctx, request)
-	default:
-		outcome = n.sendOffnet(request)
+func (n *node) send(ctx context.Context, request *core.Request) (outcome core.Outcome) {
+	if failure := rescue.Run(func() { outcome = n.attempt(ctx, request) }); failure != nil {
+		outcome.Failure = failure
 	}
 	outcome.Request = request
 	return outcome
+}
+
+func (n *node) attempt(ctx context.Context, request *core.Request) core.Outcome {
+	switch {
+	case !n.maySend():
+		return failed(alert.Unavailable, "this node may no longer be the active one")
+	case request.Place.Side == alert.MC:
+		return n.sendMC(ctx, request)
+	case request.Place.Side == alert.LMR && n.election.Offline():
+		return failed(alert.Unreachable, "no connection to NATS")
+	case request.Place.Side == alert.LMR:
+		return n.sendLMR(ctx, request)
+	}
+	return n.sendOffnet(request)
 }
 
 func failed(reason alert.Reason, format string, args ...any) core.Outcome {
