@@ -11,7 +11,8 @@ gateway, ours or another's. The defaults match config.example.yaml.
 "iwf sim run" plays all three from a script.`,
 		Example: `  iwf sim mc listen
   iwf sim lmr alert --lat 51.5007 --lon -0.1246
+  iwf sim dmr listen --password-file dmr-password
   iwf sim offnet listen
   iwf sim run scenarios/radio-alert.yaml`,
-	}, newSimLMRCommand(), newSimMCCommand(), newSimOffnetCommand(), newSimRunCommand())
+	}, newSimLMRCommand(), newSimDMRCommand(), newSimMCCommand(), newSimOffnetCommand(), newSimRunCommand())
 }

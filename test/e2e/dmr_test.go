@@ -1,0 +1,185 @@
+package e2e_test
+
+import (
+	"net"
+	"os"
+	"path/filepath"
+	"slices"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/lmr-iwf/iwf/internal/api"
+	"github.com/lmr-iwf/iwf/internal/dmr/air"
+	"github.com/lmr-iwf/iwf/internal/dmr/dmrsim"
+	"github.com/lmr-iwf/iwf/internal/dmr/homebrew"
+	"github.com/lmr-iwf/iwf/internal/mcsim"
+	"github.com/lmr-iwf/iwf/internal/natstest"
+	"github.com/lmr-iwf/iwf/mcside"
+)
+
+const (
+	dmrPassword = "hush-hush"
+	countyLink  = "lmr/county"
+)
+
+var enginesAlarm = air.Alarm{Radio: 1001, Talkgroup: 101, Sequence: 12}
+
+// useDMR makes the example's system a DMR one with these further keys, and returns its address.
+func (r *rig) useDMR(keys string) string {
+	master := loopback(freePort())
+	r.editExample("type: p25 ", "type: dmr\n      dmr: {listen: '"+master+"', "+keys+"} ")
+	return master
+}
+
+func (r *rig) connectRepeater(master string, id uint32, slot, colourCode uint8) *dmrsim.Repeater {
+	repeater, err := dmrsim.Connect(deadline(r.t), dmrsim.Config{Master: master, Password: dmrPassword, ID: id, Slot: slot, ColourCode: colourCode})
+	require.NoError(r.t, err)
+	r.t.Cleanup(func() { _ = repeater.Close() })
+	return repeater
+}
+
+// onAir returns a check for what the simulated repeater has just sent.
+func onAir(t *testing.T, want string) func(dmrsim.Burst, error) {
+	return func(burst dmrsim.Burst, err error) {
+		t.Helper()
+		require.NoError(t, err)
+		assert.Equal(t, want, burst.String())
+	}
+}
+
+func isAlarm(b dmrsim.Burst) bool { return b.Alarm != nil }
+
+func (r *rig) onlyOpenAlert() api.Alert {
+	r.t.Helper()
+	open := r.apiPage("").Alerts
+	require.Len(r.t, open, 1)
+	return open[0]
+}
+
+func (r *rig) awaitSilentCancel(id string) {
+	r.t.Helper()
+	closed := r.awaitAlert(id, isClosed)
+	leg := closed.Legs[slices.IndexFunc(closed.Legs, func(leg api.Leg) bool { return leg.Link == countyLink })]
+	assert.Equal(r.t, api.LegCancelled, leg.State)
+	assert.Contains(r.t, leg.Note, "could not be signalled on air")
+	assert.True(r.t, slices.ContainsFunc(closed.Events, func(e api.Event) bool { return e.Request == "cancel" && e.Note == leg.Note }))
+}
+
+func TestADMRAlarmReachesTheMCServerAndIsAcknowledgedOnAir(t *testing.T) {
+	t.Parallel()
+	r := newRig(t)
+	master := r.useDMR("password: " + dmrPassword)
+	r.startServer(mcsim.Config{})
+	r.startGateway()
+	north, south := r.connectRepeater(master, 1, 1, 7), r.connectRepeater(master, 2, 2, 1)
+
+	onAir(t, "acknowledgement to radio 1001 from 9999, slot 1, colour code 7")(north.Alarm(deadline(t), enginesAlarm))
+	onAir(t, "acknowledgement to radio 1001 from 9999, slot 2, colour code 1")(south.Alarm(deadline(t), enginesAlarm))
+	message := r.serverGets(mcside.Alert)
+	assert.Equal(t, engine, message.User)
+	assert.Nil(t, message.Location)
+	first := r.onlyOpenAlert().ID
+
+	r.apiCancel(first)
+	r.serverGets(mcside.Cancel)
+	r.awaitSilentCancel(first)
+
+	voice, damaged := homebrew.Alarm(enginesAlarm, 1, 7), homebrew.Alarm(enginesAlarm, 1, 7)
+	voice.Frame = 0
+	copy(damaged.Burst[:], "interference")
+	north.Hear(voice)
+	north.Hear(damaged)
+	north.Hear(homebrew.Alarm(air.Alarm{Radio: 9999, Talkgroup: 101}, 1, 7))
+	r.awaitMetric(`iwf_refusals_total{link="lmr/county",reason="echo"} 1`)
+	r.awaitMetric(`iwf_dmr_datagrams_total{kind="ignored",link="lmr/county"} 1`)
+	r.awaitMetric(`iwf_dmr_datagrams_total{kind="damaged",link="lmr/county"} 1`)
+	assert.Empty(t, r.apiPage("").Alerts)
+
+	require.NoError(t, south.Close())
+	r.awaitMetric(`iwf_dmr_repeater_up{link="lmr/county",repeater="repeater 2"} 0`)
+	assert.Len(t, r.awaitLinkState(countyLink, api.Up).Peers, 2)
+	status := r.operate(0, "status")
+	status.prints("repeater 2", "DOWN", "it logged out")
+	status.prints("1 ignored, 1 damaged")
+
+	eventually(t, "a radio that is still sending raises a new alert", func() bool {
+		north.Hear(homebrew.Alarm(enginesAlarm, 1, 7))
+		return len(r.atServer) > 0
+	})
+	r.serverGets(mcside.Alert)
+	assert.NotEqual(t, first, r.onlyOpenAlert().ID)
+
+	r.startLMR()
+	_, err := r.lmr.Radio("1001", "101").Alert(deadline(t), nil)
+	assert.ErrorContains(t, err, "unknown_system", "it is not served on NATS")
+	assert.NotContains(t, r.gateway.stderr.String(), dmrPassword)
+}
+
+func TestAnMCAlertWaitsForADMRRepeater(t *testing.T) {
+	t.Parallel()
+	r := newRig(t)
+	master := r.useDMR("slot: 1, colour_code: 3, password: " + dmrPassword)
+	r.startServer(mcsim.Config{})
+	r.startGateway()
+	raised := mcsim.Alert{Service: fireOps.Service, Group: fireOps.ID, User: medic}
+	r.accepted(r.mc.Alert(deadline(t), raised))
+	r.gateway.logs(`"message":"retrying"`, "no repeater is connected")
+	assert.Equal(t, 1, r.awaitLinkState(countyLink, api.Down).Waiting)
+
+	passwordFile := filepath.Join(t.TempDir(), "password")
+	require.NoError(t, os.WriteFile(passwordFile, []byte(dmrPassword), 0o600))
+	start(t, nil, "sim", "dmr", "listen", "--master", master, "--password-file", passwordFile).
+		prints("alarm of radio 9001 on talkgroup 101, slot 1, colour code 3")
+	r.awaitLinkState(countyLink, api.Up)
+	id := r.onlyOpenAlert().ID
+	r.accepted(r.mc.Cancel(deadline(t), raised, medic))
+	r.awaitSilentCancel(id)
+
+	r.rewriteSettings("slot: 1", "slot: 2", `"9999"`, `"8888"`)
+	assert.Equal(t, []string{"mapping.systems.dmr of county"}, r.apiReload(200).RestartNeeded)
+	start(t, nil, "sim", "dmr", "alert", "--master", master, "--password-file", passwordFile, "--timeout", patience.String()).
+		prints("acknowledgement to radio 1001 from 8888")
+	r.rewriteSettings("dmr: {", "# dmr: {")
+	assert.Contains(t, r.apiReload(422).Problems[0], "from [county] to []: restart")
+}
+
+func TestBareDMRDIsTradedWithOneAddress(t *testing.T) {
+	t.Parallel()
+	host, err := net.ListenPacket("udp", loopback(0))
+	require.NoError(t, err)
+	defer func() { _ = host.Close() }()
+	r := newRig(t)
+	master, err := net.ResolveUDPAddr("udp", r.useDMR("peer: '"+host.LocalAddr().String()+"'"))
+	require.NoError(t, err)
+	r.startServer(mcsim.Config{})
+	r.startGateway()
+
+	_, err = host.WriteTo(homebrew.Alarm(enginesAlarm, 2, 1).Marshal()[:53], master)
+	require.NoError(t, err)
+	assert.Equal(t, engine, r.serverGets(mcside.Alert).User)
+	answer := make([]byte, 100)
+	require.NoError(t, host.SetReadDeadline(time.Now().Add(patience)))
+	size, _, err := host.ReadFrom(answer)
+	require.NoError(t, err)
+	assert.Equal(t, homebrew.AlarmAck(air.Ack{Radio: 1001, From: 9999}, 2, 1).Marshal()[20:], answer[20:size])
+}
+
+func TestADMRRepeaterFollowsATakeover(t *testing.T) {
+	t.Parallel()
+	r := newRedundant(t, natstest.Start(t))
+	master := r.useDMR("password: " + dmrPassword)
+	r.startServer(mcsim.Config{})
+	active, standby := r.startPair()
+	repeater := r.connectRepeater(master, 1, 2, 1)
+	active.own.awaitLinkState(countyLink, api.Up)
+	assert.Empty(t, standby.stderr.lines(countyLink), "a standby does not listen")
+
+	active.kill()
+	standby.logs(logActive)
+	onAir(t, "acknowledgement to radio 1001 from 9999, slot 2, colour code 1")(repeater.Alarm(deadline(t), enginesAlarm))
+	standby.takes(mcside.Alert, medic)
+	onAir(t, "alarm of radio 9001 on talkgroup 101, slot 2, colour code 1")(repeater.Next(deadline(t), isAlarm))
+}
