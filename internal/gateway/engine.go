@@ -265,7 +265,7 @@ func (n *node) attempt(ctx context.Context, request *core.Request) core.Outcome 
 		return failed(alert.Unavailable, "this node may no longer be the active one")
 	case request.Place.Side == alert.MC:
 		return n.sendMC(ctx, request)
-	case request.Place.Side == alert.LMR && n.election.Offline():
+	case n.overNATS(request.Place) && n.election.Offline():
 		return failed(alert.Unreachable, "no connection to NATS")
 	case request.Place.Side == alert.LMR:
 		return n.sendLMR(ctx, request)

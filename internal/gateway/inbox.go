@@ -210,7 +210,7 @@ func (in *inbox) refuseAll() {
 
 // ask puts a request from a link to the core of an active node. reply is called exactly once.
 func (n *node) ask(link core.Place, kind core.Kind, reply core.Replier, event func(core.Replier) core.Event) {
-	if link.Side == alert.LMR && !n.bus.Embedded() {
+	if n.overNATS(link) && !n.bus.Embedded() {
 		publish := reply
 		reply = func(answer core.Answer) { n.outbox.post(func() { publish(answer) }) }
 	}
@@ -218,7 +218,7 @@ func (n *node) ask(link core.Place, kind core.Kind, reply core.Replier, event fu
 	t := &ticket{inbox: in, link: link, kind: kind, reply: reply}
 	t.event = event(t.answer)
 	refusal := errReconnecting
-	if link.Side != alert.LMR || !n.election.Offline() {
+	if !n.overNATS(link) || !n.election.Offline() {
 		refusal = in.admit(t)
 	}
 	if refusal != nil {
