@@ -91,7 +91,10 @@ func (c command) duration(text string) time.Duration {
 //	isolated true|false
 //	operator cancel id=A1
 //	restart|reload [on_silence=cancel] [limit=N] [election=10s] [forget=UNIT] [link=TALKGROUP] [expel=USER]
+//
+// A command that ends in "together" shares its turn with the next.
 func (s *stage) perform(c command) {
+	s.together = c.words[len(c.words)-1] == "together"
 	switch verb := c.words[0]; verb {
 	case "radio":
 		s.step(s.radioEvent(c))

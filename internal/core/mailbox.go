@@ -50,6 +50,8 @@ type mailbox struct {
 	Notices []*Notice `json:"notices"`
 
 	key string
+	// all is the core's mailboxes. This one leaves it once it is empty, and another may take its key.
+	all map[string]*mailbox
 	courier
 	durability
 }
@@ -57,10 +59,10 @@ type mailbox struct {
 const mailboxKeyPrefix = "mailbox/"
 
 func (b *mailbox) record() Record {
-	if len(b.Notices) == 0 {
-		return Record{Key: b.key}
+	if current := b.all[b.key]; current != nil {
+		return encode(b.key, current)
 	}
-	return encode(b.key, b)
+	return Record{Key: b.key}
 }
 
 func (c *Core) restoreMailbox(value []byte) error {
@@ -89,7 +91,7 @@ func (c *Core) enclose(notice *Notice) *mailbox {
 	key := notice.mailboxKey()
 	box := c.mailboxes[key]
 	if box == nil {
-		box = &mailbox{key: key}
+		box = &mailbox{key: key, all: c.mailboxes}
 		box.courier = courier{errand: box, lane: c.links.lane(notice.Place, Place{})}
 		c.mailboxes[key] = box
 	}

@@ -118,7 +118,8 @@ func (c *Core) resume(a *Alert) {
 	c.alerts.add(a)
 	for _, l := range a.Legs {
 		c.attach(l, a)
-		l.resent, l.triedAt = !l.Source, c.now
+		waits := c.waitsForEarlierRound(l)
+		l.resent, l.triedAt = !l.Source && (l.State != NoAlert || !waits), c.now
 		switch {
 		case l.CancelAccepted:
 			l.finish()
@@ -126,7 +127,7 @@ func (c *Core) resume(a *Alert) {
 		case !a.raised() && l.State == Initiated && l.Refusal == nil:
 			l.State = CancelPending
 		case l.Source || l.Done || l.OnlyCancel:
-		case a.raised() && (l.rebroadcasts() || c.waitsForEarlierRound(l)):
+		case a.raised() && (l.rebroadcasts() || waits):
 			l.Shown, l.State = true, NoAlert
 		default:
 			l.Shown = true

@@ -64,6 +64,8 @@ type stage struct {
 	now      time.Time
 	wake     time.Time
 	waiting  bool
+	// together leaves a command's effects to the next command's turn.
+	together bool
 
 	disk      map[string][]byte
 	diskState string
@@ -115,8 +117,9 @@ func (s *stage) boot() {
 }
 
 func (s *stage) step(event core.Event) {
-	s.core.Step(s.now, event)
-	s.run()
+	if s.core.Step(s.now, event); !s.together {
+		s.run()
+	}
 }
 
 // run carries out effects until there are none left.
