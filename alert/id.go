@@ -22,7 +22,7 @@ func ParseID(text string) (ID, error) {
 	if len(text) > maxIDLength {
 		return "", fmt.Errorf("MC ID %.40q… is longer than %d bytes", text, maxIDLength)
 	}
-	if !utf8.ValidString(text) || strings.ContainsFunc(text, breaksURI) {
+	if !fitsURI(text) {
 		return "", fmt.Errorf("MC ID %q holds a blank or another character that a URI cannot", text)
 	}
 	scheme, rest, _ := strings.Cut(text, ":")
@@ -36,7 +36,28 @@ func ParseID(text string) (ID, error) {
 	if start == end || start == 1 || strings.Count(rest, "@") > 1 {
 		return "", fmt.Errorf("MC ID %q is not of the form %s:user@host", text, scheme)
 	}
-	return ID(scheme + ":" + rest[:start] + strings.ToLower(rest[start:end]) + rest[end:]), nil
+	host := strings.ToLower(rest[start:end])
+	if host == rest[start:end] && strings.HasPrefix(text, scheme+":") {
+		return ID(text), nil
+	}
+	return ID(scheme + ":" + rest[:start] + host + rest[end:]), nil
+}
+
+// asciiFitsURI has the verdicts of breaksURI ready, as a large fleet has millions of characters to check.
+var asciiFitsURI = func() (fits [utf8.RuneSelf]bool) {
+	for c := range fits {
+		fits[c] = !breaksURI(rune(c))
+	}
+	return fits
+}()
+
+func fitsURI(text string) bool {
+	for i := range len(text) {
+		if c := text[i]; c >= utf8.RuneSelf || !asciiFitsURI[c] {
+			return utf8.ValidString(text) && !strings.ContainsFunc(text, breaksURI)
+		}
+	}
+	return true
 }
 
 func breaksURI(r rune) bool {
