@@ -29,6 +29,9 @@ func toUTF8(content []byte, charset string) []byte {
 		return withoutControls(content)
 	}
 	declaration, content := cutDeclaration(content)
+	if isPlainASCII(content) {
+		return content
+	}
 	// ISO 2022 codes other scripts in seven bits, after an escape.
 	if !bytes.ContainsFunc(content, func(r rune) bool { return r >= utf8.RuneSelf || r == '\x1b' }) {
 		return withoutControls(content)
@@ -44,6 +47,16 @@ func toUTF8(content []byte, charset string) []byte {
 		content = mendUTF8(content)
 	}
 	return withoutControls(content)
+}
+
+// isPlainASCII reports whether there is nothing to convert and nothing to blank.
+func isPlainASCII(content []byte) bool {
+	for _, c := range content {
+		if (c < ' ' || c > '~') && c != '\t' && c != '\r' && c != '\n' {
+			return false
+		}
+	}
+	return !bytes.Contains(content, []byte("&#"))
 }
 
 // mendUTF8 takes each byte that is not UTF-8 for Windows-1252, and keeps the rest.

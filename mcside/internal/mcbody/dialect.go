@@ -1,6 +1,10 @@
 package mcbody
 
-import "github.com/lmr-iwf/iwf/alert"
+import (
+	"slices"
+
+	"github.com/lmr-iwf/iwf/alert"
+)
 
 const (
 	sdpType       = "application/sdp"
@@ -17,6 +21,8 @@ type dialect struct {
 	locationType, locationSpace string
 	// params and extensions are the children of svc-Params and of its anyExt, in schema order.
 	params, extensions []slot
+	// slots is both together.
+	slots []slot
 }
 
 // slot is the place of one field in a service's schema.
@@ -58,6 +64,7 @@ func newDialect(service alert.Service, params, extensions []slot) *dialect {
 		locationSpace: "urn:3gpp:ns:" + name + "LocationInfo:1.0",
 		params:        params,
 		extensions:    extensions,
+		slots:         slices.Concat(params, extensions),
 	}
 }
 

@@ -3,6 +3,7 @@ package mcbody
 import (
 	"cmp"
 	"fmt"
+	"iter"
 	"slices"
 	"strings"
 
@@ -36,50 +37,83 @@ func readInfo(p part) (alert.Service, *Info, error) {
 	return service, info, nil
 }
 
-// infoElements gathers elements by name from wherever a sender may have put them.
-// Those of svc-Params or the root hide their namesakes in an anyExt. What is inside
-// any other element belongs to an extension.
-func infoElements(root *element) (map[string][]*element, error) {
-	level := []*element{root}
-	for _, child := range root.children {
-		if withoutService(child.name) == "-params" {
-			level = append(level, child)
+// infoElement is an element that may hold a field.
+type infoElement struct {
+	*element
+	// key is its name without the service's.
+	key, content string
+	// level counts the anyExt elements round it.
+	level int
+}
+
+// infoList is in order of level.
+type infoList []infoElement
+
+// named yields the elements with a key. Those of svc-Params or the root hide their namesakes in an anyExt.
+func (l infoList) named(key string) iter.Seq[*infoElement] {
+	return func(yield func(*infoElement) bool) {
+		var first *infoElement
+		for i := range l {
+			if e := &l[i]; e.key == key {
+				if first = cmp.Or(first, e); e.level != first.level || !yield(e) {
+					return
+				}
+			}
 		}
 	}
-	elements := map[string][]*element{}
-	for len(level) > 0 {
-		found := map[string][]*element{}
-		for _, parent := range level {
-			for _, e := range append([]*element{parent}, parent.children...) {
-				if e.encrypted {
-					return nil, fmt.Errorf("<%.40s>: %w", e.name, ErrEncrypted)
-				}
+}
+
+// infoElements gathers elements from wherever a sender may have put them: the root,
+// svc-Params or an anyExt. What is inside any other element belongs to an extension.
+func infoElements(root *element) (infoList, error) {
+	parents := []*element{root}
+	for _, child := range root.children {
+		if withoutService(child.name) == "-params" {
+			parents = append(parents, child)
+		}
+	}
+	elements := make(infoList, 0, 12)
+	for level := 0; len(parents) > 0; level++ {
+		var extensions []*element
+		for _, parent := range parents {
+			if err := checkUnencrypted(parent); err != nil {
+				return nil, err
 			}
 			for _, child := range parent.children {
-				// Some writers leave an empty element where they have nothing to say.
-				if name := withoutService(child.name); child.value(isWrapper) != "" || name == "anyext" || name == alertRaised.name {
-					found[name] = append(found[name], child)
+				switch key, content := withoutService(child.name), child.value(isWrapper); {
+				case key == "anyext":
+					extensions = append(extensions, child)
+				case content != "" || key == alertRaised.name: // Some writers leave an empty element where they have nothing to say.
+					elements = append(elements, infoElement{child, key, content, level})
 				}
 			}
 		}
-		for name, namesakes := range found {
-			if elements[name] == nil {
-				elements[name] = namesakes
-			}
-		}
-		level = found["anyext"]
+		parents = extensions
 	}
 	return elements, nil
 }
 
+// checkUnencrypted looks at an element and its children.
+func checkUnencrypted(parent *element) error {
+	culprit := parent
+	if !parent.encrypted {
+		i := slices.IndexFunc(parent.children, func(child *element) bool { return child.encrypted })
+		if i < 0 {
+			return nil
+		}
+		culprit = parent.children[i]
+	}
+	return fmt.Errorf("<%.40s>: %w", culprit.name, ErrEncrypted)
+}
+
 // readFields forgives an unreadable detail if an alert is plain without it. A cancel
 // gets no such benefit: it might end the wrong alert, or be no cancel at all.
-func (i *Info) readFields(names *dialect, elements map[string][]*element) error {
+func (i *Info) readFields(names *dialect, elements infoList) error {
 	var flaw error
 	unreadable := map[string]bool{}
-	for _, slot := range slices.Concat(names.params, names.extensions) {
-		for _, e := range elements[slot.name] {
-			if err := slot.set(i, e.value(isWrapper)); err != nil {
+	for _, slot := range names.slots {
+		for e := range elements.named(slot.name) {
+			if err := slot.set(i, e.content); err != nil {
 				flaw, unreadable[slot.name] = cmp.Or(flaw, fmt.Errorf("<%s>: %w", e.name, err)), true
 			}
 		}
@@ -95,10 +129,10 @@ func (i *Info) readFields(names *dialect, elements map[string][]*element) error 
 }
 
 // otherProcedure lets no flag that is false hide an emergency, as some writers state every flag they know.
-func otherProcedure(elements map[string][]*element, raised bool) string {
+func otherProcedure(elements infoList, raised bool) string {
 	for _, name := range otherProcedures {
-		for _, e := range elements[name] {
-			if !raised || parseFlag(e.value(isWrapper)) != False {
+		for e := range elements.named(name) {
+			if !raised || parseFlag(e.content) != False {
 				return name
 			}
 		}

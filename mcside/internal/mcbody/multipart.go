@@ -34,12 +34,20 @@ func joinParts(parts []part) (contentType string, content []byte) {
 	for n := 1; slices.ContainsFunc(parts, func(p part) bool { return bytes.Contains(p.content, []byte("--"+boundary)) }); n++ {
 		boundary = "iwf-" + strconv.Itoa(n)
 	}
-	content = make([]byte, 0, 1536)
+	const framing = 48 // What a part needs beyond its type and content, with a share of the last delimiter.
+	size := 0
 	for _, p := range parts {
-		content = append(content, "--"+boundary+"\r\nContent-Type: "+p.mediaType+"\r\n\r\n"...)
-		content = append(append(content, p.content...), "\r\n"...)
+		size += framing + len(p.mediaType) + len(p.content)
 	}
-	return multipartType + ";boundary=" + boundary, append(content, "--"+boundary+"--\r\n"...)
+	var joined document
+	joined.Grow(size)
+	for _, p := range parts {
+		joined.markup("--", boundary, "\r\nContent-Type: ", p.mediaType, "\r\n\r\n")
+		joined.Write(p.content)
+		joined.markup("\r\n")
+	}
+	joined.markup("--", boundary, "--\r\n")
+	return multipartType + ";boundary=" + boundary, joined.Bytes()
 }
 
 // splitParts flattens a body into its parts. It forgives what mime/multipart does

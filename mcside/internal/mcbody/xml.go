@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"slices"
 	"strings"
 )
 
@@ -18,7 +19,7 @@ type document struct{ bytes.Buffer }
 // newDocument writes the declaration and opens the root.
 func newDocument(root, namespace string) *document {
 	d := new(document)
-	d.Grow(768)
+	d.Grow(1024)
 	d.markup(`<?xml version="1.0" encoding="UTF-8"?>`, "\r\n<", root, ` xmlns="`, namespace, `">`)
 	return d
 }
@@ -30,7 +31,15 @@ func (d *document) markup(pieces ...string) {
 }
 
 func (d *document) text(value string) {
+	if !strings.ContainsFunc(value, mayNeedEscape) {
+		d.WriteString(value)
+		return
+	}
 	_ = xml.EscapeText(d, []byte(value)) // Writing to a buffer cannot fail.
+}
+
+func mayNeedEscape(r rune) bool {
+	return r < ' ' || r > '~' || r == '<' || r == '>' || r == '&' || r == '"' || r == '\''
 }
 
 // element is an XML element as read.
@@ -77,11 +86,19 @@ func (e *element) value(isWrapper func(name string) bool) string {
 // parseXML reads a document. It does not mind the name in a closing tag, which an
 // example in TS 24.379 4.8 gets wrong, but the tags must balance. It expands no entities.
 func parseXML(p part) (*element, error) {
-	decoder := xml.NewDecoder(bytes.NewReader(toUTF8(p.content, p.charset)))
+	content := toUTF8(p.content, p.charset)
+	if root := parsePlain(content); root != nil {
+		return root, nil
+	}
+	return parseTolerantly(content)
+}
+
+func parseTolerantly(content []byte) (*element, error) {
+	decoder := xml.NewDecoder(bytes.NewReader(content))
 	decoder.Strict = false // Lets a bare ampersand through.
 	// A declaration that is out of place has not been cut off, but the text is UTF-8 by now.
 	decoder.CharsetReader = func(_ string, input io.Reader) (io.Reader, error) { return input, nil }
-	var tree treeBuilder
+	tree := newTreeBuilder()
 	for {
 		token, err := decoder.RawToken()
 		switch {
@@ -105,7 +122,11 @@ type treeBuilder struct {
 	root      *element
 	rootSpace string
 	open      []openElement
+	// spare holds elements that are yet to be used, allocated several at a time.
+	spare []element
 }
+
+func newTreeBuilder() treeBuilder { return treeBuilder{open: make([]openElement, 0, 8)} }
 
 type openElement struct {
 	*element
@@ -117,17 +138,31 @@ func (t *treeBuilder) add(token xml.Token) error {
 	case xml.StartElement:
 		return t.start(token)
 	case xml.EndElement:
-		if len(t.open) == 0 {
-			return fmt.Errorf("</%.40s> closes nothing", token.Name.Local)
-		}
-		t.open = t.open[:len(t.open)-1]
+		return t.end(token.Name)
 	case xml.CharData:
-		if len(t.open) > 0 {
-			current := t.open[len(t.open)-1]
-			current.text = append(current.text, token...)
-		}
+		t.text(token.Copy())
 	}
 	return nil
+}
+
+func (t *treeBuilder) end(name xml.Name) error {
+	if len(t.open) == 0 {
+		return fmt.Errorf("</%.40s> closes nothing", name.Local)
+	}
+	t.open = t.open[:len(t.open)-1]
+	return nil
+}
+
+// text may keep data, but never writes to it.
+func (t *treeBuilder) text(data []byte) {
+	if len(t.open) == 0 || len(data) == 0 {
+		return
+	}
+	if current := t.open[len(t.open)-1]; current.text == nil {
+		current.text = slices.Clip(data)
+	} else {
+		current.text = append(current.text, data...)
+	}
 }
 
 func (t *treeBuilder) start(tag xml.StartElement) error {
@@ -138,7 +173,11 @@ func (t *treeBuilder) start(tag xml.StartElement) error {
 	if depth == 0 && t.root != nil {
 		return fmt.Errorf("<%.40s> follows the root element", tag.Name.Local)
 	}
-	child := &element{name: strings.ToLower(tag.Name.Local)}
+	if len(t.spare) == 0 {
+		t.spare = make([]element, 8)
+	}
+	child := &t.spare[0]
+	child.name, t.spare = strings.ToLower(tag.Name.Local), t.spare[1:]
 	ciphertext := child.is("encrypteddata")
 	child.encrypted = ciphertext
 	for _, attribute := range tag.Attr {
