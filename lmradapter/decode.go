@@ -38,19 +38,20 @@ func decodeUp(system string, data []byte) (Up, *alert.Refusal) {
 	if len(data) > maxMessageBytes {
 		return Up{}, alert.Refuse(alert.TooLarge, "the message has %d bytes and the limit is %d", len(data), maxMessageBytes)
 	}
-	var fields upFields
-	if refusal := decodeObject(data, &fields); refusal != nil {
+	object, refusal := decodeObject(data)
+	if refusal != nil {
 		return Up{}, refusal
 	}
-	return fields.read(system)
+	var f upFields
+	object.pick(member{"type", &f.Type}, member{"unit", &f.Unit}, member{"talkgroup", &f.Talkgroup},
+		member{"cause", &f.Cause}, member{"location", &f.Location}, member{"alert_id", &f.AlertID}, member{"by", &f.By},
+		member{"priority", &f.Priority}, member{"sdp", &f.SDP}, member{"emergency", &f.Emergency}, member{"imminent_peril", &f.ImminentPeril})
+	return f.read(system)
 }
 
 // upFields are the fields of every type of message that goes up.
 type upFields struct {
-	Type, Unit, Talkgroup, Cause, Location, By, Priority, SDP, Emergency value
-
-	AlertID       value `json:"alert_id"`
-	ImminentPeril value `json:"imminent_peril"`
+	Type, Unit, Talkgroup, Cause, Location, AlertID, By, Priority, SDP, Emergency, ImminentPeril value
 }
 
 // read takes the fields that belong to the message's type, and ignores the rest.
@@ -99,7 +100,11 @@ func notAChoice(name string, field value, choices string) *alert.Refusal {
 // decodeReply reads an LMR system's reply. Anything but an explicit rejection accepts.
 func decodeReply(data []byte) Reply {
 	var fields struct{ Status, Reason, Detail, SDP value }
-	if decodeObject(data, &fields) != nil || Status(fields.Status.word()) != Rejected {
+	if len(data) > 0 {
+		object, _ := decodeObject(data) // What cannot be read has no members.
+		object.pick(member{"status", &fields.Status}, member{"reason", &fields.Reason}, member{"detail", &fields.Detail}, member{"sdp", &fields.SDP})
+	}
+	if Status(fields.Status.word()) != Rejected {
 		return Reply{Status: Accepted, SDP: fields.SDP.verbatim()}
 	}
 	reply := Reply{Status: Rejected, Reason: alert.Reason(fields.Reason.word()), Detail: fields.Detail.prose(maxDetailRunes)}
@@ -119,16 +124,14 @@ var replyReasons = []alert.Reason{
 // a fix. It matches strings too, so as to step over them.
 var stringOrNonNumber = regexp.MustCompile(`"(?:[^"\\]|\\.)*"|-?\b(?i:nan|infinity|inf)\b`)
 
-// decodeObject reads a JSON object into a struct of values.
-func decodeObject[Fields any](data []byte, fields *Fields) *alert.Refusal {
+// decodeObject checks that data is a JSON object, or can be mended into one.
+func decodeObject(data []byte) (value, *alert.Refusal) {
 	text := bytes.TrimPrefix(data, []byte("\uFEFF"))
-	err := json.Unmarshal(text, fields)
-	if err == nil {
-		return nil
-	}
-	syntaxErr, isSyntax := errors.AsType[*json.SyntaxError](err)
-	if !isSyntax {
-		return alert.Refuse(alert.Malformed, "the message is not a JSON object")
+	if json.Valid(text) {
+		if object := value(bytes.TrimSpace(text)); object.fitsObject() {
+			return object, nil
+		}
+		return nil, alert.Refuse(alert.Malformed, "the message is not a JSON object")
 	}
 	repaired := stringOrNonNumber.ReplaceAllFunc(text, func(match []byte) []byte {
 		if match[0] == '"' {
@@ -136,10 +139,14 @@ func decodeObject[Fields any](data []byte, fields *Fields) *alert.Refusal {
 		}
 		return []byte("null")
 	})
-	if json.Unmarshal(repaired, fields) == nil {
-		return nil
+	if object := value(bytes.TrimSpace(repaired)); json.Valid(repaired) && object.fitsObject() {
+		return object, nil
 	}
-	return alert.Refuse(alert.Malformed, "the message is not JSON: at byte %d: %v", int(syntaxErr.Offset)+len(data)-len(text), syntaxErr)
+	err, offset := json.Unmarshal(text, new(struct{})), len(data)-len(text)
+	if syntaxErr, isSyntax := errors.AsType[*json.SyntaxError](err); isSyntax {
+		offset += int(syntaxErr.Offset)
+	}
+	return nil, alert.Refuse(alert.Malformed, "the message is not JSON: at byte %d: %v", offset, err)
 }
 
 // fieldReader reads the fields of a message and keeps the first refusal.
@@ -168,7 +175,7 @@ func (r *fieldReader) priority(field value) Priority {
 
 // boolean is strict, because a guess could end a group's emergency.
 func (r *fieldReader) boolean(name string, field value) (set bool) {
-	if !field.absent() && json.Unmarshal(field, &set) != nil {
+	if set = string(field) == "true"; !set && !field.absent() && string(field) != "false" {
 		r.refuse("%q must be true or false", name)
 	}
 	return set

@@ -1,6 +1,12 @@
 package lmradapter
 
-import "encoding/json"
+import (
+	"encoding/json"
+
+	"github.com/lmr-iwf/iwf/internal/quickjson"
+)
+
+const usualMessageBytes, usualReplyBytes = 320, 64
 
 // MarshalJSON leaves out a location that is not usable, so that it cannot cost the alert.
 // A group state always has both of its booleans.
@@ -22,35 +28,45 @@ func (u Up) MarshalJSON() ([]byte, error) {
 // MarshalJSON writes the fields that belong to the message's type. An alert always
 // says whether its location is available, and a group state has both of its booleans.
 func (d Down) MarshalJSON() ([]byte, error) {
-	type fields Down // Without this method.
-	var wire struct {
-		fields
-		LocationAvailable *bool `json:"location_available,omitempty"`
-		Emergency         *bool `json:"emergency,omitempty"`
-		ImminentPeril     *bool `json:"imminent_peril,omitempty"`
+	wire := quickjson.Begin(make([]byte, 0, usualMessageBytes)).Required("type", string(d.Type))
+	if d.Type == TypeAlert || d.Type == TypeCancel || d.Type == TypeStatus && !d.concernsPriority() {
+		wire = wire.Text("alert_id", d.AlertID)
 	}
-	wire.fields = fields{Type: d.Type, Unit: d.Unit, Talkgroup: d.Talkgroup}
+	if d.Type == TypeAlert {
+		wire = wire.Text("origin", string(d.Origin))
+	}
+	if d.Type != TypeGroupState {
+		wire = wire.Text("unit", d.Unit)
+	}
+	wire = wire.Text("talkgroup", d.Talkgroup)
 	switch d.Type {
 	case TypeAlert:
-		wire.AlertID, wire.Origin, wire.MCID, wire.Name, wire.Organization = d.AlertID, d.Origin, d.MCID, d.Name, d.Organization
-		wire.Cause, wire.Location = d.Cause, d.Location.Usable()
-		wire.LocationAvailable = new(wire.Location != nil)
+		location := d.Location.Usable()
+		wire = wire.Text("mc_id", string(d.MCID)).Text("name", d.Name).Text("organization", d.Organization).
+			Text("cause", d.Cause).Location("location", location).Bool("location_available", location != nil)
 	case TypeCancel:
-		wire.AlertID, wire.MCID = d.AlertID, d.MCID
+		wire = wire.Text("mc_id", string(d.MCID))
 	case TypeStatus:
-		wire.Request, wire.State, wire.Reason, wire.Detail = d.Request, d.State, d.Reason, d.Detail
-		if d.Request == TypeCall || d.Request == TypeGroupCancel {
-			wire.Priority = d.Priority
-		} else {
-			wire.AlertID = d.AlertID
+		wire = wire.Text("request", string(d.Request)).Text("state", string(d.State)).Text("reason", string(d.Reason)).Text("detail", d.Detail)
+		if d.concernsPriority() {
+			wire = wire.Text("priority", string(d.Priority))
 		}
 		if d.State == StateGranted {
-			wire.SDP = d.SDP
+			wire = wire.Text("sdp", d.SDP)
 		}
 	case TypeCall:
-		wire.Priority, wire.MCID, wire.SDP = d.Priority, d.MCID, d.SDP
+		wire = wire.Text("mc_id", string(d.MCID)).Text("priority", string(d.Priority)).Text("sdp", d.SDP)
 	case TypeGroupState:
-		wire.Unit, wire.Emergency, wire.ImminentPeril = "", &d.Emergency, &d.ImminentPeril
+		wire = wire.Bool("emergency", d.Emergency).Bool("imminent_peril", d.ImminentPeril)
 	}
-	return json.Marshal(wire)
+	return wire.End(), nil
+}
+
+// concernsPriority tells the status of a call or a group cancel from that of an alert.
+func (d Down) concernsPriority() bool { return d.Request == TypeCall || d.Request == TypeGroupCancel }
+
+// encode writes what json.Marshal would.
+func (r Reply) encode() []byte {
+	return quickjson.Begin(make([]byte, 0, usualReplyBytes)).Required("status", string(r.Status)).Text("alert_id", r.AlertID).
+		Text("reason", string(r.Reason)).Text("detail", r.Detail).Text("sdp", r.SDP).End()
 }

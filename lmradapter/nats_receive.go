@@ -2,7 +2,6 @@ package lmradapter
 
 import (
 	"cmp"
-	"encoding/json"
 	"slices"
 	"strings"
 
@@ -72,7 +71,5 @@ func (n *NATS) reply(inbox string, reply Reply) {
 	if inbox == "" || strings.HasPrefix(inbox, "$") || strings.HasPrefix(inbox, "iwf.") {
 		return
 	}
-	if data, err := json.Marshal(reply); err == nil {
-		_ = n.conn.Publish(inbox, data) // A sender that gets no reply repeats.
-	}
+	_ = n.conn.Publish(inbox, reply.encode()) // A sender that gets no reply repeats.
 }

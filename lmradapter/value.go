@@ -2,21 +2,37 @@ package lmradapter
 
 import (
 	"bytes"
-	"encoding/json"
 	"strconv"
 	"strings"
 	"unicode"
 
 	"github.com/lmr-iwf/iwf/alert"
+	"github.com/lmr-iwf/iwf/internal/quickjson"
 )
 
-// value is a JSON value of any type, as it was written.
+// value is a valid JSON value of any type, as it was written.
 type value []byte
 
-func (v *value) UnmarshalJSON(data []byte) error {
-	*v = bytes.Clone(data)
-	return nil
+// member says where to put the value that has a name.
+type member struct {
+	name  string
+	value *value
 }
+
+// pick finds members of an object. As in encoding/json, case does not count and the last of a name wins.
+func (v value) pick(wanted ...member) {
+	for name, found := range quickjson.Members(v) {
+		for _, member := range wanted {
+			if bytes.EqualFold(name, []byte(member.name)) {
+				*member.value = found
+				break
+			}
+		}
+	}
+}
+
+// fitsObject takes null for an object with no members.
+func (v value) fitsObject() bool { return v.absent() || v[0] == '{' }
 
 func (v value) absent() bool { return len(v) == 0 || string(v) == "null" }
 
@@ -32,8 +48,8 @@ func (v value) text() (text string, ok bool) {
 		}
 		return string(v), true
 	default:
-		err := json.Unmarshal(v, &text)
-		return strings.TrimSpace(text), err == nil
+		content, isString := quickjson.Unquote(v)
+		return string(bytes.TrimSpace(content)), isString
 	}
 }
 
@@ -45,11 +61,11 @@ func (v value) word() string {
 
 // verbatim returns a string untouched, or nothing if it is blank or not a string.
 func (v value) verbatim() string {
-	var text string
-	if json.Unmarshal(v, &text) != nil || strings.TrimSpace(text) == "" {
+	content, _ := quickjson.Unquote(v)
+	if len(bytes.TrimSpace(content)) == 0 {
 		return ""
 	}
-	return text
+	return string(content)
 }
 
 // prose returns free text that is safe to show, or nothing.
@@ -69,6 +85,9 @@ func isUnprintable(r rune) bool        { return !unicode.IsPrint(r) }
 
 // number returns a number, quoted or not, or nil.
 func (v value) number() *float64 {
+	if v.absent() {
+		return nil
+	}
 	text, _ := v.text()
 	number, err := strconv.ParseFloat(text, 64)
 	if err != nil {
@@ -79,14 +98,8 @@ func (v value) number() *float64 {
 
 // location returns nil unless both coordinates can be read: half a position would be an invented one.
 func (v value) location() *alert.Location {
-	var fields struct {
-		Lat, Lon value
-		Altitude value `json:"altitude_m"`
-		Accuracy value `json:"accuracy_m"`
-	}
-	if v.absent() || json.Unmarshal(v, &fields) != nil {
-		return nil
-	}
+	var fields struct{ Lat, Lon, Altitude, Accuracy value }
+	v.pick(member{"lat", &fields.Lat}, member{"lon", &fields.Lon}, member{"altitude_m", &fields.Altitude}, member{"accuracy_m", &fields.Accuracy})
 	latitude, longitude := fields.Lat.number(), fields.Lon.number()
 	if latitude == nil || longitude == nil {
 		return nil

@@ -184,7 +184,11 @@ func TestTheTokenAndAnonymousClientsReachEverySystemButNotTheJournal(t *testing.
 			require.NoError(t, err)
 			assert.EqualValues(t, 2, ack.Sequence, "the reply did not land in the stream")
 
+			require.NoError(t, everything.Unsubscribe())
+			require.NoError(t, client.Flush())
+			assert.False(t, bus.Heard("iwf.events.raised"))
 			heard := subscribe(t, client, "iwf.events.>")
+			assert.True(t, bus.Heard("iwf.events.raised"))
 			require.NoError(t, bus.Conn().Publish("iwf.events.raised", nil))
 			next(t, heard)
 			exchange(t, bus.Conn(), client, "lmr.any.down")

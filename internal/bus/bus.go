@@ -70,6 +70,11 @@ func (b *Bus) Conn() *nats.Conn { return b.conn }
 // Embedded reports whether the server runs inside this process.
 func (b *Bus) Embedded() bool { return b.embedded != nil }
 
+// Heard reports whether a message on a subject may reach anyone. Only the embedded server can tell that it would not.
+func (b *Bus) Heard(subject string) bool {
+	return b.embedded == nil || b.embedded.server.GlobalAccount().SubscriptionInterest(subject)
+}
+
 // URL returns the address that the embedded server has bound, or the external
 // URLs, joined by commas and without their credentials.
 func (b *Bus) URL() string { return b.url }

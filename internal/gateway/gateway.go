@@ -216,7 +216,7 @@ func (g *Gateway) openHistory(context.Context) (err error) {
 	limits := g.config.History
 	options := history.Options{Name: g.name(), Replicas: g.config.NATS.Replicas, Retention: limits.Retention, MaxBytes: limits.MaxBytes, Log: g.log}
 	if g.bus.Embedded() {
-		options.Folder = g.config.DataDir
+		options.Folder, options.Heard = g.config.DataDir, g.bus.Heard
 	}
 	if g.history, err = history.Open(g.bus.Conn(), options); err == nil {
 		g.opened.add(g.history.Close)

@@ -57,7 +57,7 @@ func (g *Gateway) startRecorder() {
 		line.Int("count", count).Msg("suppressed")
 	})
 	r.kept = logging.NewLimiter(logging.Burst, logging.Period, func(s sample, count int) {
-		r.keep(&api.Event{Time: time.Now(), Kind: s.kind, Link: s.link, Reason: s.reason, Suppressed: count})
+		r.keep(api.Event{Time: time.Now(), Kind: s.kind, Link: s.link, Reason: s.reason, Suppressed: count})
 	})
 	r.moves = logging.NewLimiter(1, moveInterval, func(string, int) {})
 	g.recorder = r
@@ -162,7 +162,7 @@ func (r *recorder) record(note *core.Note) {
 	case note.Kind == core.Sent && note.Attempt > 1: // Its outcome tells of it.
 	case note.Kind == core.Retrying && !isMilestone(note.Attempt):
 	case note.Kind == core.Moved && !r.moves.Allow(note.Alert.ID):
-		r.history.Announce(r.event(note, kind))
+		r.history.Announce(new(r.event(note, kind)))
 	case note.Chatter || note.Kind == core.TurnedAway || note.Kind == core.Retrying && note.Attempt > 1:
 		if r.kept.Allow(kind) {
 			r.keep(r.event(note, kind))
@@ -175,12 +175,12 @@ func (r *recorder) record(note *core.Note) {
 // isMilestone picks attempts 1, 2, 4, 8 and so on: a long outage stays visible without filling anything.
 func isMilestone(attempt int) bool { return bits.OnesCount(uint(attempt)) == 1 }
 
-func (r *recorder) keep(event *api.Event) {
-	r.history.Add(event)
+func (r *recorder) keep(event api.Event) {
+	r.history.Add(&event)
 	if event.Kind == string(core.TurnedAway) || event.Kind == string(core.Refused) {
 		r.mu.Lock()
 		defer r.mu.Unlock()
-		r.refusals = append(r.refusals[max(0, len(r.refusals)+1-recentRefusals):], *event)
+		r.refusals = append(r.refusals[max(0, len(r.refusals)+1-recentRefusals):], event)
 	}
 }
 
@@ -192,9 +192,9 @@ func (r *recorder) latestRefusals() []api.Event {
 	return refusals
 }
 
-func (r *recorder) event(note *core.Note, kind sample) *api.Event {
+func (r *recorder) event(note *core.Note, kind sample) api.Event {
 	a := note.Alert
-	event := &api.Event{
+	event := api.Event{
 		Time: note.Time, Kind: kind.kind, AlertID: a.ID, CallID: note.CallID, Origin: a.Origin,
 		Subject: core.Describe(a, note.Place, r.table.Load()), Link: kind.link, To: note.Place.Address(),
 		Request: string(note.Request), Attempt: note.Attempt, Reason: kind.reason,

@@ -6,7 +6,6 @@ import (
 	"context"
 	"crypto/rand"
 	"crypto/sha256"
-	"encoding/json"
 	"fmt"
 	"sync"
 	"time"
@@ -28,7 +27,9 @@ type Options struct {
 	Replicas  int
 	Retention time.Duration
 	MaxBytes  int
-	Log       zerolog.Logger
+	// Heard reports whether anyone subscribes to a subject. If it is nil, every event is published.
+	Heard func(subject string) bool
+	Log   zerolog.Logger
 }
 
 // History is safe for concurrent use.
@@ -106,15 +107,17 @@ func (h *History) Close() error {
 }
 
 // Add stores and announces an event. It does not wait for the store.
-func (h *History) Add(event *api.Event) { h.enqueue(h.announce(event)) }
+func (h *History) Add(event *api.Event) {
+	var room [usualLine]byte
+	line := appendEvent(room[:0], event)
+	h.broadcast(event.Kind, line)
+	h.enqueue(line)
+}
 
 // Announce passes an event to those who watch now, and does not store it.
-func (h *History) Announce(event *api.Event) { h.announce(event) }
-
-func (h *History) announce(event *api.Event) []byte {
-	line, _ := json.Marshal(event) // Only NaN could fail, and Location.Usable keeps that out.
-	h.broadcast(event.Kind, line)
-	return line
+func (h *History) Announce(event *api.Event) {
+	var room [usualLine]byte
+	h.broadcast(event.Kind, appendEvent(room[:0], event))
 }
 
 // Health says whether events are being stored, and how many never were.

@@ -55,21 +55,29 @@ func (h *History) Watch() (events <-chan []byte, stop func(), err error) {
 	}, nil
 }
 
+// broadcast copies the line for those who listen. Mostly nobody does.
 func (h *History) broadcast(kind string, line []byte) {
 	h.audience.mu.Lock()
-	for watcher := range h.watchers {
-		h.offer(watcher, line)
+	if len(h.watchers) > 0 {
+		shared := append([]byte(nil), line...)
+		for watcher := range h.watchers {
+			h.offer(watcher, shared)
+		}
 	}
 	h.audience.mu.Unlock()
+	subject := subjectPrefix + kind
+	if h.options.Heard != nil && !h.options.Heard(subject) {
+		return
+	}
 	select {
-	case h.unpublished <- publication{kind, line}:
+	case h.unpublished <- publication{subject, append([]byte(nil), line...)}:
 	default: // Subscribers are promised no more than core NATS gives.
 	}
 }
 
 type publication struct {
-	kind string
-	line []byte
+	subject string
+	line    []byte
 }
 
 // publish has a goroutine of its own, since a connection blocks its senders while it dials.
@@ -81,7 +89,7 @@ func (h *History) publish(ctx context.Context) {
 	for {
 		select {
 		case p := <-h.unpublished:
-			if h.conn.PublishMsg(&nats.Msg{Subject: subjectPrefix + p.kind, Header: header, Data: p.line}) != nil && ctx.Err() != nil {
+			if h.conn.PublishMsg(&nats.Msg{Subject: p.subject, Header: header, Data: p.line}) != nil && ctx.Err() != nil {
 				return
 			}
 		case <-ctx.Done():

@@ -1,6 +1,7 @@
 package history
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"fmt"
@@ -41,6 +42,8 @@ type writer struct {
 	// lines are the events of the next batch, of which there are count.
 	lines []byte
 	count int
+	// packed is the encoder's buffer. It is as large as its input, so a batch keeps only a copy.
+	packed []byte
 
 	unwritten      []batch
 	unwrittenBytes int
@@ -79,8 +82,8 @@ func (w *writer) seal() {
 		w.dropped += w.count
 	default:
 		w.lastNumber++
-		// The encoder's buffer is as large as its input, so only a copy is kept.
-		data := append([]byte(nil), s2.Encode(nil, w.lines)...)
+		w.packed = s2.Encode(w.packed[:cap(w.packed)], w.lines)
+		data := bytes.Clone(w.packed)
 		w.unwritten, w.unwrittenBytes = append(w.unwritten, batch{w.lastNumber, data}), w.unwrittenBytes+len(data)
 	}
 	w.lines, w.count = w.lines[:0], 0
