@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"regexp"
 	"strconv"
 	"strings"
 
@@ -19,10 +18,6 @@ import (
 const maxSize = 65535
 
 var errLongHeaders = fmt.Errorf("the headers are longer than %d bytes", maxSize)
-
-// paddedSeparator has the blanks that RFC 3261 25.1 allows in Via. At those sipgo
-// loses the port and the branch, and the response goes astray.
-var paddedSeparator = regexp.MustCompile(`\s*([;,=:/])\s*`)
 
 // frame is one message as it came off the wire.
 type frame struct {
@@ -47,6 +42,9 @@ type frameReader struct {
 	underway func(bool)
 	// budget is what the current message's headers may still use.
 	budget int
+	// lineBuffer and parsed are reused from one line to the next.
+	lineBuffer []byte
+	parsed     []sip.Header
 }
 
 // next returns an error only when the input has ended or failed.
@@ -93,14 +91,16 @@ func (r *frameReader) failed(message sip.Message, err error) (frame, error) {
 func (r *frameReader) startLine() ([]byte, error) {
 	for blanks := 1; ; blanks++ {
 		if r.underway != nil {
-			r.underway(false)
-			if _, err := r.input.Peek(1); err != nil {
-				return nil, err
+			if r.input.Buffered() == 0 {
+				r.underway(false)
+				if _, err := r.input.Peek(1); err != nil {
+					return nil, err
+				}
 			}
 			r.underway(true)
 		}
 		r.budget = maxSize
-		line, err := r.line(nil)
+		line, err := r.line(r.lineBuffer[:0])
 		if len(bytes.Trim(line, "\x00 \t")) > 0 && (err == nil || errors.Is(err, io.EOF)) {
 			return line, nil
 		}
@@ -128,9 +128,10 @@ func (r *frameReader) line(buffer []byte) ([]byte, error) {
 
 // headers reads up to the blank line, and returns the value of Content-Length.
 func (r *frameReader) headers(into *frame) (length string, err error) {
-	line := make([]byte, 0, 256)
+	line := r.lineBuffer
 	for {
 		if line, err = r.line(line[:0]); err != nil || len(line) == 0 {
+			r.lineBuffer = line
 			return length, err
 		}
 		for r.folded() {
@@ -139,18 +140,40 @@ func (r *frameReader) headers(into *frame) (length string, err error) {
 			}
 		}
 		// A lone carriage return would begin a new line in a response that copies it.
-		line = bytes.ReplaceAll(line, []byte("\r"), []byte(" "))
-		name, value, _ := bytes.Cut(line, []byte(":"))
-		if name = bytes.TrimSpace(name); isNamed(name, "Via", "v") {
-			line = paddedSeparator.ReplaceAll(line, []byte("$1"))
+		if bytes.ContainsRune(line, '\r') {
+			line = bytes.ReplaceAll(line, []byte("\r"), []byte(" "))
 		}
+		name, value, _ := bytes.Cut(line, []byte(":"))
+		name = bytes.TrimSpace(name)
 		switch {
 		case isNamed(name, "Content-Length", "l"):
 			length = string(bytes.TrimSpace(value))
-		case !addHeader(into.message, line) && isNamed(name, "Via", "v"):
+		case !isNamed(name, "Via", "v"):
+			r.addHeader(into.message, line)
+		case !r.addHeader(into.message, withoutPadding(line)):
 			into.flaw = alert.Refuse(alert.Malformed, "a Via header is unreadable")
 		}
 	}
+}
+
+// withoutPadding cuts, in place, the blanks that RFC 3261 25.1 allows round the separators
+// in Via. At those sipgo loses the port and the branch, and the response goes astray.
+func withoutPadding(line []byte) []byte {
+	kept, afterSeparator := line[:0], false
+	for _, c := range line {
+		switch c {
+		case ';', ',', '=', ':', '/':
+			kept, afterSeparator = bytes.TrimRight(kept, " \t\f"), true
+		case ' ', '\t', '\f':
+			if afterSeparator {
+				continue
+			}
+		default:
+			afterSeparator = false
+		}
+		kept = append(kept, c)
+	}
+	return kept
 }
 
 // folded reports whether the header goes on in the next line. A blank line, at
@@ -208,10 +231,10 @@ func ParseURI(text string) (uri sip.Uri, readable bool) {
 }
 
 // addHeader reports whether the header could be read.
-func addHeader(message sip.Message, line []byte) bool {
-	return succeeds(func() error {
-		headers, err := sip.HeadersParser(sip.DefaultHeadersParser()).ParseHeader(nil, line)
-		for _, header := range headers {
+func (r *frameReader) addHeader(message sip.Message, line []byte) bool {
+	return succeeds(func() (err error) {
+		r.parsed, err = sip.HeadersParser(sip.DefaultHeadersParser()).ParseHeader(r.parsed[:0], line)
+		for _, header := range r.parsed {
 			message.AppendHeader(header)
 		}
 		return err

@@ -3,6 +3,7 @@ package sipstack
 import (
 	"bufio"
 	"bytes"
+	"cmp"
 	"crypto/tls"
 	"errors"
 	"fmt"
@@ -10,6 +11,7 @@ import (
 	"net"
 	"net/netip"
 	"os"
+	"runtime"
 	"sync"
 	"time"
 
@@ -23,6 +25,8 @@ const (
 	maxBacklog = 64 << 20
 	// writeChunk must be written within the time-out, or the peer counts as stuck.
 	writeChunk = 64 << 10
+	// keptBuffer holds some 250 alerts, so that a busy connection does not grow its buffers anew for each batch.
+	keptBuffer = 512 << 10
 )
 
 var (
@@ -156,10 +160,8 @@ func (c *stream) enqueue(write func(io.StringWriter)) error {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	switch {
-	case c.aborted != nil:
-		return c.aborted
-	case c.finishing:
-		return net.ErrClosed
+	case c.aborted != nil || c.finishing:
+		return cmp.Or(c.cause, c.aborted, net.ErrClosed) // The peer may have said why before the first write.
 	case c.backlog.Len() > maxBacklog:
 		return fmt.Errorf("the peer has over %d MiB still to read", maxBacklog>>20)
 	}
@@ -179,6 +181,7 @@ func (c *stream) write() {
 	batch := new(bytes.Buffer)
 	for finishing := false; !finishing; {
 		<-c.wake
+		runtime.Gosched() // Senders that are ready to run get their messages into the same system call.
 		c.mu.Lock()
 		batch, c.backlog, finishing = c.backlog, batch, c.finishing
 		guarded := c.guarded
@@ -190,7 +193,7 @@ func (c *stream) write() {
 			c.abort(err)
 			break
 		}
-		if batch.Cap() > writeChunk {
+		if batch.Cap() > keptBuffer {
 			batch = new(bytes.Buffer) // Gives back what a burst needed.
 		}
 	}
