@@ -146,11 +146,13 @@ func TestCancellingAnInvite(t *testing.T) {
 func TestARingingHopIsNotLeftButTheCallIsGivenUp(t *testing.T) {
 	t.Parallel()
 	first := serve(t, false)
-	l := newLine(t, "tcp", mcside.Config{Servers: []string{first.uri("tcp")}, Timeout: 2 * time.Second})
+	l := newLine(t, "tcp", stopped(mcside.Config{Servers: []string{first.uri("tcp")}}))
 	l.SetCallWait(3 * time.Second)
 	result := placing(t.Context(), l.Invite, radioCall())
 	invite := expect(t, first, "INVITE").tagged("mc")
+	l.SetCallWait(time.Millisecond) // For the lingering afterwards.
 	invite.answer("180 Ringing")
+	invite.age(timeout)
 	expect(t, first, "CANCEL").answer("200 OK")
 	invite.answer("487 Request Terminated")
 	assert.ErrorContains(t, next(t, result).err, "the INVITE was cancelled")
@@ -163,7 +165,12 @@ func TestARingingHopIsNotLeftButTheCallIsGivenUp(t *testing.T) {
 func TestACallStaysWithTheHopThatTookIt(t *testing.T) {
 	t.Parallel()
 	first := serve(t, false)
-	l := newLine(t, "udp", mcside.Config{Servers: []string{first.uri("udp")}, Timeout: 2 * time.Second})
+	l := newLine(t, "udp", stopped(mcside.Config{Servers: []string{first.uri("udp")}}))
+	go func() {
+		ignored := <-first.requests
+		first.requests <- ignored
+		ignored.age(timeout)
+	}()
 	answer := l.made("")
 	late := expect(t, first, "INVITE")
 	assert.NotEqual(t, l.callID, late.header.Get("Call-ID"))

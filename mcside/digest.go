@@ -13,6 +13,8 @@ import (
 
 	"github.com/emiago/sipgo/sip"
 	"github.com/icholy/digest"
+
+	"github.com/lmr-iwf/iwf/internal/rescue"
 )
 
 // maxRounds lets a proxy and a server each challenge, and each find a nonce stale.
@@ -80,7 +82,10 @@ func (e *Endpoint) converse(ctx context.Context, h *hop, request outgoing, t tri
 		}
 		switch response.StatusCode {
 		case sip.StatusUnauthorized, sip.StatusProxyAuthRequired:
-			if err = credentials.take(response); err == nil {
+			if failure := rescue.Run(func() { err = credentials.take(response) }); failure != nil {
+				err = failure
+			}
+			if err == nil {
 				continue
 			}
 			response.AppendHeader(sip.NewHeader("Warning", `399 iwf "`+quoter.Replace(err.Error())+`"`))

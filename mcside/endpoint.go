@@ -68,6 +68,9 @@ type Config struct {
 	// registration go regardless. It must not block.
 	MaySend func() bool
 	Log     zerolog.Logger
+
+	// stopwatch, which only tests set, says how long a request has waited for a hop.
+	stopwatch func(branch string, to netip.AddrPort) time.Duration
 }
 
 // Handlers are told what an endpoint hears. Any may be nil. While one runs its

@@ -1,6 +1,15 @@
 package mcside
 
-import "time"
+import (
+	"net/netip"
+	"time"
+)
+
+// WithStopwatch has a function say how long each request has waited, in place of the clock.
+func (c Config) WithStopwatch(waited func(branch string, to netip.AddrPort) time.Duration) Config {
+	c.stopwatch = waited
+	return c
+}
 
 // SetCallWait shortens the 32 s that calls wait for an answer or an ACK.
 func (e *Endpoint) SetCallWait(wait time.Duration) {

@@ -72,9 +72,10 @@ type storedDialog struct {
 }
 
 // token needs the lock held.
-func (s *session) token() string {
-	d := s.dialog
-	content, _ := json.Marshal(storedDialog{d.callID, d.local.String(), d.localTag, d.remote.String(), d.remoteTag, s.target.String(), d.routes, d.peer})
+func (s *session) token() string { return writeToken(s.dialog, s.target) }
+
+func writeToken(d dialog, target sip.Uri) string {
+	content, _ := json.Marshal(storedDialog{d.callID, d.local.String(), d.localTag, d.remote.String(), d.remoteTag, target.String(), d.routes, d.peer})
 	return tokenVersion + base64.RawURLEncoding.EncodeToString(content)
 }
 

@@ -12,8 +12,8 @@ import (
 	"github.com/lmr-iwf/iwf/mcside"
 )
 
-// timeout is for tests that let it run out, and also need an answer within it.
-const timeout = time.Second
+// brief is a time-out that runs out by the clock, for tests that need nothing done within it.
+const brief = 100 * time.Millisecond
 
 // answered has the hop answer one message, and returns the request.
 func answered(t *testing.T, endpoint watched, hop server) received {
@@ -28,12 +28,16 @@ func answered(t *testing.T, endpoint watched, hop server) received {
 func TestAHopThatIsDownGoesLast(t *testing.T) {
 	t.Parallel()
 	refusing, silent, working := serve(t, true), serve(t, false), serve(t, false)
-	endpoint := listen(t, mcside.Config{Timeout: timeout, Servers: []string{refusing.uri("tcp"), silent.uri("udp"), working.uri("tcp")}})
-	first := answered(t, endpoint, working)
+	endpoint := listen(t, stopped(mcside.Config{Servers: []string{refusing.uri("tcp"), silent.uri("udp"), working.uri("tcp")}}))
+	result := endpoint.send(t, fullAlert(), 1)
+	missed := next(t, silent.requests)
+	missed.age(timeout)
+	first := next(t, working.requests)
+	first.answer("200 OK")
+	require.Equal(t, "200 OK", next(t, result).String())
 	assert.Equal(t, refusing.uri("tcp")+" false", next(t, endpoint.links))
 	assert.Equal(t, silent.uri("udp")+" false", next(t, endpoint.links))
 	assert.Equal(t, working.uri("tcp")+" true", next(t, endpoint.links))
-	missed := next(t, silent.requests)
 
 	assert.Equal(t, first.source, answered(t, endpoint, working).source, "the connection is shared")
 	assert.Empty(t, silent.requests)
@@ -79,11 +83,12 @@ func TestAClosedConnectionFailsAtOnceAndIsDialledAgain(t *testing.T) {
 func TestASilentConnectionIsReplaced(t *testing.T) {
 	t.Parallel()
 	hop := serve(t, false)
-	endpoint := listen(t, mcside.Config{Timeout: timeout, Servers: []string{hop.uri("tcp")}})
+	endpoint := listen(t, stopped(mcside.Config{Servers: []string{hop.uri("tcp")}}))
 	old := answered(t, endpoint, hop)
 	// A high attempt would wait 32 s for a hop that was only slow.
-	assert.ErrorContains(t, next(t, endpoint.send(t, fullAlert(), 9)).err, "no answer over TCP")
-	next(t, hop.requests)
+	result := endpoint.send(t, fullAlert(), 9)
+	next(t, hop.requests).age(timeout)
+	assert.ErrorContains(t, next(t, result).err, "no answer over TCP")
 	assert.NotEqual(t, old.source, answered(t, endpoint, hop).source)
 	next(t, hop.hangUps)
 }
@@ -91,12 +96,13 @@ func TestASilentConnectionIsReplaced(t *testing.T) {
 func TestASilentConnectionIsReplacedEvenIfUDPWorks(t *testing.T) {
 	t.Parallel()
 	hop := serve(t, false)
-	endpoint := listen(t, mcside.Config{Timeout: timeout, Servers: []string{hop.uri("")}})
+	endpoint := listen(t, stopped(mcside.Config{Servers: []string{hop.uri("")}}))
 	large := endpoint.send(t, fullAlert(), 1)
 	old := next(t, hop.requests)
 	small := endpoint.send(t, ownCancel(), 1)
 	next(t, hop.requests).answer("200 OK")
 	require.NoError(t, next(t, small).err)
+	old.age(timeout)
 	require.Error(t, next(t, large).err)
 	assert.NotEqual(t, old.source, answered(t, endpoint, hop).source)
 }
@@ -104,10 +110,11 @@ func TestASilentConnectionIsReplacedEvenIfUDPWorks(t *testing.T) {
 func TestOneUnansweredRequestDropsNothing(t *testing.T) {
 	t.Parallel()
 	hop := serve(t, false)
-	endpoint := listen(t, mcside.Config{Timeout: timeout, Servers: []string{hop.uri("tcp")}})
+	endpoint := listen(t, stopped(mcside.Config{Servers: []string{hop.uri("tcp")}}))
 	result := endpoint.send(t, fullAlert(), 1)
 	ignored := next(t, hop.requests)
 	answered(t, endpoint, hop)
+	ignored.age(timeout)
 	require.ErrorContains(t, next(t, result).err, "no answer")
 	assert.Equal(t, ignored.source, answered(t, endpoint, hop).source)
 	assert.Equal(t, hop.uri("tcp")+" true", next(t, endpoint.links))
@@ -121,19 +128,19 @@ func TestASlowHopIsOutwaited(t *testing.T) {
 			t.Run(transport+" after a late "+sign, func(t *testing.T) {
 				t.Parallel()
 				hop := serve(t, false)
-				endpoint := listen(t, mcside.Config{Timeout: timeout / 2, Servers: []string{hop.uri(transport)}})
-				require.Error(t, next(t, endpoint.send(t, fullAlert(), 1)).err)
+				endpoint := listen(t, stopped(mcside.Config{Servers: []string{hop.uri(transport)}}))
+				result := endpoint.send(t, fullAlert(), 1)
+				late := next(t, hop.requests)
+				late.age(timeout)
+				require.Error(t, next(t, result).err)
 				assert.Equal(t, hop.uri(transport)+" false", next(t, endpoint.links))
-				next(t, hop.requests).answer(sign)
+				late.answer(sign)
 				assert.Equal(t, hop.uri(transport)+" true", next(t, endpoint.links))
 
-				result := endpoint.send(t, fullAlert(), 8)
+				result = endpoint.send(t, fullAlert(), 8)
 				got := next(t, hop.requests)
-				select {
-				case early := <-result:
-					require.FailNow(t, "gave up on a slow hop", early.err)
-				case <-time.After(timeout):
-				}
+				got.age(timeout * 3 / 2)
+				require.Eventually(t, got.isOutwaited, patience, time.Millisecond, "gave up on a slow hop")
 				got.answer("200 OK")
 				assert.Equal(t, 200, next(t, result).Status)
 			})
@@ -144,7 +151,7 @@ func TestASlowHopIsOutwaited(t *testing.T) {
 func TestAHopThatStopsReadingBlocksNobody(t *testing.T) {
 	t.Parallel()
 	_, neverAccepts := listenOnBoth(t)
-	endpoint := listen(t, mcside.Config{Timeout: timeout / 2, Servers: []string{"sip:" + neverAccepts.Addr().String() + ";transport=tcp"}})
+	endpoint := listen(t, mcside.Config{Timeout: brief, Servers: []string{"sip:" + neverAccepts.Addr().String() + ";transport=tcp"}})
 	message := fullAlert()
 	message.Organization = strings.Repeat("x", 50_000)
 	var results []<-chan outcome

@@ -2,6 +2,7 @@ package mcside_test
 
 import (
 	"bufio"
+	flags "flag"
 	"fmt"
 	"io"
 	"net"
@@ -20,7 +21,10 @@ import (
 	"github.com/lmr-iwf/iwf/mcside"
 )
 
-func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
+func TestMain(m *testing.M) {
+	_ = flags.Set("test.parallel", "32") // The parallel tests mostly wait. The command line is read later, and overrules this.
+	goleak.VerifyTestMain(m)
+}
 
 // patience is for what should happen at once.
 const patience = 30 * time.Second
@@ -260,7 +264,7 @@ func serve(t *testing.T, refuseTCP bool) server {
 			if err != nil {
 				return
 			}
-			if message, err := readWire(bufio.NewReader(strings.NewReader(string(buffer[:size])))); err == nil && !seen[message.header.Get("Via")+message.header.Get("CSeq")] {
+			if message, err := readWire(bufio.NewReader(strings.NewReader(string(buffer[:size])))); err == nil && !message.ages() && !seen[message.header.Get("Via")+message.header.Get("CSeq")] {
 				seen[message.header.Get("Via")+message.header.Get("CSeq")] = true
 				s.requests <- received{message, "udp", source.String(), func(text string) { _, _ = udp.WriteTo([]byte(text), source) }, nil}
 			}
@@ -286,6 +290,9 @@ func (s server) readStream(conn net.Conn) {
 		if err != nil {
 			s.hangUps <- struct{}{}
 			return
+		}
+		if message.ages() {
+			continue
 		}
 		s.requests <- received{message, "tcp", conn.RemoteAddr().String(), func(text string) { _, _ = io.WriteString(conn, text) }, hangUp}
 	}

@@ -37,6 +37,7 @@ func serveProbes(t *testing.T) *probedHop {
 			hop.requests <- got
 			return
 		case hop.silent.Load() || isOptions && hop.ignoresOptions.Load():
+			got.age(timeout)
 		case isOptions:
 			got.answer("503 Service Unavailable") // Any response is a sign of life.
 		default:
@@ -88,7 +89,7 @@ func TestProbesFailOverAndReturn(t *testing.T) {
 		t.Run(transport, func(t *testing.T) {
 			t.Parallel()
 			first, second := serveProbes(t), serveProbes(t)
-			endpoint := listen(t, mcside.Config{Timeout: timeout, ProbeInterval: oftenEnough, Servers: []string{first.uri(transport), second.uri(transport)}})
+			endpoint := listen(t, stopped(mcside.Config{ProbeInterval: oftenEnough, Servers: []string{first.uri(transport), second.uri(transport)}}))
 			endpoint.awaitLinks(t, first.uri(transport)+" true", second.uri(transport)+" true")
 			answered(t, endpoint, first.server)
 
@@ -109,7 +110,7 @@ func TestAHopThatIsDownIsProbedSooner(t *testing.T) {
 	t.Parallel()
 	hop := serveProbes(t)
 	hop.silent.Store(true)
-	endpoint := listen(t, mcside.Config{Timeout: timeout / 2, ProbeInterval: time.Hour, Servers: []string{hop.uri("tcp")}})
+	endpoint := listen(t, stopped(mcside.Config{ProbeInterval: time.Hour, Servers: []string{hop.uri("tcp")}}))
 	endpoint.awaitLinks(t, hop.uri("tcp")+" false")
 	hop.silent.Store(false)
 	endpoint.awaitLinks(t, hop.uri("tcp")+" true")
@@ -119,7 +120,7 @@ func TestAHopThatIgnoresOptionsIsUsedAndKept(t *testing.T) {
 	t.Parallel()
 	first, second := serveProbes(t), serveProbes(t)
 	first.ignoresOptions.Store(true)
-	endpoint := listen(t, mcside.Config{Timeout: timeout, ProbeInterval: oftenEnough, Servers: []string{first.uri("tcp"), second.uri("tcp")}})
+	endpoint := listen(t, stopped(mcside.Config{ProbeInterval: oftenEnough, Servers: []string{first.uri("tcp"), second.uri("tcp")}}))
 	// It looks dead until it has refused an empty MESSAGE.
 	endpoint.awaitLinks(t, second.uri("tcp")+" true", first.uri("tcp")+" false", first.uri("tcp")+" true")
 	source := answered(t, endpoint, first.server).source
@@ -135,11 +136,15 @@ func TestAHopThatIgnoresOptionsIsUsedAndKept(t *testing.T) {
 func TestAnUnreachableMemberMarksNoHopDown(t *testing.T) {
 	t.Parallel()
 	hop := serveProbes(t)
-	endpoint := listen(t, mcside.Config{Timeout: 2 * timeout, ProbeInterval: time.Hour, Servers: []string{hop.uri("tcp")}})
+	endpoint := listen(t, stopped(mcside.Config{ProbeInterval: time.Hour, Servers: []string{hop.uri("tcp")}}))
 	endpoint.awaitLinks(t, hop.uri("tcp")+" true")
 	// A high attempt would wait 32 s if an answered probe made the hop seem slow.
-	require.ErrorContains(t, next(t, endpoint.send(t, fullAlert(), 9)).err, "no answer")
+	result := endpoint.send(t, fullAlert(), 9)
 	lost := next(t, hop.requests)
+	lost.age(timeout / 2)
+	require.Eventually(t, func() bool { return hop.probes.Load() > 1 }, patience, time.Millisecond, "the wait draws a probe")
+	lost.age(timeout)
+	require.ErrorContains(t, next(t, result).err, "no answer")
 	assert.Equal(t, lost.source, answered(t, endpoint, hop.server).source)
 	assert.Empty(t, endpoint.links)
 }
@@ -147,9 +152,11 @@ func TestAnUnreachableMemberMarksNoHopDown(t *testing.T) {
 func TestASlowHopIsNotOutwaitedWhileAnotherWorks(t *testing.T) {
 	t.Parallel()
 	first, second := serve(t, false), serve(t, false)
-	endpoint := listen(t, mcside.Config{Timeout: timeout, Servers: []string{first.uri("tcp"), second.uri("tcp")}})
-	result := endpoint.send(t, fullAlert(), 9) // Its patience of 32 s is more than the test's.
-	next(t, first.requests).answer("100 Trying")
+	endpoint := listen(t, stopped(mcside.Config{Servers: []string{first.uri("tcp"), second.uri("tcp")}}))
+	result := endpoint.send(t, fullAlert(), 9) // Alone, the first would get 32 s.
+	slow := next(t, first.requests)
+	slow.answer("100 Trying")
+	slow.age(timeout)
 	next(t, second.requests).answer("200 OK")
 	assert.Equal(t, 200, next(t, result).Status)
 }

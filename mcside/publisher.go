@@ -8,6 +8,7 @@ import (
 	"github.com/emiago/sipgo/sip"
 
 	"github.com/lmr-iwf/iwf/alert"
+	"github.com/lmr-iwf/iwf/internal/rescue"
 	"github.com/lmr-iwf/iwf/mcside/internal/mcbody"
 )
 
@@ -81,7 +82,9 @@ func (p *publisher) notified(request *sip.Request, presence *mcbody.Presence, re
 	p.mu.Lock()
 	full := len(p.inbox) >= maxWaitingNotifies
 	p.mu.Unlock()
-	if full || !p.post(func() { respond(p.takeNotify(request, presence)) }) {
+	if full {
+		respond(ResponseTo(alert.Refuse(alert.Overloaded, "the limit of %d waiting NOTIFY requests is reached", maxWaitingNotifies), ""))
+	} else if !p.post(func() { respond(p.takeNotify(request, presence)) }) {
 		respond(ResponseTo(alert.Refuse(alert.Overloaded, "the NOTIFY cannot be taken now"), ""))
 	}
 }
@@ -118,7 +121,9 @@ func (p *publisher) emptyInbox() bool {
 	p.inbox, p.closed = nil, closed
 	p.mu.Unlock()
 	for _, job := range jobs {
-		job()
+		if failure := rescue.Run(job); failure != nil {
+			p.link.log.Error().Str("detail", failure.Detail).Msg("recovered from a panic while keeping the affiliations")
+		}
 	}
 	return !closed
 }

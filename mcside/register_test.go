@@ -114,14 +114,15 @@ func TestRegistrationFollowsTheHops(t *testing.T) {
 	first, second := serveProbes(t), serveProbes(t)
 	firstHop, _ := registrarOf(t, first.server)
 	secondHop, _ := registrarOf(t, second.server)
-	endpoint := listen(t, mcside.Config{
-		Timeout: 2 * timeout, ProbeInterval: oftenEnough, Servers: []string{first.uri("tcp"), second.uri("udp")}, Registration: &mcside.Registration{},
-	})
+	endpoint := listen(t, stopped(mcside.Config{
+		ProbeInterval: oftenEnough, Servers: []string{first.uri("tcp"), second.uri("udp")}, Registration: &mcside.Registration{},
+	}))
 	contact := func(transport string) string {
 		return fmt.Sprintf("<sip:iwf@%s;transport=%s>", endpoint.Addr(), transport)
 	}
 	nextOf(t, "REGISTER", firstHop).answer("200 OK", "Service-Route: <sip:first.test;lr>\r\n")
 
+	first.awaitProbes(t, 1) // The silence of a hop that has never answered one would not count.
 	first.silent.Store(true)
 	moved := nextOf(t, "REGISTER", secondHop)
 	assert.Equal(t, []string{contact("udp"), contact("tcp") + ";expires=0"}, moved.header.Values("Contact"))

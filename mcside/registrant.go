@@ -11,6 +11,7 @@ import (
 	"github.com/emiago/sipgo/sip"
 
 	"github.com/lmr-iwf/iwf/alert"
+	"github.com/lmr-iwf/iwf/internal/rescue"
 )
 
 const (
@@ -178,7 +179,11 @@ func (r *registrant) performDue(ctx context.Context) time.Duration {
 
 func (r *registrant) perform(ctx context.Context, d *duty) {
 	e, wasInDoubt := r.endpoint, d.underway.Load() || !d.held
-	granted, err := d.perform(ctx)
+	var granted time.Duration
+	var err error
+	if failure := rescue.Run(func() { granted, err = d.perform(ctx) }); failure != nil {
+		err = failure
+	}
 	if ctx.Err() != nil {
 		return
 	}

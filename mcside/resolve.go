@@ -36,7 +36,12 @@ func newResolver(server string) *net.Resolver {
 		return net.DefaultResolver
 	}
 	return &net.Resolver{PreferGo: true, Dial: func(ctx context.Context, network, _ string) (net.Conn, error) {
-		return new(net.Dialer).DialContext(ctx, network, server)
+		conn, err := new(net.Dialer).DialContext(ctx, network, server)
+		if err == nil {
+			// An abandoned look-up would otherwise hold its socket for the resolver's own time-out.
+			context.AfterFunc(ctx, func() { _ = conn.Close() })
+		}
+		return conn, err
 	}}
 }
 

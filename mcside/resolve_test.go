@@ -97,7 +97,7 @@ func TestEveryAddressOfANameIsAFallback(t *testing.T) {
 	names, hop := serveNames(t), serve(t, false)
 	names.set("mc.test", addressRecord("127.0.0.2"), addressRecord("127.0.0.1"))
 	uri := strings.Replace(hop.uri("udp"), "127.0.0.1", "mc.test", 1)
-	endpoint := listen(t, mcside.Config{Timeout: timeout, DNSServer: names.address, Servers: []string{uri}})
+	endpoint := listen(t, stopped(mcside.Config{DNSServer: names.address, Servers: []string{uri}}))
 	answered(t, endpoint, hop)
 	endpoint.awaitLinks(t, uri+" true")
 }
@@ -172,7 +172,7 @@ func TestASilentNameServerHoldsUpNoAlert(t *testing.T) {
 	t.Parallel()
 	names, hop := serveNames(t), serve(t, false)
 	names.silent.Store(true)
-	endpoint := listen(t, mcside.Config{Timeout: timeout, DNSServer: names.address, Servers: []string{"sip:mc.test:5060", hop.uri("tcp")}})
+	endpoint := listen(t, stopped(mcside.Config{Timeout: brief, DNSServer: names.address, Servers: []string{"sip:mc.test:5060", hop.uri("udp")}}))
 	endpoint.awaitLinks(t, "sip:mc.test:5060 false")
 	answered(t, endpoint, hop)
 }

@@ -11,6 +11,7 @@ import (
 	"github.com/emiago/sipgo/sip"
 
 	"github.com/lmr-iwf/iwf/alert"
+	"github.com/lmr-iwf/iwf/internal/rescue"
 	"github.com/lmr-iwf/iwf/mcside/internal/mcbody"
 )
 
@@ -165,8 +166,13 @@ func readResponse(from *sip.Response) Response {
 		return response
 	}
 	// The status stands even if the body cannot be read.
-	if body, err := mcbody.Decode(contentType(from.ContentType()), from.Body()); err == nil && body.Info != nil {
-		response.Raised, response.Emergency, response.ImminentPeril = body.Info.Alert.Value(), body.Info.Emergency.Value(), body.Info.ImminentPeril.Value()
+	failure := rescue.Run(func() {
+		if body, err := mcbody.Decode(contentType(from.ContentType()), from.Body()); err == nil && body.Info != nil {
+			response.Raised, response.Emergency, response.ImminentPeril = body.Info.Alert.Value(), body.Info.Emergency.Value(), body.Info.ImminentPeril.Value()
+		}
+	})
+	if failure != nil {
+		response.Warning = printable(failure.Detail + "; " + response.Warning)
 	}
 	return response
 }

@@ -114,7 +114,7 @@ func TestAHopThatNeverShakesHandsIsLeft(t *testing.T) {
 	t.Parallel()
 	_, mute := listenOnBoth(t)
 	second := serve(t, false)
-	endpoint := listen(t, mcside.Config{Timeout: timeout, Servers: []string{"sips:" + mute.Addr().String(), second.uri("tcp")}})
+	endpoint := listen(t, stopped(mcside.Config{Timeout: brief, Servers: []string{"sips:" + mute.Addr().String(), second.uri("udp")}}))
 	answered(t, endpoint, second)
 	assert.Contains(t, next(t, endpoint.details), "TLS")
 }

@@ -34,9 +34,9 @@ func (e *Endpoint) ask(ctx context.Context, h *hop, request outgoing, credential
 	var response *sip.Response
 	path, built, err := e.route(ctx, h, request, credentials)
 	if err == nil && request.method == sip.INVITE {
-		response, err = e.newInvitation(h, path, request, built).run(ctx, e.waiter(h, request, start, t))
+		response, err = e.newInvitation(h, path, request, built).run(ctx, e.waiter(h, request, built, start, t))
 	} else if err == nil {
-		response, err = e.transact(ctx, path, built, e.waiter(h, request, start, t))
+		response, err = e.transact(ctx, path, built, e.waiter(h, request, built, start, t))
 	}
 	if interruption := e.interrupted(ctx); err != nil && interruption != nil {
 		return nil, interruption
@@ -68,11 +68,21 @@ func (e *Endpoint) ask(ctx context.Context, h *hop, request outgoing, credential
 }
 
 // waiter returns a function that says how much longer to wait for a request sent at start.
-func (e *Endpoint) waiter(h *hop, request outgoing, start time.Time, t trial) func() time.Duration {
+func (e *Endpoint) waiter(h *hop, request outgoing, built *sip.Request, start time.Time, t trial) func() time.Duration {
+	remaining := e.allowance(h, request, start, t)
+	if stopwatch := e.config.stopwatch; stopwatch != nil {
+		return func() time.Duration {
+			return min(remaining(stopwatch(branchOf(built), h.to.Address)), time.Millisecond)
+		}
+	}
+	return func() time.Duration { return remaining(time.Since(start)) }
+}
+
+// allowance is the rule behind waiter, as a function of the time waited so far.
+func (e *Endpoint) allowance(h *hop, request outgoing, start time.Time, t trial) func(time.Duration) time.Duration {
 	timeout, slow := e.config.Timeout, false
 	step := max(timeout/3, time.Millisecond)
-	return func() time.Duration {
-		waited := time.Since(start)
+	return func(waited time.Duration) time.Duration {
 		if request.role == probeRequest {
 			return timeout - waited
 		}

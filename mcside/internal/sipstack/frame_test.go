@@ -4,6 +4,7 @@ import (
 	"bufio"
 	"io"
 	"log/slog"
+	"regexp"
 	"strings"
 	"testing"
 	"testing/iotest"
@@ -84,6 +85,7 @@ func FuzzFrames(f *testing.F) {
 
 // FuzzResponseToFrame checks what a peer can make us write: the headers that a response copies.
 func FuzzResponseToFrame(f *testing.F) {
+	copiedOnly := regexp.MustCompile(`^SIP/2.0 200 OK\r\n((?i:Via|Record-Route|From|To|Call-ID|CSeq): [^\r\n]*\r\n)*Content-Length: 0\r\n\r\n$`)
 	f.Add(request("MESSAGE", 1))
 	f.Add("BYE tel:1 SIP/2.0\nv: SIP/2.0/TCP [::1] : 5 ; branch = z9hG4bK1, SIP/2.0/UDP h\nf: \"A\" <tel:1>;tag=1\nt: sip:b\ni: 1\nCSeq: 1 BYE\nRecord-Route: <sip:p;lr>\n\n")
 	f.Fuzz(func(t *testing.T, datagram string) {
@@ -93,7 +95,12 @@ func FuzzResponseToFrame(f *testing.F) {
 			return
 		}
 		written := sip.NewResponseFromRequest(request, 200, "OK", nil).String()
-		assert.Equal(t, len(written)-4, strings.Index(written, "\r\n\r\n"), "the headers end early")
-		assert.Equal(t, []string{written}, readAll(strings.NewReader(written)))
+		assert.Regexp(t, copiedOnly, written)
+		// sipgo may respell an odd address, so only the framing and the Call-ID must stay.
+		frames := frameReader{input: bufio.NewReader(strings.NewReader(written))}
+		again, err := frames.next()
+		require.NoError(t, err)
+		assert.Equal(t, len(written), again.size)
+		assert.Equal(t, request.CallID(), again.message.CallID())
 	})
 }
