@@ -186,7 +186,7 @@ func (in *inbox) rewind() (orphans []*ticket) {
 			orphans = append(orphans, t)
 		}
 	}
-	in.entries = append(again, waiting...)
+	in.entries = slices.Concat(again, waiting)
 	return orphans
 }
 
