@@ -33,12 +33,16 @@ func newHash(name string) hash.Hash64 {
 }
 
 // siftBlock returns the intact records of a block, and the highest sequence among them.
+// It copies nothing unless there is damage.
 func siftBlock(block []byte, checksum hash.Hash64) (intact []byte, last uint64) {
-	intact = make([]byte, 0, len(block))
-	for len(block) > 0 {
-		size, sequence := readRecord(block, checksum)
-		intact, last = append(intact, block[:size]...), max(last, sequence)
-		block = block[max(size, 1):] // After damage, the next record may start anywhere.
+	for rest := block; len(rest) > 0; {
+		size, sequence := readRecord(rest, checksum)
+		if offset := len(block) - len(rest); offset == len(intact) {
+			intact = block[: offset+size : offset+size] // With no room to spare, so that append cannot write to block.
+		} else {
+			intact = append(intact, rest[:size]...)
+		}
+		last, rest = max(last, sequence), rest[max(size, 1):] // After damage, the next record may start anywhere.
 	}
 	return intact, last
 }

@@ -1,6 +1,7 @@
 package bus
 
 import (
+	"bytes"
 	"encoding/hex"
 	"errors"
 	"fmt"
@@ -25,11 +26,12 @@ func mendStreams(folder string, log zerolog.Logger) error {
 		return err
 	}
 	ends := streamEnds{}
+	var buffer bytes.Buffer
 	for _, stream := range streams {
 		if !stream.IsDir() {
 			continue
 		}
-		if ends[stream.Name()], err = (mender{folder, stream.Name(), log}).mend(); err != nil {
+		if ends[stream.Name()], err = (mender{folder, stream.Name(), log, &buffer}).mend(); err != nil {
 			return err
 		}
 	}
@@ -59,6 +61,8 @@ func unlessMissing(err error) error {
 type mender struct {
 	folder, stream string
 	log            zerolog.Logger
+	// buffer holds one block after another.
+	buffer *bytes.Buffer
 }
 
 func (m mender) path(parts ...string) string {
@@ -87,14 +91,22 @@ func (m mender) mend() (last uint64, err error) {
 	return last, m.mendSettings()
 }
 
-func (m mender) mendBlock(path, number string) (last uint64, err error) {
-	// JetStream will need to write to it.
-	file, err := os.OpenFile(path, os.O_WRONLY, 0)
+// readBlock returns bytes that last until its next call.
+func (m mender) readBlock(path string) ([]byte, error) {
+	file, err := os.OpenFile(path, os.O_RDWR, 0) // JetStream will need to write to it.
 	if err != nil {
-		return 0, err
+		return nil, err
 	}
-	_ = file.Close()
-	block, err := os.ReadFile(path)
+	m.buffer.Reset()
+	if info, err := file.Stat(); err == nil {
+		m.buffer.Grow(int(info.Size()) + bytes.MinRead)
+	}
+	_, err = m.buffer.ReadFrom(file)
+	return m.buffer.Bytes(), errors.Join(err, file.Close())
+}
+
+func (m mender) mendBlock(path, number string) (last uint64, err error) {
+	block, err := m.readBlock(path)
 	if err != nil {
 		return 0, err
 	}

@@ -90,7 +90,8 @@ func (j *Journal) write(ctx context.Context, records []Record) error {
 		if i == len(runs)-1 { // Only now is everything below the new floor stored above it.
 			content.floor = floor
 		}
-		if err := j.stream.publish(ctx, j.ledger.last, content.encode()); err != nil {
+		j.encoded = content.encode(j.encoded)
+		if err := j.stream.publish(ctx, j.ledger.last, j.encoded); err != nil {
 			return err
 		}
 		j.ledger.add(j.ledger.last+1, content)

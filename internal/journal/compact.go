@@ -7,7 +7,7 @@ import (
 	"time"
 )
 
-// Compaction rides on Append. Once more than half of the stream is dead, each
+// Compaction rides on Append. Once two thirds of the stream are dead, each
 // write also carries the live records of the oldest messages, and states a floor
 // above them. Only what lies below a stored floor is ever purged, so a crash at
 // any step leaves every live record in the stream.
@@ -24,9 +24,12 @@ type compaction struct {
 	notBefore time.Time
 }
 
-var defaultCompaction = compaction{slack: 1 << 20, step: 64 << 10, purgeEvery: 2 << 20, patience: 100 * time.Millisecond}
+var defaultCompaction = compaction{slack: 2 << 20, step: 64 << 10, purgeEvery: 2 << 20, patience: 100 * time.Millisecond}
 
 const (
+	// storedRatio is the bytes that may be stored for each live one. An alert is written a few
+	// times as it is delivered, and that alone should not have it carried forward.
+	storedRatio = 3
 	// clearingRatio is the old bytes cleared for each new one, so that compaction outruns any writer.
 	clearingRatio = 4
 	// restRatio is how many times longer compaction rests than a failed read may have taken.
@@ -39,7 +42,7 @@ var errUnreadable = errors.New("a message with live records can no longer be rea
 // floor that holds once they are stored.
 func (j *Journal) carry(ctx context.Context, newBytes, room int) (runs [][]Record, floor uint64, err error) {
 	first := j.ledger.firstNeeded(0)
-	if first > j.ledger.last || j.ledger.storedBytes <= 2*j.ledger.liveBytes+j.compaction.slack ||
+	if first > j.ledger.last || j.ledger.storedBytes <= storedRatio*j.ledger.liveBytes+j.compaction.slack ||
 		time.Now().Before(j.compaction.notBefore) {
 		return nil, first, nil
 	}

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"hash/crc32"
 	"math/bits"
+	"slices"
 )
 
 // A frame is the body of one stream message. Fixed-width numbers are big-endian.
@@ -33,8 +34,9 @@ const (
 
 var castagnoli = crc32.MakeTable(crc32.Castagnoli)
 
-func (f frame) encode() []byte {
-	data := make([]byte, 0, frameOverhead+sizeOf(f.records))
+// encode writes over buffer, if that is large enough.
+func (f frame) encode(buffer []byte) []byte {
+	data := slices.Grow(buffer[:0], frameOverhead+sizeOf(f.records))
 	data = append(data, magic...)
 	data = append(data, formatVersion)
 	data = binary.BigEndian.AppendUint64(data, f.term)

@@ -26,7 +26,7 @@ func sealed(body []byte) []byte {
 
 func TestFormatOneByteForByte(t *testing.T) {
 	content := frame{term: 7, floor: 258, records: records("a=up", "b", "c=")}
-	assert.Equal(t, formatOne, content.encode())
+	assert.Equal(t, formatOne, content.encode(nil))
 	decoded, err := decodeFrame(formatOne)
 	require.NoError(t, err)
 	assert.Equal(t, content, decoded)
@@ -55,7 +55,7 @@ func FuzzFrame(f *testing.F) {
 		if err != nil {
 			return
 		}
-		encoded := decoded.encode()
+		encoded := decoded.encode(nil)
 		require.Len(t, encoded, frameOverhead+sizeOf(decoded.records))
 		again, err := decodeFrame(encoded)
 		require.NoError(t, err)

@@ -65,6 +65,8 @@ type Journal struct {
 	mu     sync.Mutex
 	ledger *ledger
 	term   uint64
+	// encoded is the latest message, whose memory serves the next.
+	encoded []byte
 	// salvaged are records that Load found below the floor. The next write stores them again.
 	salvaged []Record
 	// barred is why no write may be tried before the next Load.

@@ -145,13 +145,14 @@ func (r *replay) faultsThatCount() []fault {
 // liveRecords drops what only messages below the floor hold: they count for nothing, purged or not.
 func (r *replay) liveRecords() []Record {
 	records := make([]Record, 0, len(r.values))
-	for _, key := range slices.Sorted(maps.Keys(r.values)) {
+	for key, value := range r.values {
 		if r.ledger.homes[key].message.sequence < r.ledger.floor {
 			r.ledger.forget(key)
 			continue
 		}
-		records = append(records, Record{key, r.values[key]})
+		records = append(records, Record{key, value})
 	}
+	slices.SortFunc(records, byKey)
 	return assemble(records)
 }
 

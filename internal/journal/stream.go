@@ -151,7 +151,8 @@ func (s *stream) read(ctx context.Context, first, last uint64, visit visitor) er
 // consumer, which a cluster could place on a node that has just died. It has no
 // error, because the leader is asked for whatever it leaves out.
 func (s *stream) readBulk(ctx context.Context, first, count uint64) map[uint64][]byte {
-	inbox, err := s.conn.SubscribeSync(s.conn.NewInbox())
+	replies := make(chan *nats.Msg, count+1) // A status ends the batch.
+	inbox, err := s.conn.ChanSubscribe(s.conn.NewInbox(), replies)
 	if err != nil {
 		return nil
 	}
@@ -164,8 +165,10 @@ func (s *stream) readBulk(ctx context.Context, first, count uint64) map[uint64][
 	defer cancel()
 	found := make(map[uint64][]byte)
 	for {
-		reply, err := inbox.NextMsgWithContext(ctx)
-		if err != nil {
+		var reply *nats.Msg
+		select {
+		case reply = <-replies:
+		case <-ctx.Done():
 			return found
 		}
 		sequence, err := strconv.ParseUint(reply.Header.Get(jetstream.SequenceHeader), 10, 64)
