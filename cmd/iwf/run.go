@@ -47,6 +47,7 @@ with 0. Whatever is still undelivered is taken up again at the next start.`,
 			if err != nil {
 				return err
 			}
+			profiling.PaceCollector()
 			log := logging.Open(settings.Log, command.ErrOrStderr())
 			defer log.Close()
 			return gateway.Run(ctx, settings, log.Logger, reload, gateway.WithReload(load, log.SetLevel))

@@ -10,16 +10,16 @@ import (
 
 // Facts is what the sides are told of an alert.
 type Facts struct {
-	ID           string          `json:"id"`
-	Service      alert.Service   `json:"service"`
-	Group        alert.ID        `json:"group"`
-	User         alert.ID        `json:"user"`
-	Name         string          `json:"name,omitempty"`
-	Organization string          `json:"organization,omitempty"`
-	Cause        string          `json:"cause,omitempty"`
-	Origin       alert.Side      `json:"origin"`
-	Location     *alert.Location `json:"location,omitempty"`
-	RaisedAt     time.Time       `json:"raised_at"`
+	ID           string
+	Service      alert.Service
+	Group        alert.ID
+	User         alert.ID
+	Name         string
+	Organization string
+	Cause        string
+	Origin       alert.Side
+	Location     *alert.Location
+	RaisedAt     time.Time
 }
 
 // Alert is one emergency of one user on one group, from the press of the button
@@ -27,19 +27,19 @@ type Facts struct {
 type Alert struct {
 	Facts
 	// Serial orders alerts: a later one has a higher number.
-	Serial uint64 `json:"serial"`
+	Serial uint64
 	// Relayed marks an alert known only from another gateway's rebroadcast.
-	Relayed bool `json:"relayed,omitempty"`
+	Relayed bool
 	// ContactLost is set while an off-network user is silent.
-	ContactLost bool `json:"contact_lost,omitempty"`
+	ContactLost bool
 	// Reported is the last request that an LMR system was told a member has confirmed.
-	Reported Kind `json:"reported,omitempty"`
+	Reported Kind
 	// Ending is nil while the alert is raised.
-	Ending *Ending `json:"ending,omitempty"`
-	Legs   []*Leg  `json:"legs"`
+	Ending *Ending
+	Legs   []*Leg
 
 	// from is where the alert first came from.
-	from Place
+	from linkName
 	durability
 	// closed is set once the alert has left the index.
 	closed bool
@@ -48,12 +48,12 @@ type Alert struct {
 
 // Ending says who cancelled an alert.
 type Ending struct {
-	By   alert.ID  `json:"by"`
-	From Place     `json:"from,omitzero"`
-	At   time.Time `json:"at"`
+	By   alert.ID
+	From Place
+	At   time.Time
 	// Operator is who asked, and Note why, when the gateway itself ended the alert.
-	Operator string `json:"operator,omitempty"`
-	Note     string `json:"note,omitempty"`
+	Operator string
+	Note     string
 }
 
 // Place is somewhere that a group reaches, with what is needed to address it.

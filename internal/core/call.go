@@ -90,7 +90,7 @@ func (c *Core) restoreCall(value []byte) error {
 func (c *Core) addCall(call *Call) {
 	call.group = c.group(groupKey{call.Service, call.Group})
 	call.group.calls = append(call.group.calls, call)
-	call.courier = courier{errand: call, lane: c.links.lane(Place{Side: alert.MC}, Place{})}
+	call.courier = courier{errand: call, lane: c.links.lane(Place{Side: alert.MC}, linkName{})}
 	c.calls[call.ID] = call
 	c.callsByUser[call.User] = append(c.callsByUser[call.User], call)
 }

@@ -96,6 +96,21 @@ func (c *Core) Advance(now time.Time) Effects {
 	return effects
 }
 
+// Recycle hands back effects that have been carried out, to spare the core new memory.
+func (c *Core) Recycle(used Effects) {
+	c.effects.Replies = append(emptied(used.Replies), c.effects.Replies...)
+	c.effects.Requests = append(emptied(used.Requests), c.effects.Requests...)
+	c.effects.Notes = append(emptied(used.Notes), c.effects.Notes...)
+}
+
+// emptied keeps the memory of a list, unless a burst has made it large.
+func emptied[T any](list []T) []T {
+	if clear(list); cap(list) > 4096 {
+		return nil
+	}
+	return list[:0]
+}
+
 // Effects is what the caller must do.
 type Effects struct {
 	// Write, if not nil, goes to the journal. There is one at a time.

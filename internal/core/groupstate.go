@@ -100,7 +100,7 @@ func (c *Core) group(key groupKey) *Group {
 	g := c.groups[key]
 	if g == nil {
 		g = &Group{Service: key.service, ID: key.id, noted: [2]GroupState{GroupClear, GroupClear}}
-		g.courier = courier{errand: g, lane: c.links.lane(Place{Side: alert.MC}, Place{})}
+		g.courier = courier{errand: g, lane: c.links.lane(Place{Side: alert.MC}, linkName{})}
 		c.groups[key] = g
 	}
 	return g

@@ -32,7 +32,7 @@ func newAlertIndex() alertIndex {
 func (x *alertIndex) add(a *Alert) {
 	x.lastSerial = max(x.lastSerial, a.Serial)
 	x.byID[a.ID], x.inOrder = a, append(x.inOrder, a)
-	x.fromOrigin[a.from.origin()]++
+	x.fromOrigin[a.from]++
 	if x.byGroup[a.groupKey()] == nil {
 		x.byGroup[a.groupKey()] = map[*Alert]bool{}
 	}
@@ -46,7 +46,7 @@ func (x *alertIndex) add(a *Alert) {
 func (x *alertIndex) remove(a *Alert) {
 	delete(x.byID, a.ID)
 	x.forget(a)
-	x.fromOrigin[a.from.origin()]--
+	x.fromOrigin[a.from]--
 	delete(x.byGroup[a.groupKey()], a)
 	removeFrom(x.byUser, a.User, a)
 	if from, ok := a.radio(); ok {

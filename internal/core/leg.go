@@ -19,41 +19,41 @@ const (
 
 // Leg is what one place knows of one alert. Its exported fields are what is stored.
 type Leg struct {
-	Place Place `json:"place"`
+	Place Place
+	State SenderState
 	// Source marks the place that the alert came from. It is never sent the alert.
-	Source bool        `json:"source,omitempty"`
-	State  SenderState `json:"state"`
+	Source bool
 	// Shown is set once the place may be showing the alert, confirmed or not.
-	Shown bool `json:"shown,omitempty"`
+	Shown bool
 	// OnlyCancel is set when the place is to be sent nothing but the cancel.
-	OnlyCancel bool `json:"only_cancel,omitempty"`
+	OnlyCancel bool
 	// Done is set once the place needs to hear nothing more of the alert's end.
-	Done bool `json:"done,omitempty"`
+	Done bool
 	// CancelAccepted is set between the server's 2xx to a cancel and its receipt.
-	CancelAccepted bool `json:"cancel_accepted,omitempty"`
+	CancelAccepted bool
 	// Refusal is the place's definite no, which stands until the origin repeats itself.
-	Refusal *alert.Refusal `json:"refusal,omitempty"`
+	Refusal *alert.Refusal
 
 	// Location is the position that the place confirmed, at ConfirmedAt.
-	Location    *alert.Location `json:"location,omitempty"`
-	ConfirmedAt time.Time       `json:"confirmed_at,omitzero"`
-	Receipt     ReceiptState    `json:"receipt,omitempty"`
+	Location    *alert.Location
+	ConfirmedAt time.Time
+	Receipt     ReceiptState
 	// Latency is how long the alert took to be confirmed the first time.
-	Latency time.Duration `json:"latency,omitempty"`
+	Latency time.Duration
 	// Acknowledgers are the off-network users who answered (TS 23.280 10.10.2.2.1 step 5).
-	Acknowledgers []alert.ID `json:"acknowledgers,omitempty"`
+	Acknowledgers []alert.ID
 	// Statuses are still to be told to this LMR system, oldest first.
-	Statuses []Status `json:"statuses,omitempty"`
+	Statuses []Status
 
 	alert *Alert
 	courier
 	nextMove timer
 	// resent is set once the alert has gone to a place that may have had it already.
 	resent bool
-	// triedAt is when the last attempt to send the alert ended.
-	triedAt time.Time
 	// waiting is set while an earlier round has the place to itself.
 	waiting bool
+	// triedAt is when the last attempt to send the alert ended.
+	triedAt time.Time
 	// sendGate is a write that this leg alone must wait for.
 	sendGate uint64
 	// parked are events whose meaning depends on the outcome of the request in flight.

@@ -57,15 +57,15 @@ type links struct {
 }
 
 // lane returns the lane to a place for alerts from an origin. All that is not an alert has the zero origin.
-func (ls *links) lane(to, from Place) *lane {
+func (ls *links) lane(to Place, origin linkName) *lane {
 	l := ls.byName[to.linkName()]
 	if l == nil {
 		l = &link{name: to.linkName()}
 		ls.byName[l.name], ls.all = l, append(ls.all, l)
 	}
-	found := find(l.lanes, func(candidate *lane) bool { return candidate.origin == from.origin() })
+	found := find(l.lanes, func(candidate *lane) bool { return candidate.origin == origin })
 	if found == nil {
-		found = &lane{link: l, origin: from.origin()}
+		found = &lane{link: l, origin: origin}
 		l.lanes = append(l.lanes, found)
 	}
 	return found

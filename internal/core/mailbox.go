@@ -92,7 +92,7 @@ func (c *Core) enclose(notice *Notice) *mailbox {
 	box := c.mailboxes[key]
 	if box == nil {
 		box = &mailbox{key: key, all: c.mailboxes}
-		box.courier = courier{errand: box, lane: c.links.lane(notice.Place, Place{})}
+		box.courier = courier{errand: box, lane: c.links.lane(notice.Place, linkName{})}
 		c.mailboxes[key] = box
 	}
 	box.Notices = append(box.Notices[:min(len(box.Notices), maxNotices-1)], notice)

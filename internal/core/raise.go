@@ -86,7 +86,7 @@ func (c *Core) open(route mapping.Route, from Place, said Alert) *Alert {
 	a := &said
 	a.ID, a.Serial = c.newID(), c.alerts.lastSerial+1
 	a.Service, a.Group, a.User, a.Name = route.Group.Service, route.Group.ID, route.User.ID, route.User.Name
-	a.from, a.Origin, a.RaisedAt = from, from.Side, c.now
+	a.from, a.Origin, a.RaisedAt = from.origin(), from.Side, c.now
 	if a.Organization == "" {
 		a.Organization = route.User.Organization
 	}

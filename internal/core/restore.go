@@ -13,20 +13,10 @@ import (
 	"github.com/lmr-iwf/iwf/mapping"
 )
 
-// A record's value is the JSON form of its state. Fields may be added to it, but
-// never renamed or given a new meaning without a new journal format version.
-const alertKeyPrefix = "alert/"
-
-func (a *Alert) record() Record {
-	if a.closed {
-		return Record{Key: alertKeyPrefix + a.ID}
-	}
-	return encode(alertKeyPrefix+a.ID, a)
-}
-
+// encode makes the record of any state but an alert. Its value is JSON, to which fields
+// may be added, but never renamed or given a new meaning without a new format version.
 func encode(key string, state storable) Record {
-	// Only NaN and infinity could fail, and Location.Usable keeps them out.
-	value, _ := json.Marshal(state)
+	value, _ := json.Marshal(state) // It holds nothing that JSON cannot.
 	return Record{key, value}
 }
 
@@ -51,14 +41,17 @@ func (c *Core) sortedGroups() []*Group {
 	})
 }
 
+var errUnknownRecord = errors.New("unknown kind of record")
+
 // Restore takes up the work that the journal's records describe. It returns an
 // error for each record that it cannot read, and keeps the rest.
 func (c *Core) Restore(now time.Time, records []Record) (damage []error) {
 	c.now = now
 	var alerts []*Alert
+	seen := map[string]string{}
 	readers := map[string]func(value []byte) error{
 		alertKeyPrefix: func(value []byte) error {
-			a, err := decodeAlert(value)
+			a, err := decodeAlert(value, seen)
 			if err == nil {
 				alerts = append(alerts, a)
 			}
@@ -72,7 +65,7 @@ func (c *Core) Restore(now time.Time, records []Record) (damage []error) {
 		c.callers.keyPrefix:   c.callers.restore,
 	}
 	for _, record := range records {
-		err := errors.New("unknown kind of record")
+		err := errUnknownRecord
 		if read := readers[record.Key[:strings.IndexByte(record.Key, '/')+1]]; read != nil {
 			err = read(record.Value)
 		}
@@ -95,17 +88,6 @@ func (c *Core) Restore(now time.Time, records []Record) (damage []error) {
 	return damage
 }
 
-func decodeAlert(value []byte) (*Alert, error) {
-	a := &Alert{}
-	if err := json.Unmarshal(value, a); err != nil {
-		return nil, err
-	}
-	if a.ID == "" || slices.Contains(a.Legs, nil) || a.source() == nil {
-		return nil, errors.New("the alert has no ID or no origin")
-	}
-	return a, nil
-}
-
 // resume assumes the worst of what a leg's record does not say, as progress is
 // stored after the fact.
 func (c *Core) resume(a *Alert) {
@@ -113,7 +95,7 @@ func (c *Core) resume(a *Alert) {
 		// The cancel between the two was in a write that was cut short, or is damaged.
 		c.cancel(older, Ending{By: a.User, From: a.source().Place, Note: "a newer alert follows it in the journal"})
 	}
-	a.from = a.source().Place
+	a.from = a.source().Place.origin()
 	earlier := c.alerts.rounds(a.Service, a.Group, a.User)
 	c.alerts.add(a)
 	for _, l := range a.Legs {

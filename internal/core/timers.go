@@ -5,32 +5,38 @@ import (
 	"time"
 )
 
-// timer is a deadline. Its zero value is stopped.
-type timer struct {
+// timer is a deadline. Its zero value is stopped, and takes one word: there are several
+// in every leg of every alert, and few of them run.
+type timer struct{ *alarm }
+
+// alarm is a running timer.
+type alarm struct {
 	at     time.Time
 	action func()
-	// slot is one more than the timer's position in the heap.
-	slot int
+	timer  *timer
+	// index is the alarm's position in the heap.
+	index int
 }
 
-func (t *timer) running() bool { return t.slot > 0 }
+func (t *timer) running() bool { return t.alarm != nil }
 
 // timers is a heap of running timers, the earliest first.
-type timers []*timer
+type timers []*alarm
 
 // set starts a timer, or moves it if it is running.
 func (h *timers) set(t *timer, at time.Time, action func()) {
-	t.at, t.action = at, action
 	if t.running() {
-		heap.Fix(h, t.slot-1)
+		t.at, t.action = at, action
+		heap.Fix(h, t.index)
 	} else {
-		heap.Push(h, t)
+		t.alarm = &alarm{at: at, action: action, timer: t}
+		heap.Push(h, t.alarm)
 	}
 }
 
 func (h *timers) stop(t *timer) {
 	if t.running() {
-		heap.Remove(h, t.slot-1)
+		heap.Remove(h, t.index)
 	}
 }
 
@@ -54,19 +60,19 @@ func (h timers) Less(i, j int) bool { return h[i].at.Before(h[j].at) }
 
 func (h timers) Swap(i, j int) {
 	h[i], h[j] = h[j], h[i]
-	h[i].slot, h[j].slot = i+1, j+1
+	h[i].index, h[j].index = i, j
 }
 
 func (h *timers) Push(item any) {
-	t := item.(*timer)
-	*h = append(*h, t)
-	t.slot = len(*h)
+	a := item.(*alarm)
+	a.index = len(*h)
+	*h = append(*h, a)
 }
 
 func (h *timers) Pop() any {
 	last := len(*h) - 1
-	t := (*h)[last]
-	(*h)[last], t.slot = nil, 0
+	a := (*h)[last]
+	(*h)[last], a.timer.alarm = nil, nil
 	*h = (*h)[:last]
-	return t
+	return a
 }

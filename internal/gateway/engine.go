@@ -39,7 +39,7 @@ type engine struct {
 	// ctx ends the writes and requests in work, and sending only the requests.
 	ctx, sending context.Context
 	stopSending  context.CancelFunc
-	work         sync.WaitGroup
+	work         workers
 	// aborts holds the CancelFunc of each call request in work.
 	aborts sync.Map
 	fenced chan error
@@ -104,7 +104,7 @@ func (e *engine) run(ctx context.Context, drain <-chan struct{}) error {
 	var cancel context.CancelFunc
 	e.ctx, cancel = context.WithCancel(ctx)
 	e.sending, e.stopSending = context.WithCancel(e.ctx)
-	defer e.work.Wait()
+	defer e.work.wait()
 	defer cancel()
 	alarm := time.NewTimer(0)
 	defer alarm.Stop()
@@ -167,6 +167,7 @@ func (e *engine) turn() time.Duration {
 	}
 	effects := e.core.Advance(now)
 	e.carryOut(effects)
+	e.core.Recycle(effects)
 	if effects.Wake.IsZero() {
 		return standingCheck
 	}
@@ -192,7 +193,7 @@ func (e *engine) step(now time.Time) bool {
 func (e *engine) carryOut(effects core.Effects) {
 	if write := effects.Write; write != nil {
 		e.unstored.Store(len(write.Records) > 0)
-		e.work.Go(func() { e.store(write) })
+		e.work.do(func() { e.store(write) })
 	}
 	for _, reply := range effects.Replies {
 		reply.To(reply.Answer)
@@ -220,12 +221,12 @@ func (e *engine) start(request *core.Request) {
 		e.trackRebroadcast(request)
 	}
 	if request.Kind != core.KindCall {
-		e.work.Go(func() { e.inbox.post(e.node.send(e.sending, request)) })
+		e.work.do(func() { e.inbox.post(e.node.send(e.sending, request)) })
 		return
 	}
 	ctx, abort := context.WithCancel(e.sending)
 	e.aborts.Store(request, abort)
-	e.work.Go(func() {
+	e.work.do(func() {
 		defer abort()
 		defer e.aborts.Delete(request)
 		e.inbox.post(e.node.send(ctx, request))

@@ -52,7 +52,7 @@ func (e *engine) rebuildIsDue() bool {
 // rebuild replaces the core, with the effect of a restart. After an error the whole node must be.
 func (e *engine) rebuild() error {
 	e.stopSending()
-	e.work.Wait()
+	e.work.wait()
 	if len(e.fenced) > 0 {
 		return <-e.fenced
 	}

@@ -1,4 +1,5 @@
-// Package profiling writes Go profiles to files, so that taking them opens no port.
+// Package profiling paces the garbage collector, and writes Go profiles to files so that
+// taking them opens no port.
 package profiling
 
 import (

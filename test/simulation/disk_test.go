@@ -1,7 +1,6 @@
 package simulation
 
 import (
-	"bytes"
 	"errors"
 	"maps"
 	"slices"
@@ -31,7 +30,7 @@ func (d *disk) land(records []core.Record) {
 			delete(d.records, record.Key)
 		}
 		if id, isAlert := strings.CutPrefix(record.Key, alertKeyPrefix); isAlert {
-			d.ended[id] = record.Value == nil || bytes.Contains(record.Value, []byte(`"ending"`))
+			d.ended[id] = !record.HoldsRaisedAlert()
 		}
 	}
 }
