@@ -6,6 +6,7 @@ import (
 	"github.com/emiago/sipgo/sip"
 
 	"github.com/lmr-iwf/iwf/mcside/internal/mcbody"
+	"github.com/lmr-iwf/iwf/mcside/internal/sipstack"
 )
 
 // icsiPrefix, with a service's name after it, is that service's IMS identifier.
@@ -101,7 +102,7 @@ func (o outgoing) build(via *sip.ViaHeader, identity sip.Uri, routes []string) *
 	if o.contentType != "" {
 		request.AppendHeader(new(sip.ContentTypeHeader(o.contentType)))
 	}
-	request.SetBody(o.content)
+	sipstack.SetFirstBody(request, o.content)
 	return request
 }
 

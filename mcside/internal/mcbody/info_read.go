@@ -118,6 +118,9 @@ func (i *Info) readFields(names *dialect, elements infoList) error {
 			}
 		}
 	}
+	if flaw == nil {
+		return nil
+	}
 	essential := []field{callingUser, callingGroup, alertReceived, emergencyReceived}
 	if i.CallingGroup == "" {
 		essential = append(essential, requestURI) // It names the group.

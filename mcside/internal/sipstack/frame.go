@@ -68,7 +68,7 @@ func (r *frameReader) next() (frame, error) {
 	if err != nil {
 		return r.failed(result.message, err)
 	}
-	result.message.SetBody(body)
+	SetFirstBody(result.message, body)
 	result.size = maxSize - r.budget + len(body)
 	return result, nil
 }
@@ -228,6 +228,13 @@ func parseStartLine(line []byte) frame {
 func ParseURI(text string) (uri sip.Uri, readable bool) {
 	readable = succeeds(func() error { return sip.ParseUri(text, &uri) })
 	return uri, readable
+}
+
+// SetFirstBody is SetBody for a message that has no Content-Length yet. It spares
+// sipgo's search for one, which copies the name of each header.
+func SetFirstBody(message sip.Message, body []byte) {
+	message.AppendHeader(new(sip.ContentLengthHeader(len(body))))
+	message.SetBody(body)
 }
 
 // addHeader reports whether the header could be read.
