@@ -115,12 +115,10 @@ func (e *Endpoint) route(ctx context.Context, h *hop, request outgoing, credenti
 			to.Transport = sipstack.TCP
 		}
 	}
-	timely, cancel := context.WithTimeout(ctx, e.config.Timeout)
-	defer cancel()
-	path, err := e.stack.Connect(timely, to)
+	path, err := e.stack.Connect(ctx, to)
 	if h.to.Transport == "" && sipstack.IsRefused(err) {
 		to.Transport = sipstack.UDP // RFC 3261 18.1.1
-		path, err = e.stack.Connect(timely, to)
+		path, err = e.stack.Connect(ctx, to)
 	}
 	if err != nil {
 		return nil, nil, err

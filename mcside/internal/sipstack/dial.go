@@ -19,6 +19,7 @@ type Destination struct {
 }
 
 // Connect returns the path to a peer, dialling if there is no connection to share.
+// It waits no longer than the time-out.
 func (s *Stack) Connect(ctx context.Context, to Destination) (Path, error) {
 	if to.Transport == UDP {
 		return datagramPath{s, to.Address}, nil
@@ -26,6 +27,8 @@ func (s *Stack) Connect(ctx context.Context, to Destination) (Path, error) {
 	if shared := s.sharedStream(to); shared != nil {
 		return shared, nil
 	}
+	ctx, cancel := context.WithTimeout(ctx, s.config.Timeout)
+	defer cancel()
 	select {
 	case <-ctx.Done():
 		return nil, fmt.Errorf("no %s connection was set up: %w", to.Transport, context.Cause(ctx))
