@@ -23,7 +23,7 @@ var keepFormat = flag.Bool("keep-format", false, "add a data folder of the curre
 const storedFolders = "testdata/stored"
 
 func newStoredRig(t *testing.T, folder string) *homed {
-	h := &homed{rig: newRig(t, "IWF_DATA_DIR="+folder)}
+	h := &homed{rig: newRig(t, "IWF_DATA_DIR="+folder, "IWF_NATS_NODE=stored")}
 	h.Service, h.ID, h.talkgroup = alert.MCPTT, "sip:homed@lmr.example.org", "150"
 	var err error
 	h.config, err = filepath.Abs(filepath.Join(storedFolders, "iwf.yaml"))
