@@ -26,12 +26,12 @@ func mendStreams(folder string, log zerolog.Logger) error {
 		return err
 	}
 	ends := streamEnds{}
-	var buffer bytes.Buffer
+	buffer := bytes.NewBuffer(make([]byte, 0, server.FileStoreMaxBlkSize+bytes.MinRead))
 	for _, stream := range streams {
 		if !stream.IsDir() {
 			continue
 		}
-		if ends[stream.Name()], err = (mender{folder, stream.Name(), log, &buffer}).mend(); err != nil {
+		if ends[stream.Name()], err = (mender{folder, stream.Name(), log, buffer}).mend(); err != nil {
 			return err
 		}
 	}
@@ -98,9 +98,6 @@ func (m mender) readBlock(path string) ([]byte, error) {
 		return nil, err
 	}
 	m.buffer.Reset()
-	if info, err := file.Stat(); err == nil {
-		m.buffer.Grow(int(info.Size()) + bytes.MinRead)
-	}
 	_, err = m.buffer.ReadFrom(file)
 	return m.buffer.Bytes(), errors.Join(err, file.Close())
 }
