@@ -125,7 +125,7 @@ func logTrouble(log zerolog.Logger, err error, otherwise string) {
 		log.Error().Err(err).Msg("NATS refused the gateway's login: check nats.token, nats.credentials_file or the user in nats.urls")
 	case errors.Is(err, nats.ErrPermissionViolation):
 		log.Error().Err(err).Msg("the gateway's NATS user lacks a permission: docs/security.md lists those it needs")
-	case errors.Is(err, nats.ErrSecureConnWanted), strings.Contains(err.Error(), "tls: "): // A peer's alert has no type.
+	case errors.Is(err, nats.ErrSecureConnWanted), errors.Is(err, nats.ErrTLS), strings.Contains(err.Error(), "tls: "): // A peer's alert has no type.
 		log.Error().Err(err).Msg("TLS with NATS failed: check nats.tls.ca, nats.tls.cert and nats.tls.key")
 	default:
 		log.Warn().Err(err).Msg(otherwise)
