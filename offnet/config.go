@@ -14,14 +14,15 @@ import (
 const (
 	DefaultPort = 8809
 	DefaultTFE1 = 30 * time.Second
-	MaxTFE1     = 60 * time.Second
 	DefaultTFE2 = 5 * time.Second
-	MaxTFE2     = 10 * time.Second
+
+	maxTFE1 = 60 * time.Second
+	maxTFE2 = 10 * time.Second
 )
 
-// MaxUsers caps the list of users in emergency, over all groups, because anyone
+// maxUsers caps the list of users in emergency, over all groups, because anyone
 // on the segment can add to it.
-const MaxUsers = 100_000
+const maxUsers = 100_000
 
 // Loopback names the loopback interface, whatever the system calls it.
 const Loopback = "loopback"
@@ -66,8 +67,8 @@ func (c Config) Validate() error {
 	check(c.Port >= 0 && c.Port <= math.MaxUint16, "port %d is not a UDP port", c.Port)
 	check(c.RelayPort >= 0 && c.RelayPort <= math.MaxUint16, "relay port %d is not a UDP port", c.RelayPort)
 	check(c.RelayPort == 0 || c.RelayPort != c.Port, "relay port %d must differ from the port, which devices may send from", c.RelayPort)
-	check(c.TFE1 > 0 && c.TFE1 <= MaxTFE1, "TFE1 is %v, and must be above 0 and at most %gs", c.TFE1, MaxTFE1.Seconds())
-	check(c.TFE2 >= time.Millisecond && c.TFE2 <= MaxTFE2, "TFE2 is %v, and must be from 1ms to %v", c.TFE2, MaxTFE2)
+	check(c.TFE1 > 0 && c.TFE1 <= maxTFE1, "TFE1 is %v, and must be above 0 and at most %gs", c.TFE1, maxTFE1.Seconds())
+	check(c.TFE2 >= time.Millisecond && c.TFE2 <= maxTFE2, "TFE2 is %v, and must be from 1ms to %v", c.TFE2, maxTFE2)
 	check(c.TFE2 < c.TFE1, "TFE2 (%v) must be less than TFE1 (%v)", c.TFE2, c.TFE1)
 	return errors.Join(problems...)
 }

@@ -88,8 +88,8 @@ func (m *Machine) hearAlert(now time.Time, heard *Heard) *alert.Refusal {
 	a, due := heard.Alert, now.Add(m.config.TFE1)
 	listed := m.listed.get(a.key())
 	switch {
-	case listed == nil && m.listed.len() >= MaxUsers:
-		return alert.Refuse(alert.Overloaded, "alert of %s in %s: the list of users in emergency is at its limit of %d", a.User, a.Group.ID, MaxUsers)
+	case listed == nil && m.listed.len() >= maxUsers:
+		return alert.Refuse(alert.Overloaded, "alert of %s in %s: the list of users in emergency is at its limit of %d", a.User, a.Group.ID, maxUsers)
 	case listed == nil, listed.value.relayed && !heard.Relayed:
 		// A device that comes into range is owed an ACK, whatever a gateway was told.
 		listed = m.listed.start(a.key(), stay{alert: a, relayed: heard.Relayed}, due)

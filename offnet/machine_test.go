@@ -21,6 +21,8 @@ const (
 	tfe1 = offnet.DefaultTFE1
 	tfe2 = offnet.DefaultTFE2
 
+	maxUsers = 100_000 // As docs/limits.md promises.
+
 	// MCPTT messages about sip:u@x. We are sip:s@x.
 	hexAlert       = "11" + hexG + hexU + "0001 41"
 	hexAck         = "12" + hexG + hexU + hexS
@@ -313,7 +315,7 @@ func TestOnlyConfiguredGroupsCount(t *testing.T) {
 
 func TestListIsCapped(t *testing.T) {
 	r := newRig(t, offnet.Config{})
-	for i := range offnet.MaxUsers - 1 {
+	for i := range maxUsers - 1 {
 		r.Expect(r.now, numbered(i), false)
 	}
 	r.hear(hexAlert)
