@@ -16,12 +16,18 @@ log:
 nats:
   listen: 127.0.0.1:4222          # the embedded server
   urls: []                        # an external JetStream server instead: ["nats://192.0.2.4:4222"]
+  # replicas: 3                   # gateways on one cluster are redundant nodes: see docs/redundancy.md
+  # node: iwf-a                   # this node's name; default: the host name
   # Off loopback, LMR systems must log in: see docs/security.md.
   # users: [{system: county, password_file: county-password}]
+  # token_file: nats-token        # one login for every system
   # tls: {cert: iwf.pem, key: iwf.key}
 
 http:
-  listen: 127.0.0.1:8080          # the console, API and metrics; off loopback, also set a token
+  listen: 127.0.0.1:8080          # the console, API and metrics
+  # token_file: http-token        # the bearer token; required off loopback
+
+# history: {retention: 168h}      # how long the record of events is kept
 
 # The MC system, over SIP.
 mc:
@@ -36,6 +42,9 @@ mc:
   no_location: empty_report       # how to say "location not available"; or omit
   timeout: 3s                     # the wait for one hop's answer
   receipt_timeout: 5s             # the wait for the server's receipt
+  # What the MC server expects: see docs/mc-systems.md.
+  # affiliation: per_user         # or iwf, one step for all; the default, implicit, leaves it to the server
+  # xml_style: bare               # for servers that cannot read the standard one
   # Getting through an operator's network: see docs/mc-network.md.
   probe_interval: 5s              # OPTIONS to each hop; 0 turns it off
   # outbound_proxy: "sips:pcscf.ims.example.org"
@@ -78,3 +87,10 @@ mapping:
     - {system: county, talkgroup: "101", mc_id: "sip:fire-ops@mc.example.org", service: mcptt, multicast: 239.255.88.1}
     - {system: county, talkgroup: "102", mc_id: "sip:fire-video@mc.example.org", service: mcvideo, multicast: 239.255.88.2}
     - {system: county, talkgroup: "103", mc_id: "sip:fire-data@mc.example.org", service: mcdata, multicast: 239.255.88.3}
+    # A group that the gateway controls, for "iwf sim mc affiliate" and --request.
+    # - {system: county, talkgroup: "104", mc_id: "sip:county-tac@lmr.example.org", home: lmr}
+
+  # More rows, from CSV or .xlsx lists: see docs/fleet-files.md.
+  # files:
+  #   - {kind: users, path: radios.csv, system: county}
+  #   - {kind: groups, path: talkgroups.csv, system: county, mc_id: "sip:tg{talkgroup}@mc.example.org"}
