@@ -17,7 +17,8 @@ func newAlertsCommand() *cobra.Command {
 	command := listingAlerts(&cobra.Command{
 		Use:   "alerts",
 		Short: "List, watch, cancel and export the alerts of a running gateway",
-		Long:  "Work with the alerts of a running gateway, through its HTTP API. On its own, this is 'iwf alerts list'.",
+		Long: `Work with the alerts of a running gateway, through its HTTP API.
+On its own, this is "iwf alerts list".`,
 		Example: `  iwf alerts
   iwf alerts cancel 3f9a --note "pressed by accident"
   iwf alerts export > record.csv`,

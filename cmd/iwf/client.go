@@ -10,6 +10,7 @@ import (
 	"net/http"
 	"net/url"
 	"os"
+	"slices"
 	"strings"
 	"text/tabwriter"
 	"time"
@@ -108,13 +109,7 @@ func printTable(out io.Writer, rows [][]string) error {
 
 // joinGiven joins the parts that are not empty.
 func joinGiven(separator string, parts ...string) string {
-	var given []string
-	for _, part := range parts {
-		if part != "" {
-			given = append(given, part)
-		}
-	}
-	return strings.Join(given, separator)
+	return strings.Join(slices.DeleteFunc(slices.Clone(parts), func(part string) bool { return part == "" }), separator)
 }
 
 func age(d time.Duration) string { return max(d, 0).Round(time.Second).String() }

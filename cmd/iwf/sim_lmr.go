@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"slices"
 	"strings"
 	"time"
 	"unicode"
@@ -34,7 +33,8 @@ func newSimLMRCommand() *cobra.Command {
 	group := commandGroup(&cobra.Command{
 		Use:   "lmr",
 		Short: "Act as an LMR system and its radios",
-		Long:  "Act as an LMR system and its radios, against a running gateway. The messages are those of docs/lmr-protocol.md.",
+		Long: `Act as an LMR system and its radios, against a running gateway.
+The messages are those of docs/lmr-protocol.md.`,
 		Example: `  iwf sim lmr listen
   iwf sim lmr alert --lat 51.5007 --lon -0.1246
   iwf sim lmr cancel
@@ -54,7 +54,8 @@ func newSimLMRAlertCommand(flags *lmrSimFlags) *cobra.Command {
 	command := &cobra.Command{
 		Use:   "alert",
 		Short: "Press a radio's emergency button",
-		Long: `Press a radio's emergency button. The radio repeats until the gateway answers, and the answer is printed.
+		Long: `Press a radio's emergency button.
+The radio repeats until the gateway answers, and the answer is printed.
 Run it again with a position to play a radio that gets its fix late.`,
 		Example: `  iwf sim lmr alert
   iwf sim lmr alert --unit 1002 --cause man_down --lat 51.5007 --lon -0.1246`,
@@ -79,7 +80,8 @@ func newSimLMRCancelCommand(flags *lmrSimFlags) *cobra.Command {
 	command := &cobra.Command{
 		Use:   "cancel",
 		Short: "Cancel a radio's alerts, or one alert by its ID",
-		Long:  "Cancel a radio's alerts, or one alert by its ID. The radio repeats until the gateway answers, and the answer is printed.",
+		Long: `Cancel a radio's alerts, or one alert by its ID.
+The radio repeats until the gateway answers, and the answer is printed.`,
 		Example: `  iwf sim lmr cancel
   iwf sim lmr cancel --unit 1001 --by 1002
   iwf sim lmr cancel --alert-id ID --by 1002`,
@@ -135,7 +137,7 @@ func (f *lmrSimFlags) printReply(command *cobra.Command, send func(context.Conte
 	case reply.Status == "":
 		return fmt.Errorf("%w\n%s", err, noGatewayHint)
 	}
-	if err := f.print(command.OutOrStdout(), reply, joinPresent(" ", string(reply.Status), reply.AlertID, joinPresent(": ", string(reply.Reason), reply.Detail))); err != nil {
+	if err := f.print(command.OutOrStdout(), reply, joinGiven(" ", string(reply.Status), reply.AlertID, joinGiven(": ", string(reply.Reason), reply.Detail))); err != nil {
 		return err
 	}
 	if reply.Status == lmradapter.Rejected {
@@ -150,11 +152,6 @@ func (f *lmrSimFlags) print(out io.Writer, message any, line string) error {
 	}
 	_, err := fmt.Fprintln(out, printableLine(line))
 	return err
-}
-
-// joinPresent joins the parts that are not empty.
-func joinPresent(separator string, parts ...string) string {
-	return strings.Join(slices.DeleteFunc(parts, func(part string) bool { return part == "" }), separator)
 }
 
 // printableLine keeps a peer's text from steering the terminal.

@@ -20,8 +20,9 @@ func newSimLMRCallCommand(flags *lmrSimFlags) *cobra.Command {
 	command := &cobra.Command{
 		Use:   "call",
 		Short: "Make an emergency or imminent peril call",
-		Long: `Make an emergency or imminent peril call. The gateway's answer is printed, and then the call's status;
-with --json that includes the MC server's SDP. The exit code is 0 only if the call is granted.
+		Long: `Make an emergency or imminent peril call. The gateway's answer is printed, and then the
+call's status; with --json that includes the MC server's SDP.
+The exit code is 0 only if the call is granted.
 No voice is sent. The call runs on after this command, until "iwf sim lmr call-end".`,
 		Example: `  iwf sim lmr call
   iwf sim lmr call --priority imminent_peril --sdp-file offer.sdp --json`,
@@ -67,8 +68,9 @@ func newSimLMRGroupCancelCommand(flags *lmrSimFlags) *cobra.Command {
 	command := &cobra.Command{
 		Use:   "group-cancel",
 		Short: "End a talkgroup's emergency or imminent peril",
-		Long: `Ask to end a talkgroup's emergency or imminent peril. The radio repeats until the gateway answers, and the
-answer is printed. The MC server may still refuse: "iwf sim lmr listen" shows what it said.`,
+		Long: `Ask to end a talkgroup's emergency or imminent peril.
+The radio repeats until the gateway answers, and the answer is printed.
+The MC server may still refuse: "iwf sim lmr listen" shows what it said.`,
 		Example: `  iwf sim lmr group-cancel
   iwf sim lmr group-cancel --priority imminent_peril --talkgroup 102`,
 		Args: cobra.NoArgs,

@@ -71,20 +71,20 @@ func (f *lmrSimFlags) listen(command *cobra.Command, answerSDP string) error {
 }
 
 func describeDown(message lmradapter.Down) string {
-	what := joinPresent(" ", strings.ToUpper(string(message.Type)),
+	what := joinGiven(" ", strings.ToUpper(string(message.Type)),
 		wrapPresent("unit ", message.Unit, ""),
-		wrapPresent("(", joinPresent(", ", message.Name, string(message.MCID), message.Organization), ")"),
+		wrapPresent("(", joinGiven(", ", message.Name, string(message.MCID), message.Organization), ")"),
 		"on talkgroup", message.Talkgroup)
-	return joinPresent(": ", what, describeNews(message)) + wrapPresent(" [", message.AlertID, "]")
+	return joinGiven(": ", what, describeNews(message)) + wrapPresent(" [", message.AlertID, "]")
 }
 
 func describeNews(message lmradapter.Down) string {
 	switch message.Type {
 	case lmradapter.TypeAlert:
-		return joinPresent(", ", "from "+string(message.Origin), message.Cause, message.Location.String())
+		return joinGiven(", ", "from "+string(message.Origin), message.Cause, message.Location.String())
 	case lmradapter.TypeStatus:
-		outcome := joinPresent(" ", string(message.Priority), string(message.Request), string(message.State))
-		return joinPresent(": ", outcome, string(message.Reason), message.Detail)
+		outcome := joinGiven(" ", string(message.Priority), string(message.Request), string(message.State))
+		return joinGiven(": ", outcome, string(message.Reason), message.Detail)
 	case lmradapter.TypeCall:
 		return string(message.Priority)
 	case lmradapter.TypeGroupState:

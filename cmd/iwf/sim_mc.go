@@ -27,12 +27,14 @@ func newSimMCCommand() *cobra.Command {
 	group := commandGroup(&cobra.Command{
 		Use:   "mc",
 		Short: "Act as an MC server and its users",
-		Long:  "Act as an MCPTT, MCVideo and MCData server and its users, against a running gateway.",
+		Long: `Act as an MCPTT, MCVideo and MCData server and its users, against a running gateway.
+
+"affiliate" and --request need a group with home: lmr. config.example.yaml has one, commented out.`,
 		Example: `  iwf sim mc listen
   iwf sim mc alert --lat 48 --lon 2
   iwf sim mc cancel
   iwf sim mc call --alert
-  iwf sim mc affiliate --group sip:county-ops@lmr.example.org`,
+  iwf sim mc affiliate --group sip:county-tac@lmr.example.org`,
 	}, newSimMCListenCommand(&flags), newSimMCAlertCommand(&flags), newSimMCCancelCommand(&flags), newSimMCAffiliateCommand(&flags),
 		newSimMCCallCommand(&flags), newSimMCGroupStateCommand(&flags))
 	group.PersistentFlags().StringVar(&flags.gateway, "gateway", "sip:127.0.0.1:5060", "the gateway's address as a SIP `URI`; no other host is heard")
@@ -100,10 +102,11 @@ func newSimMCAlertCommand(flags *mcSimFlags) *cobra.Command {
 	command := &cobra.Command{
 		Use:   "alert",
 		Short: "Raise an MC user's emergency alert",
-		Long:  "Notify the gateway of an MC user's emergency alert, and print its answer. A refusal gives exit code 1.",
+		Long: `Notify the gateway of an MC user's emergency alert, and print its answer.
+A refusal gives exit code 1.`,
 		Example: `  iwf sim mc alert
   iwf sim mc alert --organization EMS --lat 48 --lon 2
-  iwf sim mc alert --request --group sip:county-ops@lmr.example.org`,
+  iwf sim mc alert --request --group sip:county-tac@lmr.example.org`,
 		Args: cobra.NoArgs,
 	}
 	subject, config := addMCUserFlags(command)
@@ -156,9 +159,10 @@ func newSimMCAffiliateCommand(flags *mcSimFlags) *cobra.Command {
 		Use:   "affiliate",
 		Short: "Affiliate an MC user to a group that the gateway controls",
 		Long: `Affiliate an MC user to a group that is homed in an LMR system. A refusal gives exit code 1.
-The gateway then sends that user the group's alerts, which "iwf sim mc listen" prints.`,
-		Example: `  iwf sim mc affiliate --group sip:county-ops@lmr.example.org
-  iwf sim mc affiliate --group sip:county-ops@lmr.example.org --leave`,
+The gateway then sends that user the group's alerts, which "iwf sim mc listen" prints.
+config.example.yaml has the row for the group below, commented out.`,
+		Example: `  iwf sim mc affiliate --group sip:county-tac@lmr.example.org
+  iwf sim mc affiliate --group sip:county-tac@lmr.example.org --leave`,
 		Args: cobra.NoArgs,
 	}
 	subject, config := addMCUserFlags(command)

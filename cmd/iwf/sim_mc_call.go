@@ -22,9 +22,10 @@ func newSimMCCallCommand(flags *mcSimFlags) *cobra.Command {
 	command := &cobra.Command{
 		Use:   "call",
 		Short: "Make an MC user's emergency or imminent peril call",
-		Long: `Invite the gateway to an MC user's group call, and print its answer; with --json that includes the SDP.
-A refusal gives exit code 1. A call that is taken is hung up after --duration, or when interrupted. No voice
-is sent. The group's state outlasts the call, until "iwf sim mc group-state --end".`,
+		Long: `Invite the gateway to an MC user's group call, and print its answer; with --json that
+includes the SDP. A refusal gives exit code 1.
+A call that is taken is hung up after --duration, or when interrupted. No voice is sent.
+The group's state outlasts the call, until "iwf sim mc group-state --end".`,
 		Example: `  iwf sim mc call
   iwf sim mc call --alert --lat 48 --lon 2
   iwf sim mc call --priority imminent_peril --duration 30s`,
@@ -85,10 +86,11 @@ func newSimMCGroupStateCommand(flags *mcSimFlags) *cobra.Command {
 	command := &cobra.Command{
 		Use:   "group-state",
 		Short: "Declare or end a group's emergency or imminent peril",
-		Long:  "Notify the gateway of a group's state by MESSAGE, with no call, and print its answer. A refusal gives exit code 1.",
+		Long: `Notify the gateway of a group's state by MESSAGE, with no call, and print its answer.
+A refusal gives exit code 1.`,
 		Example: `  iwf sim mc group-state
   iwf sim mc group-state --end
-  iwf sim mc group-state --priority imminent_peril --request --group sip:county-ops@lmr.example.org`,
+  iwf sim mc group-state --priority imminent_peril --request --group sip:county-tac@lmr.example.org`,
 		Args: cobra.NoArgs,
 	}
 	subject, config := addMCUserFlags(command)
