@@ -11,6 +11,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/lmr-iwf/iwf/internal/api"
+	"github.com/lmr-iwf/iwf/internal/sleep"
 )
 
 func newAlertsWatchCommand() *cobra.Command {
@@ -59,10 +60,7 @@ func keepWatching(ctx context.Context, client api.Client, notices io.Writer, sho
 		case connected:
 			fmt.Fprintf(notices, "CONNECTION LOST, so events are being missed: %s\n", harmless(err.Error()))
 		}
-		select {
-		case <-ctx.Done():
-		case <-time.After(time.Second):
-		}
+		sleep.For(ctx, time.Second)
 	}
 }
 

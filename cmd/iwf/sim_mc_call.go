@@ -12,6 +12,7 @@ import (
 
 	"github.com/lmr-iwf/iwf/alert"
 	"github.com/lmr-iwf/iwf/internal/mcsim"
+	"github.com/lmr-iwf/iwf/internal/sleep"
 	"github.com/lmr-iwf/iwf/mcside"
 )
 
@@ -74,10 +75,7 @@ The group's state outlasts the call, until "iwf sim mc group-state --end".`,
 
 // hangUpAfter hangs up at once if ctx ends.
 func hangUpAfter(ctx context.Context, server *mcsim.Server, dialog string, duration time.Duration) error {
-	select {
-	case <-ctx.Done():
-	case <-time.After(duration):
-	}
+	sleep.For(ctx, duration)
 	_, err := server.EndCall(context.WithoutCancel(ctx), dialog)
 	return err
 }

@@ -14,6 +14,7 @@ import (
 
 	"github.com/lmr-iwf/iwf/internal/api"
 	"github.com/lmr-iwf/iwf/internal/core"
+	"github.com/lmr-iwf/iwf/internal/sleep"
 )
 
 const (
@@ -69,9 +70,7 @@ func (g *Gateway) consult(ctx context.Context, q question) (found finding, err e
 		if err == nil {
 			return found, nil
 		}
-		select {
-		case <-time.After(consultRetry):
-		case <-ctx.Done():
+		if !sleep.For(ctx, consultRetry) {
 			return found, g.unanswered(err)
 		}
 	}

@@ -13,6 +13,8 @@ import (
 
 	"github.com/nats-io/nats.go"
 	"github.com/rs/zerolog"
+
+	"github.com/lmr-iwf/iwf/internal/sleep"
 )
 
 const (
@@ -73,7 +75,7 @@ type Lease struct {
 // New returns a lease that is not held yet.
 func New(conn *nats.Conn, options Options) (*Lease, error) {
 	register, err := newStreamRegister(conn, options.Name, options.Replicas)
-	return &Lease{register: register, node: options.Node, log: options.Log, pulse: pulse{sleep: sleep}}, err
+	return &Lease{register: register, node: options.Node, log: options.Log, pulse: pulse{sleep: sleep.For}}, err
 }
 
 // Acquire returns once this node holds the lease. Until then it calls standBy with each
@@ -83,7 +85,7 @@ func (l *Lease) Acquire(ctx context.Context, standBy func(holder string)) error 
 	var last entry
 	var announced string
 	var staleAt time.Time
-	for failing := false; ctx.Err() == nil; sleep(ctx, watchEvery) {
+	for failing := false; ctx.Err() == nil; sleep.For(ctx, watchEvery) {
 		now, err := l.register.read(ctx)
 		if err != nil {
 			if !failing && ctx.Err() == nil {
@@ -126,7 +128,7 @@ func (l *Lease) Acquire(ctx context.Context, standBy func(holder string)) error 
 // Hold renews the lease until ctx ends, and then returns nil, or until it is lost.
 func (l *Lease) Hold(ctx context.Context) error {
 	defer l.pulse.keep()()
-	for sleep(ctx, renewEvery); ctx.Err() == nil; sleep(ctx, renewEvery) {
+	for sleep.For(ctx, renewEvery); ctx.Err() == nil; sleep.For(ctx, renewEvery) {
 		if l.renew(ctx) == nil {
 			continue
 		}

@@ -10,6 +10,8 @@ import (
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
+
+	"github.com/lmr-iwf/iwf/internal/sleep"
 )
 
 // These tests run on fake time. test/e2e runs the lease on a real cluster.
@@ -33,10 +35,11 @@ type view struct {
 
 var errCut = errors.New("no connection")
 
-func (v *view) sleep(ctx context.Context, duration time.Duration) {
-	sleep(ctx, duration)
+func (v *view) sleep(ctx context.Context, duration time.Duration) bool {
+	passed := sleep.For(ctx, duration)
 	v.set(func() { duration = time.Until(v.pausedUntil) })
 	time.Sleep(duration)
+	return passed
 }
 
 func (v *view) ping(context.Context) (err error) {

@@ -16,7 +16,7 @@ const (
 // goroutine of its own, because any call on a connection may block while that redials.
 type pulse struct {
 	// sleep is replaced by tests.
-	sleep func(context.Context, time.Duration)
+	sleep func(context.Context, time.Duration) bool
 
 	mu         sync.Mutex
 	last, woke time.Time
@@ -63,11 +63,4 @@ func (p *pulse) lastWoke() time.Time {
 func since(moment time.Time) time.Duration {
 	now := time.Now()
 	return max(now.Sub(moment), now.Round(0).Sub(moment.Round(0)))
-}
-
-func sleep(ctx context.Context, duration time.Duration) {
-	select {
-	case <-ctx.Done():
-	case <-time.After(duration):
-	}
 }

@@ -11,6 +11,7 @@ import (
 	"github.com/lmr-iwf/iwf/internal/api"
 	"github.com/lmr-iwf/iwf/internal/mcsim"
 	"github.com/lmr-iwf/iwf/internal/offnetsim"
+	"github.com/lmr-iwf/iwf/internal/sleep"
 	"github.com/lmr-iwf/iwf/lmradapter/lmrsim"
 )
 
@@ -87,10 +88,8 @@ func (s *stage) sdpField(sdp string) field {
 // poll reports whether a condition came to hold before ctx ended.
 func poll(ctx context.Context, condition func() bool) bool {
 	for pause := time.Millisecond; !condition(); pause = min(2*pause, 50*time.Millisecond) {
-		select {
-		case <-ctx.Done():
+		if !sleep.For(ctx, pause) {
 			return false
-		case <-time.After(pause):
 		}
 	}
 	return true
