@@ -13,6 +13,7 @@ import (
 	"github.com/emiago/sipgo/sip"
 
 	"github.com/lmr-iwf/iwf/alert"
+	"github.com/lmr-iwf/iwf/internal/sleep"
 	"github.com/lmr-iwf/iwf/mcside/internal/mcbody"
 )
 
@@ -131,7 +132,7 @@ func (s *session) renegotiate(ctx context.Context, compose func() proposal) (Ans
 			return Answer{Response: noSuchCall}, nil
 		case answer.Status == sip.StatusRequestTimeout || answer.Status == noSuchCall.Status: // RFC 3261 12.2.1.2
 			s.locked(func() { s.drop("the peer answered "+answer.String(), answer.Status == sip.StatusRequestTimeout) })
-		case answer.Status == sip.StatusRequestPending && pause(ctx, s.backOff()):
+		case answer.Status == sip.StatusRequestPending && sleep.For(ctx, s.backOff()):
 			continue
 		}
 		return answer, err

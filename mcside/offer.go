@@ -7,6 +7,7 @@ import (
 
 	"github.com/emiago/sipgo/sip"
 
+	"github.com/lmr-iwf/iwf/internal/sleep"
 	"github.com/lmr-iwf/iwf/mcside/internal/mcbody"
 	"github.com/lmr-iwf/iwf/mcside/internal/sipstack"
 )
@@ -37,7 +38,7 @@ func (s *session) hold(incoming *sipstack.Incoming, body mcbody.Body) *offer {
 	s.pending, s.endpoint.calls.unanswered[offerKeyOf(incoming.Request)] = o, o
 	wait := s.endpoint.calls.wait * 31 / 32 // The stack's own 504 would leave the session open.
 	s.endpoint.spawn(func() {
-		if pause(waiting, wait) {
+		if sleep.For(waiting, wait) {
 			s.locked(func() { o.abandon(Response{Status: sip.StatusGatewayTimeout}) })
 		}
 	})
@@ -157,7 +158,7 @@ type acceptance struct {
 
 // repeatUntilAcknowledged does so on any transport, as a later hop may use UDP (RFC 3261 13.3.1.4).
 func (s *session) repeatUntilAcknowledged(a *acceptance, incoming *sipstack.Incoming, response *sip.Response) {
-	for interval := sip.T1; pause(a.waiting, min(interval, time.Until(a.deadline))); interval = min(2*interval, sip.T2) {
+	for interval := sip.T1; sleep.For(a.waiting, min(interval, time.Until(a.deadline))); interval = min(2*interval, sip.T2) {
 		if time.Until(a.deadline) <= 0 {
 			s.locked(func() { s.drop("no ACK came", true) })
 			return

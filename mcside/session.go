@@ -193,13 +193,3 @@ func (c *calls) find(request *sip.Request) *session {
 	}
 	return s
 }
-
-// pause reports whether the time passed before ctx ended.
-func pause(ctx context.Context, duration time.Duration) bool {
-	select {
-	case <-time.After(duration):
-		return true
-	case <-ctx.Done():
-		return false
-	}
-}

@@ -10,6 +10,7 @@ import (
 
 	"github.com/emiago/sipgo/sip"
 
+	"github.com/lmr-iwf/iwf/internal/sleep"
 	"github.com/lmr-iwf/iwf/mcside/internal/mcbody"
 )
 
@@ -100,10 +101,10 @@ func (s *session) keepTime(running context.Context, terms sessionTerms) {
 		expiry = time.Now().Add(interval)
 	}
 	// A refresh that fails is tried again after half of the time that is left.
-	for terms.ours && time.Until(expiry) > sip.T1 && pause(running, time.Until(expiry)/2) {
+	for terms.ours && time.Until(expiry) > sip.T1 && sleep.For(running, time.Until(expiry)/2) {
 		s.refresh(expiry)
 	}
-	if pause(running, time.Until(expiry)) {
+	if sleep.For(running, time.Until(expiry)) {
 		s.locked(func() {
 			if running.Err() == nil {
 				s.drop("the session was not refreshed in time", true)

@@ -12,6 +12,8 @@ import (
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nkeys"
 	"golang.org/x/time/rate"
+
+	"github.com/lmr-iwf/iwf/internal/sleep"
 )
 
 const (
@@ -45,9 +47,7 @@ func openExternal(ctx context.Context, config Config) (*Bus, error) {
 			return &Bus{conn: conn, url: shown}, nil
 		}
 		sometimes.Do(func() { logTrouble(log, err, "waiting for NATS") })
-		select {
-		case <-time.After(reconnectWait):
-		case <-ctx.Done():
+		if !sleep.For(ctx, reconnectWait) {
 			return nil, fmt.Errorf("connect to NATS at %s: %w (gave up: %w)", shown, err, ctx.Err())
 		}
 	}

@@ -12,6 +12,7 @@ import (
 	"github.com/nats-io/nats.go/jetstream"
 
 	"github.com/lmr-iwf/iwf/internal/api"
+	"github.com/lmr-iwf/iwf/internal/sleep"
 )
 
 const (
@@ -59,10 +60,7 @@ func (h *History) keepWriting(ctx context.Context) {
 		if h.flush(ctx) != nil {
 			pause *= 4
 		}
-		select {
-		case <-time.After(pause):
-		case <-ctx.Done():
-		}
+		sleep.For(ctx, pause)
 	}
 }
 

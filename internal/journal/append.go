@@ -6,6 +6,8 @@ import (
 	"fmt"
 	"slices"
 	"time"
+
+	"github.com/lmr-iwf/iwf/internal/sleep"
 )
 
 const (
@@ -61,7 +63,7 @@ func (j *Journal) append(ctx context.Context, records []Record) error {
 		case attempt == writeAttempts:
 			return err
 		case j.ledger.last == known:
-			pause(ctx, leaderPause)
+			sleep.For(ctx, leaderPause)
 		}
 	}
 }

@@ -20,6 +20,8 @@ import (
 
 	"github.com/nats-io/nats.go"
 	"github.com/rs/zerolog"
+
+	"github.com/lmr-iwf/iwf/internal/sleep"
 )
 
 var (
@@ -92,13 +94,6 @@ func Open(ctx context.Context, conn *nats.Conn, options Options) (*Journal, erro
 			return nil, fmt.Errorf("open the journal %s: %w", stream.config.Name, err)
 		}
 		log.Warn().Err(err).Msg("waiting for JetStream")
-		pause(ctx, clusterPoll)
-	}
-}
-
-func pause(ctx context.Context, duration time.Duration) {
-	select {
-	case <-ctx.Done():
-	case <-time.After(duration):
+		sleep.For(ctx, clusterPoll)
 	}
 }
