@@ -35,7 +35,7 @@ func (n *NATS) pass(up Up, inbox string) {
 func (n *NATS) answerUnknown(message *nats.Msg) {
 	system := strings.TrimSuffix(strings.TrimPrefix(message.Subject, "lmr."), ".up")
 	if !slices.Contains(n.systems(), system) {
-		n.refuse("", message.Reply, alert.Refuse(alert.UnknownSystem, "the mapping has no system %.40q", system))
+		n.refuse("", message.Reply, alert.Refuse(alert.UnknownSystem, "the mapping has no system %.40q that uses NATS", system))
 	}
 }
 

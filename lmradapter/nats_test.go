@@ -128,7 +128,7 @@ func TestBadInputIsRejectedAndReported(t *testing.T) {
 	assert.Contains(t, rig.request(t, "county", strings.Repeat(" ", 70_000)), `"too_large"`)
 	assert.Contains(t, next(t, rig.refused), "county too_large")
 	assert.Contains(t, rig.request(t, "metro", someAlert), `"unknown_system"`)
-	assert.Equal(t, ` unknown_system: the mapping has no system "metro"`, next(t, rig.refused))
+	assert.Equal(t, ` unknown_system: the mapping has no system "metro" that uses NATS`, next(t, rig.refused))
 	assert.Empty(t, rig.received)
 }
 
