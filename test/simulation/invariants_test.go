@@ -131,6 +131,9 @@ func (p *process) checkRequest(x *exchange, to *place) {
 	}
 	sameLeg := func(other *exchange) bool { return other.Alert.ID == id && w.placeAt(other.Place) == to }
 	s.checkStored(p.gateway, x.Kind, id)
+	if !slices.Contains(s.sent, id) {
+		s.sent = append(s.sent, id)
+	}
 	if x.Alert.Origin == alert.MC {
 		s.doubtEchoes()
 		s.takenOnNetwork = s.takenOnNetwork || s.home == w.segment && len(w.gateways) > 1

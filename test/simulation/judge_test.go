@@ -1,11 +1,9 @@
 package simulation
 
 import (
-	"bytes"
 	"maps"
 	"reflect"
 	"slices"
-	"strings"
 
 	"github.com/lmr-iwf/iwf/alert"
 	"github.com/lmr-iwf/iwf/offnet"
@@ -71,9 +69,9 @@ func (s *subject) judgeSegment() {
 
 func (s *subject) judgeJournal() {
 	for _, g := range s.w.gateways {
-		for _, record := range g.disk.load() {
-			if strings.HasPrefix(record.Key, alertKeyPrefix) && bytes.Contains(record.Value, []byte(`"user":"`+s.user)) {
-				s.violate(nothingLeaks, "%s still has %s", g, record.Value)
+		for _, id := range s.sent {
+			if g.disk.records[alertKeyPrefix+id] != nil {
+				s.violate(nothingLeaks, "%s still has alert %.4s", g, id)
 			}
 		}
 	}
@@ -130,7 +128,7 @@ func (g *gateway) judgeEmpty() {
 	case p.unanswered != 0:
 		w.violate(answeredOnce, "%s owes %d answers", g, p.unanswered)
 	case len(g.disk.records) > 0:
-		w.violate(nothingLeaks, "%s still has %s", g, g.disk.load())
+		w.violate(nothingLeaks, "%s still has %q", g, slices.Sorted(maps.Keys(g.disk.records)))
 	case !p.quiet:
 		w.violate(nothingLeaks, "%s has a timer running", g)
 	}

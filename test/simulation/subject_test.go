@@ -26,6 +26,8 @@ type subject struct {
 	// id names the alert that the first gateway last acknowledged. It is guarded until someone entitled cancels.
 	id      string
 	guarded bool
+	// sent names every alert that a gateway has sent anywhere.
+	sent []string
 	// owed is the latest raise that was acknowledged, and roundBegan when the first since a cancel was made.
 	owed       *act
 	roundBegan time.Duration
