@@ -43,7 +43,9 @@ type Alert struct {
 	durability
 	// closed is set once the alert has left the index.
 	closed bool
-	linger timer
+	// lagging is set while the alert is on the store's list of the same name.
+	lagging bool
+	linger  timer
 }
 
 // Ending says who cancelled an alert.

@@ -1,7 +1,6 @@
 package core
 
 import (
-	"bytes"
 	"errors"
 	"fmt"
 
@@ -21,10 +20,9 @@ func (a *Alert) record() Record {
 	if a.closed {
 		return Record{Key: alertKeyPrefix + a.ID}
 	}
-	var scratch [1024]byte
-	c := coder{data: append(scratch[:0], alertLayout)}
+	c := coder{data: append(make([]byte, 0, 192+64*len(a.Legs)), alertLayout)}
 	a.code(&c)
-	return Record{alertKeyPrefix + a.ID, bytes.Clone(c.data)}
+	return Record{alertKeyPrefix + a.ID, c.data}
 }
 
 // HoldsRaisedAlert reports whether this is the record of an alert that has not been cancelled.

@@ -154,7 +154,7 @@ func (l *Leg) land(c *Core, o Outcome) {
 	}
 	if !o.temporary() {
 		l.answered(c, o.Request, o.Failure)
-		c.progress(l.alert)
+		c.legProgress(l.alert)
 	}
 	c.noteLeg(l, o.note())
 	if o.Request.receipt != nil {

@@ -134,6 +134,8 @@ func (c *Core) settleReceipt(awaited *awaitedReceipt) {
 	default:
 		l.finish()
 	}
-	c.progress(l.alert)
+	if awaited.kind != KindAlert || receipt != nil { // That none came is what resume assumes.
+		c.legProgress(l.alert)
+	}
 	c.noteLeg(l, note)
 }

@@ -102,6 +102,9 @@ func (c *Core) resume(a *Alert) {
 		c.attach(l, a)
 		waits := c.waitsForEarlierRound(l)
 		l.resent, l.triedAt = !l.Source && (l.State != NoAlert || !waits), c.now
+		if l.toServer() && !l.Source && l.confirmed() {
+			l.Receipt = cmp.Or(l.Receipt, ReceiptMissing)
+		}
 		switch {
 		case l.CancelAccepted:
 			l.finish()
@@ -132,7 +135,7 @@ func (c *Core) reconnect(alerts []*Alert) {
 // Idle reports whether all is stored and answered, and nothing is in flight or ready to go.
 func (c *Core) Idle() bool {
 	s := &c.store
-	if s.writing || len(s.dirty) > 0 && !s.failing || len(s.held) > 0 {
+	if s.writing || len(s.dirty)+len(s.lagging) > 0 && !s.failing || len(s.held) > 0 {
 		return false
 	}
 	return !slices.ContainsFunc(c.links.all, (*link).busy)

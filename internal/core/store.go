@@ -75,10 +75,13 @@ type store struct {
 	failing      bool
 	isolated     bool
 
+	// lagging holds the alerts whose legs have made progress that is not in dirty yet.
+	lagging []*Alert
+
 	gated []*courier
 	held  []*heldReply
 
-	nextWrite, patience, replyExpiry timer
+	nextWrite, catchUp, patience, replyExpiry timer
 }
 
 // lets reports whether a request that depends on a write may be sent.
@@ -110,6 +113,30 @@ func (c *Core) progress(state storable) {
 	if !c.store.failing {
 		c.writeWithin(progressDelay)
 	}
+}
+
+// legProgress is progress for what a place has answered. A raised alert's answers come
+// in quick succession and nothing else depends on them, so they are gathered first.
+func (c *Core) legProgress(a *Alert) {
+	s := &c.store
+	switch {
+	case !a.raised():
+		c.progress(a)
+	case !a.lagging:
+		a.lagging, s.lagging = true, append(s.lagging, a)
+		if !s.catchUp.running() {
+			c.timers.set(&s.catchUp, c.now.Add(progressDelay), c.catchUp)
+		}
+	}
+}
+
+func (c *Core) catchUp() {
+	s := &c.store
+	for _, a := range s.lagging {
+		a.lagging = false
+		c.markDirty(a)
+	}
+	s.lagging, s.wanted = nil, s.wanted || !s.failing
 }
 
 func (c *Core) markDirty(state storable) {

@@ -9,7 +9,7 @@ import (
 
 const (
 	// headroom is the least that the heap may grow between two collections.
-	headroom = 24 << 20
+	headroom = 80 << 20
 	// The collector's percentage stays within these. Go's own is 100.
 	leastPercent, mostPercent = 50, 400
 )

@@ -7,7 +7,7 @@ import (
 )
 
 func TestTheCollectorWorksHarderAsTheHeapGrows(t *testing.T) {
-	for live, want := range map[uint64]int{0: 400, 4 << 20: 400, 24 << 20: 100, 200 << 20: 50} {
+	for live, want := range map[uint64]int{0: 400, 4 << 20: 400, 80 << 20: 100, 200 << 20: 50} {
 		assert.Equal(t, want, percentFor(live), live)
 	}
 }
