@@ -13,7 +13,7 @@ import (
 
 func TestParseIDLowersSchemeAndHostOnly(t *testing.T) {
 	for text, want := range map[string]alert.ID{
-		" SIP:Medic7@MC.Example.ORG\n":  "sip:Medic7@mc.example.org",
+		"\tSIP:Medic7@MC.Example.ORG\n": "sip:Medic7@mc.example.org",
 		"sips:a@[2001:DB8::1]:5061;x=Y": "sips:a@[2001:db8::1]:5061;x=Y",
 		"sip:MC.example.org":            "sip:mc.example.org",
 		"TEL:+4930123":                  "tel:+4930123",
