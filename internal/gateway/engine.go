@@ -168,6 +168,7 @@ func (e *engine) turn() time.Duration {
 	effects := e.core.Advance(now)
 	e.carryOut(effects)
 	e.core.Recycle(effects)
+	e.work.relieve(now)
 	if effects.Wake.IsZero() {
 		return standingCheck
 	}

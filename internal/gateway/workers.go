@@ -3,23 +3,29 @@ package gateway
 import (
 	"sync"
 	"sync/atomic"
+	"time"
 )
 
-// maxIdleWorkers is a little over one lane's window.
-const maxIdleWorkers = 320
+const (
+	// maxIdleWorkers is a little over one lane's window.
+	maxIdleWorkers = 320
+	// shift is how long a set of workers is kept.
+	shift = 2 * time.Second
+)
 
 // workers runs each job on a goroutine of its own, so none waits for another. It uses
 // goroutines again, because growing a new one's stack costs as much as building a request.
-// Only one goroutine may call do and wait.
+// Only one goroutine may call its methods.
 type workers struct {
 	jobs    chan func()
+	since   time.Time
 	idle    atomic.Int32
 	running sync.WaitGroup
 }
 
 func (w *workers) do(job func()) {
 	if w.jobs == nil {
-		w.jobs = make(chan func())
+		w.jobs, w.since = make(chan func()), time.Now()
 	}
 	select {
 	case w.jobs <- job:
@@ -39,11 +45,23 @@ func (w *workers) work(job func(), jobs <-chan func()) {
 	}
 }
 
-// wait returns when every job has ended, and every goroutine with it.
-func (w *workers) wait() {
+// relieve lets the workers go from time to time, so that a burst leaves none behind.
+func (w *workers) relieve(now time.Time) {
+	if now.Sub(w.since) > shift {
+		w.dismiss()
+	}
+}
+
+// dismiss ends each goroutine once it has finished its job.
+func (w *workers) dismiss() {
 	if w.jobs != nil {
 		close(w.jobs)
 		w.jobs = nil
 	}
+}
+
+// wait returns when every job has ended, and every goroutine with it.
+func (w *workers) wait() {
+	w.dismiss()
 	w.running.Wait()
 }
