@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/rs/zerolog"
+	"golang.org/x/net/netutil"
 
 	"github.com/lmr-iwf/iwf/alert"
 	"github.com/lmr-iwf/iwf/internal/api"
@@ -69,6 +70,9 @@ type Server struct {
 	listener net.Listener
 }
 
+// maxConnections keeps HTTP clients from using up the descriptors that alerts need.
+const maxConnections = 512
+
 // Listen starts serving.
 func Listen(config Config) (*Server, error) {
 	listener, err := net.Listen("tcp", config.Listen)
@@ -84,7 +88,7 @@ func Listen(config Config) (*Server, error) {
 		MaxHeaderBytes:    64 << 10,
 		ErrorLog:          log.New(serverLog{config.Log}, "", 0),
 	}}
-	go func() { _ = s.server.Serve(listener) }() // It ends only with Close.
+	go func() { _ = s.server.Serve(netutil.LimitListener(listener, maxConnections)) }() // It ends only with Close.
 	return s, nil
 }
 
