@@ -58,7 +58,7 @@ func storeState(t *testing.T, folder string) {
 	require.Zero(t, h.gateway.terminate())
 }
 
-func requireDelivered(t *testing.T, stored string) {
+func requireDelivered(t *testing.T, stored string) *homed {
 	folder := t.TempDir()
 	require.NoError(t, os.CopyFS(folder, os.DirFS(stored)))
 	h := newStoredRig(t, folder)
@@ -92,6 +92,7 @@ func requireDelivered(t *testing.T, stored string) {
 	// The member is still affiliated.
 	h.radioAlerts("2001", h.group, nil)
 	h.gets(dispatcher, mcside.Alert, "sip:2001@lmr.example.org")
+	return h
 }
 
 // Every release must open what earlier ones stored. Never change or remove these folders.
@@ -99,7 +100,10 @@ func TestEveryStoredFormatIsDelivered(t *testing.T) {
 	t.Parallel()
 	current := t.TempDir()
 	t.Run("store", func(t *testing.T) { storeState(t, current) })
-	t.Run("current", func(t *testing.T) { requireDelivered(t, current) })
+	t.Run("current", func(t *testing.T) {
+		// A member's notice expires after a day, so only a fresh folder still holds it.
+		requireDelivered(t, current).gets(dispatcher, mcside.GroupState, identity)
+	})
 	require.False(t, t.Failed())
 
 	kept := filepath.Join(storedFolders, "format-"+strings.TrimSpace(contentsOf(t, current)["iwf.format"]))
