@@ -79,11 +79,16 @@ func (s *subject) assume(broken assumption) {
 
 // checkStored is called as a gateway sends or acknowledges the beginning or end of an alert.
 func (s *subject) checkStored(g *gateway, kind core.Kind, id string) {
-	switch {
-	case g.disk.troubled:
-		s.exposed[g.index] = g.disk.begun + 1
-	case id != "" && !g.disk.holds(kind, id) && s.excuse == "":
+	s.expose(g)
+	if !g.disk.troubled && id != "" && !g.disk.holds(kind, id) && s.excuse == "" {
 		s.w.violate(storedFirst, "the %s of %.4s is not on the disk of %s", kind, id, g)
+	}
+}
+
+// expose notes that a gateway may have sent or acknowledged something that it has not stored.
+func (s *subject) expose(by *gateway) {
+	if by.disk.troubled {
+		s.exposed[by.index] = by.disk.begun + 1
 	}
 }
 

@@ -37,7 +37,8 @@ type atServer struct {
 // notify tells a gateway of a change, and gives up on telling it of the one before.
 func (s *subject) notify(g *gateway, event func(core.Replier) core.Event) {
 	s.notifications[g.index].withdraw()
-	s.notifications[g.index] = (&plea{from: s.w.server, to: g, event: event}).start()
+	answered := func(core.Answer) { s.expose(g) }
+	s.notifications[g.index] = (&plea{from: s.w.server, to: g, event: event, answered: answered}).start()
 }
 
 // announce tells every gateway of an act at the server.
