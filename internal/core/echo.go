@@ -24,11 +24,13 @@ func (c *Core) takenForEcho(e UserAlert) bool {
 			if a.ContactLost || a.Location == nil && e.Location != nil {
 				return false
 			}
+		case l.outstanding() == KindCancel && l.justConfirmed(c):
+			// It follows the server's 200, whatever becomes of a new position that is under way.
 		case l.inFlight != nil && l.inFlight.Kind == KindAlert:
 			// It is an echo if the server turns out to have had our request.
 			l.parked = append(l.parked, e)
 			return true
-		case l.outstanding() != KindCancel || !l.justConfirmed(c):
+		default:
 			continue
 		}
 		c.turnAway(e.Reply, KindAlert, l.Place, alert.Refuse(alert.Echo, "alert %s came back from the MC server", a.ID))
