@@ -89,7 +89,12 @@ func (c *Core) correctStateNotices() {
 		if last.Kind != KindGroupState {
 			continue
 		}
-		if state := c.group(groupKey{last.Service, last.Group}).InProgress; state != last.State {
+		group, member := groupKey{last.Service, last.Group}, last.Place.Member
+		switch state := c.group(group).InProgress; {
+		case state != Ordinary && member != "" && c.members.byGroup[group][member] == nil:
+			// The affiliation was not stored, so the user would never hear that the state has ended.
+			box.Notices[len(box.Notices)-1].Expires = c.now
+		case state != last.State:
 			last.State, last.Priority = state, cmp.Or(state, last.State)
 			c.post(last)
 		}
