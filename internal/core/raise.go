@@ -199,7 +199,7 @@ func (c *Core) retryRefused(a *Alert) {
 	for _, l := range a.Legs {
 		if l.Refusal != nil {
 			l.Refusal = nil
-			c.amend(a)
+			c.commitLeg(l)
 		}
 	}
 }
