@@ -79,7 +79,7 @@ func (e *embeddedServer) start(ctx context.Context, options *server.Options, con
 		return nil, err
 	}
 	return nats.Connect("", append(clientOptions(config.Log),
-		nats.InProcessServer(e.server), nats.Token(ownToken), nats.Timeout(handshakeTimeout))...)
+		nats.InProcessServer(e.store.pipes), nats.Token(ownToken), nats.Timeout(handshakeTimeout))...)
 }
 
 func (e *embeddedServer) listen(ctx context.Context, options *server.Options, config Config) (ownToken string, err error) {

@@ -29,6 +29,7 @@ const (
 // starts it again. The server goes on carrying LMR traffic all the while.
 type store struct {
 	server *server.Server
+	pipes  *ownPipes
 	folder string
 	log    zerolog.Logger
 
@@ -44,7 +45,7 @@ type store struct {
 func newStore(host *server.Server, folder string, log zerolog.Logger) *store {
 	ctx, cancel := context.WithCancel(context.Background())
 	return &store{
-		server: host, folder: folder, log: log.With().Str("data_dir", folder).Logger(),
+		server: host, pipes: &ownPipes{server: host}, folder: folder, log: log.With().Str("data_dir", folder).Logger(),
 		failures: make(chan string, 1), closing: ctx.Done(), stopWatching: cancel,
 	}
 }
@@ -148,7 +149,7 @@ func (s *store) serveFolder() error {
 func (s *store) serve(folder string, room int64) error {
 	if !s.server.JetStreamEnabled() {
 		config := &server.JetStreamConfig{StoreDir: folder, MaxStore: noLimit, MaxMemory: noLimit, SyncAlways: true, Strict: true}
-		if err := s.server.EnableJetStream(config); err != nil {
+		if err := s.pipes.whileStill(func() error { return s.server.EnableJetStream(config) }); err != nil {
 			return errors.Join(err, s.server.ShutdownJetStream())
 		}
 	}
