@@ -20,6 +20,13 @@ import (
 
 func (n *twin) signal(signal syscall.Signal) {
 	require.NoError(n.t, n.command.Process.Signal(signal))
+	if signal == syscall.SIGSTOP {
+		// Its threads run on for a moment, and could read what is meant to wait in a socket.
+		var status syscall.WaitStatus
+		_, err := syscall.Wait4(n.command.Process.Pid, &status, syscall.WUNTRACED, nil)
+		require.NoError(n.t, err)
+		require.True(n.t, status.Stopped())
+	}
 }
 
 func TestClusterNodeWakesAndSendsNothingStale(t *testing.T) {
