@@ -3,6 +3,7 @@ package alert
 import (
 	"fmt"
 	"math"
+	"time"
 )
 
 // Location is a WGS 84 position. A nil *Location means "location not available".
@@ -14,6 +15,8 @@ type Location struct {
 	Altitude *float64 `json:"altitude_m,omitempty"`
 	// Accuracy is the radius of uncertainty in metres, and nil when unknown.
 	Accuracy *float64 `json:"accuracy_m,omitempty"`
+	// Time is when the fix was taken, and zero when unknown.
+	Time time.Time `json:"time,omitzero"`
 }
 
 // The widest values that TS 23.032 can code, in metres.
@@ -22,9 +25,16 @@ const (
 	maxAccuracy = 1_800_000
 )
 
+// A receiver whose clock has not been set reports 1970, or GPS's 1980. Go cannot count
+// in nanoseconds much beyond lastYear.
+const (
+	firstYear = 2000
+	lastYear  = 2200
+)
+
 // Usable returns what can be believed of l. It returns nil for a position that is
 // out of range, or is the (0, 0) that receivers report without a fix. An impossible
-// altitude or accuracy is left out and the position kept.
+// altitude, accuracy or time is left out and the position kept.
 func (l *Location) Usable() *Location {
 	if l == nil || l.Latitude == 0 && l.Longitude == 0 {
 		return nil
@@ -39,13 +49,17 @@ func (l *Location) Usable() *Location {
 	if l.Accuracy != nil && !within(*l.Accuracy, 0, maxAccuracy) {
 		usable.Accuracy = nil
 	}
+	if year := l.Time.UTC().Year(); year < firstYear || year > lastYear {
+		usable.Time = time.Time{}
+	}
 	return &usable
 }
 
 // within is false for NaN.
 func within(value, lowest, highest float64) bool { return value >= lowest && value <= highest }
 
-// Equal reports whether two locations, either of which may be nil, say the same.
+// Equal reports whether two locations, either of which may be nil, give the same
+// position. It does not compare their times.
 func (l *Location) Equal(other *Location) bool {
 	if l == nil || other == nil {
 		return l == other

@@ -17,6 +17,9 @@ const (
 	// Cancelling is an alert that has been cancelled, but not yet everywhere.
 	Cancelling AlertState = "cancelling"
 	Closed     AlertState = "closed"
+	// Unrouted is an alert that the gateway has turned away. It has no legs, and is
+	// listed in Status.TurnedAway, not among the open alerts.
+	Unrouted AlertState = "turned_away"
 )
 
 // Subject says whom an alert, a call or an event is about.
@@ -39,14 +42,68 @@ type Alert struct {
 	Origin alert.Side `json:"origin"`
 	State  AlertState `json:"state"`
 	Subject
-	Cause             string          `json:"cause,omitempty"`
-	RaisedAt          time.Time       `json:"raised_at"`
+	// SelectedTalkgroup is the talkgroup as the radio sent it. It differs from Talkgroup
+	// when an emergency_group or a fallback_group was used.
+	SelectedTalkgroup string    `json:"selected_talkgroup,omitempty"`
+	Cause             string    `json:"cause,omitempty"`
+	RaisedAt          time.Time `json:"raised_at"`
+	// Press counts the presses of the button from 1. PressedAt is the time of the latest.
+	Press             int             `json:"press"`
+	PressedAt         time.Time       `json:"pressed_at,omitzero"`
 	LocationAvailable bool            `json:"location_available"`
 	Location          *alert.Location `json:"location,omitempty"`
 	ContactLost       bool            `json:"contact_lost"`
 	Cancelled         *Cancellation   `json:"cancelled,omitempty"`
 	ClosedAt          time.Time       `json:"closed_at,omitzero"`
 	Legs              []Leg           `json:"legs"`
+	// Trouble says why the alert needs someone to look at it. It is empty if nothing does.
+	Trouble []Trouble `json:"trouble,omitempty"`
+}
+
+// Trouble is one reason why an alert is in trouble.
+type Trouble struct {
+	Kind TroubleKind `json:"kind"`
+	// Link and To name the leg, if the trouble is a leg's.
+	Link string `json:"link,omitempty"`
+	To   string `json:"to,omitempty"`
+	// Detail is a sentence for people, without the link's name.
+	Detail string `json:"detail"`
+}
+
+// TroubleKind names a kind of Trouble.
+type TroubleKind string
+
+// The kinds of trouble. The first three are a leg's.
+const (
+	TroubleRetrying    TroubleKind = "retrying"
+	TroubleRefused     TroubleKind = "refused"
+	TroubleNoReceipt   TroubleKind = "no_receipt"
+	TroubleContactLost TroubleKind = "contact_lost"
+	// TroubleClash is an alert from a sender whose unit or ID the mapping gives to someone else.
+	TroubleClash TroubleKind = "clash"
+	// TroubleCancelRefused is an alert that someone tried to cancel without the right.
+	TroubleCancelRefused TroubleKind = "cancel_refused"
+	TroubleReachedNobody TroubleKind = "reached_nobody"
+)
+
+// TurnedAway is an alert that the gateway refused, with all that is known of it.
+type TurnedAway struct {
+	ID     string     `json:"alert_id"`
+	Origin alert.Side `json:"origin"`
+	// Link is where it came from, as in Leg.
+	Link   string       `json:"link"`
+	Reason alert.Reason `json:"reason"`
+	Detail string       `json:"detail,omitempty"`
+	// Subject has the unit and the talkgroup as they were sent.
+	Subject
+	Cause    string          `json:"cause,omitempty"`
+	Location *alert.Location `json:"location,omitempty"`
+	// RaisedAt is when the first of its Count messages came, and LastAt when the latest did.
+	RaisedAt time.Time `json:"raised_at"`
+	LastAt   time.Time `json:"last_at"`
+	Count    int       `json:"count"`
+	// CancelledAt is set if the sender has cancelled it since. It can then only be dismissed.
+	CancelledAt time.Time `json:"cancelled_at,omitzero"`
 }
 
 // Cancellation says who ended an alert.
@@ -71,6 +128,8 @@ const (
 	LegRefused    LegState = "refused"
 	LegCancelling LegState = "cancelling"
 	LegCancelled  LegState = "cancelled"
+	// LegAbandoned is a place that never took the cancel, and is no longer tried.
+	LegAbandoned LegState = "abandoned"
 )
 
 // Leg is the way of an alert to one place.
@@ -80,6 +139,9 @@ type Leg struct {
 	// To is the talkgroup, member or multicast address. It is empty for the MC server.
 	To    string   `json:"to,omitempty"`
 	State LegState `json:"state"`
+	// Doubt says why a place that has answered is being told again: "new_press",
+	// "peer_returned", "refusal", "settings_changed", "abandoned_attempt", "cut_off_node" or "resend".
+	Doubt string `json:"doubt,omitempty"`
 	// Attempts counts the tries at the latest request.
 	Attempts int          `json:"attempts"`
 	Reason   alert.Reason `json:"reason,omitempty"`

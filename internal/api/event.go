@@ -28,6 +28,8 @@ type Event struct {
 	CallID  string     `json:"call_id,omitempty"`
 	Origin  alert.Side `json:"origin,omitempty"`
 	Subject
+	// Press is set on a "pressed_again" event.
+	Press    int             `json:"press,omitempty"`
 	Cause    string          `json:"cause,omitempty"`
 	Location *alert.Location `json:"location,omitempty"`
 

@@ -28,7 +28,11 @@ type Status struct {
 	Store   Store  `json:"store"`
 	History Store  `json:"history"`
 	Counts  Counts `json:"counts"`
-	Links   []Link `json:"links"`
+	// TurnedAway lists every alert that was refused and not yet dismissed or resent, newest first.
+	TurnedAway []TurnedAway `json:"turned_away"`
+	// InTrouble lists up to 20 of the Counts.InTrouble alerts that are in trouble.
+	InTrouble []Alert `json:"in_trouble"`
+	Links     []Link  `json:"links"`
 	// Affiliations counts the gateway's own, at the MC server, by state.
 	Affiliations map[string]int `json:"affiliations"`
 	// Groups are those with an emergency or imminent peril in progress.
@@ -49,12 +53,17 @@ type Store struct {
 
 // Counts are the sizes of what a gateway holds.
 type Counts struct {
-	// Open counts the alerts that are not closed, so it includes the next two.
+	// Open counts the alerts that are not closed, so it includes the next three.
 	Open        int `json:"open"`
 	Cancelling  int `json:"cancelling"`
 	ContactLost int `json:"contact_lost"`
-	Groups      int `json:"group_emergencies"`
-	Calls       int `json:"calls"`
+	InTrouble   int `json:"in_trouble"`
+	TurnedAway  int `json:"turned_away"`
+	// TurnedAwayUnlisted counts the messages that were turned away while their link's share
+	// of the list was full. Dismissing or resending one of that link's alerts resets its part.
+	TurnedAwayUnlisted int `json:"turned_away_unlisted"`
+	Groups             int `json:"group_emergencies"`
+	Calls              int `json:"calls"`
 }
 
 // Health says whether a peer can be reached.

@@ -98,6 +98,10 @@ func (o Object) Location(name string, l *alert.Location) Object {
 	if l == nil {
 		return o
 	}
-	return Begin(o.name(name)).Number("lat", &l.Latitude).Number("lon", &l.Longitude).
-		Number("altitude_m", l.Altitude).Number("accuracy_m", l.Accuracy).End()
+	o = Begin(o.name(name)).Number("lat", &l.Latitude).Number("lon", &l.Longitude).
+		Number("altitude_m", l.Altitude).Number("accuracy_m", l.Accuracy)
+	if !l.Time.IsZero() {
+		o = o.Time("time", l.Time)
+	}
+	return o.End()
 }
