@@ -40,6 +40,9 @@ type AffiliationRequest struct {
 	User    alert.ID
 	Change  AffiliationChange
 	Groups  []alert.ID
+	// Refresh is set when a PUBLISH only keeps an earlier one alive (RFC 3903 4.3). A client
+	// that affiliates afresh, by contrast, may have lost what it was told before.
+	Refresh bool
 }
 
 // AffiliationChange says what an AffiliationRequest asks for.

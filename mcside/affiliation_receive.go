@@ -90,7 +90,9 @@ func (e *Endpoint) receivePublish(incoming *sipstack.Incoming, body mcbody.Body,
 			change = Query
 		}
 	}
-	e.askAffiliation(incoming, asked.request(change, slices.Clone(asked.groups)), func(response Response, held []alert.ID) {
+	request := asked.request(change, slices.Clone(asked.groups))
+	request.Refresh = !complete && expires != 0
+	e.askAffiliation(incoming, request, func(response Response, held []alert.ID) {
 		granted := asked
 		granted.groups = among(asked.groups, setOf(held))
 		newTag := roles.publications.replace(granted, expires != 0)

@@ -113,6 +113,10 @@ func (e *Endpoint) deliverPart(incoming *sipstack.Incoming, p part, respond func
 		return
 	}
 	respond(ResponseTo(refusal, ""))
+	if p.Kind == Alert && e.handlers.TurnedAway != nil {
+		e.handlers.TurnedAway(p.Message, refusal)
+		return
+	}
 	e.report(incoming, refusal)
 }
 

@@ -94,6 +94,10 @@ type Handlers struct {
 	MembershipChanged func(membership Membership, state MembershipState, detail string)
 	// Refused is told of input that the endpoint turns away without asking Message.
 	Refused func(*alert.Refusal)
+	// TurnedAway is told in place of Refused when that input is a trusted sender's MESSAGE
+	// or INVITE that is, or may well be, an emergency alert. The message is an Alert with
+	// whatever could be read, so any other field may be empty, even Service.
+	TurnedAway func(message Message, refusal *alert.Refusal)
 	// LinkChanged is told when one of Servers is first found to be up or down, and of each
 	// change. A server is up while any of its addresses is. It is told likewise of the
 	// "registration", and of each service's authorisation, such as "mcptt authorisation".

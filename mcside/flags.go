@@ -2,7 +2,10 @@ package mcside
 
 import (
 	"cmp"
+	"crypto/sha256"
+	"encoding/base64"
 	"errors"
+	"fmt"
 
 	"github.com/emiago/sipgo/sip"
 
@@ -62,6 +65,7 @@ func readParts(request *sip.Request, body mcbody.Body, parties Message) (parts [
 		}
 		return readReceipts(info, parties)
 	}
+	parties.RequestID = requestID(request)
 	// Some writers put false flags in everything that they send.
 	asksForLocation := errors.Is(body.LocationProblem, mcbody.ErrNotAReport)
 	declares := info.Emergency == mcbody.True || info.ImminentPeril == mcbody.True
@@ -86,6 +90,14 @@ func readParts(request *sip.Request, body mcbody.Body, parties Message) (parts [
 		p.flaw = errors.New("a location request cannot cancel an alert")
 	}
 	return append(parts, p)
+}
+
+// requestID is a digest of what the copies of a request have in common, whichever way
+// they came: the From tag, Call-ID and CSeq (RFC 3261 8.2.2.2).
+func requestID(request *sip.Request) string {
+	identity := fmt.Appendf(nil, "%s\n%s\n%d %s", tagOf(request.From().Params), request.CallID().Value(), request.CSeq().SeqNo, request.Method)
+	digest := sha256.Sum256(identity)
+	return base64.RawURLEncoding.EncodeToString(digest[:12])
 }
 
 // cancelsAlert tells an alert-ind false that ends an alert from one that only asks for none.

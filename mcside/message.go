@@ -48,6 +48,10 @@ type Message struct {
 	// Emergency and ImminentPeril are the flags of a GroupState, and nil if they are left
 	// unsaid. In a GroupReceipt, Emergency says whether the emergency stands.
 	Emergency, ImminentPeril *bool
+	// RequestID stands for the request that brought an Alert, Cancel or GroupState. It is
+	// the same when that request comes again, by any path and at any endpoint
+	// (RFC 3261 8.2.2.2). It is ignored in sending.
+	RequestID string
 }
 
 // Response is the final answer to a request.
@@ -62,4 +66,7 @@ type Response struct {
 	// Emergency and ImminentPeril are likewise the group's flags as they stay. In a 403 to
 	// a GroupState, the endpoint fills in the opposite of what was asked.
 	Emergency, ImminentPeril *bool
+
+	// retryAtOnce tells a Retry-After that asks for no wait from none at all.
+	retryAtOnce bool
 }

@@ -27,6 +27,8 @@ type outgoing struct {
 	role   requestRole
 	// accepted is told of the 2xx to an INVITE, before the ACK goes.
 	accepted func(*sip.Response)
+	// watch is told of a MESSAGE's transactions that are given up.
+	watch Watch
 }
 
 // requestRole sets apart the requests that see to the way to a server. Config.MaySend does not hold them back.

@@ -24,8 +24,11 @@ const (
 	warningUnknownGroup  = "163 the group identity indicated in the request does not exist"
 )
 
-// statusSendFailed is Kamailio's own status for a next hop that it cannot connect to.
-const statusSendFailed = 477
+// Kamailio's own statuses for a next hop that it cannot connect to, or cannot look up.
+const (
+	statusSendFailed   = 477
+	statusUnresolvable = 478
+)
 
 // maxText, in characters, keeps a response within a datagram and a log line short.
 const maxText = 400
@@ -95,14 +98,17 @@ func coded(warning string, refusal *alert.Refusal) string {
 // OK reports whether the request was accepted.
 func (r Response) OK() bool { return r.Status/100 == 2 }
 
-// Temporary reports whether the same request may fare better later.
+// Temporary reports whether the same request may fare better later. That is so after
+// 408, 477, 478, 480 and 5xx, and after any failure that has a Retry-After (RFC 3261 20.33).
 func (r Response) Temporary() bool {
 	switch r.Status {
-	case sip.StatusRequestTimeout, statusSendFailed, sip.StatusTemporarilyUnavailable:
+	case sip.StatusRequestTimeout, statusSendFailed, statusUnresolvable, sip.StatusTemporarilyUnavailable:
 		return true
 	}
-	return r.Status/100 == 5
+	return r.Status/100 == 5 || r.Status >= 300 && r.hasRetryAfter()
 }
+
+func (r Response) hasRetryAfter() bool { return r.RetryAfter > 0 || r.retryAtOnce }
 
 // String gives the status and the warning, as in
 // "403 Forbidden: 120 user is not affiliated to this group".
@@ -132,7 +138,7 @@ func (r Response) build(request *sip.Request, service alert.Service, config Conf
 		agent := cmp.Or(config.Identity.Host(), "iwf")
 		response.AppendHeader(sip.NewHeader("Warning", "399 "+agent+` "`+quoter.Replace(printable(r.Warning))+`"`))
 	}
-	if r.RetryAfter > 0 {
+	if r.hasRetryAfter() {
 		response.AppendHeader(sip.NewHeader("Retry-After", strconv.Itoa(int((r.RetryAfter+time.Second-1)/time.Second))))
 	}
 	if service != "" && cmp.Or(r.Raised, r.Emergency, r.ImminentPeril) != nil {
@@ -161,6 +167,7 @@ func readResponse(from *sip.Response) Response {
 	if header := from.GetHeader("Retry-After"); header != nil {
 		seconds, _ := strconv.Atoi(leadingDigits.FindString(header.Value()))
 		response.RetryAfter = time.Duration(seconds) * time.Second
+		response.retryAtOnce = seconds == 0
 	}
 	if len(from.Body()) == 0 {
 		return response

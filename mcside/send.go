@@ -26,18 +26,42 @@ import (
 //
 // An alert whose location part draws a 400 or 415 is sent once more without it.
 func (e *Endpoint) Send(ctx context.Context, message Message, attempt int) (Response, error) {
+	return e.SendWatched(ctx, message, attempt, Watch{})
+}
+
+// Watch is told of a message's transactions that were given up, but may still take effect.
+// Either function may be nil, and neither may block.
+type Watch struct {
+	// Abandoned is called once for each transaction that was written to a socket and then
+	// given up with no final response, even if another hop answers afterwards. It runs on
+	// the sender's goroutine, before SendWatched returns.
+	Abandoned func()
+	// AcceptedLate is called, at most once for each of those and after its Abandoned, if a
+	// 2xx for it comes within 32 s. It runs on any goroutine, perhaps before SendWatched returns.
+	AcceptedLate func()
+}
+
+// SendWatched is Send for a caller who must know whether a copy of the message may still
+// arrive. A MESSAGE cannot be cancelled, and a proxy goes on repeating one for 32 s
+// (RFC 3261 17.1.2.2), so it can overtake whatever is sent next.
+func (e *Endpoint) SendWatched(ctx context.Context, message Message, attempt int, watch Watch) (Response, error) {
 	target, err := message.check()
 	if err != nil {
 		return Response{}, alert.Refuse(alert.Malformed, "cannot send the message: %v", err)
 	}
 	body := message.body(e.config)
+	send := func() (*sip.Response, error) {
+		request := serviceRequest(sip.MESSAGE, target, body, !message.isRequest())
+		request.watch = watch
+		return e.exchange(ctx, request, attempt)
+	}
 	registering := e.registrant.isUnderway(message.Service)
-	response, err := e.exchange(ctx, serviceRequest(sip.MESSAGE, target, body, !message.isRequest()), attempt)
+	response, err := send()
 	if err == nil && body.HasLocationPart && (response.StatusCode == sip.StatusBadRequest || response.StatusCode == sip.StatusUnsupportedMediaType) {
 		e.log.Warn().Str("user", string(message.User)).Str("group", string(message.Group)).Stringer("response", readResponse(response)).
 			Msg("the MC server turned down an alert; sending it without its location part")
 		body.HasLocationPart = false
-		response, err = e.exchange(ctx, serviceRequest(sip.MESSAGE, target, body, !message.isRequest()), attempt)
+		response, err = send()
 	}
 	if err != nil {
 		return Response{}, err

@@ -37,6 +37,9 @@ func (e *Endpoint) ask(ctx context.Context, h *hop, request outgoing, credential
 		response, err = e.newInvitation(h, path, request, built).run(ctx, e.waiter(h, request, built, start, t))
 	} else if err == nil {
 		response, err = e.transact(ctx, path, built, e.waiter(h, request, built, start, t))
+		if err != nil && !errors.Is(err, errWithheld) && request.watch.Abandoned != nil {
+			request.watch.Abandoned()
+		}
 	}
 	if interruption := e.interrupted(ctx); err != nil && interruption != nil {
 		return nil, interruption

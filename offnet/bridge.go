@@ -21,6 +21,13 @@ type Handlers struct {
 	Event func(event Event, accept func())
 	// Dropped is told of each datagram that was refused, and of a panic in Event or Admit.
 	Dropped func(*alert.Refusal)
+	// TurnedAway is told in place of Dropped when a device's ALERT is refused, or its CANCEL
+	// for a group that is unknown at that address. The event is AlertHeard or CancelHeard
+	// with whatever could be read, so the user and the group's ID may be empty.
+	TurnedAway func(event Event, refusal *alert.Refusal)
+	// Hearing is told that the bridge hears again, after its interface was down or the
+	// process was paused. It comes before any event from after that gap.
+	Hearing func()
 	// LinkChanged is told that the link is up on opening, down when a send or read
 	// fails, and up again when the next one works.
 	LinkChanged func(up bool, detail string)
