@@ -12,6 +12,9 @@ log:
   level: info                     # debug, info, warn or error
   format: auto                    # text on a terminal, otherwise json
 
+alerts:
+  new_press_after: 30s            # a repeat after this much silence alarms everyone again
+
 # LMR systems connect here, and the journal is kept here.
 nats:
   listen: 127.0.0.1:4222          # the embedded server
@@ -44,6 +47,7 @@ mc:
   receipt_timeout: 5s             # the wait for the server's receipt
   # What the MC server expects: see docs/mc-systems.md.
   # affiliation: per_user         # or iwf, one step for all; the default, implicit, leaves it to the server
+  # resend: never                 # for a server that keeps its alerts through a restart
   # xml_style: bare               # for servers that cannot read the standard one
   # Getting through an operator's network: see docs/mc-network.md.
   probe_interval: 5s              # OPTIONS to each hop; 0 turns it off

@@ -3,6 +3,7 @@ package mapping
 import (
 	"regexp"
 	"strings"
+	"time"
 
 	"github.com/lmr-iwf/iwf/alert"
 )
@@ -27,6 +28,7 @@ func (b *builder) addSystem(row SystemRow) *system {
 		c.problem("system name %.80q must be 1 to 64 of the letters A to Z and a to z, digits, - and _", name)
 	}
 	s.setNumbering(c, row)
+	s.NewPressAfter = c.newPressAfter(row.NewPressAfter)
 	if earlier, found := b.systemByName[name]; found {
 		c.problem("system %.80q is already declared at %s", name, earlier.place)
 		s.Type = ""
@@ -41,6 +43,17 @@ func (b *builder) addSystem(row SystemRow) *system {
 		b.systems = append(b.systems, s)
 	}
 	return s
+}
+
+func (c cells) newPressAfter(text string) time.Duration {
+	if blank(text) {
+		return 0
+	}
+	duration, err := time.ParseDuration(strings.TrimSpace(text))
+	if err != nil || duration < time.Second {
+		c.problem("new_press_after %.40q is not a duration of at least 1s, with its unit, such as 30s", text)
+	}
+	return duration
 }
 
 func (s *system) setNumbering(c cells, row SystemRow) {

@@ -31,6 +31,7 @@ type SystemRow struct {
 	UserTemplate  string `mapstructure:"user_template"`
 	GatewayUnit   string `mapstructure:"gateway_unit"`
 	FallbackGroup string `mapstructure:"fallback_group"`
+	NewPressAfter string `mapstructure:"new_press_after"`
 }
 
 // UserRow links a unit of one system to an MC user.

@@ -37,7 +37,8 @@ const (
 
 // FromLMR routes an alert from a radio. The talkgroup may be empty. The reasons
 // for a refusal, in the order they are checked, are unknown_system, malformed,
-// echo, unknown_group, unknown_user and not_authorized.
+// echo, unknown_group, unknown_user and not_authorized. With echo it says that the
+// unit is not a radio's: see [Table.ClashFromLMR].
 func (t *Table) FromLMR(system, unit, talkgroup string) (Route, *alert.Refusal) {
 	in, number, refusal := t.parseUnit(system, unit)
 	if refusal != nil {
@@ -48,8 +49,23 @@ func (t *Table) FromLMR(system, unit, talkgroup string) (Route, *alert.Refusal) 
 		return Route{}, alert.Refuse(alert.Echo, "unit %s of system %s stands for %s, whose alerts come from the MC side",
 			in.units.format(number), system, user.ID)
 	}
-	link, choice := t.chooseLink(in, number, talkgroup)
-	switch {
+	return t.routeRadio(in, number, user, talkgroup)
+}
+
+// ClashFromLMR routes an alert that [Table.FromLMR] calls an echo, but that cannot be one
+// because the gateway has sent nothing like it. A real radio then has gateway_unit or an
+// MC user's unit. It gets the identity that the system's template gives its unit.
+func (t *Table) ClashFromLMR(system, unit, talkgroup string) (Route, *alert.Refusal) {
+	in, number, refusal := t.parseUnit(system, unit)
+	if refusal != nil {
+		return Route{}, refusal
+	}
+	return t.routeRadio(in, number, in.userFromTemplate(number), talkgroup)
+}
+
+func (t *Table) routeRadio(in *system, unit uint32, user User, talkgroup string) (Route, *alert.Refusal) {
+	link, choice := t.chooseLink(in, unit, talkgroup)
+	switch system := in.Name; {
 	case link != nil:
 		return t.route(user, link.group, choice)
 	case strings.TrimSpace(talkgroup) == "":
@@ -80,7 +96,8 @@ func (s *system) link(talkgroup string) *link {
 
 // FromMC routes an alert from an MC user, on or off the network. The reasons for
 // a refusal, in the order they are checked, are echo, unknown_group, not_member,
-// unknown_user and not_authorized.
+// unknown_user and not_authorized. With echo it says that the ID is not an MC
+// user's: see [Table.ClashFromMC].
 func (t *Table) FromMC(service alert.Service, user, group alert.ID) (Route, *alert.Refusal) {
 	sender := t.UserByID(user)
 	switch {
@@ -89,11 +106,28 @@ func (t *Table) FromMC(service alert.Service, user, group alert.ID) (Route, *ale
 	case sender.Home != alert.MC:
 		return Route{}, alert.Refuse(alert.Echo, "%s is a radio, whose alerts come from the LMR side", user)
 	}
+	return t.routeUser(service, sender, group)
+}
+
+// ClashFromMC routes an alert that [Table.FromMC] calls an echo, but that cannot be one
+// because the gateway has sent nothing like it. A real MC user then has a radio's ID.
+// They are shown under each system's gateway_unit, so that nobody takes them for that radio.
+func (t *Table) ClashFromMC(service alert.Service, user, group alert.ID) (Route, *alert.Refusal) {
+	sender := t.UserByID(user)
+	if sender.Source != SourceRow {
+		sender.Organization = "" // It is that of the system whose template the ID happens to fit.
+	}
+	route, refusal := t.routeUser(service, sender, group)
+	route.Talkgroups = t.Talkgroups(route.Group, t.identity)
+	return route, refusal
+}
+
+func (t *Table) routeUser(service alert.Service, sender User, group alert.ID) (Route, *alert.Refusal) {
 	target, found := t.groupByKey[groupKey{service, group}]
 	if !found {
 		return Route{}, alert.Refuse(alert.UnknownGroup, "%s group %s has no row", service, group)
 	}
-	if refusal := target.admit(user); refusal != nil {
+	if refusal := target.admit(sender.ID); refusal != nil {
 		return Route{}, refusal
 	}
 	return t.route(sender, target, Selected)

@@ -3,6 +3,7 @@ package mapping_test
 import (
 	"net/netip"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
@@ -102,7 +103,7 @@ func TestHowTheGroupIsChosen(t *testing.T) {
 func TestRefusals(t *testing.T) {
 	table := build(t, fleet())
 	assert.Equal(t, alert.UnknownSystem, reasonOf(table.FromLMR("County", "1001", "101")))
-	for _, unit := range []string{"", "-1", "+1", "1.0", "0x10", "1_000", "1E03", "16777212", "4294968297"} {
+	for _, unit := range []string{"-2", "+1", "1.0", "0x10", "1_000", "1E03", "16777216", "4294968297"} {
 		assert.Equal(t, alert.Malformed, reasonOf(table.FromLMR("county", unit, "101")), unit)
 	}
 	assert.Equal(t, alert.NotAuthorized, reasonOf(table.FromLMR("county", "1003", "101")))
@@ -172,10 +173,51 @@ func TestRangeAndRadixOfEachType(t *testing.T) {
 		{"mdc1200", "10", "10", "57070", "57071"},
 	} {
 		table := build(t, mapping.Config{Identity: "sip:iwf@lmr", Systems: []mapping.SystemRow{{Name: "s", Type: c.kind, Radix: c.radix}}})
-		for text, want := range map[string]string{"010": c.ten, c.highest: c.highest, c.tooHigh: ""} {
+		zero, _ := table.Unit("s", "0")
+		for text, want := range map[string]string{"010": c.ten, c.highest: c.highest, c.tooHigh: zero, c.tooHigh + "0": ""} {
 			unit, refusal := table.Unit("s", text)
 			assert.Equal(t, want, unit, c)
 			assert.Equal(t, want == "", refusal != nil, c)
 		}
+	}
+}
+
+func TestASenderWhoIsNotIdentifiedIsUnitZero(t *testing.T) {
+	table := build(t, fleet())
+	for _, unit := range []string{"0", "", " ", "-1", "16777212", "16777215"} {
+		route, refusal := table.FromLMR("county", unit, "101")
+		require.Nil(t, refusal, unit)
+		assert.Equal(t, alert.ID("sip:0@lmr"), route.User.ID, unit)
+	}
+	unit, refusal := table.Unit("city", "ffff")
+	require.Nil(t, refusal)
+	assert.Equal(t, "0000", unit)
+}
+
+func TestAClashIsRoutedUnderAnotherIdentity(t *testing.T) {
+	table := build(t, fleet())
+	for _, unit := range []string{"9001", "9999"} {
+		route, refusal := table.ClashFromLMR("county", unit, "101")
+		require.Nil(t, refusal)
+		assert.Equal(t, alert.ID("sip:"+unit+"@lmr"), route.User.ID)
+	}
+	for _, user := range []alert.ID{"sip:engine1@lmr", "sip:77@lmr"} {
+		route, refusal := table.ClashFromMC(alert.MCPTT, user, "sip:ops@mc")
+		require.Nil(t, refusal)
+		assert.Equal(t, user, route.User.ID)
+		assert.Equal(t, mapping.Talkgroup{System: "county", ID: "101", Unit: "9999"}, route.Talkgroups[0])
+	}
+	assert.Equal(t, alert.NotAuthorized, reasonOf(table.ClashFromMC(alert.MCPTT, "sip:stolen@lmr", "sip:ops@mc")))
+}
+
+func TestASystemsNewPressAfter(t *testing.T) {
+	config := fleet()
+	config.Systems[0].NewPressAfter = "2m"
+	system, _ := build(t, config).System("county")
+	assert.Equal(t, 2*time.Minute, system.NewPressAfter)
+	for _, text := range []string{"30", "999ms", "soon"} {
+		config.Systems[0].NewPressAfter = text
+		_, err := mapping.New(config)
+		assert.ErrorContains(t, err, "f:1: new_press_after", text)
 	}
 }

@@ -3,6 +3,8 @@ package mapping
 import (
 	"net/netip"
 	"slices"
+	"strings"
+	"time"
 
 	"github.com/lmr-iwf/iwf/alert"
 )
@@ -48,6 +50,8 @@ type System struct {
 	Type string
 	// GatewayUnit is shown on radios for users who have no unit in this system.
 	GatewayUnit string
+	// NewPressAfter overrides the setting alerts.new_press_after, unless it is zero.
+	NewPressAfter time.Duration
 }
 
 type system struct {
@@ -105,6 +109,15 @@ func (t *Table) Systems() []System {
 	return systems
 }
 
+// System finds an LMR system by its name.
+func (t *Table) System(name string) (System, bool) {
+	system, found := t.systemByName[name]
+	if !found {
+		return System{}, false
+	}
+	return system.System, true
+}
+
 // Groups lists the MC groups in the order of their first rows.
 func (t *Table) Groups() []Group {
 	groups := make([]Group, len(t.groups))
@@ -124,7 +137,8 @@ func (t *Table) Group(service alert.Service, id alert.ID) (Group, bool) {
 }
 
 // Unit returns the canonical text of a unit ID: decimal without leading zeros,
-// or upper-case hexadecimal at full width. It refuses with unknown_system or malformed.
+// or upper-case hexadecimal at full width. A unit that is blank, -1 or in the range of the
+// infrastructure is unit 0: a sender who is not identified. It refuses with unknown_system or malformed.
 func (t *Table) Unit(system, unit string) (string, *alert.Refusal) {
 	in, number, refusal := t.parseUnit(system, unit)
 	if refusal != nil {
@@ -147,7 +161,11 @@ func (t *Table) parseUnit(name, unit string) (*system, uint32, *alert.Refusal) {
 		return nil, 0, refusal
 	}
 	number, ok := system.units.parse(unit)
-	if !ok {
+	switch text := strings.TrimSpace(unit); {
+	case ok:
+	case text == "" || text == "-1" || system.units.reserved(text):
+		number = 0
+	default:
 		return nil, 0, alert.Refuse(alert.Malformed, "unit %.40q of system %s is not %s", unit, name, system.units)
 	}
 	return system, number, nil

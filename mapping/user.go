@@ -102,8 +102,12 @@ func (t *Table) userByUnit(system *system, unit uint32) User {
 	if unit == system.gatewayUnit {
 		return newUser(t.identity, alert.MC, defaultRights, SourceGateway, system.place)
 	}
-	user := newUser(system.template.id(unit), alert.LMR, defaultRights, SourceTemplate, system.place)
-	user.Organization = system.organization
+	return system.userFromTemplate(unit)
+}
+
+func (s *system) userFromTemplate(unit uint32) User {
+	user := newUser(s.template.id(unit), alert.LMR, defaultRights, SourceTemplate, s.place)
+	user.Organization = s.organization
 	return user
 }
 

@@ -27,6 +27,7 @@ import (
 type Config struct {
 	DataDir string         `mapstructure:"data_dir" default:"iwf-data" is:"path"`
 	Log     Log            `mapstructure:"log"`
+	Alerts  Alerts         `mapstructure:"alerts"`
 	NATS    NATS           `mapstructure:"nats"`
 	HTTP    HTTP           `mapstructure:"http"`
 	History History        `mapstructure:"history"`
@@ -49,11 +50,17 @@ type Log struct {
 	Format string `mapstructure:"format" default:"auto" oneof:"auto json text"`
 }
 
+// Alerts holds the settings of the rules that all sides share.
+type Alerts struct {
+	// NewPressAfter is the silence after which a repeat is a new press of the button.
+	NewPressAfter time.Duration `mapstructure:"new_press_after" default:"30s" min:"1s"`
+}
+
 // Limits bound the state that senders can make the gateway keep.
 type Limits struct {
-	// OpenAlerts applies to the MC side and to each LMR system, one by one.
+	// OpenAlerts applies to the MC side, the off-network side and each LMR system, one by one.
 	OpenAlerts int `mapstructure:"open_alerts" default:"250000" min:"1"`
-	// OffnetSenders bounds the open alerts that were raised off-network.
+	// OffnetSenders bounds the off-network users whose repeats are being heard.
 	OffnetSenders int `mapstructure:"offnet_senders" default:"10000" min:"1" max:"100000"`
 }
 
@@ -84,6 +91,7 @@ type MC struct {
 	// Timeout is the wait for one hop's answer.
 	Timeout            time.Duration    `mapstructure:"timeout" default:"3s" min:"1ms"`
 	ReceiptTimeout     time.Duration    `mapstructure:"receipt_timeout" default:"5s" min:"1ms"`
+	Resend             string           `mapstructure:"resend" default:"on_return" oneof:"on_return never"`
 	Affiliation        string           `mapstructure:"affiliation" default:"implicit" oneof:"implicit iwf per_user"`
 	AffiliationRefresh time.Duration    `mapstructure:"affiliation_refresh" default:"5m" min:"1s"`
 	XMLStyle           string           `mapstructure:"xml_style" default:"standard" oneof:"standard bare"`

@@ -51,15 +51,16 @@ func readFile(t testing.TB, path string) string {
 
 func TestDefaults(t *testing.T) {
 	assert.Equal(t, &Config{
+		Alerts:  Alerts{NewPressAfter: 30 * time.Second},
 		DataDir: "iwf-data",
 		Log:     Log{Level: "info", Format: "auto"},
-		NATS:    NATS{Listen: "127.0.0.1:4222", Replicas: 1},
+		NATS:    NATS{Listen: "127.0.0.1:4222", Replicas: 1, ProbeInterval: 5 * time.Second},
 		Limits:  Limits{OpenAlerts: 250000, OffnetSenders: 10000},
 		HTTP:    HTTP{Listen: "127.0.0.1:8080"},
 		History: History{Retention: 168 * time.Hour, MaxBytes: 256 << 20},
 		MC: MC{
 			Listen: "127.0.0.1:5060", NoLocation: "empty_report", Timeout: 3 * time.Second,
-			ReceiptTimeout: 5 * time.Second, Affiliation: "implicit", AffiliationRefresh: 5 * time.Minute, XMLStyle: "standard",
+			ReceiptTimeout: 5 * time.Second, Resend: "on_return", Affiliation: "implicit", AffiliationRefresh: 5 * time.Minute, XMLStyle: "standard",
 			ResourcePriority: ResourcePriority{Emergency: "mcpttp.15", ImminentPeril: "mcpttp.14", Normal: "mcpttp.0"},
 			ProbeInterval:    5 * time.Second, TLS: TLS{ClientAuth: "none"}, Register: Register{Expires: 10 * time.Minute},
 		},

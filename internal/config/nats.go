@@ -12,6 +12,7 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/lmr-iwf/iwf/mapping"
 )
@@ -24,6 +25,8 @@ type NATS struct {
 	Replicas int      `mapstructure:"replicas" default:"1" min:"1" max:"5"`
 	// Node is this node's name in logs and status. Load and Parse default it to the host name.
 	Node string `mapstructure:"node" is:"node"`
+	// ProbeInterval is the time between pings to an idle LMR system. Zero turns them off.
+	ProbeInterval time.Duration `mapstructure:"probe_interval" default:"5s" min:"0s"`
 
 	// Token is asked for by the embedded server, or shown to an external one.
 	Token           Secret     `mapstructure:"token"`
