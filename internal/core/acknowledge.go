@@ -18,10 +18,10 @@ type heldReply struct {
 	receipt *Notice
 	gate    uint64
 	// alerts can vouch for the event, by being confirmed everywhere, if the journal cannot.
-	alerts      []*Alert
-	unvouchable bool
-	expires     time.Time
-	given       bool
+	alerts       []*Alert
+	needsJournal bool
+	expires      time.Time
+	given        bool
 }
 
 // acknowledge accepts an event once its effect on the reply's alerts cannot be lost.
@@ -35,7 +35,7 @@ func (c *Core) acknowledge(held *heldReply) {
 		held.answer.AlertID, held.gate = a.ID, max(held.gate, a.replyGate)
 	}
 	if s.isolated && (held.gate <= s.stored || len(held.alerts) == 0) {
-		held.gate, held.unvouchable = s.gathering, true
+		held.gate, held.needsJournal = s.gathering, true
 	}
 	if held.gate <= s.stored {
 		c.give(held, nil)
@@ -49,7 +49,7 @@ func (c *Core) acknowledge(held *heldReply) {
 	for _, a := range held.alerts {
 		a.held = append(slices.DeleteFunc(a.held, (*heldReply).wasGiven), held)
 	}
-	c.vouchFor(held)
+	c.ackWithoutJournal(held)
 }
 
 func (h *heldReply) wasGiven() bool { return h.given }
@@ -88,9 +88,9 @@ func (c *Core) journalGivenUp() bool {
 	return c.store.trouble != nil && c.now.Sub(c.store.troubleSince) >= c.settings.ElectionTime
 }
 
-// vouchFor answers without the journal, if it is in trouble and every place has spoken.
-func (c *Core) vouchFor(held *heldReply) {
-	if !c.journalGivenUp() || held.given || held.unvouchable {
+// ackWithoutJournal answers without the journal, if it is in trouble and every place has spoken.
+func (c *Core) ackWithoutJournal(held *heldReply) {
+	if !c.journalGivenUp() || held.given || held.needsJournal {
 		return
 	}
 	var refusal *alert.Refusal
@@ -111,9 +111,9 @@ func (c *Core) expireReplies() {
 	s := &c.store
 	for len(s.held) > 0 && !s.held[0].expires.After(c.now) {
 		held := s.held[0]
-		if c.vouchFor(held); !held.given {
+		if c.ackWithoutJournal(held); !held.given {
 			refusal := alert.Refuse(alert.Overloaded, "the journal is unavailable and not every side has confirmed yet")
-			c.note(Note{Kind: TurnedAway, Alert: Facts{ID: held.answer.AlertID}, Refusal: refusal})
+			c.note(Note{Kind: Rejected, Alert: Facts{ID: held.answer.AlertID}, Refusal: refusal})
 			c.give(held, refusal)
 		}
 		s.held = s.held[1:]

@@ -55,7 +55,7 @@ type Call struct {
 	offer *offer
 
 	group *Group
-	courier
+	delivery
 	durability
 }
 
@@ -90,7 +90,7 @@ func (c *Core) restoreCall(value []byte) error {
 func (c *Core) addCall(call *Call) {
 	call.group = c.group(groupKey{call.Service, call.Group})
 	call.group.calls = append(call.group.calls, call)
-	call.courier = courier{errand: call, lane: c.links.lane(Place{Side: alert.MC}, linkName{})}
+	call.delivery = delivery{task: call, lane: c.links.lane(Place{Side: alert.MC}, linkName{})}
 	c.calls[call.ID] = call
 	c.callsByUser[call.User] = append(c.callsByUser[call.User], call)
 }
@@ -156,7 +156,7 @@ func (c *Core) hangUp(call *Call, left alert.Side, why string) {
 
 // reviewCall follows up any change to a call.
 func (c *Core) reviewCall(call *Call) {
-	c.poke(&call.courier)
+	c.schedule(&call.delivery)
 	if call.closed() {
 		delete(c.calls, call.ID)
 		removeFrom(c.callsByUser, call.User, call)
@@ -177,7 +177,7 @@ func (e RadioCallEnd) apply(c *Core) {
 	c.heardFrom(from)
 	unit, refusal := c.table.Unit(e.System, e.Unit)
 	if refusal != nil {
-		c.turnAway(e.Reply, KindCallEnd, from, refusal)
+		c.reject(e.Reply, KindCallEnd, from, refusal)
 		return
 	}
 	// A call whose talkgroup was left out or has lost its row is found by its unit alone.

@@ -25,7 +25,7 @@ func (e RadioCancel) apply(c *Core) {
 		endings[i], refusal = c.entitle(e, alerts[i])
 	}
 	if refusal != nil {
-		c.turnAway(e.Reply, KindCancel, from, refusal)
+		c.reject(e.Reply, KindCancel, from, refusal)
 		return
 	}
 	for i, a := range alerts {
@@ -133,7 +133,7 @@ func (e UserCancel) apply(c *Core) {
 	c.heardFrom(from)
 	rounds := c.alerts.rounds(e.Service, e.Group, e.User)
 	if refusal := c.objection(e, from, rounds); refusal != nil {
-		c.turnAway(e.Reply, KindCancel, from, refusal)
+		c.reject(e.Reply, KindCancel, from, refusal)
 		return
 	}
 	for _, a := range rounds {
@@ -149,7 +149,7 @@ func (e UserCancel) apply(c *Core) {
 		if l != nil && l.toServer() && c.predates(e, l, copies.newest) {
 			copies.newest = min(copies.newest, a.Serial-1)
 			refusal := alert.Refuse(alert.Echo, "the cancel is older than alert %s", a.ID)
-			c.note(Note{Kind: TurnedAway, Request: KindCancel, Alert: a.Facts, Place: from, Refusal: refusal})
+			c.note(Note{Kind: Rejected, Request: KindCancel, Alert: a.Facts, Place: from, Refusal: refusal})
 			continue
 		}
 		c.cancel(a, Ending{By: e.By, From: from})

@@ -159,10 +159,10 @@ type Unreadable struct {
 	Reply   Replier
 }
 
-func (e Unreadable) apply(c *Core) { c.turnAway(e.Reply, nothing, e.From, e.Refusal) }
+func (e Unreadable) apply(c *Core) { c.reject(e.Reply, nothing, e.From, e.Refusal) }
 
-// turnAway refuses or drops an event that changed nothing.
-func (c *Core) turnAway(to Replier, request Kind, from Place, refusal *alert.Refusal) {
-	c.note(Note{Kind: TurnedAway, Request: request, Place: from, Refusal: refusal})
+// reject refuses or drops an event that changed nothing.
+func (c *Core) reject(to Replier, request Kind, from Place, refusal *alert.Refusal) {
+	c.note(Note{Kind: Rejected, Request: request, Place: from, Refusal: refusal})
 	c.reply(to, Answer{Refusal: refusal})
 }

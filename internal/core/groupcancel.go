@@ -34,7 +34,7 @@ func (e RadioGroupCancel) apply(c *Core) {
 		refusal = checkPriority(route.Group, e.Priority)
 	}
 	if refusal != nil {
-		c.turnAway(e.Reply, KindGroupCancel, from, refusal)
+		c.reject(e.Reply, KindGroupCancel, from, refusal)
 		return
 	}
 	g := c.group(groupKey{route.Group.Service, route.Group.ID})
@@ -46,7 +46,7 @@ func (e RadioGroupCancel) apply(c *Core) {
 		g.Cancel = cancel
 		c.commit(g)
 	case g.Cancel.Priority != cancel.Priority || g.Cancel.By != cancel.By:
-		c.turnAway(e.Reply, KindGroupCancel, from, alert.Refuse(alert.Overloaded, "another cancel for %s awaits the MC server's answer", g.ID))
+		c.reject(e.Reply, KindGroupCancel, from, alert.Refuse(alert.Overloaded, "another cancel for %s awaits the MC server's answer", g.ID))
 		return
 	}
 	c.reviewGroup(g)
@@ -108,7 +108,7 @@ func (c *Core) concludeCancel(g *Group, cancel *GroupCancel, refusal *alert.Refu
 	})
 }
 
-// A Group's errand is its cancel.
+// A Group's task is its cancel.
 
 func (g *Group) due(*Core) Kind {
 	if g.Cancel != nil && g.state(g.Cancel.Priority) == GroupCancelPending {
@@ -119,7 +119,7 @@ func (g *Group) due(*Core) Kind {
 
 func (g *Group) gate() uint64 { return g.sendGate }
 
-func (g *Group) depart(c *Core, request *Request) {
+func (g *Group) fillRequest(c *Core, request *Request) {
 	cancel := g.Cancel
 	row, _ := c.table.Group(g.Service, g.ID)
 	request.Place = Place{Side: alert.MC, PSI: row.PSI}
@@ -141,7 +141,7 @@ func (g *Group) callOf(cancel *GroupCancel) *Call {
 	})
 }
 
-func (g *Group) land(c *Core, o Outcome) {
+func (g *Group) handleResult(c *Core, o Outcome) {
 	c.note(o.Request.Notice.about(o.note()))
 	switch cancel := g.Cancel; {
 	case o.Failure != nil && !o.temporary():

@@ -53,7 +53,7 @@ type Group struct {
 	calls []*Call
 	// noted is what the log last said of the emergency and the imminent peril state.
 	noted [2]GroupState
-	courier
+	delivery
 	durability
 }
 
@@ -105,7 +105,7 @@ func (c *Core) group(key groupKey) *Group {
 	g := c.groups[key]
 	if g == nil {
 		g = &Group{Service: key.service, ID: key.id, noted: [2]GroupState{GroupClear, GroupClear}}
-		g.courier = courier{errand: g, lane: c.links.lane(Place{Side: alert.MC}, linkName{})}
+		g.delivery = delivery{task: g, lane: c.links.lane(Place{Side: alert.MC}, linkName{})}
 		c.groups[key] = g
 	}
 	return g
@@ -128,7 +128,7 @@ func (g *Group) state(priority Priority) GroupState {
 // reviewGroup follows up any change to a group or its calls.
 func (c *Core) reviewGroup(g *Group) {
 	c.settleNeedlessCancel(g)
-	c.poke(&g.courier)
+	c.schedule(&g.delivery)
 	for i, priority := range []Priority{Emergency, ImminentPeril} {
 		if state := g.state(priority); state != g.noted[i] {
 			g.noted[i] = state
@@ -207,7 +207,7 @@ func (e GroupIndication) apply(c *Core) {
 	from := c.placeOf(alert.MC, e.Service, e.Group, e.User)
 	c.heardFrom(from)
 	if _, known := c.table.Group(e.Service, e.Group); !known {
-		c.turnAway(e.Reply, KindGroupState, from, unknownGroup(e.Service, e.Group))
+		c.reject(e.Reply, KindGroupState, from, unknownGroup(e.Service, e.Group))
 		return
 	}
 	g := c.group(groupKey{e.Service, e.Group})
@@ -215,7 +215,7 @@ func (e GroupIndication) apply(c *Core) {
 		e.ImminentPeril = nil // MCData has no imminent peril.
 	}
 	if refusal := c.mayIndicate(e, g); from.Member != "" && refusal != nil {
-		c.turnAway(e.Reply, KindGroupState, from, refusal)
+		c.reject(e.Reply, KindGroupState, from, refusal)
 		return
 	}
 	reply := &heldReply{to: e.Reply}
@@ -280,7 +280,7 @@ func (e RadioGroupState) apply(c *Core) {
 		refusal = checkPriority(row, e.State)
 	}
 	if refusal != nil {
-		c.turnAway(e.Reply, KindGroupState, from, refusal)
+		c.reject(e.Reply, KindGroupState, from, refusal)
 		return
 	}
 	g := c.group(groupKey{row.Service, row.ID})

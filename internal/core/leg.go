@@ -46,7 +46,7 @@ type Leg struct {
 	Statuses []Status
 
 	alert *Alert
-	courier
+	delivery
 	nextMove timer
 	// resent is set once the alert has gone to a place that may have had it already.
 	resent bool
@@ -63,7 +63,7 @@ type Leg struct {
 // attach gives a leg, new or restored, what is not stored.
 func (c *Core) attach(l *Leg, a *Alert) {
 	l.alert = a
-	l.courier = courier{errand: l, lane: c.links.lane(l.Place, a.from)}
+	l.delivery = delivery{task: l, lane: c.links.lane(l.Place, a.from)}
 }
 
 // toServer reports whether the leg leads to the group's controlling function.
@@ -126,7 +126,7 @@ func (c *Core) commitLeg(l *Leg) {
 	l.sendGate = c.store.gathering
 }
 
-func (l *Leg) depart(c *Core, request *Request) {
+func (l *Leg) fillRequest(c *Core, request *Request) {
 	request.Place, request.Alert, request.Sender = l.Place, l.alert.Facts, l.alert.User
 	switch request.Kind {
 	case KindAlert:
@@ -148,7 +148,7 @@ func (l *Leg) depart(c *Core, request *Request) {
 	c.noteLeg(l, Note{Kind: Sent, Request: request.Kind, Attempt: request.Attempt})
 }
 
-func (l *Leg) land(c *Core, o Outcome) {
+func (l *Leg) handleResult(c *Core, o Outcome) {
 	if o.Request.Kind == KindAlert {
 		l.triedAt = c.now
 	}

@@ -34,8 +34,8 @@ type link struct {
 
 	// failing is set from a failure until the next definite answer.
 	failing bool
-	// resting holds the couriers that met silence, to be woken when the link returns.
-	resting  []*courier
+	// resting holds the deliveries that met silence, to be woken when the link returns.
+	resting  []*delivery
 	nextHint time.Time
 }
 
@@ -71,14 +71,14 @@ func (ls *links) lane(to Place, origin linkName) *lane {
 	return found
 }
 
-func (ls *links) enqueue(co *courier) {
-	co.queued = true
-	if co.failures == 0 {
-		co.lane.fresh.push(co)
+func (ls *links) enqueue(d *delivery) {
+	d.queued = true
+	if d.failures == 0 {
+		d.lane.fresh.push(d)
 	} else {
-		co.lane.retries.push(co)
+		d.lane.retries.push(d)
 	}
-	ls.activate(co.lane)
+	ls.activate(d.lane)
 }
 
 func (ls *links) activate(l *lane) {
@@ -98,8 +98,8 @@ func (c *Core) dispatch() {
 			c.send(l.fresh.pop())
 		}
 		for len(l.retries) > 0 && l.inFlight < window/2 && !l.probe.running() {
-			co := l.retries.pop()
-			if c.send(co); l.failing && co.inFlight != nil {
+			d := l.retries.pop()
+			if c.send(d); l.failing && d.inFlight != nil {
 				c.timers.set(&l.probe, c.now.Add(probeGap), func() { c.links.activate(l) })
 			}
 		}
@@ -116,9 +116,9 @@ func (c *Core) linkWorks(l *link) {
 		c.timers.stop(&lane.probe)
 		c.links.activate(lane)
 	}
-	for _, co := range l.resting {
-		co.resting = false
-		c.hurry(co)
+	for _, d := range l.resting {
+		d.resting = false
+		c.retryNow(d)
 	}
 	l.resting = nil
 }
@@ -130,8 +130,8 @@ func (c *Core) heardFrom(place Place) {
 		return
 	}
 	l.nextHint = c.now.Add(hintGap)
-	for _, co := range l.resting {
-		if c.hurry(co) {
+	for _, d := range l.resting {
+		if c.retryNow(d) {
 			return
 		}
 	}
@@ -153,13 +153,13 @@ func (l *link) busy() bool {
 	return !l.failing && find(l.lanes, func(l *lane) bool { return l.inFlight+len(l.fresh)+len(l.retries) > 0 }) != nil
 }
 
-type queue []*courier
+type queue []*delivery
 
-func (q *queue) push(co *courier) { *q = append(*q, co) }
+func (q *queue) push(d *delivery) { *q = append(*q, d) }
 
-func (q *queue) pop() *courier {
-	co := (*q)[0]
+func (q *queue) pop() *delivery {
+	d := (*q)[0]
 	(*q)[0] = nil
 	*q = (*q)[1:]
-	return co
+	return d
 }

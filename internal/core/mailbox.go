@@ -52,7 +52,7 @@ type mailbox struct {
 	key string
 	// all is the core's mailboxes. This one leaves it once it is empty, and another may take its key.
 	all map[string]*mailbox
-	courier
+	delivery
 	durability
 }
 
@@ -92,11 +92,11 @@ func (c *Core) enclose(notice *Notice) *mailbox {
 	box := c.mailboxes[key]
 	if box == nil {
 		box = &mailbox{key: key, all: c.mailboxes}
-		box.courier = courier{errand: box, lane: c.links.lane(notice.Place, linkName{})}
+		box.delivery = delivery{task: box, lane: c.links.lane(notice.Place, linkName{})}
 		c.mailboxes[key] = box
 	}
 	box.Notices = append(box.Notices[:min(len(box.Notices), maxNotices-1)], notice)
-	c.poke(&box.courier)
+	c.schedule(&box.delivery)
 	return box
 }
 
@@ -121,11 +121,11 @@ func (b *mailbox) pop(c *Core) {
 
 func (b *mailbox) gate() uint64 { return b.sendGate }
 
-func (b *mailbox) depart(_ *Core, request *Request) {
+func (b *mailbox) fillRequest(_ *Core, request *Request) {
 	request.Notice, request.Place = b.Notices[0], b.Notices[0].Place
 }
 
-func (b *mailbox) land(c *Core, o Outcome) {
+func (b *mailbox) handleResult(c *Core, o Outcome) {
 	notice := o.Request.Notice
 	c.note(notice.about(o.note()))
 	if !o.temporary() {

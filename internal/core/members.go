@@ -75,7 +75,7 @@ func (e Affiliation) apply(c *Core) {
 	}
 	for _, group := range e.Groups {
 		if refusal := c.admit(Membership{Service: e.Service, Group: group, User: e.User}); refusal != nil && e.Change != Leave {
-			c.turnAway(e.Reply, KindAffiliation, from, refusal)
+			c.reject(e.Reply, KindAffiliation, from, refusal)
 			return
 		}
 	}
@@ -143,8 +143,8 @@ func (c *Core) leave(m Membership) {
 	}
 }
 
-// expelStrangers ends the affiliations that the mapping no longer allows.
-func (c *Core) expelStrangers() {
+// dropForbiddenAffiliations ends the affiliations that the mapping no longer allows.
+func (c *Core) dropForbiddenAffiliations() {
 	for _, entry := range c.members.all() {
 		if c.table.Admit(entry.Service, entry.User, entry.Group) != nil {
 			c.leave(entry.Membership)

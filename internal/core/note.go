@@ -50,8 +50,8 @@ const (
 
 // What happens to the gateway.
 const (
-	// TurnedAway is input that was refused or dropped.
-	TurnedAway     NoteKind = "rejected"
+	// Rejected is input that was refused or dropped.
+	Rejected       NoteKind = "rejected"
 	StoreDegraded  NoteKind = "store_degraded"
 	StoreRecovered NoteKind = "store_recovered"
 )

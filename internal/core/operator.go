@@ -25,7 +25,7 @@ type Remap struct{ Table *mapping.Table }
 func (e Remap) apply(c *Core) {
 	old := c.table
 	c.table = e.Table
-	c.expelStrangers()
+	c.dropForbiddenAffiliations()
 	c.reconnect(c.alerts.all())
 	for _, g := range c.sortedGroups() {
 		if g.InProgress != Ordinary {

@@ -24,7 +24,7 @@ func (e RadioCall) apply(c *Core) {
 		refusal = cmp.Or(checkCall(route.Group), c.roomForCall())
 	}
 	if refusal != nil {
-		c.turnAway(e.Reply, KindCall, from, refusal)
+		c.reject(e.Reply, KindCall, from, refusal)
 		return
 	}
 	group, user := route.Group, route.User.ID
@@ -82,7 +82,7 @@ func (c *Core) tellRadio(call *Call, priority Priority, refusal *alert.Refusal) 
 	c.post(notice)
 }
 
-// A Call's errand is its INVITE, re-INVITE or BYE.
+// A Call's task is its INVITE, re-INVITE or BYE.
 
 func (call *Call) due(*Core) Kind {
 	switch {
@@ -96,7 +96,7 @@ func (call *Call) due(*Core) Kind {
 
 func (call *Call) gate() uint64 { return call.sendGate }
 
-func (call *Call) depart(c *Core, request *Request) {
+func (call *Call) fillRequest(c *Core, request *Request) {
 	row, _ := c.table.Group(call.Service, call.Group)
 	request.Place, request.Dialog = Place{Side: alert.MC, PSI: row.PSI}, call.Dialog
 	notice := c.notice(call, request.Kind, request.Place)
@@ -109,7 +109,7 @@ func (call *Call) depart(c *Core, request *Request) {
 // maxHangUps is how often a BYE is tried. The server ends an unrefreshed session by itself.
 const maxHangUps = 12
 
-func (call *Call) land(c *Core, o Outcome) {
+func (call *Call) handleResult(c *Core, o Outcome) {
 	note := o.note()
 	if o.Request.Kind == KindCall && note.Kind == Retrying {
 		note.Kind = Refused // Someone is waiting to speak: they are told, and may press again.

@@ -18,7 +18,7 @@ func (e RadioAlert) apply(c *Core) {
 	c.heardFrom(from)
 	route, refusal := c.table.FromLMR(e.System, e.Unit, e.Talkgroup)
 	if refusal != nil {
-		c.turnAway(e.Reply, KindAlert, from, refusal)
+		c.reject(e.Reply, KindAlert, from, refusal)
 		return
 	}
 	c.raise(route, from, Alert{Facts: Facts{Cause: e.Cause, Location: e.Location}}, &heldReply{to: e.Reply})
@@ -49,7 +49,7 @@ func (e UserAlert) apply(c *Core) {
 		refusal = c.objectToRelay(e)
 	}
 	if refusal != nil {
-		c.turnAway(e.Reply, KindAlert, from, refusal)
+		c.reject(e.Reply, KindAlert, from, refusal)
 		return
 	}
 	if e.Side == alert.MC && c.takenForEcho(e) {
@@ -70,7 +70,7 @@ func (c *Core) raise(route mapping.Route, from Place, said Alert, reply *heldRep
 	a := c.alerts.raised(route.Group.Service, route.Group.ID, route.User.ID)
 	if a == nil {
 		if refusal := c.roomForAlert(from); refusal != nil {
-			c.turnAway(reply.to, KindAlert, from, refusal)
+			c.reject(reply.to, KindAlert, from, refusal)
 			return
 		}
 		a = c.open(route, from, said)

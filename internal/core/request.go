@@ -48,8 +48,8 @@ type Request struct {
 	// that may have had the cancel before.
 	MayBeOver bool
 
-	courier *courier
-	receipt *awaitedReceipt
+	delivery *delivery
+	receipt  *awaitedReceipt
 	// again is set on an alert to a place that may already show it.
 	again bool
 }

@@ -78,7 +78,7 @@ func (c *Core) Restore(now time.Time, records []Record) (damage []error) {
 		c.resume(a)
 	}
 	c.correctStateNotices()
-	c.expelStrangers()
+	c.dropForbiddenAffiliations()
 	c.reconnect(alerts)
 	c.hangUpAll("the gateway has restarted")
 	for _, g := range c.sortedGroups() {

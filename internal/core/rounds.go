@@ -63,11 +63,11 @@ func (c *Core) review(changed *Alert) {
 		for _, l := range a.Legs {
 			c.handOverCancel(l, rounds[i+1:])
 			c.takeTurn(l)
-			c.poke(&l.courier)
+			c.schedule(&l.delivery)
 			c.scheduleMove(l)
 		}
 		for _, held := range a.held {
-			c.vouchFor(held)
+			c.ackWithoutJournal(held)
 		}
 		c.closeIfOver(a)
 	}
@@ -102,7 +102,7 @@ func (c *Core) handOverCancel(l *Leg, laterRounds []*Alert) {
 
 func (c *Core) scheduleMove(l *Leg) {
 	if l.behindOnLocation() && l.nextMoveAt().After(c.now) {
-		c.timers.set(&l.nextMove, l.nextMoveAt(), func() { c.poke(&l.courier) })
+		c.timers.set(&l.nextMove, l.nextMoveAt(), func() { c.schedule(&l.delivery) })
 	} else {
 		c.timers.stop(&l.nextMove)
 	}

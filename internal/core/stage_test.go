@@ -287,7 +287,7 @@ func (s *stage) sayNote(note core.Note) {
 		s.say("group %s state %s", note.Priority, note.GroupState)
 	case core.CallChanged:
 		s.say("%s %s call state %s, emergency %t", short(note.Alert.User), note.Priority, note.CallState, note.Emergency)
-	case core.Repeated, core.Retrying, core.TurnedAway:
+	case core.Repeated, core.Retrying, core.Rejected:
 	default:
 		s.say("%s %s", s.name(note.Alert.ID), note.Kind)
 	}

@@ -78,7 +78,7 @@ type store struct {
 	// lagging holds the alerts whose legs have made progress that is not in dirty yet.
 	lagging []*Alert
 
-	gated []*courier
+	gated []*delivery
 	held  []*heldReply
 
 	nextWrite, catchUp, patience, replyExpiry timer
@@ -103,7 +103,7 @@ func (c *Core) amend(state storable) {
 	}
 	s.wanted = s.wanted || !s.failing
 	if !s.patience.running() {
-		c.bePatientFrom(c.now)
+		c.startWriteTimeout(c.now)
 	}
 }
 
@@ -153,7 +153,7 @@ func (c *Core) writeWithin(delay time.Duration) {
 	}
 }
 
-func (c *Core) bePatientFrom(start time.Time) {
+func (c *Core) startWriteTimeout(start time.Time) {
 	c.timers.set(&c.store.patience, start.Add(storePatience), func() {
 		if c.store.trouble == nil {
 			c.degrade(alert.Refuse(alert.Unavailable, "a write is taking over %s", storePatience))
@@ -228,7 +228,7 @@ func (e Stored) apply(c *Core) {
 	c.openGates()
 	if !s.wantedAt.IsZero() {
 		s.wanted = true
-		c.bePatientFrom(s.wantedAt)
+		c.startWriteTimeout(s.wantedAt)
 	}
 	switch {
 	case len(s.dirty) > 0:
@@ -251,13 +251,13 @@ func (c *Core) degrade(trouble *alert.Refusal) {
 	c.store.trouble = trouble
 	c.openGates()
 	for _, held := range c.store.held {
-		c.vouchFor(held)
+		c.ackWithoutJournal(held)
 	}
 }
 
 func (c *Core) openGates() {
-	for _, co := range c.store.gated {
-		c.links.enqueue(co)
+	for _, d := range c.store.gated {
+		c.links.enqueue(d)
 	}
 	c.store.gated = nil
 }

@@ -40,7 +40,7 @@ func (e UserCall) apply(c *Core) {
 	c.heardFrom(from)
 	if call := c.calls[e.ID]; call != nil {
 		if !call.established() || call.offer != nil {
-			c.turnAway(e.Reply, KindCall, from, alert.Refuse(alert.Overloaded, "the call is being set up, changed or ended"))
+			c.reject(e.Reply, KindCall, from, alert.Refuse(alert.Overloaded, "the call is being set up, changed or ended"))
 			return
 		}
 		c.ring(call, e, []Place{call.Radio})
@@ -52,7 +52,7 @@ func (e UserCall) apply(c *Core) {
 		refusal = c.objectToCall(e, row)
 	}
 	if refusal != nil {
-		c.turnAway(e.Reply, KindCall, from, refusal)
+		c.reject(e.Reply, KindCall, from, refusal)
 		return
 	}
 	if old := c.incomingCall(e); old != nil {
@@ -137,7 +137,7 @@ func (c *Core) decline(call *Call, refusal *alert.Refusal) {
 
 func (c *Core) withdrawOffer(call *Call, refusal *alert.Refusal) {
 	if call.offer != nil {
-		c.note(call.about(Note{Kind: TurnedAway, Request: KindCall, Place: Place{Side: alert.MC}, Refusal: refusal}))
+		c.note(call.about(Note{Kind: Rejected, Request: KindCall, Place: Place{Side: alert.MC}, Refusal: refusal}))
 		c.reply(c.stopRinging(call), Answer{Refusal: refusal})
 	}
 }

@@ -74,7 +74,7 @@ func (h *linkHealth) follow(note *core.Note) {
 	switch note.Kind {
 	case core.Raised, core.Repeated, core.Moved, core.Receipted, core.Acknowledged, core.CallTaken:
 		h.at(place).lastHeard = note.Time
-	case core.Cancelled, core.TurnedAway:
+	case core.Cancelled, core.Rejected:
 		if place.System != "" { // On the other sides it may be a stranger, or a timer.
 			h.at(place).lastHeard = note.Time
 		}

@@ -19,7 +19,7 @@ func (n *node) observe(note *core.Note) {
 
 // turnedAway reports input that never reached the core.
 func (n *node) turnedAway(link core.Place, refusal *alert.Refusal) {
-	n.recorder.take(&core.Note{Time: time.Now(), Kind: core.TurnedAway, Place: link, Refusal: refusal})
+	n.recorder.take(&core.Note{Time: time.Now(), Kind: core.Rejected, Place: link, Refusal: refusal})
 }
 
 // linkChanged reports a side's own view of the way to one of its peers.
@@ -71,7 +71,7 @@ func logNote(line *zerolog.Event, note *core.Note) {
 		text(line, "cause", a.Cause)
 		// Whether there is a position, not where: logs travel further than alerts.
 		line.Bool("location_available", a.Location != nil)
-	case core.TurnedAway:
+	case core.Rejected:
 		text(line, "unit", note.Place.Unit)
 	}
 	text(line, "by", string(note.By))
@@ -103,7 +103,7 @@ func level(note *core.Note) zerolog.Level {
 		return zerolog.ErrorLevel
 	case core.Refused, core.ContactLost, core.Abandoned, core.NoReceipt:
 		return zerolog.WarnLevel
-	case core.TurnedAway:
+	case core.Rejected:
 		if note.Refusal.Reason == alert.Echo {
 			return zerolog.DebugLevel
 		}

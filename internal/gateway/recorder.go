@@ -68,7 +68,7 @@ func (g *Gateway) startRecorder() {
 // take never blocks. A note that finds no room is still counted.
 func (r *recorder) take(note *core.Note) {
 	room := maxQueuedNotes
-	if note.Kind == core.TurnedAway || note.Kind == core.Repeated {
+	if note.Kind == core.Rejected || note.Kind == core.Repeated {
 		room /= 4
 	}
 	r.mu.Lock()
@@ -152,7 +152,7 @@ func (r *recorder) record(note *core.Note) {
 	r.metrics.Count(note, kind.link)
 	r.links.follow(note)
 
-	atWill := note.Chatter || note.Kind == core.TurnedAway || note.Kind == core.Retrying || note.Kind == core.Refused
+	atWill := note.Chatter || note.Kind == core.Rejected || note.Kind == core.Retrying || note.Kind == core.Refused
 	if level := level(note); level == zerolog.DebugLevel || !atWill || r.logged.Allow(kind) {
 		logNote(r.log.WithLevel(level), note)
 	}
@@ -163,7 +163,7 @@ func (r *recorder) record(note *core.Note) {
 	case note.Kind == core.Retrying && !isMilestone(note.Attempt):
 	case note.Kind == core.Moved && !r.moves.Allow(note.Alert.ID):
 		r.history.Announce(new(r.event(note, kind)))
-	case note.Chatter || note.Kind == core.TurnedAway || note.Kind == core.Retrying && note.Attempt > 1:
+	case note.Chatter || note.Kind == core.Rejected || note.Kind == core.Retrying && note.Attempt > 1:
 		if r.kept.Allow(kind) {
 			r.keep(r.event(note, kind))
 		}
@@ -177,7 +177,7 @@ func isMilestone(attempt int) bool { return bits.OnesCount(uint(attempt)) == 1 }
 
 func (r *recorder) keep(event api.Event) {
 	r.history.Add(&event)
-	if event.Kind == string(core.TurnedAway) || event.Kind == string(core.Refused) {
+	if event.Kind == string(core.Rejected) || event.Kind == string(core.Refused) {
 		r.mu.Lock()
 		defer r.mu.Unlock()
 		r.refusals = append(r.refusals[max(0, len(r.refusals)+1-recentRefusals):], event)

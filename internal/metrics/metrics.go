@@ -97,7 +97,7 @@ func (m *Metrics) AddLink(link string) {
 func (m *Metrics) Count(note *core.Note, link string) {
 	switch note.Kind {
 	case core.Sent:
-	case core.TurnedAway:
+	case core.Rejected:
 		m.refusals.WithLabelValues(cmp.Or(link, noLink), string(note.Refusal.Reason)).Inc()
 		if note.Request == core.KindAlert && note.Refusal.Reason != alert.Echo {
 			m.alerts.WithLabelValues(string(note.Place.Side), "rejected").Inc()

@@ -71,8 +71,8 @@ func TestNotesAreCounted(t *testing.T) {
 		{Kind: core.Delivered, Request: core.KindAlert, Latency: 30 * time.Millisecond},
 		{Kind: core.Delivered, Request: core.KindAlert},
 		{Kind: core.Retrying, Request: core.KindStatus},
-		{Kind: core.TurnedAway, Request: core.KindAlert, Place: from, Refusal: alert.Refuse(alert.UnknownGroup, "")},
-		{Kind: core.TurnedAway, Request: core.KindAlert, Place: from, Refusal: alert.Refuse(alert.Echo, "")},
+		{Kind: core.Rejected, Request: core.KindAlert, Place: from, Refusal: alert.Refuse(alert.UnknownGroup, "")},
+		{Kind: core.Rejected, Request: core.KindAlert, Place: from, Refusal: alert.Refuse(alert.Echo, "")},
 	} {
 		m.Count(&note, "mc")
 	}

@@ -33,7 +33,7 @@ func (c *Core) takenForEcho(e UserAlert) bool {
 		default:
 			continue
 		}
-		c.turnAway(e.Reply, KindAlert, l.Place, alert.Refuse(alert.Echo, "alert %s came back from the MC server", a.ID))
+		c.reject(e.Reply, KindAlert, l.Place, alert.Refuse(alert.Echo, "alert %s came back from the MC server", a.ID))
 		return true
 	}
 	return false

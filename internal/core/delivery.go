@@ -1,0 +1,124 @@
+package core
+
+import (
+	"time"
+
+	"github.com/lmr-iwf/iwf/alert"
+)
+
+const (
+	firstBackoff  = 100 * time.Millisecond
+	maxBackoff    = 5 * time.Second
+	maxRetryAfter = 30 * time.Second
+)
+
+// task is something that one place must be brought to agree with.
+type task interface {
+	// due returns the kind of request that should go now, if any.
+	due(c *Core) Kind
+	// gate is the write that must be stored before anything is sent.
+	gate() uint64
+	// fillRequest fills in a request that is about to be sent.
+	fillRequest(c *Core, request *Request)
+	// handleResult takes in the outcome of that request.
+	handleResult(c *Core, outcome Outcome)
+}
+
+// delivery runs one task: one request at a time, and again after each failure.
+type delivery struct {
+	task task
+	lane *lane
+
+	inFlight *Request
+	queued   bool
+	// resting is set while the delivery is on its link's list of the same name.
+	resting bool
+
+	// failures counts the unsuccessful attempts at a request of kind failed.
+	failures int
+	failed   Kind
+	// lastFailure is why the last attempt failed, and nil if it did not.
+	lastFailure *alert.Refusal
+	backoff     timer
+
+	trace trace
+}
+
+// schedule has a delivery look at its task again.
+func (c *Core) schedule(d *delivery) {
+	if l, isLeg := d.task.(*Leg); isLeg {
+		c.alerts.follow(l)
+	}
+	if d.inFlight != nil {
+		return
+	}
+	due := d.task.due(c)
+	if due != d.failed {
+		c.forgetFailures(d)
+	}
+	if due != nothing && !d.queued && !d.backoff.running() {
+		c.links.enqueue(d)
+	}
+}
+
+func (c *Core) forgetFailures(d *delivery) {
+	d.failures, d.failed, d.lastFailure = 0, nothing, nil
+	c.timers.stop(&d.backoff)
+}
+
+// send starts a request for a delivery whose turn has come, unless the task has
+// nothing due any more or must wait for the journal.
+func (c *Core) send(d *delivery) {
+	kind := d.task.due(c)
+	if kind != nothing && !c.store.lets(d.task.gate()) {
+		c.store.gated = append(c.store.gated, d)
+		return
+	}
+	d.queued = false
+	if kind == nothing {
+		return
+	}
+	d.inFlight = &Request{Kind: kind, Attempt: d.failures + 1, delivery: d}
+	d.lane.inFlight++
+	d.task.fillRequest(c, d.inFlight)
+	c.effects.Requests = append(c.effects.Requests, d.inFlight)
+}
+
+func (o Outcome) apply(c *Core) {
+	d := o.Request.delivery
+	d.inFlight = nil
+	d.lane.inFlight--
+	c.links.activate(d.lane)
+	if o.temporary() {
+		c.backOff(d, o)
+	} else {
+		c.forgetFailures(d)
+		c.linkWorks(d.lane.link)
+	}
+	d.task.handleResult(c, o)
+	c.schedule(d)
+}
+
+func (c *Core) backOff(d *delivery, o Outcome) {
+	d.failures++
+	d.failed, d.lastFailure = o.Request.Kind, o.Failure
+	d.lane.failing = true
+	if o.Failure.Reason == alert.Unreachable && !d.resting {
+		d.resting = true
+		d.lane.resting = append(d.lane.resting, d)
+	}
+	ceiling := min(firstBackoff<<min(d.failures-1, 8), maxBackoff)
+	wait := ceiling/2 + time.Duration(c.random.Int64N(int64(ceiling/2)))
+	wait = max(wait, min(o.RetryAfter, maxRetryAfter))
+	c.timers.set(&d.backoff, c.now.Add(wait), func() { c.schedule(d) })
+}
+
+// retryNow ends the back-off of a delivery that met silence, and reports whether it was in one.
+func (c *Core) retryNow(d *delivery) bool {
+	if !d.backoff.running() || d.lastFailure.Reason != alert.Unreachable {
+		return false
+	}
+	c.timers.stop(&d.backoff)
+	c.schedule(d)
+	return true
+}
