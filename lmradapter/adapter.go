@@ -22,15 +22,19 @@ type Adapter interface {
 }
 
 // Gateway is what an adapter may call between Start and Close, from any goroutine.
-// Every field is set.
+// Every field is set, except that TurnedAway may be nil.
 type Gateway struct {
 	// Receive takes one message. Call it in the order of arrival. The gateway calls
 	// reply once, later and from another goroutine; reply must not block. Acknowledge
 	// a radio only when the reply says Accepted.
 	Receive func(message Up, reply func(Reply))
-	// Refused reports input that the adapter itself turned away, so that it is logged and counted.
+	// Refused reports input that the adapter itself refused, so that it is logged and counted.
 	// The system is empty if the input named none that is known.
 	Refused func(system string, refusal *alert.Refusal)
+	// TurnedAway takes the place of Refused when the input is recognisably an alert, so that
+	// an operator learns of the emergency. The message holds what could be read, as printable
+	// text of bounded length. Its System is the name as it was sent, which may be unknown.
+	TurnedAway func(message Up, refusal *alert.Refusal)
 	// LinkChanged reports that the way to a system has come or gone.
 	LinkChanged func(link Link)
 }

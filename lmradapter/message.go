@@ -18,6 +18,11 @@ const (
 	// TypeGroupCancel asks to end that.
 	TypeGroupState  Type = "group_state"
 	TypeGroupCancel Type = "group_cancel"
+	// TypeHello says that a system may have forgotten what it was sent, and asks for its
+	// open alerts and group states again. It has no other field.
+	TypeHello Type = "hello"
+	// TypePing asks an idle system for any reply, to learn whether it is still there.
+	TypePing Type = "ping"
 )
 
 // Priority is the urgency of a call, or a state that a group can be in.
@@ -39,6 +44,9 @@ type Up struct {
 	Talkgroup string          `json:"talkgroup,omitempty"`
 	Cause     string          `json:"cause,omitempty"`
 	Location  *alert.Location `json:"location,omitempty"`
+	// Update marks an alert as a mere new position for the radio's open alerts. It is
+	// never a press of the button, and raises nothing.
+	Update bool `json:"update,omitempty"`
 	// AlertID narrows a cancel to one alert.
 	AlertID string `json:"alert_id,omitempty"`
 	// By is the unit that cancels, when that is not the alert's own.
@@ -66,6 +74,10 @@ type Down struct {
 	Cause        string     `json:"cause,omitempty"`
 	// Location is nil when it is not available. In JSON an alert also says so in "location_available".
 	Location *alert.Location `json:"location,omitempty"`
+	// Press counts the presses of an alert, from 1. A higher one is to be signalled again.
+	Press int `json:"press,omitempty"`
+	// Resend says that an operator wants the alert signalled again, although its AlertID and Press are known.
+	Resend bool `json:"resend,omitempty"`
 
 	// Request, State, Reason and Detail belong to a status.
 	Request Type         `json:"request,omitempty"`

@@ -33,6 +33,12 @@ type NATSConfig struct {
 	// AnswerUnknown rejects messages of any other system as unknown_system. Leave it
 	// off on a server that is shared with other gateways.
 	AnswerUnknown bool
+	// ProbeInterval is how long a system may be idle before it is sent a ping. Zero sends none.
+	ProbeInterval time.Duration
+	// Subscribers, if it is set, returns an opaque ID for each subscription that hears a
+	// system's down subject. It is asked twice a second, which shows an adapter that was
+	// replaced between two pings.
+	Subscribers func(system string) []string
 }
 
 // NATS is the Adapter that speaks JSON on the subjects lmr.<system>.up and .down.
