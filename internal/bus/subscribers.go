@@ -14,12 +14,15 @@ func (b *Bus) Subscribers(system string) []string {
 		return nil
 	}
 	_, down := subjects(system)
+	ownClient, _ := b.conn.GetClientID() // It fails only once the connection is closed.
 	var ids []string
-	// The imports that carry down between accounts are subscriptions too, but they are
-	// all in the gateway's account, which is not asked.
-	for _, account := range []string{sharedAccount, systemAccount(system)} {
+	for _, account := range []string{server.DEFAULT_GLOBAL_ACCOUNT, sharedAccount, systemAccount(system)} {
 		for _, subscription := range b.embedded.subscriptions(account, down) {
-			ids = append(ids, fmt.Sprint(subscription.Cid, "/", subscription.Sid))
+			// The gateway is the only client in its account. The other subscriptions
+			// there are the server's own, which carry down to the other accounts.
+			if account != server.DEFAULT_GLOBAL_ACCOUNT || subscription.Cid == ownClient {
+				ids = append(ids, fmt.Sprint(subscription.Cid, "/", subscription.Sid))
+			}
 		}
 	}
 	return ids
@@ -27,10 +30,12 @@ func (b *Bus) Subscribers(system string) []string {
 
 // subscriptions lists those of one account that match a subject.
 func (e *embeddedServer) subscriptions(accountName, subject string) []server.SubDetail {
-	// A listing walks all of the account's subscriptions, so the quick test comes first.
 	account, err := e.server.LookupAccount(accountName)
-	if err != nil || !account.SubscriptionInterest(subject) {
+	if err != nil {
 		return nil // A system has an account only if it has users.
+	}
+	if !account.SubscriptionInterest(subject) {
+		return nil // This is quick, whereas a listing walks the whole account.
 	}
 	listing, err := e.server.Subsz(&server.SubszOptions{
 		Subscriptions: true, Account: accountName, Test: subject, Limit: maxAccountConnections * maxSubscriptions,
