@@ -19,6 +19,9 @@ const (
 	maxDetailRunes  = 256
 )
 
+// unidentifiedUnit stands for a radio whose ID the LMR system does not know.
+const unidentifiedUnit = "0"
+
 // UnmarshalJSON reads a message as generously as is safe: IDs may be strings or
 // numbers, and a location or cause that cannot be read is left out. Its error is
 // an *alert.Refusal. It leaves System as it is.
@@ -34,36 +37,57 @@ func (u *Up) UnmarshalJSON(data []byte) error {
 	return nil
 }
 
+// decodeUp returns what it could read even with a refusal, since that may be an emergency.
 func decodeUp(system string, data []byte) (Up, *alert.Refusal) {
+	var tooLarge *alert.Refusal
 	if len(data) > maxMessageBytes {
-		return Up{}, alert.Refuse(alert.TooLarge, "the message has %d bytes and the limit is %d", len(data), maxMessageBytes)
+		tooLarge = alert.Refuse(alert.TooLarge, "the message has %d bytes and the limit is %d", len(data), maxMessageBytes)
 	}
 	object, refusal := decodeObject(data)
 	if refusal != nil {
-		return Up{}, refusal
+		return Up{System: system}, cmp.Or(tooLarge, refusal)
 	}
 	var f upFields
 	object.pick(member{"type", &f.Type}, member{"unit", &f.Unit}, member{"talkgroup", &f.Talkgroup},
-		member{"cause", &f.Cause}, member{"location", &f.Location}, member{"alert_id", &f.AlertID}, member{"by", &f.By},
-		member{"priority", &f.Priority}, member{"sdp", &f.SDP}, member{"emergency", &f.Emergency}, member{"imminent_peril", &f.ImminentPeril})
-	return f.read(system)
+		member{"cause", &f.Cause}, member{"location", &f.Location}, member{"update", &f.Update},
+		member{"alert_id", &f.AlertID}, member{"by", &f.By}, member{"priority", &f.Priority}, member{"sdp", &f.SDP},
+		member{"emergency", &f.Emergency}, member{"imminent_peril", &f.ImminentPeril})
+	up, refusal := f.read(system)
+	return up, cmp.Or(tooLarge, refusal)
 }
 
 // upFields are the fields of every type of message that goes up.
 type upFields struct {
-	Type, Unit, Talkgroup, Cause, Location, AlertID, By, Priority, SDP, Emergency, ImminentPeril value
+	Type, Unit, Talkgroup, Cause, Location, Update, AlertID, By, Priority, SDP, Emergency, ImminentPeril value
 }
 
 // read takes the fields that belong to the message's type, and ignores the rest.
 func (f upFields) read(system string) (Up, *alert.Refusal) {
+	up := Up{System: system, Type: Type(f.Type.word())}
+	if up.Type == TypeHello {
+		return up, nil
+	}
 	var r fieldReader
-	up := Up{System: system, Type: Type(f.Type.word()), Unit: r.id("unit", f.Unit), Talkgroup: r.id("talkgroup", f.Talkgroup)}
+	up.Unit, up.Talkgroup = r.id("unit", f.Unit), r.id("talkgroup", f.Talkgroup)
+	// These are the ways in which LMR systems write that they do not know the radio.
+	unidentified := len(f.Unit) > 0 && (up.Unit == "" || up.Unit == "-1")
 	switch up.Type {
 	case TypeAlert:
 		up.Cause, up.Location = f.Cause.prose(maxCauseRunes), f.Location.location()
+		// An update raises nothing, so in any doubt the message is taken for a press.
+		up.Update = string(f.Update) == "true"
+		if unidentified {
+			up.Unit = unidentifiedUnit
+		}
 		r.require(up.Unit != "", `an alert needs "unit"`)
 	case TypeCancel:
 		up.AlertID, up.By = r.id("alert_id", f.AlertID), r.id("by", f.By)
+		switch {
+		case unidentified && up.AlertID == "":
+			up.Unit = unidentifiedUnit
+		case unidentified:
+			up.Unit = "" // The alert's ID says whose it is.
+		}
 		r.require(up.Unit != "" || up.AlertID != "", `a cancel needs "unit" or "alert_id"`)
 	case TypeCall:
 		r.require(up.Unit != "", `a call needs "unit"`)
@@ -84,7 +108,7 @@ func (f upFields) read(system string) (Up, *alert.Refusal) {
 		r.require(!f.Emergency.absent() || !f.ImminentPeril.absent(), `a group_state needs "emergency" or "imminent_peril"`)
 		up.Emergency, up.ImminentPeril = r.boolean("emergency", f.Emergency), r.boolean("imminent_peril", f.ImminentPeril)
 	default:
-		return Up{}, notAChoice("type", f.Type, `"alert", "cancel", "call", "call_end", "group_cancel" or "group_state"`)
+		return Up{System: system}, notAChoice("type", f.Type, `"alert", "cancel", "hello", "call", "call_end", "group_cancel" or "group_state"`)
 	}
 	return up, r.refusal
 }
@@ -152,17 +176,21 @@ func decodeObject(data []byte) (value, *alert.Refusal) {
 // fieldReader reads the fields of a message and keeps the first refusal.
 type fieldReader struct{ refusal *alert.Refusal }
 
+// id returns even an ID that it refuses, in a form that is safe to show.
 func (r *fieldReader) id(name string, field value) string {
 	id, ok := field.text()
 	switch {
 	case !ok:
 		r.refuse("%q must be a string or a number", name)
+		id = string(field)
 	case len(id) > maxIDBytes:
 		r.refuse("%q is longer than %d bytes", name, maxIDBytes)
 	case strings.ContainsFunc(id, isUnprintable):
 		r.refuse("%q holds a control character", name)
+	default:
+		return id
 	}
-	return id
+	return printableID(id)
 }
 
 func (r *fieldReader) priority(field value) Priority {

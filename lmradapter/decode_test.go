@@ -5,6 +5,8 @@ import (
 	"math"
 	"strings"
 	"testing"
+	"time"
+	"unicode/utf8"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
@@ -32,6 +34,20 @@ var readable = map[string]Up{
 	},
 	`{"type":"cancel","unit":1001,"location":5}`: {Type: TypeCancel, Unit: "1001"},
 	`{"type":"cancel","alert_id":"a1","by":2}`:   {Type: TypeCancel, AlertID: "a1", By: "2"},
+
+	`{"type":"alert","unit":" "}`:                   {Type: TypeAlert, Unit: "0"},
+	`{"type":"alert","unit":null}`:                  {Type: TypeAlert, Unit: "0"},
+	`{"type":"alert","unit":-1}`:                    {Type: TypeAlert, Unit: "0"},
+	`{"type":"cancel","unit":""}`:                   {Type: TypeCancel, Unit: "0"},
+	`{"type":"cancel","unit":"-1","talkgroup":101}`: {Type: TypeCancel, Unit: "0", Talkgroup: "101"},
+	`{"type":"cancel","unit":null,"alert_id":"a1"}`: {Type: TypeCancel, AlertID: "a1"},
+	`{"type":"cancel","unit":-1,"alert_id":"a1"}`:   {Type: TypeCancel, AlertID: "a1"},
+
+	`{"type":"Hello","unit":[],"talkgroup":101}`: {Type: TypeHello},
+	`{"type":"alert","unit":7,"update":true,"location":{"lat":48,"lon":2,"time":"2026-01-31T08:00:00.5Z"}}`: {
+		Type: TypeAlert, Unit: "7", Update: true,
+		Location: &alert.Location{Latitude: 48, Longitude: 2, Time: time.Date(2026, 1, 31, 8, 0, 0, 5e8, time.UTC)},
+	},
 
 	`{"type":"call","priority":" Imminent_Peril","unit":1,"talkgroup":2,"sdp":" v=0\r\ns=<é> NaN\t\n\r\n","rssi":NaN}`: {
 		Type: TypeCall, Priority: ImminentPeril, Unit: "1", Talkgroup: "2", SDP: " v=0\r\ns=<é> NaN\t\n\r\n",
@@ -71,6 +87,27 @@ func TestABadLocationNeverCostsTheAlert(t *testing.T) {
 	assert.JSONEq(t, `{"type":"alert","unit":"7"}`, string(data))
 }
 
+func TestOnlyAClearTrueMakesAnUpdate(t *testing.T) {
+	for _, update := range []string{`false`, `null`, `"false"`, `"true"`, `1`, `0`, `NaN`, `[true]`, `{}`} {
+		var got Up
+		require.NoError(t, got.UnmarshalJSON([]byte(`{"type":"alert","unit":"7","update":`+update+`}`)), update)
+		assert.Equal(t, Up{Type: TypeAlert, Unit: "7"}, got, update)
+	}
+}
+
+func TestABadTimeNeverCostsThePosition(t *testing.T) {
+	eight := time.Date(2026, 1, 31, 8, 0, 0, 0, time.UTC)
+	for text, want := range map[string]time.Time{
+		`"2026-01-31T08:00:00Z"`: eight, `"2026-01-31t08:00:00z"`: eight, `"2026-01-31 09:00:00+01:00"`: eight,
+		`"2026-01-31T08:00:00"`: {}, `"1970-01-01T00:00:00Z"`: {}, `"9999-12-31T23:59:59Z"`: {},
+		`1769846400`: {}, `"yesterday"`: {}, `""`: {}, `null`: {}, `{}`: {},
+	} {
+		var got Up
+		require.NoError(t, got.UnmarshalJSON([]byte(`{"type":"alert","unit":"7","location":{"lat":48,"lon":2,"time":`+text+`}}`)), text)
+		assert.Equal(t, &alert.Location{Latitude: 48, Longitude: 2, Time: want}, got.Location, text)
+	}
+}
+
 var unreadable = map[string]string{
 	``:                                "malformed: the message is not JSON: at byte 0",
 	`{"type":"alert",}`:               "malformed: the message is not JSON: at byte 17",
@@ -81,7 +118,6 @@ var unreadable = map[string]string{
 	`{"type":"status","unit":1}`:      `malformed: "type" is "status"`,
 	`{"type":[1],"unit":1}`:           `malformed: "type" is [1]`,
 	`{"type":"alert"}`:                `malformed: an alert needs "unit"`,
-	`{"type":"alert","unit":" "}`:     `malformed: an alert needs "unit"`,
 	`{"type":"alert","unit":true}`:    `malformed: "unit" must be a string or a number`,
 	`{"type":"alert","unit":"1\n2"}`:  `malformed: "unit" holds a control character`,
 	`{"type":"cancel","by":"1002"}`:   `malformed: a cancel needs "unit" or "alert_id"`,
@@ -167,6 +203,10 @@ func FuzzDecode(f *testing.F) {
 		var first, second Up
 		if err := first.UnmarshalJSON(data); err != nil {
 			require.False(t, strings.ContainsFunc(err.Error(), isUnprintable), "%q", err)
+			partial, _ := decodeUp("", data)
+			for _, id := range []string{partial.Unit, partial.Talkgroup} {
+				require.True(t, len(id) <= maxIDBytes && utf8.ValidString(id) && !strings.ContainsFunc(id, isUnprintable), "%q", id)
+			}
 			return
 		}
 		encoded, err := json.Marshal(first)

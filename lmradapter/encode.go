@@ -43,7 +43,11 @@ func (d Down) MarshalJSON() ([]byte, error) {
 	case TypeAlert:
 		location := d.Location.Usable()
 		wire = wire.Text("mc_id", string(d.MCID)).Text("name", d.Name).Text("organization", d.Organization).
-			Text("cause", d.Cause).Location("location", location).Bool("location_available", location != nil)
+			Text("cause", d.Cause).Location("location", location).Count("press", d.Press)
+		if d.Resend {
+			wire = wire.Bool("resend", true)
+		}
+		wire = wire.Bool("location_available", location != nil)
 	case TypeCancel:
 		wire = wire.Text("mc_id", string(d.MCID))
 	case TypeStatus:

@@ -22,7 +22,7 @@ func marshalByReflection(d Down) ([]byte, error) {
 	switch d.Type {
 	case TypeAlert:
 		wire.AlertID, wire.Origin, wire.MCID, wire.Name, wire.Organization = d.AlertID, d.Origin, d.MCID, d.Name, d.Organization
-		wire.Cause, wire.Location = d.Cause, d.Location.Usable()
+		wire.Cause, wire.Location, wire.Press, wire.Resend = d.Cause, d.Location.Usable(), d.Press, d.Resend
 		wire.LocationAvailable = new(wire.Location != nil)
 	case TypeCancel:
 		wire.AlertID, wire.MCID = d.AlertID, d.MCID
@@ -48,9 +48,9 @@ func TestDownIsWrittenAsItsTagsSay(t *testing.T) {
 	full := Down{
 		System: "county", AlertID: "a1", Origin: alert.LMR, Unit: "1001", Talkgroup: "9", MCID: "sip:a@example.org", Name: `Zoë "Z"`,
 		Organization: "Fire & Rescue", Cause: "man down", Location: &alert.Location{Latitude: 51.5, Longitude: -0.1, Altitude: new(12.0)},
-		Reason: alert.Refused, Detail: "why", Priority: Emergency, SDP: "v=0\r\n", Emergency: true,
+		Reason: alert.Refused, Detail: "why", Priority: Emergency, SDP: "v=0\r\n", Emergency: true, Press: 2, Resend: true,
 	}
-	types := []Type{"", TypeAlert, TypeCancel, TypeStatus, TypeCall, TypeCallEnd, TypeGroupState, TypeGroupCancel}
+	types := []Type{"", TypeAlert, TypeCancel, TypeStatus, TypeCall, TypeCallEnd, TypeGroupState, TypeGroupCancel, TypePing}
 	for _, d := range []Down{full, {}, {Location: &alert.Location{}, ImminentPeril: true}} {
 		for _, d.Type = range types {
 			for _, d.Request = range types {

@@ -60,6 +60,9 @@ type Up struct {
 	ImminentPeril bool `json:"imminent_peril,omitempty"`
 }
 
+// isPress reports whether the message can raise an alert, which an update cannot.
+func (u Up) isPress() bool { return u.Type == TypeAlert && !u.Update }
+
 // Down is a message from the gateway to an LMR system.
 type Down struct {
 	System       string     `json:"-"`

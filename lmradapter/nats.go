@@ -24,8 +24,10 @@ func Subjects(system string) (up, down string, err error) {
 	if system == "" || len(system) > maxIDBytes || strings.ContainsAny(system, ".*>") || strings.ContainsFunc(system, isBlankOrUnprintable) {
 		return "", "", fmt.Errorf("system name %.40q cannot be part of a NATS subject: use 1 to %d bytes with no blank, '.', '*' or '>'", system, maxIDBytes)
 	}
-	return "lmr." + system + ".up", "lmr." + system + ".down", nil
+	return "lmr." + system + ".up", downSubject(system), nil
 }
+
+func downSubject(system string) string { return "lmr." + system + ".down" }
 
 // NATSConfig says which systems a NATS adapter serves.
 type NATSConfig struct {
@@ -33,11 +35,15 @@ type NATSConfig struct {
 	// AnswerUnknown rejects messages of any other system as unknown_system. Leave it
 	// off on a server that is shared with other gateways.
 	AnswerUnknown bool
+
+	// With neither of the fields below, a system's link is up whenever NATS is connected. With
+	// either, it is up only while the system's adapter answers, and one that restarts is noticed.
+
 	// ProbeInterval is how long a system may be idle before it is sent a ping. Zero sends none.
 	ProbeInterval time.Duration
 	// Subscribers, if it is set, returns an opaque ID for each subscription that hears a
 	// system's down subject. It is asked twice a second, which shows an adapter that was
-	// replaced between two pings.
+	// replaced between two pings. The gateway then receives a hello on that adapter's behalf.
 	Subscribers func(system string) []string
 }
 
@@ -58,6 +64,8 @@ type NATS struct {
 	started bool
 	// subscriptions are by system, and the one for unknown systems is under the empty name.
 	subscriptions map[string]*nats.Subscription
+	// presences are by system. There are none unless the config asks for pings or lists subscribers.
+	presences map[string]*presence
 }
 
 var _ Adapter = (*NATS)(nil)
@@ -70,10 +78,11 @@ func NewNATS(conn *nats.Conn, config NATSConfig) *NATS {
 		closed:         make(chan struct{}),
 		systemsChanged: make(chan struct{}, 1),
 		subscriptions:  map[string]*nats.Subscription{},
+		presences:      map[string]*presence{},
 	}
 }
 
-// Start implements Adapter. Each system's link is reported once at the start, and then as it changes.
+// Start implements Adapter. Each system's link is reported as soon as its state is known, and then as it changes.
 func (n *NATS) Start(gateway Gateway) error {
 	n.mu.Lock()
 	if n.started {
@@ -124,6 +133,7 @@ func (n *NATS) subscribe(systems []string, subjects map[string]string) error {
 		subjects[""] = "lmr.*.up"
 	}
 	n.unsubscribeExcept(subjects)
+	n.watchPresenceOf(systems)
 	for system, subject := range subjects {
 		if n.subscriptions[system] != nil {
 			continue
@@ -154,6 +164,7 @@ func (n *NATS) unsubscribeExcept(subjects map[string]string) {
 }
 
 // Send implements Adapter. It fails at once if nothing listens, and otherwise waits until ctx ends.
+// What the attempt shows about the link is reported before Send returns.
 func (n *NATS) Send(ctx context.Context, message Down) (Reply, error) {
 	_, subject, err := Subjects(message.System)
 	if err != nil {
@@ -163,6 +174,15 @@ func (n *NATS) Send(ctx context.Context, message Down) (Reply, error) {
 	if err != nil {
 		return Reply{}, err
 	}
+	sentAt := time.Now()
+	reply, err := n.request(ctx, subject, data)
+	if p := n.presenceOf(message.System); p != nil {
+		n.unlessClosed(func() { p.requestEnded(sentAt, err) })
+	}
+	return reply, err
+}
+
+func (n *NATS) request(ctx context.Context, subject string, data []byte) (Reply, error) {
 	reply, err := n.conn.RequestWithContext(ctx, subject, data)
 	switch {
 	case errors.Is(err, nats.ErrNoResponders):
@@ -182,6 +202,7 @@ func (n *NATS) Close() error {
 		close(n.closed)
 	}
 	n.unsubscribeExcept(nil)
+	n.watchPresenceOf(nil)
 	n.mu.Unlock()
 	n.watcher.Wait()
 	n.calls.Lock()

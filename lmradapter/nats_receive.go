@@ -1,7 +1,6 @@
 package lmradapter
 
 import (
-	"cmp"
 	"slices"
 	"strings"
 
@@ -20,23 +19,36 @@ func (n *NATS) receiver(system string) nats.MsgHandler {
 			n.gateway.Refused(system, alert.Refuse(alert.Overloaded, "%d messages were dropped unanswered from a full queue", dropped-reported))
 			reported = dropped
 		}
-		var refusal *alert.Refusal
-		failure := rescue.Run(func() { refusal = shares.take(message.Data, message.Reply) })
-		n.refuse(system, message.Reply, cmp.Or(failure, refusal))
+		failure := rescue.Run(func() { shares.take(message.Data, message.Reply) })
+		if failure != nil {
+			n.refuse(Up{System: system}, message.Reply, failure)
+		}
 	}
 }
 
 // pass hands a message to the gateway.
 func (n *NATS) pass(up Up, inbox string) {
-	n.refuse(up.System, inbox, rescue.Run(func() { n.gateway.Receive(up, func(reply Reply) { n.reply(inbox, reply) }) }))
+	if up.Type == TypeHello {
+		if p := n.presenceOf(up.System); p != nil {
+			p.helloHeard()
+		}
+	}
+	failure := rescue.Run(func() { n.gateway.Receive(up, func(reply Reply) { n.reply(inbox, reply) }) })
+	if failure != nil {
+		n.refuse(up, inbox, failure)
+	}
 }
 
 // answerUnknown hears every system, and leaves the known ones to their receivers.
 func (n *NATS) answerUnknown(message *nats.Msg) {
 	system := strings.TrimSuffix(strings.TrimPrefix(message.Subject, "lmr."), ".up")
-	if !slices.Contains(n.systems(), system) {
-		n.refuse("", message.Reply, alert.Refuse(alert.UnknownSystem, "the mapping has no system %.40q that uses NATS", system))
+	if slices.Contains(n.systems(), system) {
+		return
 	}
+	// Whatever else is wrong with the message, the unknown system is the reason given.
+	up := Up{System: printableID(system)}
+	_ = rescue.Run(func() { up, _ = decodeUp(up.System, message.Data) })
+	n.refuse(up, message.Reply, alert.Refuse(alert.UnknownSystem, "the mapping has no system %.40q that uses NATS", system))
 }
 
 func (n *NATS) systems() []string {
@@ -53,12 +65,26 @@ func (n *NATS) unlessClosed(work func()) {
 	}
 }
 
-// refuse reports a refusal, unless it is nil, and tells the sender.
-func (n *NATS) refuse(system, inbox string, refusal *alert.Refusal) {
-	if refusal != nil {
+// refuse reports a refusal and tells the sender. up holds as much as could be read.
+func (n *NATS) refuse(up Up, inbox string, refusal *alert.Refusal) {
+	if !n.turnAway(up, refusal) {
+		system := up.System
+		if refusal.Reason == alert.UnknownSystem {
+			system = ""
+		}
 		n.gateway.Refused(system, refusal)
-		n.reject(inbox, refusal)
 	}
+	n.reject(inbox, refusal)
+}
+
+// turnAway hands a refused alert to the gateway, and reports whether it did. It does not
+// if the message is no alert, or the gateway has no TurnedAway, or that panics.
+func (n *NATS) turnAway(up Up, refusal *alert.Refusal) bool {
+	if !up.isPress() || n.gateway.TurnedAway == nil {
+		return false
+	}
+	failure := rescue.Run(func() { n.gateway.TurnedAway(up, refusal) })
+	return failure == nil
 }
 
 func (n *NATS) reject(inbox string, refusal *alert.Refusal) {

@@ -50,29 +50,31 @@ func newShares(adapter *NATS, system string) *shares {
 	return &shares{adapter: adapter, system: system, used: map[string]int{}, backlogs: map[string]*backlog{}, known: map[string]Up{}}
 }
 
-func (s *shares) take(data []byte, inbox string) *alert.Refusal {
+func (s *shares) take(data []byte, inbox string) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	up, known := s.known[string(data)]
 	if !known {
 		var refusal *alert.Refusal
-		if up, refusal = decodeUp(s.system, data); refusal != nil {
-			return refusal
+		up, refusal = decodeUp(s.system, data)
+		if refusal != nil {
+			s.adapter.refuse(up, inbox, refusal)
+			return
 		}
 	}
 	radio := strings.ToUpper(strings.TrimLeft(up.Unit, "0")) // However it is spelt.
 	if len(s.used) == 0 {
 		time.AfterFunc(sharePeriod, func() { s.adapter.unlessClosed(s.endPeriod) })
 	}
-	if s.used[radio]++; s.used[radio] <= radioShare || up.Unit == "" {
+	s.used[radio]++
+	if s.used[radio] <= radioShare || up.Unit == "" {
 		s.adapter.pass(up, inbox)
-		return nil
+		return
 	}
 	if !known && len(s.known) < maxKnown {
 		s.known[string(data)] = up
 	}
 	s.hold(radio, heldMessage{up, inbox})
-	return nil
 }
 
 func (s *shares) hold(radio string, message heldMessage) {
@@ -82,8 +84,9 @@ func (s *shares) hold(radio string, message heldMessage) {
 		s.backlogs[radio] = b
 	}
 	loser := slices.IndexFunc(b.held, func(earlier heldMessage) bool { return replaces(message.Up, earlier.Up) })
-	if loser < 0 && len(b.held) >= maxHeld {
-		loser = max(0, slices.IndexFunc(b.held, func(earlier heldMessage) bool { return earlier.Type != TypeCancel }))
+	b.held = append(b.held, message)
+	if loser < 0 && len(b.held) > maxHeld {
+		loser = leastNeeded(b.held)
 	}
 	if loser >= 0 {
 		if inbox := b.held[loser].inbox; inbox != "" {
@@ -92,16 +95,42 @@ func (s *shares) hold(radio string, message heldMessage) {
 		b.held = slices.Delete(b.held, loser, loser+1)
 		b.dropped++
 	}
-	b.held = append(b.held, message)
+}
+
+// leastNeeded picks what a full backlog drops: the oldest update, which may be the message
+// that has just come. Failing that, it is the oldest of the earlier ones, and a cancel last.
+func leastNeeded(held []heldMessage) int {
+	update := slices.IndexFunc(held, func(message heldMessage) bool { return message.Update })
+	if update >= 0 {
+		return update
+	}
+	earlier := held[:len(held)-1]
+	return max(0, slices.IndexFunc(earlier, func(message heldMessage) bool { return message.Type != TypeCancel }))
 }
 
 // replaces reports whether a radio's later message leaves nothing for an earlier one to say.
+// An update and a press never replace each other, and nor do two presses with different causes.
 func replaces(later, earlier Up) bool {
-	if later.Location == nil && earlier.Location != nil || later.Cause == "" && earlier.Cause != "" {
+	if !supersedes(later.Location, earlier.Location) || earlier.Cause != "" && earlier.Cause != later.Cause {
 		return false
 	}
 	earlier.Unit, earlier.Location, earlier.Cause, earlier.SDP = later.Unit, later.Location, later.Cause, later.SDP
 	return earlier == later
+}
+
+// supersedes reports whether a later message's fix is at least as new as an earlier one's.
+// A fix without a time was taken when it arrived.
+func supersedes(later, earlier *alert.Location) bool {
+	switch {
+	case earlier == nil:
+		return true
+	case later == nil:
+		return false
+	case later.Time.IsZero():
+		return true
+	default:
+		return !earlier.Time.IsZero() && !later.Time.Before(earlier.Time)
+	}
 }
 
 func (s *shares) endPeriod() {

@@ -24,7 +24,7 @@ func afterTheShare(t *testing.T, messages ...string) (atOnce, later []Up, report
 		}
 		s := newShares(adapter, "")
 		for _, message := range append(slices.Repeat([]string{someAlert}, radioShare), messages...) {
-			require.Nil(t, s.take([]byte(message), ""))
+			s.take([]byte(message), "")
 		}
 		s.mu.Lock()
 		atOnce, later = later[radioShare:], nil
@@ -69,4 +69,33 @@ func TestACancelOutlastsAFullBacklog(t *testing.T) {
 	require.Len(t, later, maxHeld)
 	assert.Equal(t, TypeCancel, later[0].Type)
 	assert.Equal(t, "999", later[maxHeld-1].Talkgroup)
+}
+
+func TestNoPressCauseOrNewerFixGivesWay(t *testing.T) {
+	const update = `{"type":"alert","unit":"1001","update":true,"location":`
+	for _, messages := range [][]string{
+		{someAlert, update + `{"lat":1,"lon":1}}`},
+		{`{"type":"alert","unit":"1001","cause":"man_down"}`, `{"type":"alert","unit":"1001","cause":"button"}`},
+		{update + `{"lat":1,"lon":1,"time":"2026-01-31T08:00:01Z"}}`, update + `{"lat":2,"lon":2,"time":"2026-01-31T08:00:00Z"}}`},
+		{update + `{"lat":1,"lon":1}}`, update + `{"lat":2,"lon":2,"time":"2026-01-31T08:00:00Z"}}`},
+	} {
+		_, later, _ := afterTheShare(t, messages...)
+		assert.Len(t, later, 2, messages)
+	}
+
+	_, later, _ := afterTheShare(t, update+`{"lat":1,"lon":1,"time":"2026-01-31T08:00:00Z"}}`, update+`{"lat":2,"lon":2,"time":"2026-01-31T08:00:01Z"}}`)
+	require.Len(t, later, 1)
+	assert.EqualValues(t, 2, later[0].Location.Latitude)
+}
+
+func TestUpdatesPushNoPressOutOfAFullBacklog(t *testing.T) {
+	for _, presses := range []int{1, maxHeld} {
+		var messages []string
+		for talkgroup := range presses + 1000 {
+			messages = append(messages, fmt.Sprintf(`{"type":"alert","unit":"1001","talkgroup":%d,"update":%t}`, talkgroup, talkgroup >= presses))
+		}
+		_, later, _ := afterTheShare(t, messages...)
+		require.Len(t, later, maxHeld)
+		assert.Len(t, slices.DeleteFunc(later, func(up Up) bool { return up.Update }), presses)
+	}
 }

@@ -36,6 +36,8 @@ type rig struct {
 	received chan Up
 	refused  chan string
 	links    chan Link
+	// turnedAway is the gateway's TurnedAway.
+	turnedAway func(Up, *alert.Refusal)
 	// unblock lets the gateway take messages of the system "stuck".
 	unblock chan struct{}
 }
@@ -59,11 +61,23 @@ func (r *rig) connect(t *testing.T) *nats.Conn {
 
 func startRig(t *testing.T, config NATSConfig) *rig {
 	t.Helper()
+	r := newRig(t)
+	r.start(t, config)
+	return r
+}
+
+func newRig(t *testing.T) *rig {
+	t.Helper()
 	r := &rig{
 		server:   openBus(t, bus.Config{Listen: "127.0.0.1:0", DataDir: t.TempDir()}),
 		received: make(chan Up, 2000), refused: make(chan string, 100), links: make(chan Link, 100), unblock: make(chan struct{}),
 	}
 	r.conn, r.systems = r.connect(t), r.connect(t)
+	return r
+}
+
+func (r *rig) start(t *testing.T, config NATSConfig) {
+	t.Helper()
 	r.adapter = NewNATS(r.conn, config)
 	require.NoError(t, r.adapter.Start(Gateway{
 		Receive: func(message Up, reply func(Reply)) {
@@ -80,10 +94,10 @@ func startRig(t *testing.T, config NATSConfig) *rig {
 			r.received <- message
 		},
 		Refused:     func(system string, refusal *alert.Refusal) { r.refused <- system + " " + refusal.Error() },
+		TurnedAway:  r.turnedAway,
 		LinkChanged: func(link Link) { r.links <- link },
 	}))
 	t.Cleanup(func() { assert.NoError(t, r.adapter.Close()) })
-	return r
 }
 
 func (r *rig) request(t *testing.T, system, body string) string {

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"strconv"
 	"strings"
+	"time"
 	"unicode"
 
 	"github.com/lmr-iwf/iwf/alert"
@@ -80,6 +81,22 @@ func tidy(text string, maxRunes int) string {
 	return strings.TrimSpace(string(runes[:min(len(runes), maxRunes)]))
 }
 
+// printableID makes any text fit to show as an ID. It marks what it replaces or cuts off,
+// so that a damaged ID cannot turn into somebody else's.
+func printableID(text string) string {
+	const ellipsis = "…"
+	text = strings.Map(func(r rune) rune {
+		if isUnprintable(r) {
+			return unicode.ReplacementChar
+		}
+		return r
+	}, text)
+	if len(text) <= maxIDBytes {
+		return text
+	}
+	return strings.ToValidUTF8(text[:maxIDBytes-len(ellipsis)], "") + ellipsis
+}
+
 func isBlankOrUnprintable(r rune) bool { return r == ' ' || isUnprintable(r) }
 func isUnprintable(r rune) bool        { return !unicode.IsPrint(r) }
 
@@ -96,14 +113,32 @@ func (v value) number() *float64 {
 	return &number
 }
 
+// timestamp returns a time in the form of RFC 3339, or zero. That standard allows
+// lower case and a blank before the hour, which Go's parser does not.
+func (v value) timestamp() time.Time {
+	text, _ := v.text()
+	if text == "" {
+		return time.Time{}
+	}
+	parsed, err := time.Parse(time.RFC3339, strings.Replace(strings.ToUpper(text), " ", "T", 1))
+	if err != nil {
+		return time.Time{}
+	}
+	return parsed.UTC()
+}
+
 // location returns nil unless both coordinates can be read: half a position would be an invented one.
 func (v value) location() *alert.Location {
-	var fields struct{ Lat, Lon, Altitude, Accuracy value }
-	v.pick(member{"lat", &fields.Lat}, member{"lon", &fields.Lon}, member{"altitude_m", &fields.Altitude}, member{"accuracy_m", &fields.Accuracy})
+	var fields struct{ Lat, Lon, Altitude, Accuracy, Time value }
+	v.pick(member{"lat", &fields.Lat}, member{"lon", &fields.Lon}, member{"altitude_m", &fields.Altitude},
+		member{"accuracy_m", &fields.Accuracy}, member{"time", &fields.Time})
 	latitude, longitude := fields.Lat.number(), fields.Lon.number()
 	if latitude == nil || longitude == nil {
 		return nil
 	}
-	location := alert.Location{Latitude: *latitude, Longitude: *longitude, Altitude: fields.Altitude.number(), Accuracy: fields.Accuracy.number()}
+	location := alert.Location{
+		Latitude: *latitude, Longitude: *longitude,
+		Altitude: fields.Altitude.number(), Accuracy: fields.Accuracy.number(), Time: fields.Time.timestamp(),
+	}
 	return location.Usable()
 }

@@ -1,0 +1,268 @@
+package lmradapter
+
+import (
+	"context"
+	"errors"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/nats-io/nats.go"
+
+	"github.com/lmr-iwf/iwf/alert"
+)
+
+const (
+	// pingTimeout is the time that the protocol gives an adapter for any reply.
+	pingTimeout = 2 * time.Second
+	// subscribersInterval is how often NATSConfig.Subscribers is asked.
+	subscribersInterval = 500 * time.Millisecond
+)
+
+type linkState int
+
+const (
+	// linkUnknown lasts from the start until there is evidence either way. It is not reported.
+	linkUnknown linkState = iota
+	linkUp
+	linkDown
+)
+
+// presence finds out whether one system's adapter is there, and whether it is still the same one.
+//
+// An adapter that has been away may have forgotten its alerts. The gateway sends them again
+// when it hears of a link that went down and came up, or of a hello. Each return is to be
+// told in one of these ways only, because both together would send everything twice.
+type presence struct {
+	system  string
+	gateway Gateway
+	// probeInterval and subscribers are those of NATSConfig.
+	probeInterval time.Duration
+	subscribers   func(system string) []string
+	// pingNow asks run for a ping that does not wait for probeInterval.
+	pingNow chan struct{}
+	// stop ends run.
+	stop context.CancelFunc
+	// helloOwed is set when the gateway was too busy for a hello of ours, so that poll repeats it.
+	helloOwed atomic.Bool
+
+	// mu is held during calls to the gateway, which keeps their order.
+	mu    sync.Mutex
+	state linkState
+	// detail is the reported reason while the state is linkDown.
+	detail string
+	// known are the subscriptions that were there at the latest look, and nil before the first.
+	known []string
+	// lastReply is when any request was last answered, and returnedAt when the link last came back up.
+	lastReply, returnedAt time.Time
+	// firstTimeout is when a request first timed out since lastReply, and zero if none has.
+	firstTimeout time.Time
+}
+
+// run looks at the subscribers and has pings sent, until ctx ends. Like any request, a ping
+// must report its result to requestEnded. It may block, so each has a goroutine.
+// Whatever may call the gateway is run through unlessClosed.
+func (p *presence) run(ctx context.Context, ping func(context.Context), unlessClosed func(func())) {
+	var pings sync.WaitGroup
+	defer pings.Wait()
+	var looks, idle <-chan time.Time
+	if p.subscribers != nil {
+		looks = time.Tick(subscribersInterval)
+	}
+	if p.probeInterval > 0 {
+		idle = time.After(p.probeInterval)
+	}
+
+	unlessClosed(p.begin)
+	for {
+		select {
+		case <-looks:
+			unlessClosed(p.poll)
+		case <-idle:
+			remaining := p.probeInterval - p.sinceLastReply()
+			if remaining > 0 {
+				idle = time.After(remaining)
+			} else {
+				p.askForPing()
+			}
+		case <-p.pingNow:
+			idle = time.After(p.probeInterval)
+			pings.Go(func() {
+				ctx, cancel := context.WithTimeout(ctx, pingTimeout)
+				defer cancel()
+				ping(ctx)
+			})
+		case <-ctx.Done():
+			return
+		}
+	}
+}
+
+func (p *presence) sinceLastReply() time.Duration {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	return time.Since(p.lastReply)
+}
+
+// askForPing does nothing if pings are turned off.
+func (p *presence) askForPing() {
+	if p.probeInterval <= 0 {
+		return
+	}
+	select {
+	case p.pingNow <- struct{}{}:
+	default:
+	}
+}
+
+// begin seeks the first evidence.
+func (p *presence) begin() {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.lookAtSubscribers()
+	p.probe()
+}
+
+// poll acts on a change of subscribers.
+func (p *presence) poll() {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if p.helloOwed.Swap(false) {
+		p.sayHello()
+	}
+	joined := p.lookAtSubscribers()
+	if joined {
+		p.probe()
+	}
+}
+
+// probe tries to bring the link up, if it is not.
+func (p *presence) probe() {
+	switch {
+	case p.state == linkUp:
+	case p.probeInterval > 0:
+		p.askForPing()
+	case len(p.known) > 0:
+		p.reportUp() // Without pings, an idle system has no better evidence to give.
+	}
+}
+
+// lookAtSubscribers tells the gateway if none is left, or one has joined.
+func (p *presence) lookAtSubscribers() (joined bool) {
+	if p.subscribers == nil {
+		return false
+	}
+	joined = p.greetNewSubscribers()
+	if len(p.known) == 0 {
+		p.reportDown(p.nobodyListens())
+	}
+	return joined
+}
+
+// greetNewSubscribers says hello for a subscriber that has joined, unless the link is down:
+// the report that it is up again will then do the same job.
+func (p *presence) greetNewSubscribers() (joined bool) {
+	joined = p.refreshSubscribers()
+	if joined && p.state != linkDown {
+		p.sayHello()
+	}
+	return joined
+}
+
+func (p *presence) sayHello() {
+	p.gateway.Receive(Up{System: p.system, Type: TypeHello}, func(reply Reply) {
+		if reply.Reason == alert.Overloaded {
+			p.helloOwed.Store(true)
+		}
+	})
+}
+
+// refreshSubscribers updates known. Those that are there at the first look have not joined.
+func (p *presence) refreshSubscribers() (joined bool) {
+	if p.subscribers == nil {
+		return false
+	}
+	before := p.known
+	p.known = append([]string{}, p.subscribers(p.system)...)
+	slices.Sort(p.known)
+	return before != nil && slices.ContainsFunc(p.known, func(id string) bool {
+		_, wasThere := slices.BinarySearch(before, id)
+		return !wasThere
+	})
+}
+
+// helloHeard is called before an adapter's own hello goes to the gateway. Whoever has
+// subscribed by now will hear what it brings, and needs no hello of ours.
+func (p *presence) helloHeard() {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.refreshSubscribers()
+	p.probe()
+}
+
+// connectionChanged takes the state of the gateway's own connection to NATS.
+func (p *presence) connectionChanged(connected bool) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	switch {
+	case !connected:
+		p.reportDown(noConnection)
+	case p.detail == noConnection:
+		p.probe()
+	}
+}
+
+// requestEnded takes the result of any request on the system's down subject.
+func (p *presence) requestEnded(sentAt time.Time, err error) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	switch {
+	case err == nil:
+		p.lastReply, p.firstTimeout = time.Now(), time.Time{}
+		if p.state != linkUp {
+			p.greetNewSubscribers()
+			p.reportUp()
+		}
+	case sentAt.Before(p.returnedAt):
+		// It failed in an outage that has been reported, and is over.
+	case errors.Is(err, nats.ErrNoResponders):
+		p.reportDown(p.nobodyListens())
+	case errors.Is(err, nats.ErrDisconnected):
+		p.reportDown(noConnection)
+	case errors.Is(err, context.DeadlineExceeded):
+		p.timedOut(sentAt)
+	}
+}
+
+// timedOut reports the link down only when a second request, sent after the first was given
+// up, has had no reply either. One slow request says more about itself than about the link.
+func (p *presence) timedOut(sentAt time.Time) {
+	switch {
+	case p.lastReply.After(sentAt):
+		// The adapter has answered something else meanwhile.
+	case p.firstTimeout.IsZero():
+		p.firstTimeout = time.Now()
+		p.askForPing()
+	case !sentAt.Before(p.firstTimeout):
+		p.reportDown("no reply on " + downSubject(p.system))
+	}
+}
+
+func (p *presence) nobodyListens() string { return "nothing listens on " + downSubject(p.system) }
+
+func (p *presence) reportUp() {
+	if p.state == linkDown {
+		p.returnedAt = time.Now()
+	}
+	p.state, p.detail, p.firstTimeout = linkUp, "", time.Time{}
+	p.gateway.LinkChanged(Link{System: p.system, Up: true})
+}
+
+// reportDown speaks again only if the reason has changed.
+func (p *presence) reportDown(detail string) {
+	if detail != p.detail {
+		p.state, p.detail = linkDown, detail
+		p.gateway.LinkChanged(Link{System: p.system, Detail: detail})
+	}
+}
