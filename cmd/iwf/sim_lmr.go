@@ -39,7 +39,8 @@ The messages are those of docs/lmr-protocol.md.`,
   iwf sim lmr alert --lat 51.5007 --lon -0.1246
   iwf sim lmr cancel
   iwf sim lmr call`,
-	}, newSimLMRListenCommand(&flags), newSimLMRAlertCommand(&flags), newSimLMRCancelCommand(&flags),
+	}, newSimLMRListenCommand(&flags), newSimLMRHelloCommand(&flags),
+		newSimLMRAlertCommand(&flags), newSimLMRUpdateCommand(&flags), newSimLMRCancelCommand(&flags),
 		newSimLMRCallCommand(&flags), newSimLMRCallEndCommand(&flags), newSimLMRGroupCancelCommand(&flags))
 	group.PersistentFlags().StringVar(&flags.url, "nats", nats.DefaultURL, "the `URL` of the gateway's NATS server, with user:password@ to log in as a system")
 	group.PersistentFlags().StringVar(&flags.token, "token", "", "log in with this `token` (default $"+tokenVariable+", which other users cannot see)")
@@ -56,7 +57,7 @@ func newSimLMRAlertCommand(flags *lmrSimFlags) *cobra.Command {
 		Short: "Press a radio's emergency button",
 		Long: `Press a radio's emergency button.
 The radio repeats until the gateway answers, and the answer is printed.
-Run it again with a position to play a radio that gets its fix late.`,
+Use "update" to play a radio that gets its fix late, or moves.`,
 		Example: `  iwf sim lmr alert
   iwf sim lmr alert --unit 1002 --cause man_down --lat 51.5007 --lon -0.1246`,
 		Args: cobra.NoArgs,
@@ -64,7 +65,7 @@ Run it again with a position to play a radio that gets its fix late.`,
 	flags.addRadioFlags(command)
 	flags.addTalkgroupFlag(command, "the selected talkgroup's `ID`; empty for none")
 	command.Flags().StringVar(&flags.radio.Cause, "cause", "", "what set off the alert, a `word` such as man_down")
-	location := addLocationFlags(command)
+	location := addFixFlags(command)
 	command.RunE = func(command *cobra.Command, _ []string) error {
 		position, err := location()
 		if err != nil {
@@ -72,6 +73,69 @@ Run it again with a position to play a radio that gets its fix late.`,
 		}
 		return flags.request(command, func(ctx context.Context) (lmradapter.Reply, error) { return flags.radio.Alert(ctx, position) })
 	}
+	return command
+}
+
+func newSimLMRUpdateCommand(flags *lmrSimFlags) *cobra.Command {
+	command := &cobra.Command{
+		Use:   "update",
+		Short: "Give a radio's open alerts a new position",
+		Long: `Give a radio's open alerts a new position.
+This is no press of the button: it alarms nobody again, and raises nothing if no alert is open.`,
+		Example: `  iwf sim lmr update --lat 51.5010 --lon -0.1250
+  iwf sim lmr update --lat 51.5010 --lon -0.1250 --fix-time 2026-01-31T08:00:00Z`,
+		Args: cobra.NoArgs,
+	}
+	flags.addRadioFlags(command)
+	location := addFixFlags(command)
+	command.Flags().Lookup("lat").Usage = "latitude in `degrees`"
+	command.RunE = func(command *cobra.Command, _ []string) error {
+		position, err := location()
+		if err != nil {
+			return err
+		}
+		if position == nil {
+			return usageError{errors.New("an update needs --lat and --lon")}
+		}
+		return flags.request(command, func(ctx context.Context) (lmradapter.Reply, error) { return flags.radio.Update(ctx, position) })
+	}
+	return command
+}
+
+// addFixFlags adds the flags of a position and of the time at which it was taken.
+func addFixFlags(command *cobra.Command) func() (*alert.Location, error) {
+	location := addLocationFlags(command)
+	fixTime := command.Flags().String("fix-time", "", "the `time` at which the position was taken, such as 2026-01-31T08:00:00Z (default: when it arrives)")
+	return func() (*alert.Location, error) {
+		position, err := location()
+		if err != nil || *fixTime == "" {
+			return position, err
+		}
+		if position == nil {
+			return nil, usageError{errors.New("--fix-time needs --lat and --lon")}
+		}
+		position.Time, err = time.Parse(time.RFC3339, *fixTime)
+		if err != nil || position.Usable().Time.IsZero() {
+			return nil, usageError{fmt.Errorf("--fix-time %q is not a recent time of the form 2026-01-31T08:00:00Z", *fixTime)}
+		}
+		return position, nil
+	}
+}
+
+func newSimLMRHelloCommand(flags *lmrSimFlags) *cobra.Command {
+	command := &cobra.Command{
+		Use:   "hello",
+		Short: "Ask again for the system's open alerts and group states",
+		Long: `Ask again for the system's open alerts and group states, as an adapter does that has forgotten them.
+They go to whatever listens as the system, such as "iwf sim lmr listen".`,
+		Example: "  iwf sim lmr hello --system metro",
+		Args:    cobra.NoArgs,
+		RunE: func(command *cobra.Command, _ []string) error {
+			hello := lmradapter.Up{Type: lmradapter.TypeHello}
+			return flags.request(command, func(ctx context.Context) (lmradapter.Reply, error) { return flags.radio.Send(ctx, hello) })
+		},
+	}
+	flags.addTimeoutFlag(command)
 	return command
 }
 
@@ -101,6 +165,10 @@ The radio repeats until the gateway answers, and the answer is printed.`,
 
 func (f *lmrSimFlags) addRadioFlags(command *cobra.Command) {
 	command.Flags().StringVar(&f.radio.Unit, "unit", "1001", "the radio's `ID`")
+	f.addTimeoutFlag(command)
+}
+
+func (f *lmrSimFlags) addTimeoutFlag(command *cobra.Command) {
 	command.Flags().DurationVar(&f.timeout, "timeout", 5*time.Second, "how long to go on repeating")
 }
 

@@ -19,7 +19,7 @@ func newSimLMRListenCommand(flags *lmrSimFlags) *cobra.Command {
 		Short: "Print and acknowledge what the gateway sends to the radios",
 		Long: `Print and acknowledge what the gateway sends to the radios, until interrupted.
 The gateway takes an acknowledgement as delivery, so do not listen under the name of a live system.
-Calls are printed but not taken, unless --take-calls is given.`,
+Pings are answered and not printed. Calls are printed but not taken, unless --take-calls is given.`,
 		Example: `  iwf sim lmr listen
   iwf sim lmr listen --take-calls
   iwf sim lmr listen --system metro --json`,
@@ -81,7 +81,7 @@ func describeDown(message lmradapter.Down) string {
 func describeNews(message lmradapter.Down) string {
 	switch message.Type {
 	case lmradapter.TypeAlert:
-		return joinGiven(", ", "from "+string(message.Origin), message.Cause, message.Location.String())
+		return joinGiven(", ", "from "+string(message.Origin), describePress(message), message.Cause, message.Location.String())
 	case lmradapter.TypeStatus:
 		outcome := joinGiven(" ", string(message.Priority), string(message.Request), string(message.State))
 		return joinGiven(": ", outcome, string(message.Reason), message.Detail)
@@ -92,6 +92,18 @@ func describeNews(message lmradapter.Down) string {
 	default:
 		return ""
 	}
+}
+
+// describePress says why an alert is to be signalled again. The first press needs no mention.
+func describePress(message lmradapter.Down) string {
+	var reasons []string
+	if message.Press > 1 {
+		reasons = append(reasons, fmt.Sprint("press ", message.Press))
+	}
+	if message.Resend {
+		reasons = append(reasons, "resent by an operator")
+	}
+	return strings.Join(reasons, ", ")
 }
 
 // wrapPresent puts text between before and after, unless it is empty.

@@ -39,6 +39,10 @@ func TestSimLMRSendsAndPrintsTheReply(t *testing.T) {
 		"alert --json --unit 7 --talkgroup= --cause fall --lat 1.5 --lon -2": {
 			`{"type":"alert","unit":"7","cause":"fall","location":{"lat":1.5,"lon":-2}}`, accepted, accepted, 0,
 		},
+		"update --lat 1.5 --lon -2 --fix-time 2026-01-31T08:00:00Z": {
+			`{"type":"alert","unit":"1001","update":true,"location":{"lat":1.5,"lon":-2,"time":"2026-01-31T08:00:00Z"}}`, accepted, "accepted a1", 0,
+		},
+		"hello":    {`{"type":"hello"}`, `{"status":"accepted"}`, "accepted", 0},
 		"cancel":   {`{"type":"cancel","unit":"1001"}`, `{"status":"accepted"}`, "accepted", 0},
 		"call-end": {`{"type":"call_end","unit":"1001","talkgroup":"101"}`, `{"status":"accepted"}`, "accepted", 0},
 		"group-cancel --priority imminent_peril --talkgroup 102": {
@@ -69,6 +73,7 @@ func TestSimLMRSaysWhatIsWrong(t *testing.T) {
 	for _, args := range []string{
 		"alert --system a.b", "alert --lat 91 --lon 0", "cancel --timeout 0s", "alarm",
 		"call --priority high", "call --wait 0s", "listen --sdp-file answer.sdp",
+		"update", "alert --fix-time 2026-01-31T08:00:00Z", "update --lat 1 --lon 2 --fix-time noon",
 	} {
 		code, _, stderr := runSimLMR(t, server.URL(), args)
 		assert.Equal(t, exitUsage, code, stderr)
@@ -94,6 +99,8 @@ func TestSimLMRListenPrintsALineForEachMessage(t *testing.T) {
 			cancel: " CANCEL unit 9001 (sip:m@mc) on talkgroup 101 [a1]",
 			`{"type":"alert","alert_id":"a1","origin":"mc","unit":"9001","talkgroup":"101","mc_id":"sip:m@mc","name":"Medic\n7"}`: "" +
 				" ALERT unit 9001 (Medic\uFFFD7, sip:m@mc) on talkgroup 101: from mc, location not available [a1]",
+			`{"type":"alert","alert_id":"a1","press":2,"resend":true,"origin":"mc","unit":"9001","talkgroup":"101"}`: "" +
+				" ALERT unit 9001 on talkgroup 101: from mc, press 2, resent by an operator, location not available [a1]",
 			`{"type":"status","alert_id":"a1","unit":"1","talkgroup":"101","request":"alert","state":"rejected","reason":"refused","detail":"403"}`: "" +
 				" STATUS unit 1 on talkgroup 101: alert rejected: refused: 403 [a1]",
 			`{"type":"call","priority":"emergency","unit":"9001","talkgroup":"101","mc_id":"sip:m@mc","sdp":"v=0"}`: "" +
@@ -132,6 +139,9 @@ func startLMRListener(t *testing.T, args ...string) func(body string) (reply, pr
 	require.True(t, screen.Scan())
 	require.Contains(t, screen.Text(), "Listening as LMR system county")
 	return func(body string) (string, string) {
+		// A ping is answered, and the next line on the screen is still the message's.
+		_, err := server.Conn().RequestWithContext(ctx, "lmr.county.down", []byte(`{"type":"ping"}`))
+		require.NoError(t, err)
 		reply, err := server.Conn().RequestWithContext(ctx, "lmr.county.down", []byte(body))
 		require.NoError(t, err)
 		require.True(t, screen.Scan())

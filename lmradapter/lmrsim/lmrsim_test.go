@@ -72,6 +72,9 @@ func TestWhatARadioSends(t *testing.T) {
 	assert.JSONEq(t, `{"type":"alert","unit":"1001","talkgroup":"101","cause":"man_down"}`, sends(radio.Alert(t.Context(), nil)))
 	assert.JSONEq(t, `{"type":"alert","unit":"1001","talkgroup":"101","cause":"man_down","location":{"lat":1,"lon":2}}`,
 		sends(radio.Alert(t.Context(), &alert.Location{Latitude: 1, Longitude: 2})))
+	assert.JSONEq(t, `{"type":"alert","unit":"1001","update":true,"location":{"lat":1,"lon":2,"time":"2026-01-31T08:00:00Z"}}`,
+		sends(radio.Update(t.Context(), &alert.Location{Latitude: 1, Longitude: 2, Time: time.Date(2026, 1, 31, 8, 0, 0, 0, time.UTC)})))
+	assert.JSONEq(t, `{"type":"hello"}`, sends(system.Hello(t.Context())))
 	assert.JSONEq(t, `{"type":"cancel","unit":"1001"}`, sends(radio.Cancel(t.Context())))
 	assert.JSONEq(t, `{"type":"cancel","unit":"1002","by":"1001"}`, sends(radio.CancelFor(t.Context(), "1002")))
 	assert.JSONEq(t, `{"type":"cancel","alert_id":"a1","by":"1001"}`, sends(radio.CancelAlert(t.Context(), "a1")))
@@ -196,4 +199,21 @@ func TestRejectingDeafAndAway(t *testing.T) {
 	system.Close()
 	_, err = conn.Request("lmr.metro.down", []byte(raise), patience)
 	assert.ErrorIs(t, err, nats.ErrNoResponders)
+}
+
+func TestPingsAreAnsweredButNeitherRecordedNorLost(t *testing.T) {
+	system, conn := startMetro(t)
+	system.LoseNext(1)
+	system.Reject(alert.Refused)
+	reply := must(conn.Request("lmr.metro.down", []byte(`{"type":"ping"}`), patience))
+	assert.JSONEq(t, `{"status":"accepted"}`, string(reply.Data))
+	assert.Empty(t, system.Received())
+
+	require.NoError(t, conn.Publish("lmr.metro.down", []byte(`{"type":"alert","alert_id":"a1","press":1}`)))
+	must(conn.Request("lmr.metro.down", []byte(`{"type":"alert","alert_id":"a1","press":2}`), patience))
+	received := system.Received()
+	require.Len(t, received, 1)
+	assert.True(t, lmrsim.Like(lmradapter.Down{Press: 2})(received[0]))
+	assert.False(t, lmrsim.Like(lmradapter.Down{Press: 1})(received[0]))
+	assert.False(t, lmrsim.Like(lmradapter.Down{Resend: true})(received[0]))
 }

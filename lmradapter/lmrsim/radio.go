@@ -33,9 +33,15 @@ type Radio struct {
 }
 
 // Alert presses the emergency button. A radio with no fix passes nil, and calls
-// Alert again when it gets a position or moves.
+// [Radio.Update] when it gets a position or moves.
 func (r Radio) Alert(ctx context.Context, location *alert.Location) (lmradapter.Reply, error) {
 	return r.Send(ctx, lmradapter.Up{Type: lmradapter.TypeAlert, Unit: r.Unit, Talkgroup: r.Talkgroup, Cause: r.Cause, Location: location})
+}
+
+// Update gives the radio's open alerts a new position, without pressing the button.
+// The location's Time, if it is set, says when the fix was taken.
+func (r Radio) Update(ctx context.Context, location *alert.Location) (lmradapter.Reply, error) {
+	return r.Send(ctx, lmradapter.Up{Type: lmradapter.TypeAlert, Update: true, Unit: r.Unit, Location: location})
 }
 
 // Cancel ends the radio's own alerts.

@@ -63,10 +63,16 @@ func (s *System) Radio(unit, talkgroup string) Radio {
 	return Radio{Conn: s.conn, System: s.name, Unit: unit, Talkgroup: talkgroup}
 }
 
-// GoDeaf makes the system neither answer nor record what comes down.
+// Hello asks the gateway again for the system's open alerts and group states.
+// It repeats and returns as a [Radio] does.
+func (s *System) Hello(ctx context.Context) (lmradapter.Reply, error) {
+	return s.Radio("", "").Send(ctx, lmradapter.Up{Type: lmradapter.TypeHello})
+}
+
+// GoDeaf makes the system neither answer nor record what comes down, pings included.
 func (s *System) GoDeaf() { s.behave(true, "") }
 
-// LoseNext makes the system deaf to the next n messages only.
+// LoseNext makes the system deaf to the next n messages only. Pings do not count.
 func (s *System) LoseNext(n int) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -85,7 +91,7 @@ func (s *System) behave(deaf bool, rejection alert.Reason) {
 	s.deaf, s.rejection = deaf, rejection
 }
 
-// Received returns everything that has come down, oldest first.
+// Received returns everything that has come down, oldest first. Pings are answered but never recorded.
 func (s *System) Received() []lmradapter.Down {
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -139,6 +145,7 @@ func Like(want lmradapter.Down) func(lmradapter.Down) bool {
 		return agrees(want.System, got.System) && agrees(want.Type, got.Type) && agrees(want.AlertID, got.AlertID) &&
 			agrees(want.Origin, got.Origin) && agrees(want.Unit, got.Unit) && agrees(want.Talkgroup, got.Talkgroup) &&
 			agrees(want.MCID, got.MCID) && agrees(want.Name, got.Name) && agrees(want.Organization, got.Organization) &&
+			agrees(want.Press, got.Press) && agrees(want.Resend, got.Resend) &&
 			agrees(want.Cause, got.Cause) && agrees(want.Request, got.Request) && agrees(want.State, got.State) &&
 			agrees(want.Reason, got.Reason) && agrees(want.Detail, got.Detail) &&
 			agrees(want.Priority, got.Priority) && agrees(want.SDP, got.SDP) &&
@@ -156,23 +163,27 @@ func agrees[Field comparable](want, got Field) bool {
 func (s *System) receive(request *nats.Msg) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if s.deaf {
-		return
-	}
-	if s.toLose > 0 {
+	message := lmradapter.Down{System: s.name}
+	err := json.Unmarshal(request.Data, &message)
+	switch {
+	case s.deaf:
+	case message.Type == lmradapter.TypePing:
+		respond(request, lmradapter.Reply{Status: lmradapter.Accepted})
+	case s.toLose > 0:
 		s.toLose--
-		return
-	}
-	if data, err := json.Marshal(s.record(request.Data)); err == nil {
-		_ = request.Respond(data) // The gateway repeats what is not answered.
+	case err != nil:
+		respond(request, lmradapter.Reply{Status: lmradapter.Rejected, Reason: alert.Malformed, Detail: err.Error()})
+	default:
+		respond(request, s.record(message))
 	}
 }
 
-func (s *System) record(data []byte) lmradapter.Reply {
-	message := lmradapter.Down{System: s.name}
-	if err := json.Unmarshal(data, &message); err != nil {
-		return lmradapter.Reply{Status: lmradapter.Rejected, Reason: alert.Malformed, Detail: err.Error()}
-	}
+func respond(request *nats.Msg, reply lmradapter.Reply) {
+	data, _ := json.Marshal(reply) // Strings cannot fail.
+	_ = request.Respond(data)      // The gateway repeats what is not answered.
+}
+
+func (s *System) record(message lmradapter.Down) lmradapter.Reply {
 	s.received, s.unread = append(s.received, message), append(s.unread, message)
 	close(s.arrival)
 	s.arrival = make(chan struct{})
