@@ -161,7 +161,8 @@ func (a *Adapter) finish(m *master) {
 }
 
 // Send implements lmradapter.Adapter. An alert is accepted once its alarm has gone to a repeater
-// for the first time. A cancel only stops the repeats, and a call is not taken: its reply has no SDP.
+// for the first time, and sounds again for a new press or a resend.
+// A cancel only stops the repeats, and a call is not taken: its reply has no SDP.
 func (a *Adapter) Send(ctx context.Context, message lmradapter.Down) (lmradapter.Reply, error) {
 	outcomes := make(chan outcome, 1)
 	if !a.do(func(m *master) { m.send(request{message, ctx.Err, outcomes}) }) {

@@ -176,3 +176,32 @@ func TestOurOwnAlarmComingBackIsNoAlertEvenAfterItsCancel(t *testing.T) {
 		assert.Len(t, r.ups, 2, "a real radio with that unit gets through")
 	})
 }
+
+func TestANewPressOrAResendSoundsAgain(t *testing.T) {
+	withRepeaters(t, func(t *testing.T, r *rig) {
+		message := down(lmradapter.TypeAlert, "a")
+		for _, step := range []struct {
+			press  int
+			resend bool
+			alarms int
+		}{{1, false, 3}, {1, false, 0}, {2, false, 3}, {2, false, 0}, {1, false, 0}, {2, true, 3}, {2, false, 0}} {
+			message.Press, message.Resend = step.press, step.resend
+			assert.Equal(t, step.alarms, r.sounds(message), "%+v", step)
+		}
+		assert.EqualValues(t, 3, r.sequence, "radios can tell each from the one before")
+	})
+}
+
+func TestTheGatewayJudgesEveryRadioID(t *testing.T) {
+	// These are the gateway's unit, an MC user's whose alarm is on air, nobody's, and the infrastructure's.
+	for radio, unit := range map[air.ID]string{1000: "1000", 9001: "9001", 0: "0", 0xFFFEC0: "16776896", 0xFFFFFF: "16777215"} {
+		withRepeaters(t, func(t *testing.T, r *rig) {
+			r.gatewaySends(down(lmradapter.TypeAlert, "a"))
+			r.take(north)
+			r.hears(north, homebrew.Alarm(air.Alarm{Radio: radio, Talkgroup: 101, Sequence: 2}, 2, 1))
+			require.Equal(t, []lmradapter.Up{{System: "hill", Type: lmradapter.TypeAlert, Unit: unit, Talkgroup: "101"}}, r.ups)
+			r.replies[0](stored)
+			assert.Equal(t, []homebrew.Traffic{homebrew.AlarmAck(air.Ack{Radio: radio, From: 1000}, 2, 1)}, r.onAir(north))
+		})
+	}
+}

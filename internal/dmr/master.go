@@ -34,6 +34,7 @@ type master struct {
 
 	heard map[air.Alarm]*transmission
 	sounder
+	greeter
 }
 
 type repeater struct {
@@ -54,6 +55,7 @@ func newMaster(config Config, gateway lmradapter.Gateway, tally *tally, write fu
 		Config: config, gateway: gateway, tally: tally, write: write, later: later, saltKey: []byte(rand.Text()),
 		repeaters: map[uint32]*repeater{}, heard: map[air.Alarm]*transmission{},
 		sounder: sounder{sounded: map[sender]*sounding{}, sentAt: map[air.Alarm]time.Time{}},
+		greeter: greeter{started: time.Now()},
 	}
 	if m.Peer.IsValid() {
 		m.addRepeater(0).name = "repeater at " + m.Peer.String()
@@ -136,10 +138,12 @@ func (m *master) connect(r *repeater, address netip.AddrPort) {
 	m.heardFrom(r)
 	m.gateway.LinkChanged(lmradapter.Link{System: m.System, Peer: r.name, Up: true})
 	if isNew {
-		if m.connected++; m.connected == 1 {
+		m.connected++
+		if m.connected == 1 {
 			m.reportSystem(nil)
 		}
 	}
+	m.askForOpenAlerts()
 }
 
 func (m *master) disconnect(r *repeater, why string) {
@@ -176,6 +180,7 @@ func (m *master) tick() {
 	}
 	maps.DeleteFunc(m.heard, func(_ air.Alarm, t *transmission) bool { return t.isOver() })
 	maps.DeleteFunc(m.sentAt, func(_ air.Alarm, at time.Time) bool { return time.Since(at) > echoTime })
+	m.repeatHello()
 	m.soundNext()
 }
 

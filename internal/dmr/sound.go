@@ -16,8 +16,8 @@ const (
 	// alarmGap is the least time between any two alarms, and repeatGap between two of one alert.
 	alarmGap  = 100 * time.Millisecond
 	repeatGap = 2 * time.Second
-	// echoTime is how long an alarm of ours is recognised if it comes back. The gateway
-	// cannot tell, if the unit is that of a radio with a row in this system and another.
+	// echoTime is how long an exact copy of an alarm of ours, with its sequence number,
+	// is taken for an echo. The gateway judges every other alarm.
 	echoTime = 10 * time.Second
 )
 
@@ -25,11 +25,13 @@ const (
 type sounder struct {
 	// sounded holds the alerts that have gone on air, until their cancels.
 	sounded map[sender]*sounding
-	// fresh alerts go before any repeats. Both queues are oldest first.
-	fresh     []waiting
-	repeating []*sounding
+	// New alarms go first, then those that a repeater has missed, and repeats last.
+	// Each queue is oldest first.
+	fresh, missed []waiting
+	repeating     []*sounding
 
-	sentAt   map[air.Alarm]time.Time
+	sentAt map[air.Alarm]time.Time
+	// lastSent is zero until the first alarm.
 	lastSent time.Time
 	sequence uint8
 }
@@ -42,7 +44,11 @@ type sender struct {
 }
 
 type sounding struct {
-	alertID     string
+	alertID string
+	press   int
+	// missed is set when a repeater connects, as its radios may not have heard the alarm.
+	missed bool
+
 	alarm       air.Alarm
 	repeatsLeft int
 	due         time.Time
@@ -79,8 +85,12 @@ func (m *master) send(r request) {
 	switch {
 	case r.Type == lmradapter.TypeCancel:
 		m.silence(r.sender())
-	case r.Type == lmradapter.TypeAlert && (known == nil || known.alertID != r.AlertID):
-		m.enqueue(r)
+	case r.Type != lmradapter.TypeAlert:
+	case known == nil || known.alertID != r.AlertID || r.Press > known.press || r.Resend:
+		m.enqueue(&m.fresh, r)
+		return
+	case known.missed:
+		m.enqueue(&m.missed, r)
 		return
 	}
 	// That leaves duplicates, new positions and messages for which DMR has no signal.
@@ -94,7 +104,7 @@ func (m *master) silence(s sender) {
 	}
 }
 
-func (m *master) enqueue(r request) {
+func (m *master) enqueue(queue *[]waiting, r request) {
 	radio, badUnit := parseID(r.Unit)
 	talkgroup, badTalkgroup := parseID(r.Talkgroup)
 	switch err := cmp.Or(badUnit, badTalkgroup); {
@@ -103,7 +113,7 @@ func (m *master) enqueue(r request) {
 	case m.connected == 0:
 		r.outcome <- outcome{err: errNoRepeater}
 	default:
-		m.fresh = append(m.fresh, waiting{r, air.Alarm{Radio: radio, Talkgroup: talkgroup}})
+		*queue = append(*queue, waiting{r, air.Alarm{Radio: radio, Talkgroup: talkgroup}})
 		m.soundNext()
 	}
 }
@@ -113,12 +123,15 @@ func (m *master) soundNext() {
 	if time.Since(m.lastSent) < alarmGap {
 		return
 	}
-	m.fresh = slices.DeleteFunc(m.fresh, func(w waiting) bool { return w.abandoned() != nil })
-	if len(m.fresh) > 0 {
-		next := m.fresh[0]
-		m.fresh = m.fresh[1:]
-		next.outcome <- m.begin(next)
-		return
+	isAbandoned := func(w waiting) bool { return w.abandoned() != nil }
+	m.fresh, m.missed = slices.DeleteFunc(m.fresh, isAbandoned), slices.DeleteFunc(m.missed, isAbandoned)
+	for _, queue := range []*[]waiting{&m.fresh, &m.missed} {
+		if len(*queue) > 0 {
+			next := (*queue)[0]
+			*queue = (*queue)[1:]
+			next.outcome <- m.begin(next)
+			return
+		}
 	}
 	m.repeating = slices.DeleteFunc(m.repeating, func(s *sounding) bool { return s.repeatsLeft == 0 })
 	if len(m.repeating) == 0 || time.Now().Before(m.repeating[0].due) {
@@ -139,7 +152,7 @@ func (m *master) begin(w waiting) outcome {
 		return outcome{err: err}
 	}
 	m.silence(w.sender())
-	s := &sounding{alertID: w.AlertID, alarm: w.alarm, repeatsLeft: m.Repeats, due: time.Now().Add(repeatGap)}
+	s := &sounding{alertID: w.AlertID, press: w.Press, alarm: w.alarm, repeatsLeft: m.Repeats, due: time.Now().Add(repeatGap)}
 	m.sounded[w.sender()], m.repeating = s, append(m.repeating, s)
 	return accepted
 }
