@@ -116,6 +116,16 @@ func readPublication(about topic, presence *mcbody.Presence) publication {
 	return p
 }
 
+// restates reports whether a publication says nothing but what an earlier one did. Some
+// senders, and this package's own publisher, put the whole document in each renewal.
+func (p publication) restates(earlier publication) bool {
+	return p.topic == earlier.topic && haveSameElements(p.groups, earlier.groups) && haveSameElements(p.clients, earlier.clients)
+}
+
+func haveSameElements[T cmp.Ordered](a, b []T) bool {
+	return slices.Equal(slices.Sorted(slices.Values(a)), slices.Sorted(slices.Values(b)))
+}
+
 func (p publication) change() AffiliationChange {
 	switch {
 	case p.group == "":

@@ -63,7 +63,8 @@ func (e *Endpoint) askAffiliation(incoming *sipstack.Incoming, request Affiliati
 // by itself whatever its SIP-If-Match: after a restart a 412 would only delay it.
 func (e *Endpoint) receivePublish(incoming *sipstack.Incoming, body mcbody.Body, expires uint32) {
 	roles, etag := e.roles(), headerText(incoming.Request, "SIP-If-Match")
-	asked, known := roles.publications.find(etag)
+	earlier, known := roles.publications.find(etag)
+	asked := earlier
 	complete := body.Presence != nil || expires == 0 && body.Info != nil && !known
 	switch {
 	case complete:
@@ -91,7 +92,7 @@ func (e *Endpoint) receivePublish(incoming *sipstack.Incoming, body mcbody.Body,
 		}
 	}
 	request := asked.request(change, slices.Clone(asked.groups))
-	request.Refresh = !complete && expires != 0
+	request.Refresh = known && expires != 0 && asked.restates(earlier)
 	e.askAffiliation(incoming, request, func(response Response, held []alert.ID) {
 		granted := asked
 		granted.groups = among(asked.groups, setOf(held))

@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
@@ -196,6 +197,47 @@ func TestAnotherSystemsPublish(t *testing.T) {
 	}, next(t, a.asked))
 }
 
+func TestOnlyAPublishWithNothingNewIsARefresh(t *testing.T) {
+	a := startAffiliating(t)
+	var etag string
+	for _, c := range []struct {
+		name, document string
+		conditional    bool
+		refresh        bool
+	}{
+		{"the first", pidf(group, medic, `client="c"`), false, false},
+		{"the same document again", pidf(group, medic, `client="c"`), true, true},
+		{"no document", "", true, true},
+		{"a client that has started anew", pidf(group, medic, `client="c"`), false, false},
+		{"a further client", pidf(group, medic, `client="c"`, `client="d"`), true, false},
+		{"another user", pidf(group, engine, `client="c"`, `client="d"`), true, false},
+		{"a list of groups", pidf(medic, "c", `group="tel:1"`), false, false},
+		{"a further group", pidf(medic, "c", `group="tel:1"`, `group="tel:2"`), true, false},
+		{"the same groups in another order", pidf(medic, "c", `group="tel:2"`, `group="tel:1"`), true, true},
+	} {
+		headers := forAllTime
+		if c.conditional {
+			headers += "SIP-If-Match: " + etag + "\r\n"
+		}
+		etag = a.peer.ask(presenceText("PUBLISH", headers, "", c.document)).header.Get("SIP-ETag")
+		assert.Equal(t, c.refresh, next(t, a.asked).Refresh, c.name)
+	}
+}
+
+func TestOurOwnRenewalsAreRefreshesToAnotherGateway(t *testing.T) {
+	a := startAffiliating(t)
+	member := listen(t, mcside.Config{Servers: []string{"sip:" + a.Addr().String()}, AffiliationRefresh: time.Millisecond})
+	member.Affiliate([]mcside.Membership{{Service: alert.MCPTT, Target: psi, Group: group, User: engine}}, nil)
+	var refreshes []bool
+	for len(refreshes) < 3 {
+		request := next(t, a.asked)
+		if request.Change == mcside.Join {
+			refreshes = append(refreshes, request.Refresh)
+		}
+	}
+	assert.Equal(t, []bool{false, true, true}, refreshes)
+}
+
 func TestAnETagRefreshesAndRemoves(t *testing.T) {
 	a := startAffiliating(t)
 	conditional := func(headers string, earlier wire) wire {
@@ -208,7 +250,9 @@ func TestAnETagRefreshesAndRemoves(t *testing.T) {
 		first := a.peer.ask(presenceText("PUBLISH", forAllTime, "", document))
 		next(t, a.asked)
 		second := conditional(forAllTime, first)
-		assert.Equal(t, asking(mcside.Join, group), next(t, a.asked))
+		refresh := asking(mcside.Join, group)
+		refresh.Refresh = true
+		assert.Equal(t, refresh, next(t, a.asked))
 		assert.Equal(t, "SIP/2.0 412 Conditional Request Failed", conditional(forAllTime, first).start)
 		assert.Equal(t, ok, conditional(forNoTime, second).start)
 		assert.Equal(t, removal, next(t, a.asked))

@@ -43,8 +43,12 @@ func (e *Endpoint) receiveForCall(incoming *sipstack.Incoming) {
 	}
 	parties := partiesOf(incoming.Recipient, body, e.config.Identity)
 	p := e.planFor(incoming, body, &parties)
-	if p.refusal != nil {
-		e.report(incoming, p.refusal)
+	switch {
+	case p.refusal == nil:
+	case body.Info == nil:
+		e.refusedRequest(incoming.Request, withSource(incoming, p.refusal))
+	default:
+		e.refused(withSource(incoming, p.refusal)) // Only the call is refused: its flags are delivered.
 	}
 	e.deliver(incoming, readParts(incoming.Request, body, parties), p.call, p.conclude)
 }

@@ -113,11 +113,11 @@ func (e *Endpoint) deliverPart(incoming *sipstack.Incoming, p part, respond func
 		return
 	}
 	respond(ResponseTo(refusal, ""))
-	if p.Kind == Alert && e.handlers.TurnedAway != nil {
-		e.handlers.TurnedAway(p.Message, refusal)
-		return
+	if p.Kind == Alert {
+		e.turnedAway(p.Message, withSource(incoming, refusal))
+	} else {
+		e.refused(withSource(incoming, refusal))
 	}
-	e.report(incoming, refusal)
 }
 
 func (v *verdicts) record(message Message, response Response) {

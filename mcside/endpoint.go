@@ -94,8 +94,8 @@ type Handlers struct {
 	MembershipChanged func(membership Membership, state MembershipState, detail string)
 	// Refused is told of input that the endpoint turns away without asking Message.
 	Refused func(*alert.Refusal)
-	// TurnedAway is told in place of Refused when that input is a trusted sender's MESSAGE
-	// or INVITE that is, or may well be, an emergency alert. The message is an Alert with
+	// TurnedAway is told in place of Refused when that input is a trusted sender's MESSAGE,
+	// INVITE or UPDATE that is, or may well be, an emergency alert. The message is an Alert with
 	// whatever could be read, so any other field may be empty, even Service.
 	TurnedAway func(message Message, refusal *alert.Refusal)
 	// LinkChanged is told when one of Servers is first found to be up or down, and of each
@@ -155,7 +155,8 @@ func Listen(config Config, handlers Handlers) (*Endpoint, error) {
 	e.stack, err = sipstack.New(sipstack.Config{
 		Listen: config.Listen, ListenTLS: config.ListenTLS, TLS: config.TLS, Timeout: config.Timeout, Log: config.Log,
 		Trusts: e.trusts, Request: e.receive, Acknowledged: e.calls.acknowledged,
-		Heard: e.heard, Reconnected: e.reconnected, Refused: e.refused,
+		Heard: e.heard, Disconnected: e.disconnected, Reconnected: e.reconnected,
+		Refused: e.refused, RefusedRequest: e.refusedRequest,
 	})
 	if err != nil {
 		return nil, err

@@ -93,8 +93,12 @@ func readParts(request *sip.Request, body mcbody.Body, parties Message) (parts [
 }
 
 // requestID is a digest of what the copies of a request have in common, whichever way
-// they came: the From tag, Call-ID and CSeq (RFC 3261 8.2.2.2).
+// they came: the From tag, Call-ID and CSeq (RFC 3261 8.2.2.2). It is empty for a request
+// that lacks one of those headers.
 func requestID(request *sip.Request) string {
+	if request.From() == nil || request.CallID() == nil || request.CSeq() == nil {
+		return ""
+	}
 	identity := fmt.Appendf(nil, "%s\n%s\n%d %s", tagOf(request.From().Params), request.CallID().Value(), request.CSeq().SeqNo, request.Method)
 	digest := sha256.Sum256(identity)
 	return base64.RawURLEncoding.EncodeToString(digest[:12])

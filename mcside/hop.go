@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/emiago/sipgo/sip"
+	"golang.org/x/time/rate"
 
 	"github.com/lmr-iwf/iwf/mcside/internal/sipstack"
 )
@@ -31,6 +32,10 @@ type hop struct {
 	// answersOptions is set once it has. Until then an unanswered probe proves little.
 	answersOptions  atomic.Bool
 	emptyMessageDue atomic.Bool
+	// takesTCP is whether the latest dial of a hop with no fixed transport was accepted.
+	takesTCP atomic.Bool
+	// extraProbes limits the probes that closed connections set off.
+	extraProbes *rate.Limiter
 
 	mu sync.Mutex
 	// lastAlive counts every response, and lastHeard all but those to OPTIONS.
@@ -40,8 +45,11 @@ type hop struct {
 	lastProbed time.Time
 }
 
-func newHop(server *mcServer, to sipstack.Destination) *hop {
-	return &hop{server: server, to: to, branchPrefix: sip.RFC3261BranchMagicCookie + randomToken(8), doubted: make(chan struct{}, 1)}
+func newHop(server *mcServer, to sipstack.Destination, probeInterval time.Duration) *hop {
+	return &hop{
+		server: server, to: to, branchPrefix: sip.RFC3261BranchMagicCookie + randomToken(8),
+		doubted: make(chan struct{}, 1), extraProbes: rate.NewLimiter(rate.Every(probeInterval), extraProbeBurst),
+	}
 }
 
 // randomToken returns up to 26 characters of five random bits each.

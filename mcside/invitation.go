@@ -118,7 +118,7 @@ func (i *invitation) cancel() {
 	}
 	deadline := time.Now().Add(maxWait)
 	e.spawn(func() {
-		_, _ = e.transact(e.lifetime, i.path, request, func() time.Duration { return time.Until(deadline) })
+		_, _ = e.transact(e.lifetime, i.path, request, Watch{}, func() time.Duration { return time.Until(deadline) })
 	})
 }
 

@@ -67,6 +67,6 @@ type Response struct {
 	// a GroupState, the endpoint fills in the opposite of what was asked.
 	Emergency, ImminentPeril *bool
 
-	// retryAtOnce tells a Retry-After that asks for no wait from none at all.
+	// retryAtOnce is set when a Retry-After that asks for no wait is all that makes a failure temporary.
 	retryAtOnce bool
 }

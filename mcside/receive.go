@@ -92,11 +92,12 @@ func (e *Endpoint) refuseAs(incoming *sipstack.Incoming, reason alert.Reason, ca
 
 func (e *Endpoint) refuse(incoming *sipstack.Incoming, refusal *alert.Refusal, response Response, headers ...sip.Header) {
 	e.respond(incoming, response, "", headers...)
-	e.report(incoming, refusal)
+	e.refusedRequest(incoming.Request, withSource(incoming, refusal))
 }
 
-func (e *Endpoint) report(incoming *sipstack.Incoming, refusal *alert.Refusal) {
-	e.refused(alert.Refuse(refusal.Reason, "SIP %.20s from %s: %s", printable(string(incoming.Method)), incoming.Peer, printable(refusal.Detail)))
+// withSource adds to a refusal which request it was, and from where.
+func withSource(incoming *sipstack.Incoming, refusal *alert.Refusal) *alert.Refusal {
+	return alert.Refuse(refusal.Reason, "SIP %.20s from %s: %s", printable(string(incoming.Method)), incoming.Peer, printable(refusal.Detail))
 }
 
 // respond needs a service only for a response that has a body.

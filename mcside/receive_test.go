@@ -194,6 +194,38 @@ func TestAReusedBranchDoesNotHideANewRequest(t *testing.T) {
 	assert.Len(t, endpoint.messages, 2)
 }
 
+func TestARequestKeepsItsIDOnEveryPath(t *testing.T) {
+	ids := make(chan string, 10)
+	note := func(message mcside.Message, respond func(mcside.Response)) {
+		ids <- message.RequestID
+		respond(mcside.Response{Status: 200})
+	}
+	node, otherNode := listen(t, mcside.Config{}, note), listen(t, mcside.Config{}, note)
+	idOf := func(network string, to watched, text string) string {
+		dial(t, network, to).send(text)
+		return next(t, ids)
+	}
+	original := notification(true)
+	changed := func(from, to string) string { return strings.Replace(original, from, to, 1) }
+	id := idOf("udp", node, original)
+	assert.Equal(t, id, idOf("tcp", node, changed("Via: ", "Via: SIP/2.0/TCP proxy;branch=z9hG4bK-p\r\nVia: ")))
+	assert.Equal(t, id, idOf("tcp", otherNode, changed("MESSAGE sip:iwf@", "MESSAGE sip:standby@")))
+
+	untagged := changed(";tag=1", "")
+	assert.Equal(t, idOf("udp", otherNode, untagged), idOf("tcp", node, untagged))
+	seen := []string{"", id}
+	for _, other := range []string{
+		changed("tag=1", "tag=2"), changed("CSeq: 1", "CSeq: 2"), changed("Call-ID: ", "Call-ID: "+strings.Repeat("x", 5000)),
+		untagged, strings.Replace(untagged, "CSeq: 1", "CSeq: 2", 1), notification(false),
+		request("MESSAGE", infoType, info(parties+flag("emergency-ind", true))), request("INVITE", infoType, info(parties+flag("alert-ind", true))),
+	} {
+		otherID := idOf("tcp", node, other)
+		assert.NotContains(t, seen, otherID, other)
+		assert.LessOrEqual(t, len(otherID), 32)
+		seen = append(seen, otherID)
+	}
+}
+
 func TestNoiseHoldsNothingUp(t *testing.T) {
 	for _, network := range transports {
 		endpoint := listen(t, mcside.Config{})

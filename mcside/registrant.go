@@ -209,7 +209,8 @@ func (r *registrant) perform(ctx context.Context, d *duty) {
 
 func (r *registrant) fail(d *duty, err error) {
 	refusal, answered := errors.AsType[declined](err)
-	definite := answered && !refusal.Temporary() || errors.Is(err, errNoToken)
+	// A 403 with a Retry-After is definite here, or every refused alert would be put down to a registration under way.
+	definite := answered && !refusal.hasTemporaryStatus() || errors.Is(err, errNoToken)
 	limit := maxDutyRetry
 	if definite {
 		limit = maxRefusedDutyRetry

@@ -101,11 +101,15 @@ func (r Response) OK() bool { return r.Status/100 == 2 }
 // Temporary reports whether the same request may fare better later. That is so after
 // 408, 477, 478, 480 and 5xx, and after any failure that has a Retry-After (RFC 3261 20.33).
 func (r Response) Temporary() bool {
+	return r.hasTemporaryStatus() || r.Status >= 300 && r.hasRetryAfter()
+}
+
+func (r Response) hasTemporaryStatus() bool {
 	switch r.Status {
 	case sip.StatusRequestTimeout, statusSendFailed, statusUnresolvable, sip.StatusTemporarilyUnavailable:
 		return true
 	}
-	return r.Status/100 == 5 || r.Status >= 300 && r.hasRetryAfter()
+	return r.Status/100 == 5
 }
 
 func (r Response) hasRetryAfter() bool { return r.RetryAfter > 0 || r.retryAtOnce }
@@ -167,7 +171,7 @@ func readResponse(from *sip.Response) Response {
 	if header := from.GetHeader("Retry-After"); header != nil {
 		seconds, _ := strconv.Atoi(leadingDigits.FindString(header.Value()))
 		response.RetryAfter = time.Duration(seconds) * time.Second
-		response.retryAtOnce = seconds == 0
+		response.retryAtOnce = seconds == 0 && !response.hasTemporaryStatus()
 	}
 	if len(from.Body()) == 0 {
 		return response

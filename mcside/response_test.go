@@ -90,8 +90,30 @@ func TestResponsesAreRead(t *testing.T) {
 }
 
 func TestTemporary(t *testing.T) {
-	for status, want := range map[int]bool{200: false, 302: false, 403: false, 408: true, 477: true, 480: true, 486: false, 500: true, 599: true, 603: false} {
+	for status, want := range map[int]bool{200: false, 302: false, 403: false, 408: true, 477: true, 478: true, 480: true, 486: false, 500: true, 599: true, 603: false} {
 		assert.Equal(t, want, mcside.Response{Status: status}.Temporary(), status)
+	}
+}
+
+func TestAnyFailureWithRetryAfterIsTemporary(t *testing.T) {
+	hop := serve(t, false)
+	endpoint := listen(t, mcside.Config{Servers: []string{hop.uri("tcp")}})
+	for _, c := range []struct {
+		status, headers string
+		want            bool
+	}{
+		{"404 Not Found", "", false},
+		{"404 Not Found", "Retry-After: 5\r\n", true},
+		{"404 Not Found", "Retry-After: 0\r\n", true},
+		{"486 Busy Here", "retry-after: 0 (in a meeting)\r\n", true},
+		{"603 Decline", "Retry-After: 18000;duration=3600\r\n", true},
+		{"413 Too Large", "Retry-After: soon\r\n", true},
+		{"200 OK", "Retry-After: 0\r\n", false},
+		{"200 OK", "Retry-After: 5\r\n", false},
+	} {
+		result := endpoint.send(t, ownCancel(), 1)
+		next(t, hop.requests).answer(c.status, c.headers)
+		assert.Equal(t, c.want, next(t, result).Temporary(), "%+v", c)
 	}
 }
 

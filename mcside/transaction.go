@@ -36,10 +36,7 @@ func (e *Endpoint) ask(ctx context.Context, h *hop, request outgoing, credential
 	if err == nil && request.method == sip.INVITE {
 		response, err = e.newInvitation(h, path, request, built).run(ctx, e.waiter(h, request, built, start, t))
 	} else if err == nil {
-		response, err = e.transact(ctx, path, built, e.waiter(h, request, built, start, t))
-		if err != nil && !errors.Is(err, errWithheld) && request.watch.Abandoned != nil {
-			request.watch.Abandoned()
-		}
+		response, err = e.transact(ctx, path, built, request.watch, e.waiter(h, request, built, start, t))
 	}
 	if interruption := e.interrupted(ctx); err != nil && interruption != nil {
 		return nil, interruption
@@ -52,6 +49,9 @@ func (e *Endpoint) ask(ctx context.Context, h *hop, request outgoing, credential
 			e.markDown(h, start, errors.New(readResponse(response).String()))
 		}
 		return response, nil
+	}
+	if request.role == probeRequest && sipstack.ClosedAfterUse(path) {
+		return nil, err // It may have crossed the close of an idle connection. The next probe dials anew, and will tell.
 	}
 	// Some hops ignore OPTIONS. Their silence costs them neither their connection nor a good record.
 	mayIgnore := path != nil && request.method == sip.OPTIONS && !h.answersOptions.Load()
@@ -111,18 +111,7 @@ func (e *Endpoint) route(ctx context.Context, h *hop, request outgoing, credenti
 	if err := credentials.sign(built); err != nil {
 		return nil, nil, err
 	}
-	to := h.to
-	if to.Transport == "" {
-		// A probe goes the way of an alert, which is large.
-		if to.Transport = sipstack.UDP; request.role == probeRequest || sizeOf(built) > maxDatagram {
-			to.Transport = sipstack.TCP
-		}
-	}
-	path, err := e.stack.Connect(ctx, to)
-	if h.to.Transport == "" && sipstack.IsRefused(err) {
-		to.Transport = sipstack.UDP // RFC 3261 18.1.1
-		path, err = e.stack.Connect(ctx, to)
-	}
+	path, err := e.connect(ctx, h, request, built)
 	if err != nil {
 		return nil, nil, err
 	}
@@ -133,13 +122,53 @@ func (e *Endpoint) route(ctx context.Context, h *hop, request outgoing, credenti
 	return path, built, nil
 }
 
+// connect lets the request's size choose the transport, where the hop has none of its own (RFC 3261 18.1.1).
+func (e *Endpoint) connect(ctx context.Context, h *hop, request outgoing, built *sip.Request) (sipstack.Path, error) {
+	to := h.to
+	if to.Transport != "" {
+		return e.stack.Connect(ctx, to)
+	}
+	// A probe goes the way of an alert, which is large.
+	if request.role == probeRequest || sizeOf(built) > maxDatagram {
+		to.Transport = sipstack.TCP
+		start := time.Now()
+		path, err := e.stack.Connect(ctx, to)
+		if err == nil {
+			h.takesTCP.Store(true)
+		}
+		if !sipstack.IsRefused(err) {
+			return path, err
+		}
+		// A hop that took TCP before has stopped listening. UDP would hide that, since
+		// a retransmission reaches a server that has restarted meanwhile.
+		if h.takesTCP.Swap(false) {
+			e.markDown(h, start, err)
+		}
+	}
+	to.Transport = sipstack.UDP
+	return e.stack.Connect(ctx, to)
+}
+
 // transact returns the final response, or errNoAnswer when ctx ends or further gives no more time.
-func (e *Endpoint) transact(ctx context.Context, path sipstack.Path, request *sip.Request, further func() time.Duration) (*sip.Response, error) {
+func (e *Endpoint) transact(ctx context.Context, path sipstack.Path, request *sip.Request, watch Watch, further func() time.Duration) (*sip.Response, error) {
 	transaction, err := e.stack.Begin(path, request)
 	if err != nil {
 		return nil, err
 	}
 	defer transaction.Terminate()
+	response, err := awaitFinal(ctx, path, transaction, further)
+	if err != nil && !sipstack.WithheldAll(path) {
+		if watch.Abandoned != nil {
+			watch.Abandoned()
+		}
+		if watch.AcceptedLate != nil {
+			e.stack.WatchForLateSuccess(transaction, watch.AcceptedLate)
+		}
+	}
+	return response, err
+}
+
+func awaitFinal(ctx context.Context, path sipstack.Path, transaction *sip.ClientTx, further func() time.Duration) (*sip.Response, error) {
 	timer := time.NewTimer(further())
 	defer timer.Stop()
 	for {

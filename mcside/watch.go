@@ -8,6 +8,8 @@ import (
 
 	"github.com/emiago/sipgo/sip"
 	"golang.org/x/sync/errgroup"
+
+	"github.com/lmr-iwf/iwf/mcside/internal/sipstack"
 )
 
 const (
@@ -17,6 +19,9 @@ const (
 	eagerInterval = time.Second
 	// maxProbes may await one hop's answer at a time.
 	maxProbes = 4
+	// extraProbeBurst is how many closed connections in a row each set off a probe. After
+	// that one does in each probe interval, so a peer that closes them all causes no loop.
+	extraProbeBurst = 3
 )
 
 // watchServer keeps a server's hops up to date and probed, away from any alert's path.
@@ -64,7 +69,7 @@ func (e *Endpoint) lookUp(ctx context.Context, s *mcServer) {
 		if known := slices.IndexFunc(old, func(h *hop) bool { return h.to == to }); known >= 0 {
 			hops[i] = old[known]
 		} else {
-			hops[i] = newHop(s, to)
+			hops[i] = newHop(s, to, e.config.ProbeInterval)
 		}
 	}
 	s.hops.Store(&hops)
@@ -108,6 +113,17 @@ func (e *Endpoint) awaitNextProbe(ctx context.Context, h *hop, last time.Time) {
 			if h.is(linkDown) {
 				return
 			}
+		}
+	}
+}
+
+// disconnected has a hop probed at once when it closes our connection. A server that is
+// restarting then refuses the next one and shows as down, even if it is back before the
+// next regular probe. A hop that is down is probed often enough already.
+func (e *Endpoint) disconnected(from sipstack.Destination) {
+	for h := range e.allHops() {
+		if h.to.Address == from.Address && !h.is(linkDown) && h.extraProbes.Allow() {
+			signal(h.doubted)
 		}
 	}
 }

@@ -2,6 +2,7 @@ package mcsim_test
 
 import (
 	"context"
+	"net"
 	"testing"
 	"time"
 
@@ -62,6 +63,18 @@ func TestForget(t *testing.T) {
 		response, _ := l.Alert(t.Context(), mcsim.Alert{Group: group, User: medic})
 		return response.OK()
 	}, patience, time.Millisecond, "it still knows the gateway")
+}
+
+func TestRestartRefusesConnectionsForAWhile(t *testing.T) {
+	l := start(t, mcsim.Config{Receipts: mcsim.NoReceipts})
+	l.send(mcside.Alert, engine, group)
+	var outage error
+	require.NoError(t, l.Restart(func() { _, outage = net.Dial("tcp", l.Addr().String()) }))
+	assert.ErrorContains(t, outage, "refused")
+	assert.Empty(t, l.Open())
+	conn, err := net.Dial("tcp", l.Addr().String())
+	require.NoError(t, err)
+	assert.NoError(t, conn.Close())
 }
 
 func TestUsersOfAGroupThatTheGatewayControls(t *testing.T) {

@@ -212,10 +212,15 @@ func (s *Server) checkAddressed() error {
 
 // Forget restarts the server on the same address. It loses its connections, alerts, calls,
 // group states, affiliations and subscriptions, and tells nobody.
-func (s *Server) Forget() error {
+func (s *Server) Forget() error { return s.Restart(func() {}) }
+
+// Restart is Forget with an outage, which lasts until whileDown returns. A test can wait
+// there until the gateway has seen the server go.
+func (s *Server) Restart(whileDown func()) error {
 	if err := s.closeEndpoint(); err != nil {
 		return err
 	}
+	whileDown()
 	s.mu.Lock()
 	clear(s.open)
 	clear(s.affiliated)

@@ -13,6 +13,9 @@ import (
 // maxDepth is far above the 7 levels of the deepest element that is read.
 const maxDepth = 32
 
+// ciphertextElement takes the place of what XML Encryption hides.
+const ciphertextElement = "encrypteddata"
+
 // document is XML being written.
 type document struct{ bytes.Buffer }
 
@@ -93,12 +96,16 @@ func parseXML(p part) (*element, error) {
 	return parseTolerantly(content)
 }
 
-func parseTolerantly(content []byte) (*element, error) {
+func tolerantDecoder(content []byte) *xml.Decoder {
 	decoder := xml.NewDecoder(bytes.NewReader(content))
 	decoder.Strict = false // Lets a bare ampersand through.
 	// A declaration that is out of place has not been cut off, but the text is UTF-8 by now.
 	decoder.CharsetReader = func(_ string, input io.Reader) (io.Reader, error) { return input, nil }
-	tree := newTreeBuilder()
+	return decoder
+}
+
+func parseTolerantly(content []byte) (*element, error) {
+	decoder, tree := tolerantDecoder(content), newTreeBuilder()
 	for {
 		token, err := decoder.RawToken()
 		switch {
@@ -178,13 +185,8 @@ func (t *treeBuilder) start(tag xml.StartElement) error {
 	}
 	child := &t.spare[0]
 	child.name, t.spare = strings.ToLower(tag.Name.Local), t.spare[1:]
-	ciphertext := child.is("encrypteddata")
-	child.encrypted = ciphertext
-	for _, attribute := range tag.Attr {
-		if attribute.Name.Local == "type" && strings.EqualFold(strings.TrimSpace(attribute.Value), "Encrypted") {
-			child.encrypted = true
-		}
-	}
+	ciphertext := child.is(ciphertextElement)
+	child.encrypted = ciphertext || isMarkedEncrypted(tag)
 	t.open = append(t.open, openElement{child, tag.Attr})
 	switch space := t.namespace(tag.Name.Space); {
 	case depth == 0:
@@ -198,6 +200,12 @@ func (t *treeBuilder) start(tag xml.StartElement) error {
 		t.open[depth-1].children = append(t.open[depth-1].children, child)
 	}
 	return nil
+}
+
+func isMarkedEncrypted(tag xml.StartElement) bool {
+	return slices.ContainsFunc(tag.Attr, func(attribute xml.Attr) bool {
+		return attribute.Name.Local == "type" && strings.EqualFold(strings.TrimSpace(attribute.Value), "Encrypted")
+	})
 }
 
 // namespace resolves a prefix. One that was never declared stands for itself.

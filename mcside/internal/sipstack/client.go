@@ -74,7 +74,18 @@ func (s *Stack) receiveResponse(response *sip.Response, path Path) {
 		return
 	}
 	s.config.Heard(response)
+	s.passToTransaction(key, response, path)
+	// This comes last, to catch a response whose transaction was given up just as it came.
+	if response.IsSuccess() && !s.abandoned.isEmpty() {
+		accepted := s.abandoned.take(key, time.Now())
+		if accepted != nil {
+			accepted()
+		}
+	}
+}
 
+// passToTransaction returns once the response has been taken, or its transaction has ended.
+func (s *Stack) passToTransaction(key string, response *sip.Response, path Path) {
 	s.mu.Lock()
 	transaction, anyRetired := s.clients[key], len(s.retired) > 0
 	s.mu.Unlock()

@@ -65,10 +65,10 @@ func (r *frameReader) next() (frame, error) {
 		length = "0"
 	}
 	body, err := r.body(length)
+	SetFirstBody(result.message, body)
 	if err != nil {
 		return r.failed(result.message, err)
 	}
-	SetFirstBody(result.message, body)
 	result.size = maxSize - r.budget + len(body)
 	return result, nil
 }
@@ -183,6 +183,7 @@ func (r *frameReader) folded() bool {
 	return err == nil && (next[0] == ' ' || next[0] == '\t')
 }
 
+// body returns, even with an error, as much of the body as there is and the limit allows.
 func (r *frameReader) body(length string) ([]byte, error) {
 	if length == "" && r.datagram {
 		return io.ReadAll(r.input)
@@ -191,13 +192,15 @@ func (r *frameReader) body(length string) ([]byte, error) {
 	if err != nil {
 		return nil, alert.Refuse(alert.Malformed, "Content-Length is missing or unreadable")
 	}
+	body := make([]byte, min(size, maxSize))
+	read, err := io.ReadFull(r.input, body)
 	if size > maxSize {
-		_, _ = r.input.Discard(int(size)) // The next read meets the same error.
-		return nil, alert.Refuse(alert.TooLarge, "the body is longer than %d bytes", maxSize)
+		if err == nil {
+			_, _ = r.input.Discard(int(size) - read) // The next read meets the same error.
+		}
+		err = alert.Refuse(alert.TooLarge, "the body is longer than %d bytes", maxSize)
 	}
-	body := make([]byte, size)
-	_, err = io.ReadFull(r.input, body)
-	return body, err
+	return body[:read], err
 }
 
 func isNamed(name []byte, full, compact string) bool {

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"io"
 	"sync"
+	"sync/atomic"
 
 	"github.com/emiago/sipgo/sip"
 )
@@ -14,20 +15,35 @@ type guardedPath struct {
 	allows   func() bool
 	withheld chan struct{}
 	withhold func()
+	// admitted is set once a message has been let through.
+	admitted atomic.Bool
 }
 
 // Guard returns a path that writes a message only if allows agrees at that moment,
 // which on a connection is when the message leaves the queue.
 func Guard(path Path, allows func() bool) Path {
 	withheld := make(chan struct{})
-	return &guardedPath{path, allows, withheld, sync.OnceFunc(func() { close(withheld) })}
+	return &guardedPath{Path: path, allows: allows, withheld: withheld, withhold: sync.OnceFunc(func() { close(withheld) })}
+}
+
+// WithheldAll reports whether a path from Guard has held a message back and let none
+// through. It is false if only a retransmission was held back.
+func WithheldAll(path Path) bool {
+	select {
+	case <-path.Withheld():
+		return !path.(*guardedPath).admitted.Load()
+	default:
+		return false
+	}
 }
 
 func (p *guardedPath) Withheld() <-chan struct{} { return p.withheld }
 
 func (p *guardedPath) admit() bool {
 	allowed := p.allows()
-	if !allowed {
+	if allowed {
+		p.admitted.Store(true)
+	} else {
 		p.withhold()
 	}
 	return allowed

@@ -196,7 +196,13 @@ func (s *Stack) turnAway(request *sip.Request, path Path, why *alert.Refusal) {
 		}
 		s.answerStatelessly(request, path, status, phrase, why.Error())
 	}
-	s.config.Refused(alert.Refuse(why.Reason, "SIP from %s: %s", path.peer(), why.Detail))
+	refusal := alert.Refuse(why.Reason, "SIP from %s: %s", path.peer(), why.Detail)
+	trusted := why.Reason != alert.NotAuthorized
+	if request != nil && trusted && s.config.RefusedRequest != nil {
+		s.config.RefusedRequest(request, refusal)
+		return
+	}
+	s.config.Refused(refusal)
 }
 
 // answerStatelessly keeps nothing, so a flood costs no memory. The warning is our

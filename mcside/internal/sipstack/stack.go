@@ -29,8 +29,8 @@ import (
 // ErrClosed is the error for work that comes after Close.
 var ErrClosed = errors.New("the SIP endpoint is closed")
 
-// Config holds a stack's settings and callbacks. The callbacks are all required.
-// They run in the goroutine that reads the socket, so they must not block.
+// Config holds a stack's settings and callbacks. The callbacks are required unless they
+// say otherwise. They run in the goroutine that reads the socket, so they must not block.
 type Config struct {
 	// Listen is the host and port for UDP and TCP alike.
 	Listen string
@@ -51,8 +51,13 @@ type Config struct {
 	Heard func(*sip.Response)
 	// Reconnected is told of a connection dialled in place of one that the peer closed.
 	Reconnected func()
+	// Disconnected, if set, is told when the peer ends a connection that was dialled.
+	Disconnected func(Destination)
 	// Refused is told of everything that the stack turns away by itself.
 	Refused func(*alert.Refusal)
+	// RefusedRequest, if set, is told in place of Refused when that is a request from a
+	// trusted address. It may lack any header, and have only the start of its body.
+	RefusedRequest func(*sip.Request, *alert.Refusal)
 }
 
 // Stack is a set of listening sockets, with the connections and transactions on them.
@@ -74,8 +79,9 @@ type Stack struct {
 	unanswered sync.WaitGroup
 	dials      singleflight.Group
 	// sources maps a peer's address to ours on the way to it.
-	sources sync.Map
-	seats   seats
+	sources   sync.Map
+	seats     seats
+	abandoned abandonedRequests
 
 	// mu is never held across a call into a transaction.
 	mu           sync.Mutex

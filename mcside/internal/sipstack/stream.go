@@ -96,13 +96,17 @@ func (c *stream) read() {
 		c.cause = c.aborted
 	}
 	c.mu.Unlock()
-	if c.dialled != nil && !errors.Is(c.cause, errDropped) {
+	byPeer := c.dialled != nil && !errors.Is(c.cause, errDropped)
+	if byPeer {
 		c.stack.mu.Lock()
 		c.stack.closedByPeer[*c.dialled] = true
 		c.stack.mu.Unlock()
 	}
 	c.unlist()
 	close(c.lost)
+	if byPeer && c.stack.config.Disconnected != nil {
+		c.stack.config.Disconnected(*c.dialled)
+	}
 	_, _ = c.TryClose()
 }
 
@@ -293,6 +297,18 @@ func (c *stream) RetireIfSilent(since time.Time) {
 		c.stack.retired[c] = struct{}{}
 		c.linger = time.AfterFunc(sip.Timer_F, func() { c.abort(errDropped) })
 	}
+}
+
+// ClosedAfterUse reports whether the peer has closed a connection in good order, having
+// answered on it before. Living peers do that to connections that they find idle.
+func ClosedAfterUse(path Path) bool {
+	c, isStream := path.(*stream)
+	if !isStream {
+		return false
+	}
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return errors.Is(c.cause, errPeerClosed) && !c.lastResponse.IsZero()
 }
 
 func (c *stream) Ref(change int) int {
