@@ -6,6 +6,7 @@ import (
 	"math/rand/v2"
 	"net/netip"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/lmr-iwf/iwf/alert"
@@ -19,7 +20,8 @@ type Handlers struct {
 	// one. Call accept, at any time and from any goroutine, once the alert or cancel
 	// is stored: only then is it acknowledged. For other kinds it does nothing.
 	Event func(event Event, accept func())
-	// Dropped is told of each datagram that was refused, and of a panic in Event or Admit.
+	// Dropped is told of each datagram that was refused, and of a panic in Event,
+	// TurnedAway, Hearing or Admit.
 	Dropped func(*alert.Refusal)
 	// TurnedAway is told in place of Dropped when a device's ALERT is refused, or its CANCEL
 	// for a group that is unknown at that address. The event is AlertHeard or CancelHeard
@@ -28,8 +30,9 @@ type Handlers struct {
 	// Hearing is told that the bridge hears again, after its interface was down or the
 	// process was paused. It comes before any event from after that gap.
 	Hearing func()
-	// LinkChanged is told that the link is up on opening, down when a send or read
-	// fails, and up again when the next one works.
+	// LinkChanged is told the link's state on opening, and each change. The link is down
+	// while the interface is down, without carrier or missing, and from a send or read
+	// that fails until the next one works.
 	LinkChanged func(up bool, detail string)
 	// Admit sees each datagram first, and discards it by returning false. It must
 	// not keep the payload.
@@ -44,10 +47,15 @@ type Bridge struct {
 	handlers Handlers
 	segment  *segment
 	health   *health
+	hearing  *hearing
+	// inHand counts the datagrams that have been read but not yet dealt with.
+	inHand atomic.Int32
 
 	// reporting is held from making an event until its handler returns, which keeps
 	// events in order. It is taken before mu, and by no exported method.
 	reporting sync.Mutex
+	// backlogSince, which reporting guards, is when an expiry began to wait for unread datagrams.
+	backlogSince time.Time
 	// mu is held from making a datagram until it has left, so that no repeat can
 	// follow its own CANCEL.
 	mu      sync.Mutex
@@ -71,6 +79,7 @@ func Open(config Config, groups []Group, handlers Handlers) (*Bridge, error) {
 	if err != nil {
 		return nil, err
 	}
+	b.hearing = newHearing(machine.config, b.segment.interfaceFault, b.health, b.listed)
 	ctx, stop := context.WithCancel(context.Background())
 	b.closed, b.stop = ctx.Done(), stop
 	if err := b.SetGroups(groups); err != nil {
@@ -78,6 +87,7 @@ func Open(config Config, groups []Group, handlers Handlers) (*Bridge, error) {
 	}
 	b.running.Go(func() { b.whenDue(b.raised, b.repeat) })
 	b.running.Go(func() { b.whenDue(b.listed, b.expire) })
+	b.running.Go(func() { b.whenDue(nil, b.hearing.watch) })
 	b.running.Go(func() { b.whenDue(b.health.changed, b.reportLink) })
 	return b, nil
 }
@@ -107,6 +117,7 @@ func (b *Bridge) SetGroups(groups []Group) error {
 
 // Raise sends an ALERT on a user's behalf and repeats it until Cancel. Called
 // again, it changes what the next repeat says; a first known location goes at once.
+// So does an ALERT for another address than before, and the repeats move there.
 // After an error in sending, the repeats go on and the next call sends again.
 // The group need not be joined.
 func (b *Bridge) Raise(a Alert) error {

@@ -1,8 +1,6 @@
 package offnet
 
 import (
-	"cmp"
-	"fmt"
 	"math"
 	"time"
 
@@ -28,17 +26,20 @@ func (b *Bridge) listen(listener *socket) {
 	reading := activity{family: listener.family}
 	for {
 		arrived, err := listener.receive(payload, control)
+		b.inHand.Add(1)
 		if b.isClosed() {
 			return
 		}
 		b.health.record(reading, err)
-		if err != nil {
-			time.Sleep(readRetry)
-		} else if b.segment.hears(listener, arrived) {
+		if err == nil && b.segment.hears(listener, arrived) {
 			b.receive(arrived, Datagram{
 				Address: arrived.destination, Payload: payload[:arrived.size],
 				Relayed: b.segment.isRelayed(listener.family, arrived),
 			})
+		}
+		b.inHand.Add(-1)
+		if err != nil {
+			time.Sleep(readRetry)
 		}
 	}
 }
@@ -46,28 +47,58 @@ func (b *Bridge) listen(listener *socket) {
 func (b *Bridge) receive(arrived arrival, datagram Datagram) {
 	b.reporting.Lock()
 	defer b.reporting.Unlock()
-	var refusal *alert.Refusal
-	failure := rescue.Run(func() { refusal = b.hear(datagram) })
-	if refusal = cmp.Or(failure, refusal); refusal != nil && b.handlers.Dropped != nil {
-		b.handlers.Dropped(&alert.Refusal{Reason: refusal.Reason, Detail: fmt.Sprintf("%s (from %v)", refusal.Detail, arrived.source)})
+	failure := rescue.Run(func() { b.hear(arrived, datagram) })
+	if failure != nil {
+		b.dropped(withSource(arrived, failure))
 	}
 }
 
-func (b *Bridge) hear(datagram Datagram) *alert.Refusal {
+func (b *Bridge) hear(arrived arrival, datagram Datagram) {
 	if b.handlers.Admit != nil && !b.handlers.Admit(datagram) {
-		return nil
+		return
 	}
 	heard, refusal := b.step(datagram)
-	if heard == nil {
-		return refusal
+	if refusal != nil {
+		b.refuse(datagram, withSource(arrived, refusal))
 	}
+	if heard == nil {
+		return
+	}
+	b.catchUp(time.Time{})
 	if heard.Kind == AlertHeard {
 		b.listed.raise()
 	}
 	if b.handlers.Event != nil {
 		b.handlers.Event(heard.Event, func() { b.accept(heard) })
 	}
-	return nil
+}
+
+func (b *Bridge) refuse(datagram Datagram, refusal *alert.Refusal) {
+	event, found := turnedAwayEvent(datagram)
+	if !found || b.handlers.TurnedAway == nil {
+		b.dropped(refusal)
+		return
+	}
+	b.catchUp(time.Time{})
+	b.handlers.TurnedAway(event, refusal)
+}
+
+func withSource(arrived arrival, refusal *alert.Refusal) *alert.Refusal {
+	return alert.Refuse(refusal.Reason, "%s (from %v)", refusal.Detail, arrived.source)
+}
+
+func (b *Bridge) dropped(refusal *alert.Refusal) {
+	if b.handlers.Dropped != nil {
+		b.handlers.Dropped(refusal)
+	}
+}
+
+// callHandler tells Dropped of a panic in a handler that no datagram has caused.
+func (b *Bridge) callHandler(handler func()) {
+	failure := rescue.Run(handler)
+	if failure != nil {
+		b.dropped(failure)
+	}
 }
 
 func (b *Bridge) step(datagram Datagram) (*Heard, *alert.Refusal) {
@@ -103,21 +134,6 @@ func (b *Bridge) repeat() (time.Time, bool) {
 	defer b.mu.Unlock()
 	_ = b.send(b.machine.Repeat(time.Now())) // LinkChanged hears of a failure.
 	return b.machine.NextRepeat()
-}
-
-func (b *Bridge) expire() (time.Time, bool) {
-	b.reporting.Lock()
-	defer b.reporting.Unlock()
-	b.mu.Lock()
-	event := b.machine.Expire(time.Now())
-	next, ok := b.machine.NextExpiry()
-	b.mu.Unlock()
-	if event != nil && b.handlers.Event != nil {
-		if failure := rescue.Run(func() { b.handlers.Event(*event, func() {}) }); failure != nil && b.handlers.Dropped != nil {
-			b.handlers.Dropped(failure)
-		}
-	}
-	return next, ok
 }
 
 // reportLink has a goroutine of its own so that no handler runs inside Raise.

@@ -29,12 +29,19 @@ func Decode(datagram []byte) (Message, error) {
 	if len(datagram) == 0 {
 		return Message{}, malformed(fieldType, 0, "the datagram is empty")
 	}
-	for _, service := range alert.Services() {
-		if carrier := codings[service].carrier; carrier != 0 && datagram[0] == carrier {
-			return decodeAs(service, reader{data: datagram, offset: carrierSize(datagram)})
-		}
+	if service, found := serviceOfCarrier(datagram[0]); found {
+		return decodeAs(service, reader{data: datagram, offset: carrierSize(datagram)})
 	}
 	return decodeBare(datagram)
+}
+
+func serviceOfCarrier(octet byte) (alert.Service, bool) {
+	for _, service := range alert.Services() {
+		if octet != 0 && octet == codings[service].carrier {
+			return service, true
+		}
+	}
+	return "", false
 }
 
 // carrierSize allows for a length after the carrier octet, since only one source

@@ -1,6 +1,7 @@
 package offnet
 
 import (
+	"cmp"
 	"fmt"
 	"net/netip"
 	"strings"
@@ -49,6 +50,19 @@ type Event struct {
 	// Relayed means that a gateway sent the message, not a device. For Silent it
 	// means that the user was heard only through gateways.
 	Relayed bool
+}
+
+var eventKinds = [...]EventKind{
+	TypeAlert: AlertHeard, TypeAlertAck: AlertAcknowledged, TypeCancel: CancelHeard, TypeCancelAck: CancelAcknowledged,
+}
+
+// eventOf returns the event of hearing a message in a group.
+func eventOf(message Message, group Group, relayed bool) Event {
+	a := Alert{Group: group, User: message.User}
+	if message.Type == TypeAlert {
+		a.Organization, a.Location = plainName(message.Organization), DecodeLocation(message.Location)
+	}
+	return Event{Kind: eventKinds[message.Type], Alert: a, Sender: cmp.Or(message.Sender, message.User), Relayed: relayed}
 }
 
 // key identifies an alert.

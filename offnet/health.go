@@ -14,34 +14,52 @@ type linkChange struct {
 	detail string
 }
 
-// health turns the results of sends and reads into changes of the link's state.
+// health turns the interface's state, and the results of sends and reads, into changes
+// of the link's state.
 type health struct {
 	// changed is signalled when take has something.
 	changed signal
 
-	mu      sync.Mutex
-	failing map[activity]bool
-	changes []linkChange
+	mu             sync.Mutex
+	interfaceFault error
+	failing        map[activity]bool
+	// known is set by the first record, which is a change whatever it says.
+	known, up bool
+	changes   []linkChange
 }
 
-func newHealth() *health {
-	h := &health{changed: newSignal(), failing: map[activity]bool{}, changes: []linkChange{{up: true}}}
-	h.changed.raise()
-	return h
-}
+func newHealth() *health { return &health{changed: newSignal(), failing: map[activity]bool{}} }
 
 func (h *health) record(what activity, err error) {
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	wasUp := len(h.failing) == 0
-	var change linkChange
 	if err != nil {
-		h.failing[what], change.detail = true, err.Error()
+		h.failing[what] = true
 	} else {
 		delete(h.failing, what)
 	}
-	if change.up = len(h.failing) == 0; change.up == wasUp {
+	h.update(err)
+}
+
+func (h *health) recordInterface(fault error) {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	if fault == nil && h.interfaceFault != nil {
+		clear(h.failing) // Those failures were the interface's, and an idle bridge would never disprove them.
+	}
+	h.interfaceFault = fault
+	h.update(fault)
+}
+
+// update notes a change of state, if there is one. It needs the lock held.
+func (h *health) update(cause error) {
+	change := linkChange{up: h.interfaceFault == nil && len(h.failing) == 0}
+	if h.known && change.up == h.up {
 		return
+	}
+	h.known, h.up = true, change.up
+	if cause != nil {
+		change.detail = cause.Error()
 	}
 	// Changes alternate, so behind a slow handler one can undo the last.
 	const maxWaiting = 8

@@ -21,8 +21,9 @@ type emergency struct {
 // Raise enters E2 for a user and returns the ALERT to send (16.3.3.1).
 //
 // In E2 it only changes what the next repeat says and returns nil, unless this is
-// the first known location or the last ALERT was unsent. A missing location or
-// organisation keeps the last known one.
+// the first known location, the last ALERT was unsent, or the group's address is
+// another, to which the repeats then move. A missing location or organisation keeps
+// the last known one.
 func (m *Machine) Raise(now time.Time, a Alert) (*Datagram, error) {
 	a, err := a.checked()
 	if err != nil {
@@ -49,7 +50,8 @@ func (m *Machine) Raise(now time.Time, a Alert) (*Datagram, error) {
 		address: datagram.Address, payload: datagram.Payload, organization: a.Organization, location: a.Location,
 		sent: true, repeated: before.repeated,
 	}
-	if firstLocation := before.location == nil && a.Location != nil; before.sent && !firstLocation {
+	firstLocation, moved := before.location == nil && a.Location != nil, before.address != datagram.Address
+	if before.sent && !firstLocation && !moved {
 		return nil, nil
 	}
 	datagram.sent = &running.value.sent

@@ -16,6 +16,8 @@ type stay struct {
 	relayed      bool
 	acknowledged bool
 	alertsHeard  uint64
+	// pauses counts those of the process since the user was last heard.
+	pauses int
 }
 
 // Heard is the event that a datagram caused. Pass it to [Machine.Accept] once it is stored.
@@ -41,25 +43,17 @@ func (m *Machine) Receive(now time.Time, datagram Datagram) (*Heard, *alert.Refu
 		return nil, alert.Refuse(alert.UnknownGroup, "%v for %s: %s group %s is not at %v",
 			message.Type, message.User, message.Service, message.Group, datagram.Address)
 	}
-	a := Alert{Group: group, User: message.User}
-	if m.isOwn(now, message, a.key(), datagram.Relayed) {
+	if m.isOwn(now, message, key{group.Service, group.ID, message.User}, datagram.Relayed) {
 		return nil, nil
 	}
-	heard := &Heard{Event: Event{Alert: a, Sender: cmp.Or(message.Sender, message.User), Relayed: datagram.Relayed}}
+	heard := &Heard{Event: eventOf(message, group, datagram.Relayed)}
 	switch message.Type {
 	case TypeAlert:
-		heard.Kind = AlertHeard
-		heard.Alert.Organization, heard.Alert.Location = plainName(message.Organization), DecodeLocation(message.Location)
 		if refusal := m.hearAlert(now, heard); refusal != nil {
 			return nil, refusal
 		}
 	case TypeCancel:
-		heard.Kind = CancelHeard
 		m.hearCancel(heard)
-	case TypeAlertAck:
-		heard.Kind = AlertAcknowledged
-	case TypeCancelAck:
-		heard.Kind = CancelAcknowledged
 	}
 	return heard, nil
 }
@@ -97,7 +91,7 @@ func (m *Machine) hearAlert(now time.Time, heard *Heard) *alert.Refusal {
 		return nil // A gateway's copy does not show that the device is still there.
 	default:
 		a.Location = cmp.Or(a.Location, listed.value.alert.Location)
-		listed.value.alert = a
+		listed.value.alert, listed.value.pauses = a, 0
 		m.listed.restart(listed, due)
 	}
 	listed.value.alertsHeard++
@@ -162,6 +156,27 @@ func (m *Machine) Expect(now time.Time, a Alert, relayed bool) {
 	if a, err := a.checked(); err == nil && m.listed.get(a.key()) == nil {
 		m.listed.start(a.key(), stay{alert: a, relayed: relayed}, now.Add(m.config.TFE1))
 	}
+}
+
+// maxFreshStarts is how many pauses in a row give a silent user a whole TFE1 again.
+const maxFreshStarts = 3
+
+// resume gives each listed user a whole TFE1 again after a gap in hearing. An overloaded
+// host seems to pause all the time, and nobody would ever fall silent. So after a few
+// pauses with no word from a user, TFE1 only stands still for as long as each lasts.
+func (m *Machine) resume(now time.Time, g gap) {
+	whole := now.Add(m.config.TFE1)
+	m.listed.reschedule(func(listed *timer[stay]) time.Time {
+		if g.interfaceWasDown {
+			return whole
+		}
+		listed.value.pauses++
+		extended := listed.due.Add(g.paused)
+		if listed.value.pauses <= maxFreshStarts || extended.After(whole) {
+			return whole
+		}
+		return extended
+	})
 }
 
 // NextExpiry says when Expire next has work, if ever.

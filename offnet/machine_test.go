@@ -143,6 +143,18 @@ func TestRaisingAgain(t *testing.T) {
 	assert.Nil(t, r.raise(userAlert))
 }
 
+func TestRaisingAtAnotherAddressMovesTheRepeats(t *testing.T) {
+	r := newRig(t, offnet.Config{})
+	before := at(here)
+	before.Group.Address = netip.MustParseAddr("239.255.88.2")
+	assert.Equal(t, before.Group.Address, r.raise(before).Address)
+	r.sends(hexAlertAt(here), r.raise(userAlert))
+	assert.Nil(t, r.raise(userAlert))
+	for range 3 {
+		r.sends(hexAlertAt(here), r.repeat())
+	}
+}
+
 func TestWhatIsSentInEachService(t *testing.T) {
 	r := newRig(t, offnet.Config{})
 	r.sends("11"+hexG+hexU+"0007 556e6b6e6f776e", r.raise(inService(alert.MCPTT)))

@@ -110,6 +110,33 @@ func (s *segment) hears(listener *socket, a arrival) bool {
 	return !a.destination.IsMulticast() || s.joined[a.destination] == listener && a.interfaceIndex == s.via.Index
 }
 
+// hasUnread reports whether a datagram waits in any socket that is listened to.
+func (s *segment) hasUnread() bool {
+	s.mu.RLock()
+	defer s.mu.RUnlock()
+	for listener := range s.listeners {
+		if listener.hasUnread() {
+			return true
+		}
+	}
+	return false
+}
+
+// interfaceFault says why the interface cannot hear, or is nil if it can. It goes by the
+// index, since the sockets have joined nothing on a new interface of the same name.
+func (s *segment) interfaceFault() error {
+	current, err := net.InterfaceByIndex(s.via.Index)
+	switch {
+	case err != nil:
+		return fmt.Errorf("network interface %s cannot be found: %w", s.via.Name, err)
+	case current.Flags&net.FlagUp == 0:
+		return fmt.Errorf("network interface %s is down", s.via.Name)
+	case current.Flags&net.FlagRunning == 0:
+		return fmt.Errorf("network interface %s has no carrier", s.via.Name)
+	}
+	return nil
+}
+
 // isRelayed reports whether a datagram came from the port that we send from.
 func (s *segment) isRelayed(f family, a arrival) bool {
 	s.mu.RLock()

@@ -19,3 +19,19 @@ func prepareSharedSocket(network, _ string, conn syscall.RawConn) error {
 		}
 	})
 }
+
+// hasUnread reports whether a datagram waits to be read.
+func (s *socket) hasUnread() bool {
+	conn, err := s.SyscallConn()
+	if err != nil {
+		return false
+	}
+	waiting := []unix.PollFd{{Events: unix.POLLIN}}
+	var pollErr error
+	err = conn.Control(func(fd uintptr) {
+		waiting[0].Fd = int32(fd)
+		_, pollErr = unix.Poll(waiting, 0)
+	})
+	// A poll that a signal has interrupted shows nothing, and is best asked again.
+	return err == nil && (pollErr != nil || waiting[0].Revents&unix.POLLIN != 0)
+}

@@ -45,6 +45,14 @@ func (t *timers[V]) restart(running *timer[V], due time.Time) {
 	heap.Fix(&t.queue, running.index)
 }
 
+// reschedule gives every timer the deadline that due returns for it.
+func (t *timers[V]) reschedule(due func(*timer[V]) time.Time) {
+	for _, running := range t.queue {
+		running.due = due(running)
+	}
+	heap.Init(&t.queue)
+}
+
 func (t *timers[V]) stop(k key) {
 	if running := t.byKey[k]; running != nil {
 		delete(t.byKey, k)
