@@ -27,7 +27,7 @@ const (
 )
 
 const (
-	folderFormat = 1
+	folderFormat = 2
 	// probeSize is the free space without which the disk counts as full.
 	probeSize = 1 << 20
 )

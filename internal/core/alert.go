@@ -10,17 +10,27 @@ import (
 
 // Facts is what the sides are told of an alert.
 type Facts struct {
-	ID           string
-	Service      alert.Service
-	Group        alert.ID
-	User         alert.ID
-	Name         string
-	Organization string
-	Cause        string
-	Origin       alert.Side
-	Location     *alert.Location
-	RaisedAt     time.Time
+	ID           string          `json:"id"`
+	Service      alert.Service   `json:"service"`
+	Group        alert.ID        `json:"group"`
+	User         alert.ID        `json:"user"`
+	Name         string          `json:"name,omitempty"`
+	Organization string          `json:"organization,omitempty"`
+	Cause        string          `json:"cause,omitempty"`
+	Origin       alert.Side      `json:"origin"`
+	Location     *alert.Location `json:"location,omitempty"`
+	RaisedAt     time.Time       `json:"raised_at"`
+	// Press counts the presses of the button, from 1.
+	Press int `json:"press"`
 }
+
+// roundKey names the alerts of one user on one group, of which only the last can be raised.
+type roundKey struct {
+	group groupKey
+	user  alert.ID
+}
+
+func (f *Facts) key() roundKey { return roundKey{groupKey{f.Service, f.Group}, f.User} }
 
 // Alert is one emergency of one user on one group, from the press of the button
 // until every place has heard of its end. Its exported fields are what is stored.
@@ -28,12 +38,21 @@ type Alert struct {
 	Facts
 	// Serial orders alerts: a later one has a higher number.
 	Serial uint64
+	// PressedAt is the time of the latest press.
+	PressedAt time.Time
+	// SelectedTalkgroup is the talkgroup as the radio sent it.
+	SelectedTalkgroup string
 	// Relayed marks an alert known only from another gateway's rebroadcast.
 	Relayed bool
 	// ContactLost is set while an off-network user is silent.
 	ContactLost bool
-	// Reported is the last request that an LMR system was told a member has confirmed.
-	Reported Kind
+	// Cleanup marks an ended alert that exists only to send cancels which another could not.
+	Cleanup bool
+	// Clash explains, unless it is empty, that the mapping gives the sender's unit or ID to someone else.
+	Clash string
+	// CancelRefused is why someone's attempt to cancel this press was refused.
+	CancelRefused *alert.Refusal
+	Reported      Report
 	// Ending is nil while the alert is raised.
 	Ending *Ending
 	Legs   []*Leg
@@ -41,21 +60,26 @@ type Alert struct {
 	// from is where the alert first came from.
 	from linkName
 	durability
+	// openedIn is the write that first holds the alert, and changedIn the one with its latest press or its end.
+	openedIn, changedIn uint64
+	// heardStoredAt is when the legs' HeardAt were last stored.
+	heardStoredAt time.Time
 	// closed is set once the alert has left the index.
 	closed bool
 	// lagging is set while the alert is on the store's list of the same name.
 	lagging bool
 	linger  timer
+	counted counted
 }
 
 // Ending says who cancelled an alert.
 type Ending struct {
-	By   alert.ID
-	From Place
-	At   time.Time
+	By   alert.ID  `json:"by"`
+	From Place     `json:"from"`
+	At   time.Time `json:"at"`
 	// Operator is who asked, and Note why, when the gateway itself ended the alert.
-	Operator string
-	Note     string
+	Operator string `json:"operator,omitempty"`
+	Note     string `json:"note,omitempty"`
 }
 
 // Place is somewhere that a group reaches, with what is needed to address it.
@@ -93,18 +117,24 @@ func (p Place) String() string {
 
 func (a *Alert) raised() bool { return a.Ending == nil }
 
-func (a *Alert) concerns(service alert.Service, group alert.ID) bool {
-	return a.Service == service && a.Group == group
-}
-
 // legAt returns the alert's leg to a place, or nil.
 func (a *Alert) legAt(place Place) *Leg {
 	return find(a.Legs, func(l *Leg) bool { return l.Place.is(place) })
 }
 
-// legOn returns the alert's leg on the same link as a place, or nil.
-func (a *Alert) legOn(place Place) *Leg {
-	return find(a.Legs, func(l *Leg) bool { return l.Place.linkName() == place.linkName() })
+// legOn returns the alert's leg on the same link as a place, or nil. After a change of the
+// mapping a link may have several, and the one that is in use comes first.
+func (a *Alert) legOn(place Place) (found *Leg) {
+	for _, l := range a.Legs {
+		switch {
+		case l.Place.linkName() != place.linkName():
+		case l.Source:
+			return l
+		case found == nil || !found.State.wantsAlert() && l.State.wantsAlert():
+			found = l
+		}
+	}
+	return found
 }
 
 // source returns the leg to the place that the alert came from.

@@ -11,9 +11,10 @@ import (
 // other state its record is binary. The functions below both write and read it.
 //
 // A release that stores more must raise alertLayout, and go on reading the older ones.
+// alertrecord1.go reads layout 1.
 const (
 	alertKeyPrefix = "alert/"
-	alertLayout    = 1
+	alertLayout    = 2
 )
 
 func (a *Alert) record() Record {
@@ -33,11 +34,16 @@ func (r Record) HoldsRaisedAlert() bool {
 
 // decodeAlert shares, through seen, the text that many alerts have in common.
 func decodeAlert(value []byte, seen map[string]string) (*Alert, error) {
-	if len(value) == 0 || value[0] != alertLayout {
-		return nil, fmt.Errorf("the alert is not in layout %d", alertLayout)
+	if len(value) == 0 || value[0] < 1 || value[0] > alertLayout {
+		return nil, fmt.Errorf("the alert is in none of the layouts 1 to %d", alertLayout)
 	}
 	a, c := &Alert{}, coder{reading: true, data: value[1:], seen: seen}
-	if a.code(&c); c.broken || len(c.data) > 0 {
+	if value[0] == 1 {
+		a.readLayout1(&c)
+	} else {
+		a.code(&c)
+	}
+	if c.broken || len(c.data) > 0 {
 		return nil, errors.New("the alert's record is cut short or garbled")
 	}
 	if a.ID == "" || a.source() == nil {
@@ -47,26 +53,18 @@ func decodeAlert(value []byte, seen map[string]string) (*Alert, error) {
 }
 
 func (a *Alert) code(c *coder) {
-	text(c, &a.ID)
-	common(c, &a.Service)
-	common(c, &a.Group)
-	text(c, &a.User)
-	text(c, &a.Name)
-	common(c, &a.Organization)
-	common(c, &a.Cause)
-	common(c, &a.Origin)
-	codeLocation(c, &a.Location)
+	a.codeNames(c)
+	codeFix(c, &a.Location)
 	c.time(&a.RaisedAt)
 	number(c, &a.Serial)
-	c.flags(&a.Relayed, &a.ContactLost)
-	common(c, &a.Reported)
-	if present(c, &a.Ending) {
-		text(c, &a.Ending.By)
-		a.Ending.From.code(c)
-		c.time(&a.Ending.At)
-		text(c, &a.Ending.Operator)
-		text(c, &a.Ending.Note)
-	}
+	number(c, &a.Press)
+	c.time(&a.PressedAt)
+	common(c, &a.SelectedTalkgroup)
+	c.flags(&a.Relayed, &a.ContactLost, &a.Cleanup, &a.Reported.Refused)
+	common(c, &a.Reported.Request)
+	text(c, &a.Clash)
+	codeRefusal(c, &a.CancelRefused)
+	a.codeEnding(c)
 	for i := range length(c, &a.Legs) {
 		if c.reading {
 			a.Legs[i] = &Leg{}
@@ -75,17 +73,46 @@ func (a *Alert) code(c *coder) {
 	}
 }
 
+func (a *Alert) codeNames(c *coder) {
+	text(c, &a.ID)
+	common(c, &a.Service)
+	common(c, &a.Group)
+	text(c, &a.User)
+	text(c, &a.Name)
+	common(c, &a.Organization)
+	common(c, &a.Cause)
+	common(c, &a.Origin)
+}
+
+func (a *Alert) codeEnding(c *coder) {
+	if present(c, &a.Ending) {
+		text(c, &a.Ending.By)
+		a.Ending.From.code(c)
+		c.time(&a.Ending.At)
+		text(c, &a.Ending.Operator)
+		text(c, &a.Ending.Note)
+	}
+}
+
 func (l *Leg) code(c *coder, a *Alert) {
 	l.Place.code(c)
 	upToDate := l.Location.Equal(a.Location)
-	c.flags(&l.Source, &l.Shown, &l.OnlyCancel, &l.Done, &l.CancelAccepted, &upToDate)
+	c.flags(&l.Source, &upToDate)
 	if !upToDate {
-		codeLocation(c, &l.Location)
+		codeFix(c, &l.Location)
 	} else if c.reading {
 		l.Location = a.Location
 	}
 	number(c, &l.State)
-	c.broken = c.broken || l.State < NoAlert || l.State > CancelPending
+	c.broken = c.broken || l.State < legUnsent || int(l.State) >= len(legStates)
+	common(c, &l.Doubt)
+	c.time(&l.HeardAt)
+	number(c, &l.Settings)
+	l.codeAnswers(c)
+}
+
+// codeAnswers codes what the place has said, and what it is still to be told of the MC server's answers.
+func (l *Leg) codeAnswers(c *coder) {
 	codeRefusal(c, &l.Refusal)
 	c.time(&l.ConfirmedAt)
 	common(c, &l.Receipt)
@@ -109,7 +136,14 @@ func (p *Place) code(c *coder) {
 	c.address(&p.Multicast)
 }
 
-func codeLocation(c *coder, location **alert.Location) {
+func codeFix(c *coder, location **alert.Location) {
+	codePosition(c, location)
+	if *location != nil {
+		c.time(&(*location).Time)
+	}
+}
+
+func codePosition(c *coder, location **alert.Location) {
 	if !present(c, location) {
 		return
 	}

@@ -22,8 +22,8 @@ func fill(t testing.TB, value reflect.Value, count *int) {
 	case *netip.Addr:
 		*target = netip.AddrFrom4([4]byte{239, 0, 0, byte(*count)})
 		return
-	case *SenderState:
-		*target = CancelPending
+	case *LegState:
+		*target = legCancelSent
 		return
 	}
 	switch value.Kind() {
@@ -31,7 +31,7 @@ func fill(t testing.TB, value reflect.Value, count *int) {
 		value.SetString(fmt.Sprint("text ", *count))
 	case reflect.Bool:
 		value.SetBool(true)
-	case reflect.Int64, reflect.Uint64, reflect.Float64:
+	case reflect.Int, reflect.Int64, reflect.Uint64, reflect.Float64:
 		value.Set(reflect.ValueOf(*count).Convert(value.Type()))
 	case reflect.Pointer:
 		value.Set(reflect.New(value.Type().Elem()))
@@ -59,7 +59,7 @@ func fullAlert(t testing.TB) *Alert {
 
 func TestEveryExportedFieldOfAnAlertIsStored(t *testing.T) {
 	sparse := &Alert{Facts: Facts{ID: "1", Location: fullAlert(t).Location}}
-	sparse.Legs = []*Leg{{Source: true, State: Initiated}, {State: NoAlert, Shown: true, Location: sparse.Location}}
+	sparse.Legs = []*Leg{{Source: true, State: legShown}, {State: legSent, Location: sparse.Location}}
 	for _, want := range []*Alert{fullAlert(t), sparse} {
 		got, err := decodeAlert(want.record().Value, map[string]string{})
 		require.NoError(t, err)

@@ -90,7 +90,7 @@ func (c *Core) restoreCall(value []byte) error {
 func (c *Core) addCall(call *Call) {
 	call.group = c.group(groupKey{call.Service, call.Group})
 	call.group.calls = append(call.group.calls, call)
-	call.delivery = delivery{task: call, lane: c.links.lane(Place{Side: alert.MC}, linkName{})}
+	call.delivery = delivery{task: call, lane: c.links.acquire(Place{Side: alert.MC}, linkName{})}
 	c.calls[call.ID] = call
 	c.callsByUser[call.User] = append(c.callsByUser[call.User], call)
 }
@@ -203,7 +203,10 @@ func (e UserCallEnd) apply(c *Core) {
 // Stopping is the event that the gateway is about to stop. Its calls end, as nobody could follow them.
 type Stopping struct{}
 
-func (Stopping) apply(c *Core) { c.hangUpAll("the gateway is stopping") }
+func (Stopping) apply(c *Core) {
+	c.hangUpAll("the gateway is stopping")
+	c.storeHeardTimes()
+}
 
 func (c *Core) hangUpAll(why string) {
 	for _, call := range sortedValues(c.calls) {

@@ -11,65 +11,103 @@ import (
 // RadioCancel is a cancel from an LMR system. It names a unit, an alert or both.
 type RadioCancel struct {
 	System, Unit, AlertID string
+	// Talkgroup narrows the cancel of a sender who is not identified.
+	Talkgroup string
 	// By is the unit that cancels, if that is not Unit.
 	By    string
 	Reply Replier
 }
 
 func (e RadioCancel) apply(c *Core) {
-	from := Place{Side: alert.LMR, System: e.System, Unit: e.Unit}
+	from := Place{Side: alert.LMR, System: e.System, Talkgroup: e.Talkgroup}
+	if e.Unit != "" {
+		from = c.radioPlace(e.System, e.Unit, e.Talkgroup)
+	}
 	c.heardFrom(from)
-	alerts, refusal := c.namedBy(e)
+	ownCancel := e.AlertID == "" && e.By == ""
+	if ownCancel && c.radioCancelIsEcho(from) {
+		c.reject(e.Reply, KindCancel, from, echoOf(KindCancel, from))
+		return
+	}
+	if ownCancel {
+		c.cancelTurnedAway(Incoming{From: from})
+	}
+	alerts, refusal := c.namedBy(e, from)
 	endings := make([]Ending, len(alerts))
 	for i := 0; i < len(alerts) && refusal == nil; i++ {
 		endings[i], refusal = c.entitle(e, alerts[i])
 	}
 	if refusal != nil {
-		c.reject(e.Reply, KindCancel, from, refusal)
+		c.refuseCancel(e.Reply, from, alerts, refusal)
 		return
 	}
 	for i, a := range alerts {
 		c.cancel(a, endings[i])
 	}
-	c.clearByHand(e)
+	if ownCancel {
+		c.clearByHand(from)
+	}
 	c.conclude(&heldReply{to: e.Reply, alerts: alerts})
 }
 
 // namedBy finds the alerts, raised or still ending, that a radio's cancel is about.
-func (c *Core) namedBy(e RadioCancel) ([]*Alert, *alert.Refusal) {
-	system := Place{Side: alert.LMR, System: e.System}
+func (c *Core) namedBy(e RadioCancel, from Place) ([]*Alert, *alert.Refusal) {
 	if e.AlertID != "" {
 		a := c.alerts.byID[e.AlertID]
 		if a == nil {
 			return nil, nil
 		}
-		if a.legOn(system) == nil {
-			return nil, alert.Refuse(alert.NotAuthorized, "alert %s is not on a talkgroup of system %s", a.ID, e.System)
+		if a.legOn(from) == nil && (e.Unit == "" || !slices.Contains(c.ownAlerts(from), a)) {
+			return []*Alert{a}, alert.Refuse(alert.NotAuthorized, "alert %s is not on a talkgroup of system %s", a.ID, e.System)
 		}
 		return []*Alert{a}, nil
 	}
-	unit, refusal := c.cancellingUnit(e.System, e.Unit)
+	_, refusal := c.knownUnit(e.System, e.Unit)
 	if refusal != nil {
 		return nil, refusal
 	}
-	alerts := slices.Clone(c.alerts.byRadio[radio{e.System, unit}])
-	user, refusal := c.table.UserByUnit(e.System, unit)
-	if refusal != nil {
-		return alerts, nil //nolint:nilerr // A radio whose row is gone may still end what it raised.
+	alerts := c.ownAlerts(from)
+	if c.isRadio(from) || len(alerts) > 0 && e.By == "" {
+		return alerts, nil
 	}
-	if user.ID == c.settings.Identity && e.By != "" {
-		return nil, alert.Refuse(alert.Malformed, "unit %s stands for many users: name the alert_id", unit)
+	user, _ := c.table.UserByUnit(e.System, from.Unit) // isRadio has found it.
+	if user.ID == c.settings.Identity && e.By != "" && len(alerts) == 0 {
+		return nil, alert.Refuse(alert.Malformed, "unit %s stands for many users: name the alert_id", from.Unit)
 	}
 	for _, a := range c.alerts.byUser[user.ID] {
-		if a.legOn(system) != nil && !slices.Contains(alerts, a) {
+		if a.legOn(from) != nil {
 			alerts = append(alerts, a)
 		}
 	}
 	return alerts, nil
 }
 
-// cancellingUnit reads a unit's ID. A radio with an open alert is known even if its system has left the mapping.
-func (c *Core) cancellingUnit(system, unit string) (string, *alert.Refusal) {
+// ownAlerts returns the alerts that a radio has raised, under whatever identity it had
+// then, and those that its user has raised with any other radio.
+func (c *Core) ownAlerts(from Place) []*Alert {
+	alerts := slices.Clone(c.alerts.byRadio[from.radio()])
+	user, refusal := c.table.UserByUnit(from.System, from.Unit)
+	if refusal == nil && user.Home == alert.LMR {
+		for _, a := range c.alerts.byUser[user.ID] {
+			// An MC user whose ID clashes with the radio's is someone else.
+			if !slices.Contains(alerts, a) && !a.Cleanup && (a.Clash == "" || a.Origin == alert.LMR) {
+				alerts = append(alerts, a)
+			}
+		}
+	}
+	return slices.DeleteFunc(alerts, func(a *Alert) bool {
+		return !from.narrowsTo(a.SelectedTalkgroup) && !from.narrowsTo(a.source().Place.Talkgroup)
+	})
+}
+
+// narrowsTo reports whether a radio's message can be about an alert on some talkgroup. All
+// senders who are not identified share unit 0, so only their talkgroups tell them apart.
+func (p Place) narrowsTo(talkgroup string) bool {
+	return plainID(p.Unit) != "" || p.Talkgroup == "" || plainID(p.Talkgroup) == plainID(talkgroup)
+}
+
+// knownUnit reads a unit's ID. A radio with an open alert is known even if its system has left the mapping.
+func (c *Core) knownUnit(system, unit string) (string, *alert.Refusal) {
 	canonical, refusal := c.table.Unit(system, unit)
 	if refusal != nil && len(c.alerts.byRadio[radio{system, unit}]) > 0 {
 		return unit, nil
@@ -79,16 +117,20 @@ func (c *Core) cancellingUnit(system, unit string) (string, *alert.Refusal) {
 
 // entitle works out who sends a radio's cancel, and whether they may end an alert.
 func (c *Core) entitle(e RadioCancel, a *Alert) (Ending, *alert.Refusal) {
-	leg := a.legOn(Place{Side: alert.LMR, System: e.System})
-	unit, refusal := c.cancellingUnit(e.System, cmp.Or(e.By, e.Unit, leg.Place.Unit))
+	from := Place{Side: alert.LMR, System: e.System}
+	leg := a.legOn(from)
+	if leg != nil {
+		from = leg.Place
+	}
+	unit, refusal := c.knownUnit(e.System, cmp.Or(e.By, e.Unit, from.Unit))
 	if refusal != nil {
 		return Ending{}, refusal
 	}
 	canceller, refusal := c.table.UserByUnit(e.System, unit)
-	if leg.Source && unit == leg.Place.Unit {
-		// It is the radio's own alert even if its row has changed or gone since.
-		canceller = mapping.User{ID: a.User, Home: alert.LMR, AllowCancel: canceller.AllowCancel || refusal != nil}
-		refusal = nil
+	if leg != nil && !leg.HeardAt.IsZero() && unit == from.Unit {
+		// It is the radio's own alert even if its row has changed or gone since, or is another's.
+		allowed := canceller.AllowCancel || canceller.Home != alert.LMR
+		canceller, refusal = mapping.User{ID: a.User, Home: alert.LMR, AllowCancel: allowed}, nil
 	}
 	switch {
 	case refusal != nil:
@@ -97,9 +139,8 @@ func (c *Core) entitle(e RadioCancel, a *Alert) (Ending, *alert.Refusal) {
 	case a.raised():
 		refusal = alert.Refuse(alert.NotAuthorized, "unit %s is not a radio of system %s: name the unit that cancels in \"by\"", unit, e.System)
 	default:
-		refusal = alert.Refuse(alert.Echo, "the cancel of alert %s came back from system %s", a.ID, e.System)
+		refusal = echoOf(KindCancel, from)
 	}
-	from := leg.Place
 	from.Unit = unit
 	return Ending{By: canceller.ID, From: from}, refusal
 }
@@ -115,6 +156,19 @@ func mayCancel(canceller mapping.User, owner alert.ID) *alert.Refusal {
 	return nil
 }
 
+// refuseCancel also puts the raised alerts in trouble: someone believes that they are over.
+func (c *Core) refuseCancel(reply Replier, from Place, alerts []*Alert, refusal *alert.Refusal) {
+	c.reject(reply, KindCancel, from, refusal)
+	for _, a := range alerts {
+		if a.raised() && refusal.Reason == alert.NotAuthorized && a.CancelRefused == nil {
+			a.CancelRefused = refusal
+			c.progress(a)
+			c.note(Note{Kind: CancelRefused, Request: KindCancel, Alert: a.Facts, Place: from, Refusal: refusal})
+			c.recount(a)
+		}
+	}
+}
+
 // UserCancel is a cancel from the MC server, or heard off-network.
 type UserCancel struct {
 	Side    alert.Side
@@ -125,23 +179,55 @@ type UserCancel struct {
 	// Recipient is the member whose copy of the server's notification this is.
 	Recipient alert.ID
 	ClientID  string
-	Reply     Replier
+	Arrival
+	Reply Replier
 }
+
+func (e UserCancel) key() roundKey { return roundKey{groupKey{e.Service, e.Group}, e.User} }
 
 func (e UserCancel) apply(c *Core) {
 	from := c.placeOf(e.Side, e.Service, e.Group, e.By)
 	c.heardFrom(from)
-	rounds := c.alerts.rounds(e.Service, e.Group, e.User)
-	if refusal := c.objection(e, from, rounds); refusal != nil {
-		c.reject(e.Reply, KindCancel, from, refusal)
+	request := requestKey{e.RequestID, KindCancel, e.key()}
+	if c.repeatsRequest(request, e.Reply) {
 		return
 	}
+	rounds := c.alerts.rounds(e.key())
 	for _, a := range rounds {
-		if l := a.legOn(from); l != nil && len(l.parked) > 0 {
+		l := a.legOn(from)
+		if l != nil && len(l.parked) > 0 {
 			l.parked = append(l.parked, e) // It must not overtake the alert that it ends.
 			return
 		}
 	}
+	if c.userCancelIsEcho(e, c.alerts.raised(e.key())) {
+		c.rememberRequest(request)
+		c.reject(e.Reply, KindCancel, from, echoOf(KindCancel, from))
+		return
+	}
+	if e.By == e.User || e.Side == alert.MC && from.Member == "" {
+		c.cancelTurnedAway(Incoming{From: from, Service: e.Service, Group: e.Group, User: e.User})
+	}
+	refusal := c.objection(e, from, rounds)
+	if refusal != nil {
+		c.refuseCancel(e.Reply, from, rounds, refusal)
+		return
+	}
+	c.rememberRequest(request)
+	order, _ := c.placeInOrder(e.key(), e.By, e.Arrival)
+	if order == overtaken {
+		c.dropOvertaken(e.key(), KindCancel, e.Reply)
+		return
+	}
+	if e.Side == alert.Offnet && e.By == e.User && !e.Relayed {
+		c.rememberOwnCancel(alert.Offnet, e.key())
+	}
+	c.cancelRounds(e, from, rounds)
+	c.conclude(&heldReply{to: e.Reply, alerts: rounds, receipt: receiptFor(from, KindCancel, e.key().group, e.ClientID)})
+}
+
+// cancelRounds ends those of a user's alerts that a cancel can have been meant for.
+func (c *Core) cancelRounds(e UserCancel, from Place, rounds []*Alert) {
 	copies := c.copiesOf(e)
 	// Newest first, since whether a cancel predates an alert depends on the rounds before it.
 	for _, a := range slices.Backward(rounds) {
@@ -154,60 +240,63 @@ func (e UserCancel) apply(c *Core) {
 		}
 		c.cancel(a, Ending{By: e.By, From: from})
 	}
-	receipt := receiptFor(from, KindCancel, groupKey{e.Service, e.Group}, e.ClientID)
-	c.conclude(&heldReply{to: e.Reply, alerts: rounds, receipt: receipt})
 }
 
 // objection says why a cancel from the MC side does not count, or is nil if it does.
 func (c *Core) objection(e UserCancel, from Place, rounds []*Alert) *alert.Refusal {
-	canceller := c.table.UserByID(e.By)
-	if canceller.Home == alert.LMR || e.By == c.settings.Identity {
-		return alert.Refuse(alert.Echo, "%s cancels only through this gateway", e.By)
-	}
-	if _, known := c.table.Group(e.Service, e.Group); !known && len(rounds) == 0 {
+	_, known := c.table.Group(e.Service, e.Group)
+	if len(rounds) == 0 && !known {
 		return unknownGroup(e.Service, e.Group)
 	}
 	if len(rounds) == 0 {
 		return nil
 	}
+	canceller := c.table.UserByID(e.By)
 	switch latest := rounds[len(rounds)-1]; {
-	case from.Member != "":
-		return mayCancel(canceller, latest.User)
-	case e.Side == alert.MC:
-		return nil // The server has checked the canceller's rights.
 	case e.Relayed && !latest.Relayed:
 		return alert.Refuse(alert.Echo, "another gateway relayed the cancel of alert %s", latest.ID)
-	case latest.Origin != alert.Offnet:
+	case e.Side == alert.Offnet && latest.Origin != alert.Offnet:
 		return alert.Refuse(alert.NotAuthorized, "off-network input cannot end alert %s, which came from the %s side", latest.ID, latest.Origin)
 	case e.Relayed:
 		return nil
-	default:
-		return mayCancel(canceller, latest.User)
+	case e.By == e.User && latest.Origin == alert.LMR && latest.raised():
+		return alert.Refuse(alert.NotAuthorized, "alert %s was raised by a radio, which cancels it on the LMR side", latest.ID)
+	case e.Side == alert.MC && from.Member == "" && (e.By == e.User || !c.isOurs(e.By)):
+		return nil // The server has checked the canceller's rights.
 	}
+	return mayCancel(canceller, e.User)
 }
 
 // cancel ends an alert. For one that has ended already it is the origin's repeat,
 // or word from another place that the alert is over there too.
 func (c *Core) cancel(a *Alert, ending Ending) {
-	if from := a.legOn(ending.From); from != nil && !from.Done {
-		if from.OnlyCancel = true; !from.needsCancelFrom(c, ending) {
-			from.finish()
+	from := a.legOn(ending.From)
+	if from != nil && !from.State.finished() {
+		if from.needsCancelFrom(c, ending) {
+			from.withdraw()
+		} else {
+			from.settle(legCancelled)
 		}
 		c.amend(a)
 	}
+	ending.At = c.now
 	if !a.raised() {
 		c.retryCancel(a, ending)
 		return
 	}
-	ending.At = c.now
-	a.Ending = &ending
+	a.Ending, a.CancelRefused = &ending, nil
 	c.clearEmergencies(a.Service, a.User)
 	for _, l := range a.Legs {
+		// The reasons to say the alert again end with it.
+		l.Doubt = ""
+		if l.inFlight != nil {
+			l.inFlight.overtakenBy = ""
+		}
 		if l.Refusal != nil {
-			l.giveUpOnAlert()
+			l.withdraw()
 		}
 	}
-	c.commit(a)
+	c.commitRequest(a, ending.From.Side)
 	c.note(Note{Kind: Cancelled, Alert: a.Facts, Place: ending.From, By: ending.By, Operator: ending.Operator, Detail: ending.Note})
 }
 
@@ -216,32 +305,38 @@ func (l *Leg) needsCancelFrom(c *Core, ending Ending) bool {
 	switch {
 	case l.Place.Side == alert.LMR:
 		// The radio and the consoles must hear that someone else ended the alert.
-		return !l.Source || ending.By != l.alert.User
+		return !l.Source || l.wasSent() || ending.By != l.alert.User
 	case l.Place.Side == alert.Offnet:
 		return l.rebroadcasts()
 	case !l.toServer():
 		// A member who ends another's alert may have been sent it again meanwhile.
-		return !l.Source
+		return !l.Source || l.wasSent()
 	case l.alert.raised():
 		return l.mayHaveRevived(c)
-	default:
-		return !l.Source && (l.outstanding() != nothing || l.Refusal != nil && l.mayHaveRevived(c))
+	case l.State == legCancelAccepted:
+		return false
 	}
+	return l.mayHaveRevived(c) || !l.Source && l.outstanding() != nothing
+}
+
+// cancelSender is the user in whose name a leg's cancel goes to the MC side.
+func (l *Leg) cancelSender() alert.ID {
+	ending := l.alert.Ending
+	if l.toServer() && ending.From.Side == alert.MC {
+		return l.alert.User // We cannot speak to the server for someone who cancelled there.
+	}
+	return ending.By
 }
 
 // retryCancel tries a refused cancel again, in the name of whoever asks now.
 func (c *Core) retryCancel(a *Alert, ending Ending) {
-	if slices.ContainsFunc(a.Legs, func(l *Leg) bool { return l.Refusal != nil }) {
-		ending.At = c.now
-		a.Ending = &ending
-		c.retryRefused(a)
+	if !slices.ContainsFunc(a.Legs, func(l *Leg) bool { return l.Refusal != nil }) {
+		return
 	}
-}
-
-// conclude acknowledges a cancel and sets the legs of its alerts going.
-func (c *Core) conclude(reply *heldReply) {
-	c.acknowledge(reply)
-	for _, a := range reply.alerts {
-		c.review(a)
+	if ending.By != a.Ending.By {
+		a.Reported = Report{}
 	}
+	a.Ending = &ending
+	c.amend(a)
+	c.retryRefused(a)
 }

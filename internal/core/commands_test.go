@@ -3,6 +3,7 @@ package core_test
 import (
 	"cmp"
 	"fmt"
+	"maps"
 	"slices"
 	"strconv"
 	"strings"
@@ -72,25 +73,36 @@ func (c command) duration(text string) time.Duration {
 
 // perform carries out one of:
 //
-//	radio alert|cancel [system=county] [unit=1001] [tg=101] [at=LAT,LON] [by=UNIT] [id=A1]
+//	radio alert|update|cancel [system=county] [unit=1001] [tg=101] [at=LAT,LON] [age=1m] [cause=TEXT] [by=UNIT] [id=A1]
 //	server|device|relay alert|cancel [user=medic] [group=fire] [at=LAT,LON] [by=USER] [for=RECIPIENT]
-//	server join|leave|replace [user=medic] [group=fire]
+//	                                 [client=ID] [request=ID] [via=NODE age=1s]
+//	server join|refresh|leave|replace [user=medic] [group=fire]
 //	server receipt user=USER raised=true|false
+//	server encrypted                                an alert that the SIP side could not open
 //	radio call|call_end|group_cancel|group_state [PRIORITY] [unit=1001] [tg=101] [sdp=TEXT]
 //	server call|reinvite|bye [PRIORITY] [user=medic] [group=fire]
 //	server says|group_receipt [emergency=true|false] [peril=true|false] [user=medic] [group=fire]
-//	device ack|silent [user=medic] [by=USER]
-//	LINK ok|takes|silent|busy|refuses|not_found [retry-after=10s]   answers the link's oldest request
+//	device ack|silent|hearing [user=medic] [by=USER]
+//	LINK ok|takes|silent|times_out|busy|refuses|not_found|no_group [retry-after=10s]   answers the link's oldest request
 //	always ok|silent|busy|refuses LINK...           answers all of them from now on
 //	manual LINK...
-//	up LINK
+//	late                                            accepts the oldest request that has timed out
+//	down|up|hello LINK
 //	disk ok|hangs|fails|wiped|show
+//	show                                            lists the alerts in trouble, and those turned away
 //	wait DURATION
 //	stop
 //	crash [stored=N]                                restarts with N records of a hanging write on the disk
 //	isolated true|false
-//	operator cancel id=A1
-//	restart|reload [on_silence=cancel] [limit=N] [election=10s] [forget=UNIT] [link=TALKGROUP] [expel=USER]
+//	successor                                       goes on as the node that took over from an isolated one
+//	handover                                        is that node's return
+//	operator cancel|resend|close|dismiss id=A1 [link=LINK]
+//	operator end_group [group=fire] [local=true]
+//	restart [on_silence=cancel] [limit=N] [election=10s] [resend=never] [settings=N] CHANGE...
+//	reload CHANGE...
+//
+// A CHANGE of the mapping is forget=UNIT, link=TALKGROUP, unlink=TALKGROUP, expel=USER, rename=SYSTEM (for county),
+// or tg=TALKGROUP with any of group=GROUP, psi=PSI, multicast=ADDRESS and to=TALKGROUP.
 //
 // A command that ends in "together" shares its turn with the next.
 func (s *stage) perform(c command) {
@@ -109,9 +121,16 @@ func (s *stage) perform(c command) {
 		for _, link := range c.words[1:] {
 			delete(s.standing, link)
 		}
-	case "up":
+	case "down", "up", "hello":
 		side, system, _ := strings.Cut(c.words[1], "/")
-		s.step(core.LinkUp{Place: core.Place{Side: alert.Side(side), System: system}})
+		place := core.Place{Side: alert.Side(side), System: system}
+		s.step(map[string]core.Event{"down": core.LinkDown{Place: place}, "up": core.LinkUp{Place: place}, "hello": core.Returned{Place: place}}[verb])
+	case "late":
+		request := s.abandoned[0]
+		s.abandoned = s.abandoned[1:]
+		s.step(core.AcceptedLate{Request: request})
+	case "show":
+		s.show()
 	case "disk":
 		if c.words[1] == "show" {
 			s.say("%d records", len(s.disk))
@@ -122,12 +141,18 @@ func (s *stage) perform(c command) {
 	case "wait":
 		s.wait(c.duration(c.words[1]))
 	case "isolated":
+		s.successorDisk = maps.Clone(s.disk)
 		s.step(core.Isolation{Isolated: c.words[1] == "true"})
-		for _, a := range s.core.Unstored() {
-			s.say("%s is not stored", s.name(a.ID))
+	case "successor":
+		s.handovers, s.disk, s.diskState = s.core.Handovers(), s.successorDisk, "ok"
+		s.boot()
+	case "handover":
+		for _, handover := range s.handovers {
+			handover.Reply = func(core.Answer) {}
+			s.step(handover)
 		}
 	case "operator":
-		s.step(core.OperatorCancel{AlertID: s.idOf(c.options["id"]), Operator: "Sam", Reply: s.sayReply})
+		s.step(s.operatorEvent(c))
 	case "reload":
 		s.changeFleet(c)
 		s.step(core.Remap{Table: s.table()})
@@ -152,8 +177,14 @@ func (s *stage) radioEvent(c command) core.Event {
 	system, unit := cmp.Or(c.options["system"], "county"), cmp.Or(c.options["unit"], "1001")
 	talkgroup := cmp.Or(c.options["tg"], "101")
 	switch c.words[1] {
-	case "alert":
-		return core.RadioAlert{System: system, Unit: unit, Talkgroup: talkgroup, Location: c.location(), Reply: s.sayReply}
+	case "alert", "update":
+		location := c.location()
+		if c.options["age"] != "" {
+			location.Time = s.now.Add(-c.duration(c.options["age"]))
+		}
+		return core.RadioAlert{
+			System: system, Unit: unit, Talkgroup: talkgroup, Cause: c.options["cause"], Location: location, Update: c.words[1] == "update", Reply: s.sayReply,
+		}
 	case "call":
 		return core.RadioCall{System: system, Unit: unit, Talkgroup: talkgroup, Priority: c.priority(), SDP: cmp.Or(c.options["sdp"], "lmr-offer"), Reply: s.sayReply}
 	case "call_end":
@@ -163,7 +194,7 @@ func (s *stage) radioEvent(c command) core.Event {
 	case "group_state":
 		return core.RadioGroupState{System: system, Unit: unit, Talkgroup: talkgroup, State: c.priority(), Reply: s.sayReply}
 	}
-	cancel := core.RadioCancel{System: system, Unit: unit, By: c.options["by"], Reply: s.sayReply}
+	cancel := core.RadioCancel{System: system, Unit: unit, Talkgroup: c.options["tg"], By: c.options["by"], Reply: s.sayReply}
 	if name := c.options["id"]; name != "" {
 		cancel.Unit = c.options["unit"]
 		cancel.AlertID = s.idOf(name)
@@ -178,19 +209,35 @@ func (s *stage) userEvent(c command) core.Event {
 	}
 	group, user := c.id("group", "fire"), c.id("user", "medic")
 	by := c.id("by", cmp.Or(c.options["user"], "medic"))
+	arrival := core.Arrival{RequestID: c.options["request"], Via: c.options["via"]}
+	if side == alert.MC {
+		arrival.Heard = s.now.Add(-c.duration(c.options["age"]))
+	}
 	switch c.words[1] {
 	case "alert":
-		return core.UserAlert{Side: side, Relayed: relayed, Service: alert.MCPTT, Group: group, User: user, Location: c.location(), Reply: s.sayReply}
+		return core.UserAlert{
+			Side: side, Relayed: relayed, Service: alert.MCPTT, Group: group, User: user, ClientID: c.options["client"],
+			Location: c.location(), Arrival: arrival, Reply: s.sayReply,
+		}
 	case "cancel":
-		return core.UserCancel{Side: side, Relayed: relayed, Service: alert.MCPTT, Group: group, User: user, By: by, Recipient: c.id("for", "iwf@lmr"), Reply: s.sayReply}
+		return core.UserCancel{
+			Side: side, Relayed: relayed, Service: alert.MCPTT, Group: group, User: user, By: by, Recipient: c.id("for", "iwf@lmr"),
+			Arrival: arrival, Reply: s.sayReply,
+		}
+	case "encrypted":
+		return core.UnusableAlert{Incoming: core.Incoming{From: core.Place{Side: side}, Service: alert.MCPTT}, Refusal: alert.Refuse(alert.Unsupported, "encrypted")}
 	case "join", "leave", "replace":
 		return core.Affiliation{Service: alert.MCPTT, User: user, Change: core.AffiliationChange(c.words[1]), Groups: []alert.ID{group}, Reply: s.sayReply}
+	case "refresh":
+		return core.Affiliation{Service: alert.MCPTT, User: user, Change: core.Join, Groups: []alert.ID{group}, Refresh: true, Reply: s.sayReply}
+	case "hearing":
+		return core.Hearing{}
 	case "receipt":
 		return core.Receipt{Service: alert.MCPTT, ClientID: user.ClientID(), Raised: c.options["raised"] == "true"}
 	case "says":
 		return core.GroupIndication{
 			Service: alert.Service(cmp.Or(c.options["service"], "mcptt")), Group: group, User: user,
-			Emergency: c.flag("emergency"), ImminentPeril: c.flag("peril"), Reply: s.sayReply,
+			Emergency: c.flag("emergency"), ImminentPeril: c.flag("peril"), RequestID: arrival.RequestID, Reply: s.sayReply,
 		}
 	case "group_receipt":
 		return core.GroupReceipt{ClientID: user.ClientID(), Stands: *c.flag("emergency")}
@@ -216,15 +263,56 @@ func (s *stage) userEvent(c command) core.Event {
 	return nil
 }
 
+func (s *stage) operatorEvent(c command) core.Event {
+	if c.words[1] == "end_group" {
+		return core.OperatorGroupEnd{Service: alert.MCPTT, Group: c.id("group", "fire"), Local: c.options["local"] == "true", Operator: "Sam", Reply: s.sayReply}
+	}
+	id := s.idOf(c.options["id"])
+	return map[string]core.Event{
+		"cancel":  core.OperatorCancel{AlertID: id, Operator: "Sam", Reply: s.sayReply},
+		"resend":  core.OperatorResend{AlertID: id, Link: c.options["link"], Operator: "Sam", Reply: s.sayReply},
+		"close":   core.OperatorClose{AlertID: id, Operator: "Sam", Reply: s.sayReply},
+		"dismiss": core.OperatorDismiss{AlertID: id, Operator: "Sam", Reply: s.sayReply},
+	}[c.words[1]]
+}
+
+// show says what the operator would see first.
+func (s *stage) show() {
+	summary := s.core.Summary()
+	for _, t := range summary.TurnedAway {
+		state := "turned away"
+		if !t.CancelledAt.IsZero() {
+			state += " and cancelled"
+		}
+		s.say("%s is %s, %d times: %s %s %s %s %s (%s)", s.name(t.ID), state, t.Count, t.Reason, short(t.MCID), t.Unit, t.Talkgroup, t.Cause, t.Location)
+	}
+	for _, a := range summary.InTrouble {
+		for _, trouble := range a.Trouble {
+			s.say("%s is in trouble: %s %s", s.name(a.ID), trouble.Kind, trouble.Link)
+		}
+	}
+	if len(summary.TurnedAway)+len(summary.InTrouble) == 0 {
+		s.say("all is well")
+	}
+}
+
 func (s *stage) idOf(name string) string {
-	return s.alertIDs[slices.IndexFunc(s.alertIDs, func(id string) bool { return s.name(id) == name })]
+	for id, known := range s.names {
+		if known == name {
+			return id
+		}
+	}
+	require.FailNow(s.t, "no alert has that name", name)
+	return ""
 }
 
 func (s *stage) restart(c command) {
 	s.settings.CancelOnSilence = c.options["on_silence"] == "cancel"
 	s.settings.MaxAlerts, _ = strconv.Atoi(c.options["limit"])
 	s.settings.ElectionTime = c.duration(c.options["election"])
-	s.settings.MaxOffnetAlerts = s.settings.MaxAlerts
+	s.settings.MaxOffnetSenders = s.settings.MaxAlerts
+	s.settings.NeverResend = c.options["resend"] == "never"
+	s.settings.MCSettingsHash, _ = strconv.ParseUint(c.options["settings"], 10, 64)
 	s.changeFleet(c)
 	s.boot()
 }
@@ -234,7 +322,33 @@ func (s *stage) changeFleet(c command) {
 	if talkgroup := c.options["link"]; talkgroup != "" {
 		s.fleet.Groups = append(s.fleet.Groups, mapping.GroupRow{System: "state", Talkgroup: talkgroup, MCID: "sip:plain@mc"})
 	}
+	s.fleet.Groups = slices.DeleteFunc(s.fleet.Groups, func(row mapping.GroupRow) bool { return row.Talkgroup == c.options["unlink"] })
+	for i := range s.fleet.Groups {
+		row := &s.fleet.Groups[i]
+		row.Members = slices.DeleteFunc(row.Members, func(id string) bool { return alert.ID(id) == c.id("expel", "") })
+		if row.Talkgroup != c.options["tg"] {
+			continue
+		}
+		row.Talkgroup, row.Multicast = cmp.Or(c.options["to"], row.Talkgroup), cmp.Or(c.options["multicast"], row.Multicast)
+		if c.options["group"] != "" {
+			row.MCID = string(c.id("group", ""))
+		}
+		if c.options["psi"] != "" {
+			row.PSI = string(c.id("psi", ""))
+		}
+	}
+	if name := c.options["rename"]; name != "" {
+		s.renameCounty(name)
+	}
+}
+
+// renameCounty changes the template too, as a default one would.
+func (s *stage) renameCounty(name string) {
+	s.fleet.Systems[0].Name, s.fleet.Systems[0].UserTemplate = name, ""
+	for i, row := range s.fleet.Users {
+		s.fleet.Users[i].System = strings.Replace(row.System, "county", name, 1)
+	}
 	for i, row := range s.fleet.Groups {
-		s.fleet.Groups[i].Members = slices.DeleteFunc(row.Members, func(id string) bool { return alert.ID(id) == c.id("expel", "") })
+		s.fleet.Groups[i].System = strings.Replace(row.System, "county", name, 1)
 	}
 }

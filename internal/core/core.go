@@ -23,9 +23,21 @@ type Settings struct {
 	// For that long nothing is acknowledged without it: a standby that took over then
 	// would not know of what had been.
 	ElectionTime time.Duration
-	// MaxAlerts is how many alerts from the MC side, and from each LMR system, can be
-	// open or still ending. MaxOffnetAlerts is the same for off-network users. Zero is no limit.
-	MaxAlerts, MaxOffnetAlerts int
+	// MaxAlerts is how many alerts from each side or LMR system can be open or still ending,
+	// and MaxOffnetSenders how many off-network users can be in contact. Zero is no limit.
+	MaxAlerts, MaxOffnetSenders int
+	// NewPressAfter is the silence after which a repeat is a new press.
+	NewPressAfter time.Duration
+	// TFE2 is the time between an off-network device's repeats.
+	TFE2 time.Duration
+	// NeverResend leaves an MC server that returns untold of the alerts that it has confirmed.
+	NeverResend bool
+	// MCSettingsHash changes with any setting that could cure a missing receipt.
+	MCSettingsHash uint64
+	// Clustered is set if requests can reach the core through other nodes.
+	Clustered bool
+	// IgnoredDoubt is for the simulation, which shows that each cause of doubt is needed.
+	IgnoredDoubt Doubt
 }
 
 // Core is the state of one gateway.
@@ -34,45 +46,81 @@ type Core struct {
 	table    *mapping.Table
 	random   *rand.Rand
 	now      time.Time
+	// lastStamp is the latest result of stamp.
+	lastStamp time.Time
+	// hearingSince is when the off-network bridge last began to hear.
+	hearingSince time.Time
 
-	alerts   alertIndex
-	links    links
-	receipts map[string][]*awaitedReceipt // by client ID, oldest first
+	alerts     alertIndex
+	turnedAway map[linkName]*turnedAwayList
+	links      links
+	peers      map[linkName]*peer
+	sweep      sweep
+	receipts   map[string][]*awaitedReceipt // by client ID, oldest first
+
+	abandoned         map[abandonedKey]*abandoned
+	abandonedByClient map[string][]*abandoned
+	sentInIsolation   map[*Leg]SentTo
+
+	// These tell echoes, copies and latecomers from what is new.
+	sent         sentLog
+	requests     recentMap[uint64, time.Time]
+	lastRequests recentMap[orderKey, lastRequest]
+	cancelCopies map[roundKey]*cancelCopies
+
 	// members are the MC users affiliated to our groups, and published our users at the server's.
 	members, published roster
 	// callers are the users whom an emergency call has put in the emergency state.
-	callers      roster
-	groups       map[groupKey]*Group
-	groupCancels map[string]*recentGroupCancel // by client ID
-	calls        map[string]*Call
-	callsByUser  map[alert.ID][]*Call
-	mailboxes    map[string]*mailbox
-	cancelCopies map[roundKey]*cancelCopies
-	store        store
-	timers       timers
-	effects      Effects
+	callers          roster
+	groups           map[groupKey]*Group
+	groupsInProgress int
+	groupCancels     map[string]*recentGroupCancel // by client ID
+	calls            map[string]*Call
+	callsByUser      map[alert.ID][]*Call
+	mailboxes        map[string]*mailbox
+
+	store   store
+	timers  timers
+	effects Effects
 }
 
 // New returns a core without alerts. Alert IDs and jitter come from random.
 func New(settings Settings, table *mapping.Table, random *rand.Rand) *Core {
 	return &Core{
-		settings:     settings,
-		table:        table,
-		random:       random,
-		alerts:       newAlertIndex(),
-		links:        links{byName: map[linkName]*link{}},
-		receipts:     map[string][]*awaitedReceipt{},
-		members:      newRoster("member/"),
-		published:    newRoster("published/"),
-		callers:      newRoster("caller/"),
-		groups:       map[groupKey]*Group{},
-		groupCancels: map[string]*recentGroupCancel{},
-		calls:        map[string]*Call{},
-		callsByUser:  map[alert.ID][]*Call{},
-		mailboxes:    map[string]*mailbox{},
-		cancelCopies: map[roundKey]*cancelCopies{},
-		store:        store{gathering: 1},
+		settings:          settings,
+		table:             table,
+		random:            random,
+		turnedAway:        map[linkName]*turnedAwayList{},
+		links:             links{byName: map[linkName]*link{}},
+		peers:             map[linkName]*peer{},
+		receipts:          map[string][]*awaitedReceipt{},
+		abandoned:         map[abandonedKey]*abandoned{},
+		abandonedByClient: map[string][]*abandoned{},
+		sent:              newSentLog(),
+		requests:          recentMap[uint64, time.Time]{size: requestLogSize, life: requestLife},
+		lastRequests:      recentMap[orderKey, lastRequest]{size: orderLogSize},
+		cancelCopies:      map[roundKey]*cancelCopies{},
+		members:           newRoster("member/"),
+		published:         newRoster("published/"),
+		callers:           newRoster("caller/"),
+		groups:            map[groupKey]*Group{},
+		groupCancels:      map[string]*recentGroupCancel{},
+		calls:             map[string]*Call{},
+		callsByUser:       map[alert.ID][]*Call{},
+		mailboxes:         map[string]*mailbox{},
+		store:             store{gathering: 1},
+		alerts:            newAlertIndex(),
 	}
+}
+
+// stamp returns the time, moved on if need be so that no two results are the same. Events
+// that share a turn have the same time, and their order matters.
+func (c *Core) stamp() time.Time {
+	c.lastStamp = c.lastStamp.Add(time.Nanosecond)
+	if c.now.After(c.lastStamp) {
+		c.lastStamp = c.now
+	}
+	return c.lastStamp
 }
 
 // Event is something that happened outside the core.
@@ -87,6 +135,8 @@ func (c *Core) Step(now time.Time, event Event) {
 // Advance runs the timers that are due and returns all that there is to do.
 func (c *Core) Advance(now time.Time) Effects {
 	c.now = now
+	c.sent.recent.expire(now)
+	c.requests.expire(now)
 	c.timers.fire(now)
 	c.dispatch()
 	c.write()

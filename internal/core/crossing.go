@@ -6,51 +6,20 @@ import (
 	"github.com/lmr-iwf/iwf/alert"
 )
 
-// The mapping recognises most echoes, since only a user's home side can raise their
-// alert. An off-network user's home is the MC side, so when the server notifies us
-// of what we relayed for them, only the timing tells it from something new.
-
-// takenForEcho deals with a notification that is, or may be, an off-network user's
-// alert coming back. It returns false if the notification is to be taken at its word.
-func (c *Core) takenForEcho(e UserAlert) bool {
-	for _, a := range c.alerts.rounds(e.Service, e.Group, e.User) {
-		l := a.legOn(Place{Side: alert.MC})
-		if l == nil || l.Source || l.Done {
-			continue
-		}
-		switch {
-		case a.raised():
-			// A user who has come back into coverage may have a position to add.
-			if a.ContactLost || a.Location == nil && e.Location != nil {
-				return false
-			}
-		case l.outstanding() == KindCancel && l.justConfirmed(c):
-			// It follows the server's 200, whatever becomes of a new position that is under way.
-		case l.inFlight != nil && l.inFlight.Kind == KindAlert:
-			// It is an echo if the server turns out to have had our request.
-			l.parked = append(l.parked, e)
-			return true
-		default:
-			continue
-		}
-		c.reject(e.Reply, KindAlert, l.Place, alert.Refuse(alert.Echo, "alert %s came back from the MC server", a.ID))
-		return true
-	}
-	return false
-}
+// Our requests and the MC server's notifications carry no sequence numbers, and can
+// cross on the wire. These rules work out which round a message was meant for.
 
 // objectToRelay ignores another gateway's rebroadcast until our own CANCEL has left. After
 // that the bridge would take the other's CANCEL for ours, and nothing would end the alert.
 func (c *Core) objectToRelay(e UserAlert) *alert.Refusal {
-	for _, a := range c.alerts.rounds(e.Service, e.Group, e.User) {
-		if l := a.legOn(Place{Side: alert.Offnet}); l != nil && !a.raised() && !l.Done {
+	for _, a := range c.alerts.rounds(e.key()) {
+		l := a.legOn(Place{Side: alert.Offnet})
+		if l != nil && !a.raised() && !l.State.finished() {
 			return alert.Refuse(alert.Echo, "another gateway relayed alert %s, which is ending", a.ID)
 		}
 	}
 	return nil
 }
-
-func (l *Leg) justConfirmed(c *Core) bool { return c.now.Before(l.ConfirmedAt.Add(echoTime)) }
 
 // predates reports whether a cancel from the MC server must be meant for an earlier
 // round than this leg's, because the server has not heard of this one.
@@ -58,18 +27,13 @@ func (c *Core) predates(e UserCancel, l *Leg, newestMeant uint64) bool {
 	if l.Source {
 		return false
 	}
-	neverSent := l.State == NoAlert && !l.resent && !l.Done
-	ownCancelComingBack := e.By == e.User && !l.confirmed()
-	return l.alert.Serial > newestMeant || l.Refusal == nil && (neverSent || c.waitsForEarlierRound(l) || ownCancelComingBack)
+	neverSent := !l.wasSent() && !l.State.finished()
+	ownCancelComingBack := e.By == e.User && l.ConfirmedAt.IsZero()
+	return l.alert.Serial > newestMeant || !l.State.refused() && (neverSent || c.waitsForEarlierRound(l) || ownCancelComingBack)
 }
 
 // copyGap is the longest time between two members' copies of one notification.
 const copyGap = 5 * time.Second
-
-type roundKey struct {
-	group groupKey
-	user  alert.ID
-}
 
 // cancelCopies follows the copies of one cancel, which the server sends for each affiliated radio.
 type cancelCopies struct {
@@ -85,7 +49,7 @@ func (c *Core) copiesOf(e UserCancel) *cancelCopies {
 	if e.Recipient == "" || e.Recipient == c.settings.Identity {
 		return &cancelCopies{newest: c.alerts.lastSerial}
 	}
-	key := roundKey{groupKey{e.Service, e.Group}, e.User}
+	key := e.key()
 	copies := c.cancelCopies[key]
 	if copies == nil {
 		copies = &cancelCopies{}
@@ -103,5 +67,14 @@ func (c *Core) copiesOf(e UserCancel) *cancelCopies {
 // the MC server just after it ended the alert, and so raised it there again.
 func (l *Leg) mayHaveRevived(c *Core) bool {
 	unanswered := l.inFlight != nil && l.inFlight.Kind == KindAlert
-	return l.resent && (unanswered || c.now.Before(l.triedAt.Add(crossingTime)))
+	return l.resent && (unanswered || c.within(timerF, l.triedAt))
+}
+
+// doubtCrossedAlert follows a cancel that the MC side accepted after it had told us of the
+// user's next alert. That side goes by the user, so the cancel may have ended the new one.
+func (c *Core) doubtCrossedAlert(cancelled *Leg) {
+	latest := c.latestLeg(cancelled.alert.key(), cancelled.Place)
+	if latest != nil && latest.Place.Side == alert.MC && latest.Source && latest.alert.raised() {
+		c.doubt(latest, DoubtAbandonedAttempt)
+	}
 }

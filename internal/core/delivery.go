@@ -30,7 +30,7 @@ type delivery struct {
 	lane *lane
 
 	inFlight *Request
-	queued   bool
+	queued   queueName
 	// resting is set while the delivery is on its link's list of the same name.
 	resting bool
 
@@ -44,7 +44,13 @@ type delivery struct {
 	trace trace
 }
 
-// schedule has a delivery look at its task again.
+// paced reports whether the delivery's next request belongs in its lane's queue of resends.
+func (d *delivery) paced() bool {
+	l, isLeg := d.task.(*Leg)
+	return isLeg && l.Doubt.paced()
+}
+
+// schedule queues a delivery if its task has something due.
 func (c *Core) schedule(d *delivery) {
 	if l, isLeg := d.task.(*Leg); isLeg {
 		c.alerts.follow(l)
@@ -56,7 +62,9 @@ func (c *Core) schedule(d *delivery) {
 	if due != d.failed {
 		c.forgetFailures(d)
 	}
-	if due != nothing && !d.queued && !d.backoff.running() {
+	// A cancel or a new press does not wait behind the resends that it was among.
+	waits := d.queued != notQueued && (d.queued != inResends || d.paced())
+	if due != nothing && !waits && !d.backoff.running() {
 		c.links.enqueue(d)
 	}
 }
@@ -69,16 +77,21 @@ func (c *Core) forgetFailures(d *delivery) {
 // send starts a request for a delivery whose turn has come, unless the task has
 // nothing due any more or must wait for the journal.
 func (c *Core) send(d *delivery) {
+	paced := d.queued == inResends
 	kind := d.task.due(c)
 	if kind != nothing && !c.store.lets(d.task.gate()) {
+		d.queued = behindJournal
 		c.store.gated = append(c.store.gated, d)
 		return
 	}
-	d.queued = false
+	d.queued = notQueued
 	if kind == nothing {
 		return
 	}
-	d.inFlight = &Request{Kind: kind, Attempt: d.failures + 1, delivery: d}
+	d.inFlight = &Request{Kind: kind, Attempt: d.failures + 1, delivery: d, paced: paced, hellos: d.lane.hellos}
+	if paced {
+		d.lane.resending++
+	}
 	d.lane.inFlight++
 	d.task.fillRequest(c, d.inFlight)
 	c.effects.Requests = append(c.effects.Requests, d.inFlight)
@@ -88,6 +101,9 @@ func (o Outcome) apply(c *Core) {
 	d := o.Request.delivery
 	d.inFlight = nil
 	d.lane.inFlight--
+	if o.Request.paced {
+		d.lane.resending--
+	}
 	c.links.activate(d.lane)
 	if o.temporary() {
 		c.backOff(d, o)

@@ -5,7 +5,7 @@ import (
 	"github.com/lmr-iwf/iwf/mapping"
 )
 
-// GroupCancel is a radio's request to end a group's emergency or imminent peril.
+// GroupCancel is a radio's or an operator's request to end a group's emergency or imminent peril.
 type GroupCancel struct {
 	Priority Priority `json:"priority"`
 	By       alert.ID `json:"by"`
@@ -99,8 +99,8 @@ func (c *Core) concludeCancel(g *Group, cancel *GroupCancel, refusal *alert.Refu
 		g.Cancel = nil
 		c.commit(g)
 	}
-	if c.roomForCall() != nil {
-		return // The cancel counts at any limit, but its status need not.
+	if cancel.From.Side == "" || c.roomForCall() != nil {
+		return // An operator needs no status. A radio's cancel counts at any limit, but its status need not.
 	}
 	c.post(Notice{
 		Kind: KindStatus, Place: cancel.From, Service: g.Service, Group: g.ID, User: cancel.By, Priority: cancel.Priority,
@@ -142,6 +142,9 @@ func (g *Group) callOf(cancel *GroupCancel) *Call {
 }
 
 func (g *Group) handleResult(c *Core, o Outcome) {
+	if o.NotFound && !o.Warned && !o.temporary() && g.Cancel.From.Side == "" {
+		o.Failure = nil // The operator is ending a state that the server has forgotten.
+	}
 	c.note(o.Request.Notice.about(o.note()))
 	switch cancel := g.Cancel; {
 	case o.Failure != nil && !o.temporary():

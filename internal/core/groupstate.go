@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"time"
 
 	"github.com/lmr-iwf/iwf/alert"
 	"github.com/lmr-iwf/iwf/mapping"
@@ -49,8 +50,14 @@ type Group struct {
 	By alert.ID `json:"by,omitempty"`
 	// Cancel is a radio's request to end it, until the MC server has answered.
 	Cancel *GroupCancel `json:"cancel,omitempty"`
+	// Told are the talkgroups that have been told of what is in progress, and the members
+	// who have left since. It ends there too, whatever has become of their rows.
+	Told []Place `json:"told,omitempty"`
 
-	calls []*Call
+	// changedAt is when the state last changed, and changedIn the write that holds that.
+	changedAt time.Time
+	changedIn uint64
+	calls     []*Call
 	// noted is what the log last said of the emergency and the imminent peril state.
 	noted [2]GroupState
 	delivery
@@ -78,7 +85,11 @@ func (c *Core) restoreGroup(value []byte) error {
 		return errors.New("the group has no ID")
 	}
 	g := c.group(stored.key())
-	g.InProgress, g.By, g.Cancel = stored.InProgress, stored.By, stored.Cancel
+	g.By, g.Cancel, g.Told = stored.By, stored.Cancel, stored.Told
+	c.setInProgress(g, stored.InProgress)
+	if g.InProgress != Ordinary && g.Told == nil {
+		g.Told = c.talkgroupsOf(g) // Format 1 did not store them.
+	}
 	return nil
 }
 
@@ -91,7 +102,7 @@ func (c *Core) correctStateNotices() {
 		}
 		group, member := groupKey{last.Service, last.Group}, last.Place.Member
 		switch state := c.group(group).InProgress; {
-		case state != Ordinary && member != "" && c.members.byGroup[group][member] == nil:
+		case state != Ordinary && member != "" && c.members.byGroup[group][member] == nil && !slices.ContainsFunc(c.group(group).Told, last.Place.is):
 			// The affiliation was not stored, so the user would never hear that the state has ended.
 			box.Notices[len(box.Notices)-1].Expires = c.now
 		case state != last.State:
@@ -105,7 +116,7 @@ func (c *Core) group(key groupKey) *Group {
 	g := c.groups[key]
 	if g == nil {
 		g = &Group{Service: key.service, ID: key.id, noted: [2]GroupState{GroupClear, GroupClear}}
-		g.delivery = delivery{task: g, lane: c.links.lane(Place{Side: alert.MC}, linkName{})}
+		g.delivery = delivery{task: g, lane: c.links.acquire(Place{Side: alert.MC}, linkName{})}
 		c.groups[key] = g
 	}
 	return g
@@ -152,47 +163,6 @@ func (c *Core) end(g *Group, priority Priority, by alert.ID) {
 	}
 }
 
-// announce sets what is in progress, and tells every talkgroup and member.
-func (c *Core) announce(g *Group, state InProgress, changed Priority, by alert.ID) {
-	left := g.InProgress
-	g.InProgress, g.By = state, by
-	c.commit(g)
-	for _, call := range g.calls {
-		if left != Ordinary && call.Priority == left {
-			call.Priority = Ordinary
-			c.noteCall(call, left)
-		}
-	}
-	c.tellTalkgroups(g, changed, nil)
-	row, _ := c.table.Group(g.Service, g.ID)
-	for _, member := range c.members.users(g.key()) {
-		c.tellMember(g, row, member, changed)
-	}
-}
-
-// tellTalkgroups leaves out those that had the same group in an earlier table, if one is given.
-func (c *Core) tellTalkgroups(g *Group, changed Priority, told *mapping.Table) {
-	row, _ := c.table.Group(g.Service, g.ID)
-	for _, talkgroup := range c.table.Talkgroups(row, "") {
-		if told != nil {
-			if before, _ := told.GroupOf(talkgroup.System, talkgroup.ID); before.Service == g.Service && before.ID == g.ID {
-				continue
-			}
-		}
-		place := Place{Side: alert.LMR, System: talkgroup.System, Talkgroup: talkgroup.ID}
-		c.post(Notice{Kind: KindGroupState, Place: place, Service: g.Service, Group: g.ID, User: g.By, Priority: changed, State: g.InProgress})
-	}
-}
-
-func (c *Core) tellMember(g *Group, row mapping.Group, member alert.ID, changed Priority) {
-	if member != g.By {
-		c.post(Notice{
-			Kind: KindGroupState, Place: memberPlace(row, member), Service: g.Service, Group: g.ID,
-			User: g.By, Priority: changed, State: g.InProgress, Expires: c.now.Add(lingerTime),
-		})
-	}
-}
-
 // GroupIndication is emergency-ind or imminentperil-ind in any request from the MC side.
 type GroupIndication struct {
 	Service     alert.Service
@@ -200,17 +170,25 @@ type GroupIndication struct {
 	ClientID    string
 	// Emergency and ImminentPeril are nil if they were absent.
 	Emergency, ImminentPeril *bool
+	RequestID                string
 	Reply                    Replier
 }
 
 func (e GroupIndication) apply(c *Core) {
 	from := c.placeOf(alert.MC, e.Service, e.Group, e.User)
 	c.heardFrom(from)
-	if _, known := c.table.Group(e.Service, e.Group); !known {
+	key := groupKey{e.Service, e.Group}
+	request := requestKey{e.RequestID, KindGroupState, roundKey{group: key}}
+	if c.repeatsRequest(request, e.Reply) {
+		return
+	}
+	// A group whose row is gone can still leave the state that it is in.
+	_, known := c.table.Group(e.Service, e.Group)
+	if !known && (c.groups[key] == nil || c.groups[key].InProgress == Ordinary) {
 		c.reject(e.Reply, KindGroupState, from, unknownGroup(e.Service, e.Group))
 		return
 	}
-	g := c.group(groupKey{e.Service, e.Group})
+	g := c.group(key)
 	if e.Service == alert.MCData {
 		e.ImminentPeril = nil // MCData has no imminent peril.
 	}
@@ -218,6 +196,7 @@ func (e GroupIndication) apply(c *Core) {
 		c.reject(e.Reply, KindGroupState, from, refusal)
 		return
 	}
+	c.rememberRequest(request)
 	reply := &heldReply{to: e.Reply}
 	for i, priority := range []Priority{Emergency, ImminentPeril} {
 		switch flag := [...]*bool{e.Emergency, e.ImminentPeril}[i]; {
@@ -268,6 +247,9 @@ func (e RadioGroupState) apply(c *Core) {
 	from := Place{Side: alert.LMR, System: e.System, Talkgroup: e.Talkgroup, Unit: e.Unit}
 	c.heardFrom(from)
 	row, refusal := c.table.GroupOf(e.System, e.Talkgroup)
+	if refusal != nil && e.State == Ordinary {
+		row, refusal = c.groupToldAt(from, refusal)
+	}
 	by := mapping.User{ID: c.settings.Identity}
 	if refusal == nil && e.Unit != "" {
 		by, refusal = c.table.UserByUnit(e.System, e.Unit)

@@ -1,27 +1,299 @@
 package core
 
-import "github.com/lmr-iwf/iwf/alert"
+import (
+	"cmp"
+	"slices"
+	"time"
+
+	"github.com/lmr-iwf/iwf/alert"
+)
+
+// A node that is cut off from its cluster cannot tell whether another has taken over, so it
+// goes on relaying. If one has, the two disagree. When the cut-off node returns, it hands
+// over what it could not store and what it has sent, and its successor repairs the difference.
 
 // Isolation is the event that this node has lost, or has regained, the certainty that
-// no other has taken over. An isolated node goes on relaying. But what it has stored
-// may be out of date, so "nothing to do" is no longer a reason to acknowledge.
+// no other has taken over. What an isolated node has stored may be out of date, so
+// "nothing to do" is no longer a reason to acknowledge.
 type Isolation struct{ Isolated bool }
 
 func (e Isolation) apply(c *Core) {
-	if c.store.isolated = e.Isolated; e.Isolated {
+	c.store.isolated, c.store.wanted = e.Isolated, true
+	c.sentInIsolation = nil
+	if e.Isolated {
+		c.sentInIsolation = map[*Leg]SentTo{}
 		c.degrade(alert.Refuse(alert.Unreachable, "the NATS cluster cannot be reached"))
 	}
-	c.store.wanted = true
 }
 
-// Unstored lists the raised alerts from the MC side that never reached the journal.
-// A deposed node hands them to its successor, since a server does not repeat itself.
-func (c *Core) Unstored() []Facts {
-	var unstored []Facts
-	for _, a := range c.alerts.all() {
-		if a.raised() && a.Origin == alert.MC && a.sendGate > c.store.stored {
-			unstored = append(unstored, a.Facts)
+// Handover is one thing that a deposed node tells its successor. One of its first three
+// fields is set. Nodes of different releases must be able to read its JSON.
+type Handover struct {
+	Alert      *AlertHandover `json:"alert,omitempty"`
+	Group      *GroupHandover `json:"group,omitempty"`
+	TurnedAway *UnusableAlert `json:"turned_away,omitempty"`
+
+	// Heard is when the change that was not stored came about. Clocks differ, so it crosses as an age.
+	Heard time.Time `json:"-"`
+	Reply Replier   `json:"-"`
+}
+
+// AlertHandover is the deposed node's latest alert of one user on one group.
+type AlertHandover struct {
+	Facts Facts `json:"facts"`
+	// From is the alert's source, and Talkgroup what its radio had selected.
+	From      Place   `json:"from"`
+	Talkgroup string  `json:"talkgroup,omitempty"`
+	Ending    *Ending `json:"ending,omitempty"`
+	// Unstored is set if the latest press, or the end, never reached the journal. New is
+	// set if nothing of the alert did.
+	Unstored bool     `json:"unstored,omitempty"`
+	New      bool     `json:"new,omitempty"`
+	Sent     []SentTo `json:"sent,omitempty"`
+}
+
+// SentTo is what a node has sent to one place while it was isolated.
+type SentTo struct {
+	Place  Place `json:"place"`
+	Alert  bool  `json:"alert,omitempty"`
+	Cancel bool  `json:"cancel,omitempty"`
+	// MayStillArrive is set if some of it has had no answer.
+	MayStillArrive bool `json:"may_still_arrive,omitempty"`
+}
+
+// GroupHandover is a change of a group's state that was not stored.
+type GroupHandover struct {
+	Service    alert.Service `json:"service"`
+	ID         alert.ID      `json:"id"`
+	InProgress InProgress    `json:"in_progress,omitempty"`
+	By         alert.ID      `json:"by,omitempty"`
+}
+
+func (c *Core) trackForHandover(l *Leg, request Kind) {
+	if c.store.isolated {
+		sent := c.sentInIsolation[l]
+		sent.Alert, sent.Cancel = sent.Alert || request == KindAlert, sent.Cancel || request == KindCancel
+		c.sentInIsolation[l] = sent
+	}
+}
+
+// Handovers lists what a node must tell its successor once it has been deposed.
+func (c *Core) Handovers() []Handover {
+	var handovers []Handover
+	latest := map[roundKey]int{}
+	for _, a := range c.alertsToHandOver() {
+		h := &AlertHandover{
+			Facts: a.Facts, From: a.source().Place, Talkgroup: a.SelectedTalkgroup, Ending: a.Ending, Sent: c.sentBy(a),
+			Unstored: a.changedIn > c.store.stored && !a.Relayed, New: a.openedIn > c.store.stored,
+		}
+		handover := Handover{Alert: h, Heard: a.PressedAt}
+		if !a.raised() {
+			handover.Heard = a.Ending.At
+		}
+		i, replaces := latest[a.key()]
+		switch {
+		case replaces:
+			h.Sent = append(handovers[i].Alert.Sent, h.Sent...)
+			handovers[i] = handover
+		case h.Unstored || len(h.Sent) > 0:
+			latest[a.key()] = len(handovers)
+			handovers = append(handovers, handover)
 		}
 	}
-	return unstored
+	for _, g := range c.sortedGroups() {
+		if g.changedIn > c.store.stored {
+			handovers = append(handovers, Handover{Group: &GroupHandover{g.Service, g.ID, g.InProgress, g.By}, Heard: g.changedAt})
+		}
+	}
+	for _, t := range c.allTurnedAway() {
+		if t.listedIn > c.store.stored {
+			handovers = append(handovers, Handover{TurnedAway: &UnusableAlert{t.Incoming, t.Refusal}, Heard: t.LastAt})
+		}
+	}
+	return handovers
+}
+
+// alertsToHandOver returns the open alerts, and the closed ones that may matter, oldest first.
+func (c *Core) alertsToHandOver() []*Alert {
+	alerts := c.alerts.all()
+	for _, state := range slices.Concat(c.store.inWrite, c.store.dirty) {
+		if a, isAlert := state.(*Alert); isAlert {
+			alerts = append(alerts, a)
+		}
+	}
+	for l := range c.sentInIsolation {
+		alerts = append(alerts, l.alert)
+	}
+	slices.SortFunc(alerts, bySerial)
+	return slices.Compact(alerts)
+}
+
+func (c *Core) sentBy(a *Alert) (all []SentTo) {
+	for _, l := range a.Legs {
+		sent := c.sentInIsolation[l]
+		// The bridge has gone on repeating by itself.
+		sent.Alert = sent.Alert || c.store.isolated && l.rebroadcasts() && l.State.rule().mayShow
+		if sent.Alert || sent.Cancel {
+			sent.Place, sent.MayStillArrive = l.Place, l.Place.Side == alert.MC && (l.sending() || c.abandonedAt(l) != nil)
+			all = append(all, sent)
+		}
+	}
+	return all
+}
+
+func (e Handover) apply(c *Core) {
+	held := &heldReply{to: e.Reply}
+	switch {
+	case e.Alert != nil:
+		c.takeOverAlert(e.Alert, e.Heard)
+		held.alerts = c.alerts.rounds(e.Alert.Facts.key())
+	case e.Group != nil:
+		c.takeOverGroup(e.Group, e.Heard)
+	case e.TurnedAway != nil && e.TurnedAway.Refusal != nil && c.findTurnedAway(e.TurnedAway.Incoming) == nil:
+		e.TurnedAway.apply(c)
+	}
+	c.conclude(held)
+}
+
+func (c *Core) takeOverAlert(h *AlertHandover, heard time.Time) {
+	switch {
+	case h.Unstored && h.Ending == nil:
+		c.takeOverPress(h, heard)
+	case h.Unstored:
+		c.takeOverCancel(h, heard)
+	}
+	// We took the other node's rebroadcasts for another gateway's. If one does relay the
+	// alert, its next repeat raises it again.
+	raised := c.alerts.raised(h.Facts.key())
+	rebroadcast := slices.ContainsFunc(h.Sent, func(sent SentTo) bool { return sent.Place.Side == alert.Offnet && sent.Alert })
+	if raised != nil && raised.Relayed && rebroadcast {
+		c.cancel(raised, Ending{By: raised.User, From: raised.source().Place, Note: "it came from a node that was cut off"})
+	}
+	c.repair(h)
+}
+
+// takeOverPress raises an alert that the other node could not store, unless it has been cancelled here since.
+func (c *Core) takeOverPress(h *AlertHandover, heard time.Time) {
+	f, from := h.Facts, h.From
+	last := c.lastRequests.get(orderKey{round: f.key()})
+	ownCancels := orderKey{f.key(), from.Side}
+	if from.Side == alert.LMR {
+		ownCancels.round.group, from.Talkgroup = groupKey{}, h.Talkgroup
+	}
+	if last.ended.After(heard) {
+		return
+	}
+	in := Incoming{From: from, Organization: f.Organization, Cause: f.Cause, Location: f.Location}
+	if from.Side != alert.LMR {
+		in.Service, in.Group, in.User = f.Service, f.Group, f.User
+	}
+	r, refusal := c.admitAlert(in)
+	if refusal != nil {
+		c.turnAway(in, refusal, nil)
+		return
+	}
+	known := c.alerts.raised(r.key())
+	if known != nil && !known.Relayed {
+		// It is the same emergency, unless the other node has counted a press that we have not.
+		c.move(known, f.Location)
+		if known.PressedAt.Before(heard) && (known.ID != f.ID || known.Press < f.Press) {
+			c.pressAgain(known, c.legFrom(known, from), r)
+		}
+		return
+	}
+	if h.New && c.alerts.byID[f.ID] == nil {
+		r.id = f.ID
+	}
+	a := c.raise(r)
+	a.ContactLost = a.Origin == alert.Offnet // We would have the alert already if we could hear its device.
+	if last.cancelledBy != "" && last.heard.After(heard) {
+		c.cancel(a, Ending{By: last.cancelledBy, From: c.placeOf(alert.MC, a.Service, a.Group, last.cancelledBy)})
+	} else if c.lastRequests.get(ownCancels).ended.After(heard) {
+		c.cancel(a, Ending{By: a.User, From: a.source().Place})
+	}
+	c.review(a)
+}
+
+// takeOverCancel ends an alert that was cancelled at the other node, unless its user has been heard here since.
+func (c *Core) takeOverCancel(h *AlertHandover, heard time.Time) {
+	a := c.alerts.raised(h.Facts.key())
+	if a == nil || a.source().HeardAt.After(heard) || h.Ending.From.Side == alert.Offnet && a.Origin != alert.Offnet {
+		return
+	}
+	c.cancel(a, *h.Ending)
+	// We may have told that place of the alert again, long after it had cancelled.
+	from := a.legOn(h.Ending.From)
+	if from != nil && from.wasSent() {
+		c.doubt(from, DoubtCutOffNode)
+	}
+}
+
+// repair says the present state again wherever the other node has sent anything.
+func (c *Core) repair(h *AlertHandover) {
+	key := h.Facts.key()
+	var cleanup *Alert
+	for _, sent := range h.Sent {
+		if sent.MayStillArrive {
+			c.takeOverAttempts(h, sent)
+		}
+		l, raised := c.latestLeg(key, sent.Place), c.alerts.raised(key)
+		switch {
+		case raised != nil && raised.legAt(sent.Place) == nil:
+			c.reach(raised, sent.Place).settle(legWithdrawn)
+			c.commit(raised)
+		case raised != nil && l.Source && (!sent.Cancel || l.Place.Side == alert.Offnet):
+			// The place has the alert, as it came from there.
+		case l != nil && l.alert != cleanup:
+			c.doubt(l, DoubtCutOffNode)
+		case sent.Alert && c.settings.IgnoredDoubt != DoubtCutOffNode:
+			if cleanup == nil {
+				cleanup = c.openCleanup(h)
+			}
+			l = c.reach(cleanup, sent.Place)
+			l.State, l.Doubt = legWithdrawn, DoubtCutOffNode
+		}
+	}
+}
+
+func (c *Core) takeOverAttempts(h *AlertHandover, sent SentTo) {
+	t := attempt{Location: h.Facts.Location, Sender: h.Facts.User, Until: c.now.Add(timerF)}
+	for _, t.Kind = range []Kind{KindAlert, KindCancel} {
+		if t.Kind == KindAlert && sent.Alert || t.Kind == KindCancel && sent.Cancel {
+			c.progress(c.addAttempt(h.Facts.key(), sent.Place, t))
+		}
+	}
+}
+
+// openCleanup brings back an alert that has closed here, so that it can be cancelled once more.
+func (c *Core) openCleanup(h *AlertHandover) *Alert {
+	a := &Alert{
+		Facts: h.Facts, Serial: c.alerts.lastSerial + 1, PressedAt: h.Facts.RaisedAt, Cleanup: true, from: h.From.origin(),
+		Ending: &Ending{By: h.Facts.User, At: c.now, Note: "a node that was cut off has sent it again"},
+	}
+	if c.alerts.byID[a.ID] != nil {
+		a.ID = c.newID()
+	}
+	source := c.reach(a, h.From)
+	source.Source, source.State = true, legCancelled
+	c.alerts.add(a)
+	c.commit(a)
+	c.note(Note{Kind: Repaired, Alert: a.Facts, Detail: a.Ending.Note})
+	return a
+}
+
+// takeOverGroup applies a change of state unless there has been a later one here, and then tells everyone.
+func (c *Core) takeOverGroup(h *GroupHandover, heard time.Time) {
+	_, known := c.table.Group(h.Service, h.ID)
+	if !known {
+		return
+	}
+	g := c.group(groupKey{h.Service, h.ID})
+	state, by := h.InProgress, h.By
+	if g.changedAt.After(heard) {
+		state, by = g.InProgress, g.By
+	}
+	if changed := cmp.Or(state, g.InProgress, h.InProgress); changed != Ordinary {
+		c.announce(g, state, changed, by)
+		c.reviewGroup(g)
+	}
 }

@@ -16,6 +16,8 @@ type alertIndex struct {
 	byRadio    map[radio][]*Alert
 	byGroup    map[groupKey]map[*Alert]bool
 	fromOrigin map[linkName]int
+	// fromSystem counts the entries of byRadio in each LMR system.
+	fromSystem map[string]int
 	lastSerial uint64
 	tally
 }
@@ -26,6 +28,7 @@ func newAlertIndex() alertIndex {
 	return alertIndex{
 		byID: map[string]*Alert{}, byUser: map[alert.ID][]*Alert{}, tally: newTally(),
 		byRadio: map[radio][]*Alert{}, byGroup: map[groupKey]map[*Alert]bool{}, fromOrigin: map[linkName]int{},
+		fromSystem: map[string]int{},
 	}
 }
 
@@ -38,32 +41,53 @@ func (x *alertIndex) add(a *Alert) {
 	}
 	x.byGroup[a.groupKey()][a] = true
 	x.byUser[a.User] = append(x.byUser[a.User], a)
-	if from, ok := a.radio(); ok {
-		x.byRadio[from] = append(x.byRadio[from], a)
+	for _, l := range a.Legs {
+		x.addRadio(l)
+	}
+}
+
+// addRadio lists an alert under the radio at a leg's place, if that radio has raised it.
+func (x *alertIndex) addRadio(l *Leg) {
+	from := l.Place.radio()
+	if l.Place.Side == alert.LMR && !l.HeardAt.IsZero() && !slices.Contains(x.byRadio[from], l.alert) {
+		x.byRadio[from] = append(x.byRadio[from], l.alert)
+		x.fromSystem[from.system]++
+	}
+}
+
+func (x *alertIndex) removeRadios(a *Alert) {
+	for _, l := range a.Legs {
+		from := l.Place.radio()
+		if !l.HeardAt.IsZero() && slices.Contains(x.byRadio[from], a) {
+			removeFrom(x.byRadio, from, a)
+			x.fromSystem[from.system]--
+		}
 	}
 }
 
 func (x *alertIndex) remove(a *Alert) {
 	delete(x.byID, a.ID)
-	x.forget(a)
+	x.forget()
 	x.fromOrigin[a.from]--
 	delete(x.byGroup[a.groupKey()], a)
 	removeFrom(x.byUser, a.User, a)
-	if from, ok := a.radio(); ok {
-		removeFrom(x.byRadio, from, a)
-	}
+	x.removeRadios(a)
 }
 
-func (a *Alert) radio() (radio, bool) {
-	place := a.source().Place
-	return radio{place.System, place.Unit}, place.Side == alert.LMR
+// retire frees an alert's ID and its radios for the alert that takes its place.
+func (x *alertIndex) retire(a *Alert, newID string) {
+	delete(x.byID, a.ID)
+	a.ID, x.byID[newID] = newID, a
+	x.removeRadios(a)
 }
+
+func (p Place) radio() radio { return radio{p.System, p.Unit} }
 
 // rounds returns a user's alerts on one group. Only the last can be raised.
-func (x *alertIndex) rounds(service alert.Service, group, user alert.ID) []*Alert {
+func (x *alertIndex) rounds(key roundKey) []*Alert {
 	var rounds []*Alert
-	for _, a := range x.byUser[user] {
-		if a.concerns(service, group) {
+	for _, a := range x.byUser[key.user] {
+		if a.key() == key {
 			rounds = append(rounds, a)
 		}
 	}
@@ -71,8 +95,18 @@ func (x *alertIndex) rounds(service alert.Service, group, user alert.ID) []*Aler
 }
 
 // raised returns a user's raised alert on one group, or nil.
-func (x *alertIndex) raised(service alert.Service, group, user alert.ID) *Alert {
-	return find(x.byUser[user], func(a *Alert) bool { return a.raised() && a.concerns(service, group) })
+func (x *alertIndex) raised(key roundKey) *Alert {
+	return find(x.byUser[key.user], func(a *Alert) bool { return a.raised() && a.key() == key })
+}
+
+// before returns the alerts whose serial numbers are below a given one, or all of them
+// if that is 0. Some may be closed.
+func (x *alertIndex) before(serial uint64) []*Alert {
+	if serial == 0 {
+		return x.inOrder
+	}
+	end, _ := slices.BinarySearchFunc(x.inOrder, serial, func(a *Alert, serial uint64) int { return cmp.Compare(a.Serial, serial) })
+	return x.inOrder[:end]
 }
 
 func (a *Alert) groupKey() groupKey { return groupKey{a.Service, a.Group} }

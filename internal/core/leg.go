@@ -7,37 +7,29 @@ import (
 	"github.com/lmr-iwf/iwf/alert"
 )
 
-const (
-	// moveInterval is the least time between two positions on one leg.
-	moveInterval = 30 * time.Second
-	// echoTime is how long after its confirmation an alert may still come back from the MC server.
-	echoTime = 2 * time.Second
-	// crossingTime is how long the server's notification may be on its way, and so
-	// cross with a request of ours: timer F of RFC 3261.
-	crossingTime = 32 * time.Second
-)
+// moveInterval is the least time between two positions on one leg.
+const moveInterval = 30 * time.Second
 
 // Leg is what one place knows of one alert. Its exported fields are what is stored.
 type Leg struct {
 	Place Place
-	State SenderState
-	// Source marks the place that the alert came from. It is never sent the alert.
+	State LegState
+	// Source marks the place that the alert comes from. The alert is sent there only to
+	// undo a cancel of ours that may have arrived after it.
 	Source bool
-	// Shown is set once the place may be showing the alert, confirmed or not.
-	Shown bool
-	// OnlyCancel is set when the place is to be sent nothing but the cancel.
-	OnlyCancel bool
-	// Done is set once the place needs to hear nothing more of the alert's end.
-	Done bool
-	// CancelAccepted is set between the server's 2xx to a cancel and its receipt.
-	CancelAccepted bool
-	// Refusal is the place's definite no, which stands until the origin repeats itself.
+	// HeardAt is when this place last sent us the alert, and zero if it never has.
+	HeardAt time.Time
+	// Doubt is why the place is being told again, until it answers.
+	Doubt Doubt
+	// Refusal is the place's latest definite no. It stays set through the retries that follow.
 	Refusal *alert.Refusal
 
 	// Location is the position that the place confirmed, at ConfirmedAt.
 	Location    *alert.Location
 	ConfirmedAt time.Time
 	Receipt     ReceiptState
+	// Settings is a hash of the settings under which the MC server confirmed the alert.
+	Settings uint64
 	// Latency is how long the alert took to be confirmed the first time.
 	Latency time.Duration
 	// Acknowledgers are the off-network users who answered (TS 23.280 10.10.2.2.1 step 5).
@@ -47,13 +39,19 @@ type Leg struct {
 
 	alert *Alert
 	delivery
-	nextMove timer
+	// wake runs until a refused request is tried again, or a new position may go.
+	wake timer
+	// refusals counts the refusals in a row, of which the latest came at refusedAt.
+	refusals  int
+	refusedAt time.Time
+	// triedAt is when the alert was last on its way to the place, and zero if it never was.
+	triedAt time.Time
 	// resent is set once the alert has gone to a place that may have had it already.
 	resent bool
 	// waiting is set while an earlier round has the place to itself.
 	waiting bool
-	// triedAt is when the last attempt to send the alert ended.
-	triedAt time.Time
+	// sentAs is how the log of sent requests knows the alert, once this leg has sent it.
+	sentAs sentKeys
 	// sendGate is a write that this leg alone must wait for.
 	sendGate uint64
 	// parked are events whose meaning depends on the outcome of the request in flight.
@@ -63,31 +61,31 @@ type Leg struct {
 // attach gives a leg, new or restored, what is not stored.
 func (c *Core) attach(l *Leg, a *Alert) {
 	l.alert = a
-	l.delivery = delivery{task: l, lane: c.links.lane(l.Place, a.from)}
+	l.delivery = delivery{task: l, lane: c.links.acquire(l.Place, a.from)}
 }
 
 // toServer reports whether the leg leads to the group's controlling function.
 func (l *Leg) toServer() bool { return l.Place.Side == alert.MC && l.Place.Member == "" }
 
-func (l *Leg) confirmed() bool { return l.State == Initiated || l.State == CancelPending }
+// rebroadcasts reports whether the off-network bridge repeats the alert for this leg.
+func (l *Leg) rebroadcasts() bool { return l.Place.Side == alert.Offnet && !l.Source }
+
+// wasSent reports whether the alert has ever been sent to the place.
+func (l *Leg) wasSent() bool { return l.Latency != 0 || !l.triedAt.IsZero() }
 
 // outstanding returns the request that the place needs, to agree with the alert.
 func (l *Leg) outstanding() Kind {
-	switch {
-	case l.Done || l.Refusal != nil || l.CancelAccepted:
-		return nothing
-	case !l.confirmed() && !l.OnlyCancel:
-		return KindAlert
-	case l.alert.raised():
-		return nothing
+	if l.alert.raised() {
+		return l.State.rule().whileRaised
 	}
-	return KindCancel
+	return l.State.rule().onceEnded
 }
 
+// sending reports whether an alert or a cancel is in flight.
+func (l *Leg) sending() bool { return l.inFlight != nil && l.inFlight.Kind != KindStatus }
+
 // busy reports whether a later alert must wait for this leg.
-func (l *Leg) busy() bool {
-	return l.outstanding() != nothing || l.inFlight != nil && l.inFlight.Kind != KindStatus
-}
+func (l *Leg) busy() bool { return l.outstanding() != nothing || l.sending() }
 
 func (l *Leg) due(c *Core) Kind {
 	if kind := l.outstanding(); kind != nothing {
@@ -106,7 +104,7 @@ func (l *Leg) due(c *Core) Kind {
 }
 
 func (l *Leg) behindOnLocation() bool {
-	return l.alert.raised() && !l.Source && !l.OnlyCancel && l.State == Initiated && !l.Location.Equal(l.alert.Location)
+	return l.alert.raised() && !l.Source && l.State == legShown && !l.Location.Equal(l.alert.Location)
 }
 
 // nextMoveAt lets a first position go at once. So it does any for the off-network
@@ -116,6 +114,18 @@ func (l *Leg) nextMoveAt() time.Time {
 		return time.Time{}
 	}
 	return l.ConfirmedAt.Add(moveInterval)
+}
+
+// setWake starts the timer for whatever the leg is waiting to send.
+func (c *Core) setWake(l *Leg) {
+	switch {
+	case l.State.refused():
+		c.timers.set(&l.wake, l.retryAt(), func() { c.tellAgain(l, DoubtRefusal) })
+	case l.behindOnLocation() && l.nextMoveAt().After(c.now):
+		c.timers.set(&l.wake, l.nextMoveAt(), func() { c.schedule(&l.delivery) })
+	default:
+		c.timers.stop(&l.wake)
+	}
 }
 
 func (l *Leg) gate() uint64 { return max(l.sendGate, l.alert.sendGate) }
@@ -128,19 +138,19 @@ func (c *Core) commitLeg(l *Leg) {
 
 func (l *Leg) fillRequest(c *Core, request *Request) {
 	request.Place, request.Alert, request.Sender = l.Place, l.alert.Facts, l.alert.User
+	request.Doubt, request.stateBefore = l.Doubt, l.State
 	switch request.Kind {
 	case KindAlert:
-		request.again = l.Shown
-		l.resent, l.Shown = l.resent || l.Shown, true
-		l.State = max(l.State, ConfirmPending)
+		l.resent, l.triedAt = l.resent || l.State.rule().mayShow && (l.wasSent() || l.Source), c.now
 	case KindCancel:
-		request.MayBeOver, l.State = l.State != Initiated || l.OnlyCancel, CancelPending
-		// We cannot speak to the server for someone who cancelled there.
-		if ending := l.alert.Ending; !l.toServer() || ending.From.Side != alert.MC {
-			request.Sender = ending.By
-		}
+		request.Sender = l.cancelSender()
 	case KindStatus:
 		request.Status = l.Statuses[0]
+	}
+	if request.Kind != KindStatus {
+		l.State = l.State.afterSending(request.Kind)
+		c.logSent(l, request)
+		c.trackForHandover(l, request.Kind)
 	}
 	if l.toServer() {
 		c.awaitReceipt(l, request)
@@ -149,16 +159,36 @@ func (l *Leg) fillRequest(c *Core, request *Request) {
 }
 
 func (l *Leg) handleResult(c *Core, o Outcome) {
-	if o.Request.Kind == KindAlert {
+	request := o.Request
+	if request.Kind == KindAlert {
 		l.triedAt = c.now
 	}
+	if request.Kind != KindStatus {
+		c.logOutcome(l, o)
+		c.recordAbandoned(o)
+	}
+	nothingToCancel := o.findsNothingToCancel()
+	if nothingToCancel {
+		o.Failure = nil
+	}
 	if !o.temporary() {
-		l.answered(c, o.Request, o.Failure)
+		l.answered(c, request, o.Failure)
 		c.legProgress(l.alert)
 	}
+	if nothingToCancel && l.State == legCancelAccepted {
+		l.cancelConfirmed(c) // No receipt follows a 404.
+	}
 	c.noteLeg(l, o.note())
-	if o.Request.receipt != nil {
-		c.requestEnded(o.Request.receipt, o.Failure == nil)
+	if request.receipt != nil {
+		c.requestEnded(request.receipt, o.Failure == nil && !nothingToCancel)
+	}
+	if request.overtakenBy != "" {
+		c.doubt(l, request.overtakenBy)
+	} else if request.hellos != l.lane.hellos && l.mayHaveLost(l.ConfirmedAt) && request.Kind == KindAlert {
+		c.doubt(l, DoubtPeerReturned) // An adapter's reply and its hello can pass each other on their way here.
+	}
+	if request.Kind == KindCancel && o.Failure == nil {
+		c.doubtCrossedAlert(l)
 	}
 	parked := l.parked
 	l.parked = nil
@@ -173,48 +203,74 @@ func (l *Leg) answered(c *Core, request *Request, refusal *alert.Refusal) {
 	switch {
 	case request.Kind == KindStatus:
 		l.Statuses = slices.DeleteFunc(l.Statuses, func(s Status) bool { return s == request.Status })
-	case l.Done:
+	case l.State.finished():
 		// The place has since ended the alert itself, or raised a newer one.
-	case request.Kind == KindCancel && refusal != nil && l.OnlyCancel && !request.MayBeOver:
-		// It crossed the place's own cancel, so the refusal may mean "no such alert". Ask again.
-	case request.Kind == KindCancel:
-		l.cancelAnswered(c, refusal)
-	case l.confirmed():
-		// A new position. If it was refused the alert stands without it.
-		l.Location, l.ConfirmedAt = request.Alert.Location, c.now
-	case refusal == nil:
-		l.State, l.Location, l.ConfirmedAt = Initiated, request.Alert.Location, c.now
-		c.report(l, Status{Request: KindAlert})
-	default:
-		l.State, l.Shown, l.Refusal = NoAlert, request.again, refusal
-		c.report(l, Status{Request: KindAlert, Refusal: refusal})
-		if !l.alert.raised() {
-			l.giveUpOnAlert()
-		}
-	}
-}
-
-func (l *Leg) cancelAnswered(c *Core, refusal *alert.Refusal) {
-	c.report(l, Status{Request: KindCancel, Refusal: refusal})
-	switch {
+	case request.Kind == KindAlert && refusal == nil:
+		l.alertConfirmed(c, request)
+	case request.Kind == KindAlert:
+		l.alertRefused(c, request, refusal)
+	case refusal != nil && l.State == legWithdrawn:
+		// Our cancel crossed the place's own, so the refusal may mean "no such alert". Ask again.
 	case refusal != nil:
-		l.State, l.Refusal, l.CancelAccepted = Initiated, refusal, false
+		l.refuse(c, legCancelRefused, KindCancel, refusal)
 	case l.toServer():
-		l.CancelAccepted = true
+		l.State = legCancelAccepted
+		if l.Refusal == nil { // A server that has refused before may do so again, in its receipt.
+			c.report(l, Status{Request: KindCancel})
+		}
 	default:
-		l.finish()
+		l.cancelConfirmed(c)
 	}
 }
 
-// giveUpOnAlert leaves a leg only the cancel to send, and not even that if the
-// place cannot be showing anything.
-func (l *Leg) giveUpOnAlert() {
-	l.Refusal, l.OnlyCancel = nil, true
-	if !l.Shown {
-		l.finish()
+func (l *Leg) alertConfirmed(c *Core, request *Request) {
+	if l.State != legWithdrawn {
+		l.settle(legShown)
+	}
+	l.Location, l.ConfirmedAt = request.Alert.Location, c.stamp()
+	if l.toServer() {
+		l.Settings = c.settingsHash(request.Place)
+	}
+	if request.Doubt != "" && l.Receipt == ReceiptReceived {
+		l.Receipt = "" // That receipt was for a copy which the server may have lost.
+	}
+	c.report(l, Status{Request: KindAlert})
+}
+
+func (l *Leg) alertRefused(c *Core, request *Request, refusal *alert.Refusal) {
+	wanted := l.alert.raised() && l.State != legWithdrawn
+	state := legRefused
+	if request.stateBefore.rule().mayShow {
+		state = legRefusedAgain
+	}
+	l.refuse(c, state, KindAlert, refusal)
+	if !wanted {
+		l.withdraw()
 	}
 }
 
-func (l *Leg) finish() {
-	l.State, l.Done, l.Refusal, l.CancelAccepted = NoAlert, true, nil, false
+func (l *Leg) refuse(c *Core, state LegState, request Kind, refusal *alert.Refusal) {
+	l.State, l.Doubt, l.Refusal = state, "", refusal
+	l.refusals, l.refusedAt = l.refusals+1, c.stamp()
+	c.report(l, Status{Request: request, Refusal: refusal})
+}
+
+func (l *Leg) cancelConfirmed(c *Core) {
+	l.settle(legCancelled)
+	c.report(l, Status{Request: KindCancel})
+}
+
+// withdraw leaves a leg only the cancel to send, and not even that if the place
+// cannot be showing anything.
+func (l *Leg) withdraw() {
+	if l.State.rule().mayShow {
+		l.settle(legWithdrawn)
+	} else {
+		l.settle(legCancelled)
+	}
+}
+
+// settle puts a leg in a state to which no earlier doubt or refusal applies.
+func (l *Leg) settle(state LegState) {
+	l.State, l.Doubt, l.Refusal, l.refusals = state, "", nil, 0
 }

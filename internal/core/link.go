@@ -2,6 +2,7 @@ package core
 
 import (
 	"cmp"
+	"slices"
 	"time"
 
 	"github.com/lmr-iwf/iwf/alert"
@@ -13,6 +14,10 @@ const (
 	window = 256
 	// probeGap spaces a lane's retries while its link fails, however many alerts wait.
 	probeGap = 10 * time.Millisecond
+	// Resends go resendWindow at a time, every resendGap at most. A peer that works through
+	// its requests in turn then has few of them ahead of a new alert.
+	resendWindow = 16
+	resendGap    = 10 * time.Millisecond
 	// hintGap spaces the retries that traffic from a failing link sets off.
 	hintGap = 250 * time.Millisecond
 )
@@ -31,6 +36,10 @@ func (p Place) origin() linkName { return linkName{p.Side, p.System} }
 type link struct {
 	name  linkName
 	lanes []*lane
+	// users counts the deliveries that hold one of the lanes.
+	users int
+	// hellos counts the times that an LMR system has said it has forgotten everything.
+	hellos int
 
 	// failing is set from a failure until the next definite answer.
 	failing bool
@@ -42,27 +51,38 @@ type link struct {
 // lane queues one origin's requests to a link, so that a flood from one delays no other.
 type lane struct {
 	*link
-	origin         linkName
-	fresh, retries queue
-	inFlight       int
-	active         bool
-	probe          timer
+	origin                  linkName
+	fresh, retries, resends queue
+	// inFlight counts all requests, and resending those from resends.
+	inFlight, resending int
+	active              bool
+	probe, nextResends  timer
 }
+
+// queueName says where a delivery waits.
+type queueName uint8
+
+const (
+	notQueued queueName = iota
+	inFreshOrRetries
+	inResends
+	behindJournal
+)
 
 type links struct {
 	byName map[linkName]*link
-	all    []*link
 	// active holds the lanes that may be able to send something.
 	active []*lane
 }
 
-// lane returns the lane to a place for alerts from an origin. All that is not an alert has the zero origin.
-func (ls *links) lane(to Place, origin linkName) *lane {
+// acquire returns the lane to a place for alerts from an origin. All that is not an alert has the zero origin.
+func (ls *links) acquire(to Place, origin linkName) *lane {
 	l := ls.byName[to.linkName()]
 	if l == nil {
 		l = &link{name: to.linkName()}
-		ls.byName[l.name], ls.all = l, append(ls.all, l)
+		ls.byName[l.name] = l
 	}
+	l.users++
 	found := find(l.lanes, func(candidate *lane) bool { return candidate.origin == origin })
 	if found == nil {
 		found = &lane{link: l, origin: origin}
@@ -71,11 +91,41 @@ func (ls *links) lane(to Place, origin linkName) *lane {
 	return found
 }
 
+// release undoes acquire. Each member has a link, and they come and go, so an unused one is freed.
+func (ls *links) release(l *lane) {
+	l.users--
+	if l.users == 0 && l.name.side == alert.MC && l.name.peer != "" {
+		delete(ls.byName, l.name)
+	}
+}
+
+// failingThrough returns the failing links that lead through a peer. The way to every
+// member leads through the MC server.
+func (ls *links) failingThrough(peer Place) (failing []*link) {
+	if peer.linkName() != (linkName{side: alert.MC}) {
+		if l := ls.byName[peer.linkName()]; l != nil {
+			return []*link{l}
+		}
+		return nil
+	}
+	for name, l := range ls.byName {
+		if name.side == alert.MC && l.failing {
+			failing = append(failing, l)
+		}
+	}
+	slices.SortFunc(failing, func(a, b *link) int { return cmp.Compare(a.name.peer, b.name.peer) })
+	return failing
+}
+
 func (ls *links) enqueue(d *delivery) {
-	d.queued = true
-	if d.failures == 0 {
+	d.queued = inFreshOrRetries
+	switch {
+	case d.paced():
+		d.queued = inResends
+		d.lane.resends.push(d)
+	case d.failures == 0:
 		d.lane.fresh.push(d)
-	} else {
+	default:
 		d.lane.retries.push(d)
 	}
 	ls.activate(d.lane)
@@ -98,11 +148,34 @@ func (c *Core) dispatch() {
 			c.send(l.fresh.pop())
 		}
 		for len(l.retries) > 0 && l.inFlight < window/2 && !l.probe.running() {
-			d := l.retries.pop()
-			if c.send(d); l.failing && d.inFlight != nil {
-				c.timers.set(&l.probe, c.now.Add(probeGap), func() { c.links.activate(l) })
-			}
+			c.sendAgain(l.retries.pop())
 		}
+		c.dispatchResends(l)
+	}
+}
+
+// sendAgain holds back the lane's next retry or resend, if its link is failing.
+func (c *Core) sendAgain(d *delivery) {
+	l := d.lane
+	c.send(d)
+	if l.failing && d.inFlight != nil {
+		c.timers.set(&l.probe, c.now.Add(probeGap), func() { c.links.activate(l) })
+	}
+}
+
+func (c *Core) dispatchResends(l *lane) {
+	if l.nextResends.running() {
+		return
+	}
+	before := l.resending
+	for len(l.resends) > 0 && len(l.fresh) == 0 && l.resending < resendWindow && !l.probe.running() {
+		d := l.resends.pop()
+		if d.queued == inResends { // Otherwise it has moved to another queue.
+			c.sendAgain(d)
+		}
+	}
+	if l.resending > before && len(l.resends) > 0 {
+		c.timers.set(&l.nextResends, c.now.Add(resendGap), func() { c.links.activate(l) })
 	}
 }
 
@@ -133,18 +206,6 @@ func (c *Core) heardFrom(place Place) {
 	for _, d := range l.resting {
 		if c.retryNow(d) {
 			return
-		}
-	}
-}
-
-// LinkUp is the event that a side has seen its peer return.
-type LinkUp struct{ Place Place }
-
-func (e LinkUp) apply(c *Core) {
-	for _, l := range c.links.all {
-		// The way to every member leads through the MC server.
-		if l.name == e.Place.linkName() || l.name.side == alert.MC && e.Place.Side == alert.MC {
-			c.linkWorks(l)
 		}
 	}
 }

@@ -92,7 +92,7 @@ func (c *Core) enclose(notice *Notice) *mailbox {
 	box := c.mailboxes[key]
 	if box == nil {
 		box = &mailbox{key: key, all: c.mailboxes}
-		box.delivery = delivery{task: box, lane: c.links.lane(notice.Place, linkName{})}
+		box.delivery = delivery{task: box, lane: c.links.acquire(notice.Place, linkName{})}
 		c.mailboxes[key] = box
 	}
 	box.Notices = append(box.Notices[:min(len(box.Notices), maxNotices-1)], notice)
@@ -115,6 +115,7 @@ func (b *mailbox) due(c *Core) Kind {
 func (b *mailbox) pop(c *Core) {
 	if b.Notices = b.Notices[1:]; len(b.Notices) == 0 {
 		delete(c.mailboxes, b.key)
+		c.links.release(b.lane)
 	}
 	c.progress(b)
 }

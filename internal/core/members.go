@@ -57,6 +57,8 @@ type Affiliation struct {
 	User    alert.ID
 	Change  AffiliationChange
 	Groups  []alert.ID
+	// Refresh is set if the request only renews an earlier one, and so is no sign of a new client.
+	Refresh bool
 	Reply   Replier
 }
 
@@ -82,6 +84,10 @@ func (e Affiliation) apply(c *Core) {
 	for _, group := range leaving {
 		c.leave(Membership{Service: e.Service, Group: group, User: e.User})
 	}
+	held := c.members.groupsOf(e.Service, e.User)
+	if !e.Refresh && slices.ContainsFunc(joining, func(group alert.ID) bool { return slices.Contains(held, group) }) {
+		Returned{Place: from}.apply(c) // A client that affiliates again may have restarted.
+	}
 	for _, group := range joining {
 		c.join(Membership{Service: e.Service, Group: group, User: e.User})
 	}
@@ -106,15 +112,14 @@ func (c *Core) join(m Membership) {
 	group, _ := c.table.Group(m.Service, m.Group)
 	place := memberPlace(group, m.User)
 	if g := c.groups[m.groupKey()]; g != nil && g.InProgress != Ordinary {
-		c.tellMember(g, group, m.User, g.InProgress)
+		c.tell(g, place, g.InProgress)
 	}
 	for _, a := range c.alerts.raisedOn(m.groupKey()) {
 		if !a.notifies(m.User) {
 			continue
 		}
-		if l := c.reach(a, place); !l.Source {
-			l.State, l.Done, l.OnlyCancel, l.Refusal = NoAlert, false, false, nil
-			c.commitLeg(l)
+		if c.include(a, place) {
+			c.commitLeg(a.legAt(place))
 		}
 		c.review(a)
 	}
@@ -134,9 +139,14 @@ func (c *Core) leave(m Membership) {
 	}
 	c.commit(entry)
 	c.note(Note{Kind: Deaffiliated, Alert: Facts{Service: m.Service, Group: m.Group, User: m.User}})
+	if g := c.groups[m.groupKey()]; g != nil && g.InProgress != Ordinary {
+		row, _ := c.table.Group(m.Service, m.Group)
+		c.rememberTold(g, memberPlace(row, m.User))
+	}
 	for _, a := range c.alerts.raisedOn(m.groupKey()) {
-		if l := a.legOn(Place{Side: alert.MC, Member: m.User}); l != nil && !l.Source {
-			l.giveUpOnAlert()
+		l := a.legOn(Place{Side: alert.MC, Member: m.User})
+		if l != nil && !l.Source && l.State.wantsAlert() {
+			l.withdraw()
 			c.amend(a)
 			c.review(a)
 		}

@@ -14,16 +14,35 @@ type NoteKind string
 const (
 	Raised          NoteKind = "raised"
 	Repeated        NoteKind = "repeated"
+	PressedAgain    NoteKind = "pressed_again"
 	Moved           NoteKind = "moved"
 	ContactLost     NoteKind = "contact_lost"
 	ContactRegained NoteKind = "contact_regained"
 	Cancelled       NoteKind = "cancelled"
+	// CancelRefused is the first attempt to cancel by someone without the right.
+	CancelRefused NoteKind = "cancel_refused"
+	// Rerouted means that a change of the mapping has moved the alert to another group or identity.
+	Rerouted NoteKind = "rerouted"
+	// Repaired means that a closed alert is cancelled once more, as a cut-off node has sent it since.
+	Repaired NoteKind = "repaired"
+	// TurnedAway means that a refused alert has been listed for the operator.
+	TurnedAway NoteKind = "turned_away"
 	// Closed means that no place has anything more to hear of the alert.
 	Closed NoteKind = "closed"
 )
 
+// What an operator does, apart from cancelling.
+const (
+	Resent     NoteKind = "resent"
+	GivenUp    NoteKind = "given_up"
+	Dismissed  NoteKind = "dismissed"
+	GroupEnded NoteKind = "group_ended"
+)
+
 // What happens on a leg.
 const (
+	// Doubted means that the place will be told again. The note's Detail is the Doubt.
+	Doubted   NoteKind = "doubted"
 	Sent      NoteKind = "sent"
 	Delivered NoteKind = "delivered"
 	Retrying  NoteKind = "retrying"
@@ -51,7 +70,9 @@ const (
 // What happens to the gateway.
 const (
 	// Rejected is input that was refused or dropped.
-	Rejected       NoteKind = "rejected"
+	Rejected NoteKind = "rejected"
+	// Overtaken is a request that was dropped because a later one had come first.
+	Overtaken      NoteKind = "overtaken"
 	StoreDegraded  NoteKind = "store_degraded"
 	StoreRecovered NoteKind = "store_recovered"
 )
@@ -76,7 +97,7 @@ type Note struct {
 	Latency time.Duration
 	// Chatter marks the notes of a leg that keeps being sent new positions or repeats.
 	Chatter bool
-	// Final is the whole alert, on a Closed note.
+	// Final is the whole alert, on the last note about it.
 	Final *api.Alert
 
 	// The states of TS 24.281 annex G after the event. State is set on the MC leg
@@ -96,7 +117,7 @@ func (c *Core) noteLeg(l *Leg, note Note) {
 	note.Alert, note.Place = l.alert.Facts, l.Place
 	l.annotate(c.now, &note)
 	if l.toServer() {
-		note.State, note.Emergency = l.State, c.inEmergency(l.alert.Service, l.alert.User)
+		note.State, note.Emergency = l.State.rule().sender, c.inEmergency(l.alert.Service, l.alert.User)
 	}
 	c.note(note)
 }

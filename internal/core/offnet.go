@@ -16,7 +16,7 @@ type Acknowledgement struct {
 }
 
 func (e Acknowledgement) apply(c *Core) {
-	a := c.alerts.raised(e.Service, e.Group, e.User)
+	a := c.alerts.raised(roundKey{groupKey{e.Service, e.Group}, e.User})
 	if a == nil {
 		return
 	}
@@ -26,6 +26,7 @@ func (e Acknowledgement) apply(c *Core) {
 	}
 	l.Acknowledgers = append(l.Acknowledgers, e.By)
 	c.progress(a)
+	c.recount(a)
 	c.noteLeg(l, Note{Kind: Acknowledged, Request: KindAlert, By: e.By})
 }
 
@@ -37,27 +38,30 @@ type Silence struct {
 }
 
 func (e Silence) apply(c *Core) {
-	a := c.alerts.raised(e.Service, e.Group, e.User)
+	a := c.alerts.raised(roundKey{groupKey{e.Service, e.Group}, e.User})
 	if a == nil || a.Origin != alert.Offnet || a.ContactLost {
 		return
 	}
 	a.ContactLost = true
-	c.alerts.recount(a)
 	c.progress(a)
 	c.note(Note{Kind: ContactLost, Alert: a.Facts, Place: a.source().Place})
 	if c.settings.CancelOnSilence {
 		c.cancel(a, Ending{By: a.User, From: a.source().Place, Note: "TFE1 expired and offnet.on_silence is cancel"})
-		c.review(a)
 	}
+	c.review(a)
 }
 
 func (c *Core) regainContact(a *Alert) {
-	if a.ContactLost {
-		a.ContactLost = false
-		c.progress(a)
-		c.note(Note{Kind: ContactRegained, Alert: a.Facts, Place: a.source().Place})
-	}
+	a.ContactLost = false
+	c.progress(a)
+	c.note(Note{Kind: ContactRegained, Alert: a.Facts, Place: a.source().Place})
 }
+
+// Hearing is the event that the off-network bridge can hear again, after a time in which
+// its interface was down or the process was paused.
+type Hearing struct{}
+
+func (Hearing) apply(c *Core) { c.hearingSince = c.now }
 
 // Contact is an off-network user whose repeats should be arriving at a place.
 type Contact struct {

@@ -1,27 +1,75 @@
 package core
 
 import (
+	"cmp"
+
 	"github.com/lmr-iwf/iwf/alert"
 	"github.com/lmr-iwf/iwf/mapping"
 )
+
+// Incoming is what a sender said in an alert. Any part of it may be missing.
+type Incoming struct {
+	// From has a radio's system, unit and talkgroup.
+	From Place `json:"from"`
+	// Service, Group and User are an MC user's, on or off the network.
+	Service      alert.Service   `json:"service,omitempty"`
+	Group        alert.ID        `json:"group,omitempty"`
+	User         alert.ID        `json:"user,omitempty"`
+	Organization string          `json:"organization,omitempty"`
+	Cause        string          `json:"cause,omitempty"`
+	Location     *alert.Location `json:"location,omitempty"`
+
+	// relayed is set on another gateway's off-network rebroadcast.
+	relayed bool
+}
+
+// routed is an Incoming that the mapping allows.
+type routed struct {
+	Incoming
+	route mapping.Route
+	// clash explains, unless it is empty, why the sender's unit or ID is not what the mapping expects.
+	clash string
+	// id is the ID for a new alert, if it has one already.
+	id string
+}
+
+func (r routed) key() roundKey {
+	return roundKey{groupKey{r.route.Group.Service, r.route.Group.ID}, r.route.User.ID}
+}
 
 // RadioAlert is an alert from an LMR system (TS 23.283 10.6.4.1).
 type RadioAlert struct {
 	System, Unit, Talkgroup string
 	Cause                   string
 	Location                *alert.Location
-	Reply                   Replier
+	// Update marks a mere new position, for the radio's alerts that are raised already.
+	Update bool
+	Reply  Replier
 }
 
 func (e RadioAlert) apply(c *Core) {
-	from := Place{Side: alert.LMR, System: e.System, Talkgroup: e.Talkgroup, Unit: e.Unit}
+	from := c.radioPlace(e.System, e.Unit, e.Talkgroup)
 	c.heardFrom(from)
-	route, refusal := c.table.FromLMR(e.System, e.Unit, e.Talkgroup)
-	if refusal != nil {
-		c.reject(e.Reply, KindAlert, from, refusal)
-		return
+	in := Incoming{From: from, Cause: e.Cause, Location: c.timedFix(e.Location)}
+	switch {
+	case e.Update:
+		c.update(in, e.Reply)
+	case c.radioAlertIsEcho(from):
+		c.reject(e.Reply, KindAlert, from, echoOf(KindAlert, from))
+	default:
+		r, refusal := c.admitAlert(in)
+		if refusal != nil {
+			c.turnAway(in, refusal, e.Reply)
+			return
+		}
+		c.conclude(&heldReply{to: e.Reply, alerts: []*Alert{c.raise(r)}})
 	}
-	c.raise(route, from, Alert{Facts: Facts{Cause: e.Cause, Location: e.Location}}, &heldReply{to: e.Reply})
+}
+
+// radioPlace spells a unit as the mapping does, if it can be read.
+func (c *Core) radioPlace(system, unit, talkgroup string) Place {
+	canonical, _ := c.table.Unit(system, unit)
+	return Place{Side: alert.LMR, System: system, Talkgroup: talkgroup, Unit: cmp.Or(canonical, unit)}
 }
 
 // UserAlert is an MC user's alert, from the MC server (TS 23.283 10.6.4.2) or
@@ -35,171 +83,172 @@ type UserAlert struct {
 	ClientID     string
 	Organization string
 	Location     *alert.Location
-	Reply        Replier
+	Arrival
+	Reply Replier
 }
+
+func (e UserAlert) key() roundKey { return roundKey{groupKey{e.Service, e.Group}, e.User} }
 
 func (e UserAlert) apply(c *Core) {
 	from := c.placeOf(e.Side, e.Service, e.Group, e.User)
 	c.heardFrom(from)
-	route, refusal := c.table.FromMC(e.Service, e.User, e.Group)
-	if refusal == nil && e.Side == alert.Offnet && !c.bridges(route.Group) {
-		refusal = alert.Refuse(alert.UnknownGroup, "%s has no multicast address", e.Group)
-	}
-	if refusal == nil && e.Relayed {
-		refusal = c.objectToRelay(e)
-	}
-	if refusal != nil {
-		c.reject(e.Reply, KindAlert, from, refusal)
+	request := requestKey{e.RequestID, KindAlert, e.key()}
+	if c.repeatsRequest(request, e.Reply) {
 		return
 	}
-	if e.Side == alert.MC && c.takenForEcho(e) {
+	if c.userAlertIsEcho(e) {
+		if e.Side != alert.MC || !c.parkUntilAnswered(e) {
+			c.rememberRequest(request)
+			c.reject(e.Reply, KindAlert, from, echoOf(KindAlert, from))
+		}
 		return
 	}
-	receipt := receiptFor(from, KindAlert, groupKey{e.Service, e.Group}, e.ClientID)
-	said := Alert{Facts: Facts{Organization: e.Organization, Location: e.Location}, Relayed: e.Relayed}
-	// A full group costs the sender the implicit affiliation, not the alert.
-	if membership := (Membership{Service: e.Service, Group: e.Group, User: e.User}); from.Member != "" && c.admit(membership) == nil {
-		c.join(membership)
+	in := Incoming{
+		From: from, Service: e.Service, Group: e.Group, User: e.User,
+		Organization: e.Organization, Location: c.timedFix(e.Location), relayed: e.Relayed,
 	}
-	c.raise(route, from, said, &heldReply{to: e.Reply, receipt: receipt})
-}
-
-// raise takes in an alert that is allowed. The sender's own words are in said.
-func (c *Core) raise(route mapping.Route, from Place, said Alert, reply *heldReply) {
-	said.Location = said.Location.Usable()
-	a := c.alerts.raised(route.Group.Service, route.Group.ID, route.User.ID)
-	if a == nil {
-		if refusal := c.roomForAlert(from); refusal != nil {
-			c.reject(reply.to, KindAlert, from, refusal)
+	r, refusal := c.admitAlert(in)
+	if e.Relayed {
+		// The gateway that relays it has the alert in its care, so it is not listed here.
+		refusal = cmp.Or(refusal, c.objectToRelay(e))
+		if refusal != nil {
+			c.reject(e.Reply, KindAlert, from, refusal)
 			return
 		}
-		a = c.open(route, from, said)
-	} else {
-		c.repeat(a, route, from, said)
 	}
-	reply.alerts = []*Alert{a}
-	c.acknowledge(reply)
-	c.review(a)
+	if refusal != nil {
+		c.turnAway(in, refusal, e.Reply)
+		return
+	}
+	c.rememberRequest(request)
+	order, cancelledBy := c.placeInOrder(e.key(), "", e.Arrival)
+	if order == overtaken {
+		c.dropOvertaken(e.key(), KindAlert, e.Reply)
+		return
+	}
+	a := c.raise(r)
+	if order == behindItsCancel {
+		c.cancel(a, Ending{By: cancelledBy, From: c.placeOf(e.Side, e.Service, e.Group, cancelledBy)})
+	}
+	c.conclude(&heldReply{to: e.Reply, alerts: []*Alert{a}, receipt: receiptFor(from, KindAlert, e.key().group, e.ClientID)})
 }
 
-func (c *Core) open(route mapping.Route, from Place, said Alert) *Alert {
-	a := &said
-	a.ID, a.Serial = c.newID(), c.alerts.lastSerial+1
-	a.Service, a.Group, a.User, a.Name = route.Group.Service, route.Group.ID, route.User.ID, route.User.Name
-	a.from, a.Origin, a.RaisedAt = from.origin(), from.Side, c.now
-	if a.Organization == "" {
-		a.Organization = route.User.Organization
+// timedFix returns what can be believed of a position. A fix with no time, or with one in
+// the future, counts as taken now: otherwise no later fix could replace it.
+func (c *Core) timedFix(location *alert.Location) *alert.Location {
+	location = location.Usable() // It is a copy.
+	if location == nil {
+		return nil
 	}
-	c.connect(a, route)
-	c.makeSource(a, from)
+	if location.Time.IsZero() || location.Time.After(c.now) {
+		location.Time = c.now
+	}
+	location.Time = location.Time.UTC()
+	return location
+}
 
-	earlier := c.alerts.rounds(a.Service, a.Group, a.User)
-	c.alerts.add(a)
+// admitAlert routes an alert that is no echo, and checks that there is room for it.
+func (c *Core) admitAlert(in Incoming) (routed, *alert.Refusal) {
+	r, refusal := c.route(in)
+	if refusal == nil && c.alerts.raised(r.key()) == nil {
+		refusal = c.makeRoom(r)
+	}
+	return r, refusal
+}
+
+func (c *Core) route(in Incoming) (r routed, refusal *alert.Refusal) {
+	r.Incoming = in
+	from := in.From
+	if from.Side == alert.LMR {
+		r.route, refusal = c.table.FromLMR(from.System, from.Unit, from.Talkgroup)
+		if refusal != nil && refusal.Reason == alert.Echo {
+			r.clash = "a radio sent it, but " + refusal.Detail
+			r.route, refusal = c.table.ClashFromLMR(from.System, from.Unit, from.Talkgroup)
+		}
+		return r, refusal
+	}
+	r.route, refusal = c.table.FromMC(in.Service, in.User, in.Group)
+	if refusal != nil && refusal.Reason == alert.Echo {
+		r.clash = "an MC user sent it, but by the mapping " + refusal.Detail
+		r.route, refusal = c.table.ClashFromMC(in.Service, in.User, in.Group)
+	}
+	if refusal == nil && from.Side == alert.Offnet && !c.bridges(r.route.Group) {
+		refusal = alert.Refuse(alert.UnknownGroup, "%s has no multicast address", in.Group)
+	}
+	return r, refusal
+}
+
+// raise opens an alert, or merges a repeat into the one that is raised. The caller reviews it.
+func (c *Core) raise(r routed) *Alert {
+	// A full group costs the sender the implicit affiliation, not the alert.
+	membership := Membership{Service: r.Service, Group: r.Group, User: r.User}
+	if r.From.Member != "" && c.admit(membership) == nil {
+		c.join(membership)
+	}
+	// An alert that was turned away before keeps the ID under which the operator knows it.
+	r.id = cmp.Or(c.unlistRouted(r.Incoming), r.id)
+	a := c.alerts.raised(r.key())
+	if a != nil {
+		c.repeat(a, r)
+		return a
+	}
+	a = c.newAlert(r)
 	c.note(Note{Kind: Raised, Alert: a.Facts, Place: a.source().Place})
-	c.supersede(earlier, a)
-	c.commit(a)
+	c.open(a)
 	return a
 }
 
-func (c *Core) makeSource(a *Alert, from Place) {
+// newAlert makes an alert with a leg to each place on its route.
+func (c *Core) newAlert(r routed) *Alert {
+	user, group := r.route.User, r.route.Group
+	a := &Alert{
+		Facts: Facts{
+			ID: r.id, Service: group.Service, Group: group.ID, User: user.ID, Name: user.Name,
+			Organization: cmp.Or(r.Organization, user.Organization), Cause: r.Cause, Origin: r.From.Side,
+			Location: r.Location, RaisedAt: c.now, Press: 1,
+		},
+		Serial: c.alerts.lastSerial + 1, PressedAt: c.now, SelectedTalkgroup: r.From.Talkgroup,
+		Relayed: r.relayed, Clash: r.clash, from: r.From.origin(), heardStoredAt: c.now,
+	}
+	if a.ID == "" {
+		a.ID = c.newID()
+	}
+	c.connect(a, r.route)
+	source := c.legFrom(a, r.From)
+	source.Source, source.State, source.HeardAt = true, legShown, c.now
+	return a
+}
+
+// open adds a new alert to the core.
+func (c *Core) open(a *Alert) {
+	earlier := c.alerts.rounds(a.key())
+	c.alerts.add(a)
+	c.supersede(earlier, a)
+	c.commitRequest(a, a.Origin)
+	a.openedIn = a.changedIn
+}
+
+// commitRequest stores a press or an end of an alert.
+func (c *Core) commitRequest(a *Alert, from alert.Side) {
+	c.commit(a)
+	a.changedIn = c.store.gathering
+	c.rememberOrder(a, from)
+}
+
+// legFrom returns the alert's leg to a place that has sent it, which it adds if need be.
+func (c *Core) legFrom(a *Alert, from Place) *Leg {
 	l := a.legOn(from)
 	if l == nil {
 		l = c.reach(a, from)
 	}
-	l.Source, l.Shown, l.State = true, true, Initiated
-}
-
-// rebroadcasts reports whether the off-network bridge repeats the alert for this leg.
-func (l *Leg) rebroadcasts() bool { return l.Place.Side == alert.Offnet && !l.Source }
-
-func (c *Core) bridges(group mapping.Group) bool {
-	return c.settings.Offnet && group.Multicast.IsValid()
-}
-
-// connect gives an alert a leg to each place on its route that has none, and
-// reports whether there was one.
-func (c *Core) connect(a *Alert, route mapping.Route) (grew bool) {
-	before := len(a.Legs)
-	switch {
-	case route.Group.Home == alert.LMR:
-		for _, member := range c.members.users(a.groupKey()) {
-			if a.notifies(member) {
-				c.reach(a, memberPlace(route.Group, member))
-			}
-		}
-	case !a.Relayed:
-		// What another gateway relays has reached the MC system by that gateway. Sending
-		// it there again would let the two keep each other's alerts alive.
-		c.reach(a, Place{Side: alert.MC, PSI: route.Group.PSI})
-	}
-	for _, talkgroup := range route.Talkgroups {
-		if source := a.source(); source == nil || source.Place.System != talkgroup.System {
-			c.reach(a, talkgroupPlace(talkgroup))
-		}
-	}
-	if c.bridges(route.Group) {
-		c.reach(a, Place{Side: alert.Offnet, Multicast: route.Group.Multicast})
-	}
-	return len(a.Legs) > before
-}
-
-// reach returns the alert's leg to a place, which it adds if need be.
-func (c *Core) reach(a *Alert, place Place) *Leg {
-	l := a.legAt(place)
-	if l == nil {
-		l = &Leg{Place: place, State: NoAlert}
-		c.attach(l, a)
-		a.Legs = append(a.Legs, l)
-	}
-	l.Place.PSI = place.PSI
+	l.Place.Unit = from.Unit // After a clash, the route has gateway_unit here.
 	return l
 }
 
-// repeat merges a retry, or a copy by another way, into a raised alert.
-func (c *Core) repeat(a *Alert, route mapping.Route, from Place, said Alert) {
-	if said.Relayed && !a.Relayed {
-		return
-	}
-	if a.Relayed && !said.Relayed {
-		c.hearFirstHand(a, route, from)
-	}
-	kind := Repeated
-	if said.Location != nil && !said.Location.Equal(a.Location) {
-		a.Location, kind = said.Location, Moved
-		c.amend(a)
-	}
-	if said.Cause != "" && said.Cause != a.Cause {
-		a.Cause = said.Cause
-		c.amend(a)
-	}
-	if from.Side == a.Origin {
-		c.regainContact(a)
-		c.retryRefused(a)
-	}
-	c.note(Note{Kind: kind, Alert: a.Facts, Place: from})
-}
-
-// hearFirstHand turns an alert known from another gateway into one of our own.
-func (c *Core) hearFirstHand(a *Alert, route mapping.Route, from Place) {
-	a.Relayed = false
-	c.connect(a, route)
-	if from.Side == alert.MC {
-		old := a.source()
-		old.Source, old.State = false, NoAlert
-		c.makeSource(a, from)
-		a.Origin, a.ContactLost = alert.MC, false
-		rounds := c.alerts.rounds(a.Service, a.Group, a.User)
-		c.supersede(rounds[:len(rounds)-1], a)
-	}
-	c.commit(a)
-}
-
-// retryRefused gives each place that said no another chance.
-func (c *Core) retryRefused(a *Alert) {
-	for _, l := range a.Legs {
-		if l.Refusal != nil {
-			l.Refusal = nil
-			c.commitLeg(l)
-		}
+// conclude acknowledges a request, and sets the legs of its alerts going.
+func (c *Core) conclude(reply *heldReply) {
+	c.acknowledge(reply)
+	for _, a := range reply.alerts {
+		c.review(a)
 	}
 }

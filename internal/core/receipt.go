@@ -42,7 +42,7 @@ func (r *awaitedReceipt) conclusive() bool {
 func (c *Core) awaitReceipt(l *Leg, request *Request) {
 	request.ClientID = request.Sender.ClientID()
 	request.receipt = &awaitedReceipt{leg: l, kind: request.Kind, clientID: request.ClientID}
-	request.receipt.doubtful = request.Kind == KindCancel && (l.resent || request.MayBeOver)
+	request.receipt.doubtful = request.Kind == KindCancel && (l.resent || request.stateBefore != legShown)
 	c.receipts[request.ClientID] = append(c.receipts[request.ClientID], request.receipt)
 }
 
@@ -77,6 +77,7 @@ func (e Receipt) apply(c *Core) {
 	c.heardFrom(Place{Side: alert.MC})
 	awaited := c.awaiting(e)
 	if awaited == nil {
+		c.lateReceipt(e)
 		return
 	}
 	if awaited.arrived = &e; !awaited.conclusive() {
@@ -88,6 +89,10 @@ func (e Receipt) apply(c *Core) {
 		c.settleReceipt(awaited)
 		c.review(awaited.leg.alert)
 	}
+}
+
+func (e Receipt) isAbout(service alert.Service, group alert.ID) bool {
+	return e.Service == service && (e.Group == "" || e.Group == group)
 }
 
 // awaiting finds the request that a receipt answers. A receipt that says "raised"
@@ -104,7 +109,7 @@ func (c *Core) awaiting(e Receipt) *awaitedReceipt {
 	for _, kind := range kinds {
 		for _, awaited := range candidates {
 			a := awaited.leg.alert
-			if awaited.kind == kind && a.Service == e.Service && (e.Group == "" || e.Group == a.Group) {
+			if awaited.kind == kind && e.isAbout(a.Service, a.Group) {
 				return awaited
 			}
 		}
@@ -126,15 +131,16 @@ func (c *Core) settleReceipt(awaited *awaitedReceipt) {
 		l.Receipt = ReceiptReceived
 	case awaited.kind == KindAlert:
 		l.Receipt, note.Detail = cmp.Or(l.Receipt, ReceiptMissing), NoReceiptHint
-	case !l.CancelAccepted:
+	case l.State != legCancelAccepted:
 		return
 	case receipt != nil && receipt.Raised:
 		note.Kind, note.Refusal = Refused, alert.Refuse(alert.Refused, "the server's receipt says that the alert stands")
-		l.cancelAnswered(c, note.Refusal)
+		l.refuse(c, legCancelRefused, KindCancel, note.Refusal)
 	default:
-		l.finish()
+		l.cancelConfirmed(c)
 	}
-	if awaited.kind != KindAlert || receipt != nil { // That none came is what resume assumes.
+	// A missing receipt need not be stored, since a restart assumes that none came.
+	if awaited.kind != KindAlert || receipt != nil {
 		c.legProgress(l.alert)
 	}
 	c.noteLeg(l, note)

@@ -44,24 +44,39 @@ type Request struct {
 	Sender   alert.ID
 	ClientID string
 	Status   Status
-	// MayBeOver is set on a cancel to a place that never confirmed the alert, or
-	// that may have had the cancel before.
-	MayBeOver bool
+	// Doubt says why the place is told again, if it is.
+	Doubt Doubt
 
 	delivery *delivery
 	receipt  *awaitedReceipt
-	// again is set on an alert to a place that may already show it.
-	again bool
+	// hellos is the link's count when the request left.
+	hellos int
+	// paced is set if the request came from its lane's queue of resends.
+	paced bool
+	// stateBefore is the leg's state before the request left.
+	stateBefore LegState
+	// overtakenBy is a doubt that has come up since, and that the answer cannot dispel.
+	overtakenBy Doubt
+	// sentBefore and firstSent let the log of sent requests take this one back.
+	sentBefore time.Time
+	firstSent  bool
+	// acceptedLate counts the AcceptedLate events so far.
+	acceptedLate int
 }
 
 // Outcome is the event that ends a Request.
 type Outcome struct {
 	Request *Request
 	// Failure is nil if the place confirmed. The reasons alert.Unreachable,
-	// alert.Unavailable and alert.Overloaded lead to another attempt; any other is final.
+	// alert.Unavailable and alert.Overloaded lead to another attempt; any other is a refusal.
 	Failure *alert.Refusal
 	// RetryAfter is how long the place asked to be left alone.
 	RetryAfter time.Duration
+	// Unanswered counts the copies that left and were given up without an answer. It can be
+	// set on a success too, after a failover.
+	Unanswered int
+	// NotFound is set if the refusal is a 404, and Warned if that has a Warning.
+	NotFound, Warned bool
 	// SDP is the answer to a KindCall, and Dialog the call that the MC server has accepted.
 	SDP, Dialog string
 }
@@ -83,4 +98,19 @@ func (o Outcome) temporary() bool {
 	}
 	reason := o.Failure.Reason
 	return reason == alert.Unreachable || reason == alert.Unavailable || reason == alert.Overloaded
+}
+
+// findsNothingToCancel reports whether a refusal says that the place has no such alert.
+// Only the owner's cancel can tell: a server that ignores originated-by answers 404 to
+// anyone else's, and keeps the alert. A withdrawn leg never expected to find one.
+func (o Outcome) findsNothingToCancel() bool {
+	request := o.Request
+	if request.Kind != KindCancel || !o.NotFound || o.temporary() {
+		return false
+	}
+	return request.mayFindNothing() || request.Sender == request.Alert.User && !o.Warned
+}
+
+func (r *Request) mayFindNothing() bool {
+	return r.stateBefore == legWithdrawn || r.stateBefore == legWithdrawalSent
 }

@@ -10,7 +10,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/lmr-iwf/iwf/mapping"
+	"github.com/lmr-iwf/iwf/alert"
 )
 
 // encode makes the record of any state but an alert. Its value is JSON, to which fields
@@ -24,6 +24,7 @@ func (c *Core) everything() []storable {
 	return slices.Concat(
 		storables(c.alerts.all()), storables(c.sortedGroups()), storables(sortedValues(c.calls)), storables(sortedValues(c.mailboxes)),
 		storables(c.members.all()), storables(c.published.all()), storables(c.callers.all()),
+		storables(c.allTurnedAway()), storables(c.sortedAbandoned()), storables(c.sortedPeers()),
 	)
 }
 
@@ -46,7 +47,7 @@ var errUnknownRecord = errors.New("unknown kind of record")
 // Restore takes up the work that the journal's records describe. It returns an
 // error for each record that it cannot read, and keeps the rest.
 func (c *Core) Restore(now time.Time, records []Record) (damage []error) {
-	c.now = now
+	c.now, c.hearingSince = now, now
 	var alerts []*Alert
 	seen := map[string]string{}
 	readers := map[string]func(value []byte) error{
@@ -58,6 +59,9 @@ func (c *Core) Restore(now time.Time, records []Record) (damage []error) {
 			return err
 		},
 		groupKeyPrefix:        c.restoreGroup,
+		turnedAwayKeyPrefix:   c.restoreTurnedAway,
+		abandonedKeyPrefix:    c.restoreAbandoned,
+		peerKeyPrefix:         c.restorePeer,
 		callKeyPrefix:         c.restoreCall,
 		mailboxKeyPrefix:      c.restoreMailbox,
 		c.members.keyPrefix:   c.members.restore,
@@ -78,8 +82,11 @@ func (c *Core) Restore(now time.Time, records []Record) (damage []error) {
 		c.resume(a)
 	}
 	c.correctStateNotices()
-	c.dropForbiddenAffiliations()
-	c.reconnect(alerts)
+	c.dropRoutedTurnedAway()
+	c.followMapping(alerts)
+	for _, p := range c.sortedPeers() {
+		c.restateGroups(p)
+	}
 	c.hangUpAll("the gateway has restarted")
 	for _, g := range c.sortedGroups() {
 		c.reviewGroup(g)
@@ -88,48 +95,83 @@ func (c *Core) Restore(now time.Time, records []Record) (damage []error) {
 	return damage
 }
 
-// resume assumes the worst of what a leg's record does not say, as progress is
-// stored after the fact.
+// dropRoutedTurnedAway finishes a resend of which a crash has kept only the new alert.
+func (c *Core) dropRoutedTurnedAway() {
+	for _, t := range c.allTurnedAway() {
+		if c.alerts.byID[t.ID] != nil {
+			c.unlist(t)
+		}
+	}
+}
+
+// notAfterNow limits a stored time, in case the clock has been set back since.
+func (c *Core) notAfterNow(stored time.Time) time.Time {
+	if stored.Before(c.now) {
+		return stored
+	}
+	return c.now.Add(-time.Nanosecond)
+}
+
 func (c *Core) resume(a *Alert) {
-	if older := c.alerts.raised(a.Service, a.Group, a.User); older != nil {
+	if older := c.alerts.raised(a.key()); older != nil {
 		// The cancel between the two was in a write that was cut short, or is damaged.
 		c.cancel(older, Ending{By: a.User, From: a.source().Place, Note: "a newer alert follows it in the journal"})
 	}
 	a.from = a.source().Place.origin()
-	earlier := c.alerts.rounds(a.Service, a.Group, a.User)
-	c.alerts.add(a)
 	for _, l := range a.Legs {
 		c.attach(l, a)
-		waits := c.waitsForEarlierRound(l)
-		l.resent, l.triedAt = !l.Source && (l.State != NoAlert || !waits), c.now
-		if l.toServer() && !l.Source && l.confirmed() {
-			l.Receipt = cmp.Or(l.Receipt, ReceiptMissing)
-		}
-		switch {
-		case l.CancelAccepted:
-			l.finish()
-			c.progress(a)
-		case !a.raised() && l.State == Initiated && l.Refusal == nil:
-			l.State = CancelPending
-		case l.Source || l.Done || l.OnlyCancel:
-		case a.raised() && (l.rebroadcasts() || waits):
-			l.Shown, l.State = true, NoAlert
-		default:
-			l.Shown = true
-		}
+		l.HeardAt, l.ConfirmedAt = c.notAfterNow(l.HeardAt), c.notAfterNow(l.ConfirmedAt)
+	}
+	a.heardStoredAt = a.source().HeardAt
+	earlier := c.alerts.rounds(a.key())
+	c.alerts.add(a)
+	for _, l := range a.Legs {
+		c.resumeLeg(l)
 	}
 	c.supersede(earlier, a)
 }
 
-// reconnect brings alerts to places that the mapping has gained since they were raised.
-func (c *Core) reconnect(alerts []*Alert) {
-	for _, a := range alerts {
-		group, known := c.table.Group(a.Service, a.Group)
-		if known && a.raised() && c.connect(a, mapping.Route{Group: group, Talkgroups: c.table.Talkgroups(group, a.User)}) {
-			c.commit(a)
-		}
-		c.review(a)
+// resumeLeg assumes the worst of what a leg's record does not say, as progress is stored
+// after the fact: whatever the leg had to send may have been on its way.
+func (c *Core) resumeLeg(l *Leg) {
+	a, waits := l.alert, c.waitsForEarlierRound(l)
+	pending := l.outstanding()
+	if l.behindOnLocation() && !c.now.Before(l.nextMoveAt()) {
+		pending = KindAlert
 	}
+	if pending != nothing && !waits && l.Place.Side == alert.MC {
+		c.assumeAbandoned(l, pending)
+		if pending == KindCancel && (l.State == legDoubted || l.State == legShown && !l.Source && !l.Location.Equal(a.Location)) {
+			c.assumeAbandoned(l, KindAlert)
+		}
+	}
+	neverSent := l.Source && l.Latency == 0 && l.State != legDoubted || waits && l.ConfirmedAt.IsZero()
+	if !neverSent && l.State != legRefused {
+		l.resent, l.triedAt = true, c.now
+	}
+	if l.toServer() && !l.Source && l.State.confirmed() {
+		l.Receipt = cmp.Or(l.Receipt, ReceiptMissing)
+	}
+	if l.Receipt == ReceiptMissing && l.Settings == 0 {
+		l.Settings = c.settingsHash(l.Place) // Format 1 did not store it, and an upgrade must alarm nobody.
+		c.progress(a)
+	}
+	switch {
+	case l.State == legCancelAccepted && l.Refusal != nil:
+		l.State = legCancelRefused // The last receipt refused the cancel, and this one has been missed.
+	case l.State == legCancelAccepted:
+		l.settle(legCancelled)
+		c.progress(a)
+	case l.State == legShown && a.raised() && !l.Source && (l.rebroadcasts() || waits):
+		l.State = legSent // The bridge has forgotten it, or an earlier round's cancel will be sent again.
+	case l.State == legUnsent:
+		l.State = legSent
+	}
+	if l.State.refused() {
+		// The sweep tries these again at once. Their timers must not all fire before it has.
+		l.refusals, l.refusedAt = maxRefusalDoublings+1, c.now.Add(-time.Nanosecond)
+	}
+	c.logRestored(l)
 }
 
 // Idle reports whether all is stored and answered, and nothing is in flight or ready to go.
@@ -138,5 +180,10 @@ func (c *Core) Idle() bool {
 	if s.writing || len(s.dirty)+len(s.lagging) > 0 && !s.failing || len(s.held) > 0 {
 		return false
 	}
-	return !slices.ContainsFunc(c.links.all, (*link).busy)
+	for _, l := range c.links.byName {
+		if l.busy() {
+			return false
+		}
+	}
+	return true
 }

@@ -3,6 +3,8 @@ package core
 import (
 	"slices"
 	"time"
+
+	"github.com/lmr-iwf/iwf/alert"
 )
 
 // A user may raise, cancel and raise again faster than a place can be told. Each
@@ -16,14 +18,26 @@ const (
 )
 
 func (c *Core) waitsForEarlierRound(l *Leg) bool {
+	// The bridge repeats one alert for a user, whatever its address, and any CANCEL stops that.
+	holdsUp := func(other *Leg) bool {
+		return other.busy() && (other.Place.is(l.Place) || other.Place.Side == alert.Offnet && l.Place.Side == alert.Offnet)
+	}
 	for _, earlier := range c.alerts.byUser[l.alert.User] {
-		if earlier.Serial < l.alert.Serial && earlier.concerns(l.alert.Service, l.alert.Group) {
-			if other := earlier.legAt(l.Place); other != nil && other.busy() {
-				return true
-			}
+		if earlier.Serial < l.alert.Serial && earlier.key() == l.alert.key() && slices.ContainsFunc(earlier.Legs, holdsUp) {
+			return true
 		}
 	}
 	return false
+}
+
+// latestLeg returns the leg that says how a user's alert stands at a place, or nil.
+func (c *Core) latestLeg(key roundKey, place Place) *Leg {
+	for _, a := range slices.Backward(c.alerts.byUser[key.user]) {
+		if l := a.legAt(place); l != nil && a.key() == key {
+			return l
+		}
+	}
+	return nil
 }
 
 // supersede lets a new alert take over from the ended rounds before it.
@@ -39,13 +53,13 @@ func (c *Core) supersede(earlier []*Alert, latest *Alert) {
 				l.Statuses = nil
 			}
 			switch {
-			case l.Done:
+			case l.State.finished():
 				continue
 			case next.Source && !l.rebroadcasts():
 				// The old cancel would end the new alert at the very place that raised it.
-				l.finish()
+				l.settle(legCancelled)
 			case crowded && l.outstanding() == KindAlert:
-				l.giveUpOnAlert()
+				l.withdraw()
 			default:
 				continue
 			}
@@ -58,17 +72,19 @@ func (c *Core) supersede(earlier []*Alert, latest *Alert) {
 // review follows up any change to an alert, in all rounds of its user and group:
 // it starts what has become due, gives held replies and closes what is over.
 func (c *Core) review(changed *Alert) {
-	rounds := c.alerts.rounds(changed.Service, changed.Group, changed.User)
+	rounds := c.alerts.rounds(changed.key())
 	for i, a := range rounds {
 		for _, l := range a.Legs {
 			c.handOverCancel(l, rounds[i+1:])
 			c.takeTurn(l)
 			c.schedule(&l.delivery)
-			c.scheduleMove(l)
+			c.setWake(l)
+			c.storeAssumed(l)
 		}
 		for _, held := range a.held {
 			c.ackWithoutJournal(held)
 		}
+		c.recount(a)
 		c.closeIfOver(a)
 	}
 }
@@ -85,58 +101,76 @@ func (c *Core) takeTurn(l *Leg) {
 // handOverCancel leaves an alert that a place would not end, or may yet say that it has
 // not, to the cancel of the next round that still has business there.
 func (c *Core) handOverCancel(l *Leg, laterRounds []*Alert) {
-	if l.Refusal == nil && !l.CancelAccepted {
+	refused := l.State == legCancelRefused || l.Refusal != nil && !l.sending()
+	if !refused && l.State != legCancelAccepted {
 		return
 	}
 	for _, later := range laterRounds {
-		if next := later.legAt(l.Place); next != nil && !next.Done && (l.Refusal != nil || next.confirmed()) {
-			next.Shown = true
-			l.finish()
-			c.progress(l.alert)
-			c.progress(later)
-			c.noteLeg(l, Note{Kind: Merged, Detail: "into " + later.ID})
-			return
+		next := later.legAt(l.Place)
+		if next == nil || next.State.finished() || !refused && !next.State.confirmed() {
+			continue
 		}
+		switch next.State { // The place may still show this round, so it will need the next one's cancel.
+		case legUnsent:
+			next.State = legSent
+		case legRefused:
+			next.State = legRefusedAgain
+		}
+		l.settle(legCancelled)
+		c.progress(l.alert)
+		c.progress(later)
+		c.noteLeg(l, Note{Kind: Merged, Detail: "into " + later.ID})
+		return
 	}
 }
-
-func (c *Core) scheduleMove(l *Leg) {
-	if l.behindOnLocation() && l.nextMoveAt().After(c.now) {
-		c.timers.set(&l.nextMove, l.nextMoveAt(), func() { c.schedule(&l.delivery) })
-	} else {
-		c.timers.stop(&l.nextMove)
-	}
-}
-
-func (l *Leg) over() bool { return l.Done && len(l.Statuses) == 0 && l.inFlight == nil }
 
 func (c *Core) closeIfOver(a *Alert) {
+	hasWork := func(l *Leg) bool {
+		return !l.State.finished() || len(l.Statuses) > 0 || l.inFlight != nil || c.awaitsAbandoned(l)
+	}
 	switch {
 	case a.raised():
-	case !slices.ContainsFunc(a.Legs, func(l *Leg) bool { return !l.over() }):
-		a.closed = true
-		c.timers.stop(&a.linger)
-		c.alerts.remove(a)
-		c.progress(a)
-		c.note(Note{Kind: Closed, Alert: a.Facts, Final: new(c.view(a))})
+	case !slices.ContainsFunc(a.Legs, hasWork):
+		c.close(a)
 	case !a.linger.running():
 		c.timers.set(&a.linger, c.now.Add(lingerTime), func() { c.abandon(a) })
 	}
 }
 
-// abandon drops what an ended alert would otherwise be kept for ever for. An alert
-// or cancel that has had no answer is abandoned only if it is for a single member.
+func (c *Core) close(a *Alert) {
+	a.closed = true
+	c.timers.stop(&a.linger)
+	c.alerts.remove(a)
+	c.recount(a)
+	for _, l := range a.Legs {
+		c.logClosed(l)
+		c.links.release(l.lane)
+	}
+	c.progress(a)
+	if !a.Cleanup { // The history has the end of the real alert already.
+		c.note(Note{Kind: Closed, Alert: a.Facts, Final: new(c.view(a))})
+	}
+}
+
+// abandon gives up after a day on a refused cancel, on statuses that nobody answers and on
+// single members, so that the alert can close. Any other silent place is still tried.
 func (c *Core) abandon(a *Alert) {
 	for _, l := range a.Legs {
-		hopeless := l.Refusal != nil || l.Place.Member != "" && !l.Done
-		if !hopeless && len(l.Statuses) == 0 {
+		switch {
+		case l.Refusal != nil || l.Place.Member != "" && !l.State.finished():
+			c.abandonLeg(l)
+		case len(l.Statuses) > 0:
+			c.noteLeg(l, Note{Kind: Abandoned})
+		default:
 			continue
 		}
-		c.noteLeg(l, Note{Kind: Abandoned, Refusal: l.Refusal})
-		if l.Statuses = nil; hopeless {
-			l.finish()
-		}
+		l.Statuses = nil
 		c.progress(a)
 	}
 	c.review(a)
+}
+
+func (c *Core) abandonLeg(l *Leg) {
+	c.noteLeg(l, Note{Kind: Abandoned, Refusal: l.Refusal})
+	l.settle(legAbandoned)
 }

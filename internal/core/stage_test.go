@@ -71,24 +71,34 @@ type stage struct {
 	diskState string
 	write     *core.Write
 
-	inFlight []*core.Request
+	inFlight, abandoned []*core.Request
+	// handovers are what a deposed node has left for its successor.
+	handovers []core.Handover
+	// successorDisk is the journal as it was when this node was cut off.
+	successorDisk map[string][]byte
 	// standing holds the answer that a link gives to everything.
 	standing map[string]string
-	alertIDs []string
+	// names are by alert ID, and named counts them by letter.
+	names    map[string]string
+	named    map[string]int
 	lastCall string
 	invites  int
 }
 
 func newStage(t *testing.T) *stage {
 	s := &stage{
-		t:         t,
-		settings:  core.Settings{Identity: "sip:iwf@lmr", Offnet: true, ReceiptTimeout: 5 * time.Second},
+		t: t,
+		settings: core.Settings{
+			Identity: "sip:iwf@lmr", Offnet: true, ReceiptTimeout: 5 * time.Second, NewPressAfter: 30 * time.Second, TFE2: 5 * time.Second, Clustered: true,
+		},
 		fleet:     fleet(),
 		random:    rand.New(rand.NewPCG(1, 2)),
 		now:       epoch,
 		disk:      map[string][]byte{},
 		diskState: "ok",
 		standing:  map[string]string{},
+		names:     map[string]string{},
+		named:     map[string]int{},
 	}
 	s.boot()
 	return s
@@ -177,6 +187,8 @@ var failures = map[string]*alert.Refusal{
 	"ok":        nil,
 	"takes":     nil,
 	"silent":    {Reason: alert.Unreachable},
+	"times_out": {Reason: alert.Unreachable},
+	"no_group":  {Reason: alert.Refused, Detail: "404 with a warning"},
 	"busy":      {Reason: alert.Unavailable},
 	"refuses":   {Reason: alert.Refused, Detail: "403"},
 	"not_found": {Reason: alert.Refused, Detail: "404"},
@@ -187,8 +199,9 @@ func (s *stage) answer(i int, how string, retryAfter time.Duration) {
 	s.inFlight = slices.Delete(s.inFlight, i, i+1)
 	require.Contains(s.t, failures, how)
 	outcome := core.Outcome{Request: request, Failure: failures[how], RetryAfter: retryAfter}
-	if how == "not_found" && request.MayBeOver {
-		outcome.Failure = nil
+	outcome.NotFound, outcome.Warned = how == "not_found" || how == "no_group", how == "no_group"
+	if how == "times_out" {
+		outcome.Unanswered, s.abandoned = 1, append(s.abandoned, request)
 	}
 	if request.Kind == core.KindCall && (how == "takes" || how == "ok" && request.Place.Side == alert.MC) {
 		outcome.SDP, outcome.Dialog = string(request.Place.Side)+"-answer", "dialog"
@@ -216,14 +229,15 @@ func (s *stage) say(format string, args ...any) {
 }
 
 // name calls alerts A1, A2 and so on, in the order they appear.
-func (s *stage) name(alertID string) string {
-	if alertID == "" {
-		return ""
+func (s *stage) name(alertID string) string { return s.nameAs("A", alertID) }
+
+// nameAs gives an alert a name with some letter, unless it has one. Turned-away alerts get T.
+func (s *stage) nameAs(letter, alertID string) string {
+	if alertID != "" && s.names[alertID] == "" {
+		s.named[letter]++
+		s.names[alertID] = fmt.Sprint(letter, s.named[letter])
 	}
-	if !slices.Contains(s.alertIDs, alertID) {
-		s.alertIDs = append(s.alertIDs, alertID)
-	}
-	return fmt.Sprint("A", slices.Index(s.alertIDs, alertID)+1)
+	return s.names[alertID]
 }
 
 func (s *stage) sayReply(answer core.Answer) {
@@ -251,6 +265,8 @@ func (s *stage) sayRequest(r *core.Request) {
 	add(r.Kind == core.KindAlert, "(%s)", r.Alert.Location)
 	add(r.Kind == core.KindStatus && r.Status.Refusal == nil, "%s delivered", r.Status.Request)
 	add(r.Kind == core.KindStatus && r.Status.Refusal != nil, "%s rejected", r.Status.Request)
+	add(r.Kind == core.KindAlert && r.Alert.Press > 1, "press %d", r.Alert.Press)
+	add(r.Kind != core.KindStatus && r.Doubt != "", "after %s", r.Doubt)
 	add(r.Attempt > 1, "attempt %d", r.Attempt)
 	s.say("%s <- %s %s %s", linkOf(r.Place), r.Kind, s.name(r.Alert.ID), strings.Join(details, " "))
 }
@@ -281,13 +297,15 @@ func (s *stage) sayNote(note core.Note) {
 		}
 	case core.Merged, core.Abandoned, core.Acknowledged:
 		s.say("%s %s on %s %s", s.name(note.Alert.ID), note.Kind, linkOf(note.Place), short(note.By))
+	case core.TurnedAway:
+		s.say("%s %s", s.nameAs("T", note.Alert.ID), note.Kind)
 	case core.Affiliated, core.Deaffiliated:
 		s.say("%s %s", short(note.Alert.User), note.Kind)
 	case core.GroupChanged:
 		s.say("group %s state %s", note.Priority, note.GroupState)
 	case core.CallChanged:
 		s.say("%s %s call state %s, emergency %t", short(note.Alert.User), note.Priority, note.CallState, note.Emergency)
-	case core.Repeated, core.Retrying, core.Rejected:
+	case core.Repeated, core.Retrying, core.Rejected, core.Doubted:
 	default:
 		s.say("%s %s", s.name(note.Alert.ID), note.Kind)
 	}

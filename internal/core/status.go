@@ -13,23 +13,30 @@ type Status struct {
 	Refusal *alert.Refusal `json:"refusal,omitempty"`
 }
 
-// report passes the MC side's answer on to the LMR system that asked. In a group
-// that the gateway controls, that answer is the first confirmation by a member.
+// Report is the gist of the last Status that an alert's LMR system was given.
+type Report struct {
+	Request Kind
+	Refused bool
+}
+
+// report passes the MC side's answer on to the LMR system that asked. That is told of a
+// refusal once, however often the request is tried, and of the delivery that follows. In a
+// group that the gateway controls, the answer is the first confirmation by a member.
 func (c *Core) report(from *Leg, status Status) {
 	a := from.alert
 	asker := a.source()
 	if status.Request == KindCancel {
 		asker = a.legOn(a.Ending.From)
 	}
-	if from.Place.Side != alert.MC || asker == nil || asker.Place.Side != alert.LMR {
+	if from.Place.Side != alert.MC || asker == nil || asker.Place.Side != alert.LMR || a.Cleanup {
 		return
 	}
-	if !from.toServer() {
-		if status.Refusal != nil || a.Reported == status.Request || a.Reported == KindCancel {
-			return
-		}
-		a.Reported = status.Request
+	report := Report{status.Request, status.Refusal != nil}
+	alertIsSettled := a.Reported == Report{Request: KindAlert} || a.Reported.Request == KindCancel
+	if report == a.Reported || report.Request == KindAlert && alertIsSettled || report.Refused && !from.toServer() {
+		return
 	}
+	a.Reported = report
 	asker.Statuses = slices.DeleteFunc(asker.Statuses, func(s Status) bool { return s.Request == status.Request })
 	asker.Statuses = append(asker.Statuses, status)
 }

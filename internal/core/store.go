@@ -182,14 +182,15 @@ func (c *Core) write() {
 }
 
 // precedence orders a write, of which a crash may leave only the first part. What takes
-// over a duty goes before what gives it up: live calls, notices, then alerts, newest first.
+// over a duty goes before what gives it up: live calls, notices and abandoned attempts,
+// then alerts, newest first.
 func precedence(state storable) uint64 {
 	switch state := state.(type) {
 	case *Call:
 		if !state.Over {
 			return math.MaxUint64
 		}
-	case *mailbox:
+	case *mailbox, *abandoned:
 		return math.MaxUint64 - 1
 	case *Alert:
 		return state.Serial

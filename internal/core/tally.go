@@ -3,55 +3,106 @@ package core
 import (
 	"slices"
 	"time"
+
+	"github.com/lmr-iwf/iwf/alert"
+	"github.com/lmr-iwf/iwf/mapping"
 )
 
 // routineRequests is how many requests a leg takes, for the alert and again for its
 // cancel, before more of them count as chatter.
 const routineRequests = 6
 
-// tally keeps up to date what the views would otherwise have to search every alert for.
-// No rule depends on it.
+// tally keeps up to date what the views and the limits would otherwise have to search every alert for.
 type tally struct {
 	// inOrder holds the alerts by serial number, with closed of them still to be swept out.
 	inOrder []*Alert
 	closed  int
 
-	cancelling, contactLost map[*Alert]bool
-	// backlogs order each link's undelivered legs by age. These timers never fire.
-	backlogs map[linkName]*timers
+	cancelling, contactLost int
+	// inContact counts the raised off-network alerts whose devices are still heard.
+	inContact int
+
+	// These heaps only keep an order, and their timers never fire.
+	//
+	// backlogs has each link's undelivered legs, and inTrouble the alerts in trouble, oldest
+	// first. silent has the alerts that may be ended to make room, the one heard most briefly first.
+	backlogs          map[linkName]*timers
+	inTrouble, silent alertHeap
+}
+
+// counted is how the tally has counted an alert.
+type counted struct {
+	cancelling, contactLost, inContact bool
+	inTrouble, silent                  timer
+}
+
+// alertHeap orders some alerts by a time.
+type alertHeap struct {
+	order  timers
+	alerts map[*alarm]*Alert
+}
+
+// set adds an alert or removes it. An alert that is there already keeps its position.
+func (h *alertHeap) set(a *Alert, entry *timer, in bool, at time.Time) {
+	switch {
+	case in && !entry.running():
+		h.order.set(entry, at, nil)
+		h.alerts[entry.alarm] = a
+	case !in && entry.running():
+		delete(h.alerts, entry.alarm)
+		h.order.stop(entry)
+	}
+}
+
+// first returns up to count alerts from the top of the heap. The very first is the earliest.
+func (h *alertHeap) first(count int) (alerts []*Alert) {
+	for _, entry := range h.order[:min(count, len(h.order))] {
+		alerts = append(alerts, h.alerts[entry])
+	}
+	return alerts
 }
 
 func newTally() tally {
-	return tally{cancelling: map[*Alert]bool{}, contactLost: map[*Alert]bool{}, backlogs: map[linkName]*timers{}}
+	return tally{
+		backlogs:  map[linkName]*timers{},
+		inTrouble: alertHeap{alerts: map[*alarm]*Alert{}}, silent: alertHeap{alerts: map[*alarm]*Alert{}},
+	}
 }
 
-func (t *tally) forget(a *Alert) {
-	t.recount(a)
-	if t.closed++; t.closed > len(t.inOrder)/2 {
+// forget sweeps the closed alerts out of inOrder once they are half of it.
+func (t *tally) forget() {
+	t.closed++
+	if t.closed > len(t.inOrder)/2 {
 		t.inOrder, t.closed = slices.DeleteFunc(t.inOrder, func(a *Alert) bool { return a.closed }), 0
 	}
 }
 
-func (t *tally) recount(a *Alert) {
-	mark(t.cancelling, a, !a.closed && !a.raised())
-	mark(t.contactLost, a, a.raised() && a.ContactLost)
+// recount takes in whatever has changed about an alert.
+func (c *Core) recount(a *Alert) {
+	t, was := &c.alerts.tally, &a.counted
+	lost := a.raised() && a.ContactLost
+	count(&t.cancelling, &was.cancelling, !a.closed && !a.raised())
+	count(&t.contactLost, &was.contactLost, lost)
+	count(&t.inContact, &was.inContact, a.raised() && a.Origin == alert.Offnet && !lost)
+	t.inTrouble.set(a, &was.inTrouble, !a.closed && a.inTrouble(), a.RaisedAt)
+	heardFor := a.source().HeardAt.Sub(a.RaisedAt)
+	t.silent.set(a, &was.silent, lost && c.table.UserByID(a.User).Source != mapping.SourceRow, time.Time{}.Add(heardFor))
 }
 
-func mark(set map[*Alert]bool, a *Alert, in bool) {
-	if in {
-		set[a] = true
-	} else {
-		delete(set, a)
+func count(total *int, was *bool, is bool) {
+	switch {
+	case is && !*was:
+		*total++
+	case *was && !is:
+		*total--
 	}
+	*was = is
 }
 
 // follow takes in whatever has changed about a leg.
 func (t *tally) follow(l *Leg) {
-	if l.Source {
-		t.recount(l.alert)
-	}
-	due, waiting := l.outstanding(), &l.trace.waiting
-	if due == nothing && !waiting.running() {
+	undelivered, waiting := l.outstanding() != nothing || l.State.refused(), &l.trace.waiting
+	if !undelivered && !waiting.running() {
 		return
 	}
 	backlog := t.backlogs[l.Place.origin()]
@@ -59,24 +110,29 @@ func (t *tally) follow(l *Leg) {
 		backlog = &timers{}
 		t.backlogs[l.Place.origin()] = backlog
 	}
-	if due == nothing {
-		backlog.stop(waiting)
+	if undelivered {
+		backlog.set(waiting, l.undeliveredSince(), nil)
 	} else {
-		backlog.set(waiting, l.alert.since(due), nil)
+		backlog.stop(waiting)
 	}
 }
 
-// since returns when the alert, or its cancel, arrived.
-func (a *Alert) since(request Kind) time.Time {
-	if request == KindCancel {
-		return a.Ending.At
+// undeliveredSince returns when the alert or its cancel arrived, or when the leg came into doubt.
+func (l *Leg) undeliveredSince() time.Time {
+	since := l.alert.RaisedAt
+	if !l.alert.raised() && l.outstanding() != KindAlert {
+		since = l.alert.Ending.At
 	}
-	return a.RaisedAt
+	if l.trace.doubtedAt.After(since) {
+		return l.trace.doubtedAt
+	}
+	return since
 }
 
 // trace is what a leg remembers for the operator's sake.
 type trace struct {
-	waiting timer
+	waiting   timer
+	doubtedAt time.Time
 	// attempts counts the tries at the latest alert or cancel.
 	attempts int
 	// requests counts those begun since the alert, or since its first cancel.

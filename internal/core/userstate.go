@@ -14,8 +14,11 @@ import (
 // for as long as that call is requested or granted (table G.4-1).
 func (c *Core) inEmergency(service alert.Service, user alert.ID) bool {
 	alerting := func(a *Alert) bool {
-		l := a.legOn(Place{Side: alert.MC})
-		return a.Service == service && (a.raised() || l != nil && (l.State == ConfirmPending || l.State == Initiated))
+		sender := NoAlert
+		if l := a.legOn(Place{Side: alert.MC}); l != nil {
+			sender = l.State.rule().sender
+		}
+		return a.Service == service && (a.raised() || sender == ConfirmPending || sender == Initiated)
 	}
 	calling := func(call *Call) bool { return call.Service == service && call.state(Emergency) != CallCapable }
 	return slices.ContainsFunc(c.alerts.byUser[user], alerting) ||
@@ -43,13 +46,16 @@ func (c *Core) clearEmergencies(service alert.Service, user alert.ID) {
 
 // clearByHand takes a radio's own cancel, with or without an alert, for "the user
 // manually clears the state".
-func (c *Core) clearByHand(e RadioCancel) {
-	if len(c.callers.byGroup) == 0 || e.AlertID != "" || e.By != "" {
+func (c *Core) clearByHand(from Place) {
+	if len(c.callers.byGroup) == 0 && !c.settings.Clustered {
 		return
 	}
-	if user, refusal := c.table.UserByUnit(e.System, e.Unit); refusal == nil && user.AllowCancel {
-		for _, service := range alert.Services() {
-			c.clearEmergencies(service, user.ID)
-		}
+	user, refusal := c.table.UserByUnit(from.System, from.Unit)
+	if refusal != nil || !user.AllowCancel {
+		return
+	}
+	c.rememberOwnCancel(alert.LMR, roundKey{user: user.ID})
+	for _, service := range alert.Services() {
+		c.clearEmergencies(service, user.ID)
 	}
 }

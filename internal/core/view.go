@@ -11,8 +11,12 @@ import (
 	"github.com/lmr-iwf/iwf/mapping"
 )
 
-// maxListed is how many groups, and how many calls, a Summary names.
-const maxListed = 200
+const (
+	// maxListed is how many groups, and how many calls, a Summary names.
+	maxListed = 200
+	// maxListedInTrouble is the same for alerts in trouble.
+	maxListedInTrouble = 20
+)
 
 // Inspect is the event that runs a function on the core's goroutine. The views in
 // this file are copies, which it may hand to any other.
@@ -42,11 +46,7 @@ func (c *Core) Open() int { return len(c.alerts.byID) }
 
 // Newest goes through those alerts with their serial numbers, newest first. before is as for Page.
 func (c *Core) Newest(before uint64) iter.Seq2[uint64, api.Alert] {
-	alerts := c.alerts.inOrder
-	if before != 0 {
-		end, _ := slices.BinarySearchFunc(alerts, before, func(a *Alert, serial uint64) int { return cmp.Compare(a.Serial, serial) })
-		alerts = alerts[:end]
-	}
+	alerts := c.alerts.before(before)
 	return func(yield func(uint64, api.Alert) bool) {
 		for _, a := range slices.Backward(alerts) {
 			if !a.closed && !yield(a.Serial, c.view(a)) {
@@ -56,10 +56,13 @@ func (c *Core) Newest(before uint64) iter.Seq2[uint64, api.Alert] {
 	}
 }
 
-// View returns an alert that is not closed, or nil.
+// View returns an alert that is not closed, or is listed as turned away, or nil.
 func (c *Core) View(id string) *api.Alert {
 	if a := c.alerts.byID[id]; a != nil {
 		return new(c.view(a))
+	}
+	if t := c.turnedAwayByID(id); t != nil {
+		return new(c.viewAsAlert(t))
 	}
 	return nil
 }
@@ -72,7 +75,8 @@ func (c *Core) view(a *Alert) api.Alert {
 	view := api.Alert{
 		ID: a.ID, Origin: a.Origin, State: api.Open, Subject: Describe(a.Facts, radio.Place, c.table), Cause: a.Cause,
 		RaisedAt: a.RaisedAt, LocationAvailable: a.Location != nil, Location: a.Location, ContactLost: a.ContactLost,
-		Legs: make([]api.Leg, len(a.Legs)),
+		Press: a.Press, PressedAt: a.PressedAt, SelectedTalkgroup: a.SelectedTalkgroup, Trouble: a.viewTroubles(),
+		Legs: make([]api.Leg, 0, len(a.Legs)),
 	}
 	if e := a.Ending; e != nil {
 		view.State = api.Cancelling
@@ -81,8 +85,31 @@ func (c *Core) view(a *Alert) api.Alert {
 	if a.closed {
 		view.State, view.ClosedAt = api.Closed, c.now
 	}
-	for i, l := range a.Legs {
-		view.Legs[i] = l.view()
+	for _, l := range a.Legs {
+		if l.State != legReplaced {
+			view.Legs = append(view.Legs, c.viewLeg(l))
+		}
+	}
+	return view
+}
+
+func (c *Core) viewTurnedAway(t *turnedAway) api.TurnedAway {
+	return api.TurnedAway{
+		ID: t.ID, Origin: t.From.Side, Link: t.link().String(), Reason: t.Refusal.Reason, Detail: t.Refusal.Detail,
+		Subject: Describe(t.facts(), t.From, c.table), Cause: t.Cause, Location: t.Location,
+		RaisedAt: t.RaisedAt, LastAt: t.LastAt, Count: t.Count, CancelledAt: t.CancelledAt,
+	}
+}
+
+// viewAsAlert is for those who ask for a turned-away alert by its ID.
+func (c *Core) viewAsAlert(t *turnedAway) api.Alert {
+	view := api.Alert{
+		ID: t.ID, Origin: t.From.Side, State: api.Unrouted, Subject: Describe(t.facts(), t.From, c.table),
+		SelectedTalkgroup: t.From.Talkgroup, Cause: t.Cause, RaisedAt: t.RaisedAt, Press: 1,
+		LocationAvailable: t.Location != nil, Location: t.Location, Legs: []api.Leg{},
+	}
+	if t.removed {
+		view.ClosedAt = c.now
 	}
 	return view
 }
@@ -104,22 +131,32 @@ func (p Place) Address() string {
 	return cmp.Or(p.Talkgroup, string(p.Member))
 }
 
-func (l *Leg) view() api.Leg {
+func (c *Core) viewLeg(l *Leg) api.Leg {
 	view := api.Leg{
-		Link: l.Place.String(), To: l.Place.Address(), State: l.plainState(),
-		Attempts: l.trace.attempts, Acknowledgers: slices.Clone(l.Acknowledgers),
+		Link: l.Place.String(), To: l.Place.Address(), State: l.plainState(), Doubt: string(l.Doubt),
+		Attempts: l.trace.attempts, Acknowledgers: slices.Clone(l.Acknowledgers), Receipt: string(l.Receipt),
 	}
-	if trouble := cmp.Or(l.Refusal, l.lastFailure); trouble != nil && !l.Done {
-		view.Reason, view.Detail = trouble.Reason, trouble.Detail
+	if failure := cmp.Or(l.Refusal, l.lastFailure); failure != nil && !l.State.finished() {
+		view.Reason, view.Detail = failure.Reason, failure.Detail
 	}
 	if l.Latency != 0 {
 		view.LatencyMS = api.Milliseconds(l.Latency)
 	}
-	view.Receipt = string(l.Receipt)
-	if l.Receipt == ReceiptMissing {
+	for _, p := range c.peersOf(l.Place) {
+		// The sweep has not come to this leg yet, or is waiting out a flapping link.
+		if p != nil && l.mayHaveLost(p.LostAt) {
+			view.State, view.Doubt = api.LegPending, string(DoubtPeerReturned)
+		}
+	}
+	switch {
+	case !l.alert.closed && !l.alert.raised() && c.awaitsAbandoned(l):
+		view.State, view.Note = api.LegCancelling, "an unanswered copy of the alert may still arrive there, so the cancel will be sent once more"
+	case l.alert.raised() && !l.State.wantsAlert():
+		view.Note = "the alert's group no longer reaches this place"
+	case l.Receipt == ReceiptMissing:
 		view.Note = NoReceiptHint
 	}
-	if l.CancelAccepted || l.Receipt == "" && view.State == api.LegDelivered && l.toServer() {
+	if l.State == legCancelAccepted || l.Receipt == "" && view.State == api.LegDelivered && l.toServer() {
 		view.Receipt = "awaited"
 	}
 	return view
@@ -127,7 +164,9 @@ func (l *Leg) view() api.Leg {
 
 func (l *Leg) plainState() api.LegState {
 	switch due := l.outstanding(); {
-	case l.Done:
+	case l.State == legAbandoned:
+		return api.LegAbandoned
+	case l.State.finished():
 		return api.LegCancelled
 	case l.Refusal != nil:
 		return api.LegRefused
@@ -139,6 +178,8 @@ func (l *Leg) plainState() api.LegState {
 		return api.LegCancelling
 	case l.Source:
 		return api.LegOrigin
+	case l.State == legWithdrawn && l.Latency == 0:
+		return api.LegAbandoned
 	}
 	return api.LegDelivered
 }
@@ -151,7 +192,10 @@ type Backlog struct {
 
 // Summary is the core's part of a gateway's status.
 type Summary struct {
-	Counts api.Counts
+	Counts     api.Counts
+	TurnedAway []api.TurnedAway
+	// InTrouble is the first few of the alerts in trouble.
+	InTrouble []api.Alert
 	// Backlogs are by link. All members count as the MC side.
 	Backlogs map[Place]Backlog
 	Groups   []api.Group
@@ -162,8 +206,21 @@ type Summary struct {
 func (c *Core) Summary() Summary {
 	x := &c.alerts
 	s := Summary{
-		Counts:   api.Counts{Open: len(x.byID), Cancelling: len(x.cancelling), ContactLost: len(x.contactLost), Calls: len(c.calls)},
+		Counts: api.Counts{
+			Open: len(x.byID), Cancelling: x.cancelling, ContactLost: x.contactLost, InTrouble: len(x.inTrouble.order), Calls: len(c.calls),
+		},
+		TurnedAway: []api.TurnedAway{}, InTrouble: []api.Alert{},
 		Backlogs: map[Place]Backlog{}, Groups: []api.Group{}, Calls: []api.Call{},
+	}
+	for _, t := range c.allTurnedAway() {
+		s.TurnedAway = append(s.TurnedAway, c.viewTurnedAway(t))
+	}
+	s.Counts.TurnedAway = len(s.TurnedAway)
+	for _, list := range c.turnedAway {
+		s.Counts.TurnedAwayUnlisted += list.unlisted
+	}
+	for _, a := range slices.SortedFunc(slices.Values(x.inTrouble.first(maxListedInTrouble)), bySerial) {
+		s.InTrouble = append(s.InTrouble, c.view(a))
 	}
 	for name, backlog := range x.backlogs {
 		if len(*backlog) > 0 {
@@ -232,9 +289,9 @@ type Source struct {
 func (c *Core) Sources() []Source {
 	found := map[Source]bool{}
 	var sources []Source
-	for origin, count := range c.alerts.fromOrigin {
-		if origin.side == alert.LMR && count > 0 {
-			sources = append(sources, Source{System: origin.peer})
+	for system, count := range c.alerts.fromSystem {
+		if count > 0 {
+			sources = append(sources, Source{System: system})
 		}
 	}
 	for _, a := range c.alerts.inOrder {

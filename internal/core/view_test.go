@@ -27,7 +27,7 @@ type watched struct {
 func watch(t testing.TB) *watched {
 	settings, err := config.Load("../../config.example.yaml")
 	require.NoError(t, err)
-	rules := core.Settings{Identity: settings.MC.Identity, Offnet: true, ReceiptTimeout: time.Second}
+	rules := core.Settings{Identity: settings.MC.Identity, Offnet: true, ReceiptTimeout: time.Second, NewPressAfter: 30 * time.Second, TFE2: 5 * time.Second}
 	return &watched{Core: core.New(rules, settings.Table, rand.New(rand.NewPCG(1, 2))), now: time.Unix(1e9, 0)}
 }
 
@@ -112,7 +112,8 @@ func TestTheSummaryAgreesWithASearchOfEveryAlert(t *testing.T) {
 		require.Equal(t, counts, summary.Counts)
 		require.Len(t, summary.Backlogs, len(backlogs))
 		for link, backlog := range summary.Backlogs {
-			require.Equal(t, backlogs[link.String()], backlog, link)
+			require.Equal(t, backlogs[link.String()].Waiting, backlog.Waiting, link)
+			require.WithinRange(t, backlog.Oldest, backlogs[link.String()].Oldest, w.now)
 		}
 		require.True(t, slices.IsSortedFunc(alerts, func(a, b api.Alert) int { return b.RaisedAt.Compare(a.RaisedAt) }))
 		most.Cancelling, most.ContactLost = max(most.Cancelling, counts.Cancelling), max(most.ContactLost, counts.ContactLost)
@@ -129,21 +130,44 @@ func search(alerts []api.Alert) (api.Counts, map[string]core.Backlog) {
 		} else if a.ContactLost {
 			counts.ContactLost++
 		}
+		if len(a.Trouble) > 0 {
+			counts.InTrouble++
+		}
 		for _, leg := range a.Legs {
-			since := a.RaisedAt
-			if leg.State == api.LegCancelling && leg.Receipt != "awaited" {
-				since = a.Cancelled.At
-			} else if leg.State != api.LegPending && leg.State != api.LegRetrying {
+			waits := slices.Contains([]api.LegState{api.LegPending, api.LegRetrying, api.LegRefused, api.LegCancelling}, leg.State)
+			if !waits || leg.Receipt == "awaited" {
 				continue
 			}
 			backlog := backlogs[leg.Link]
-			if backlog.Waiting++; backlog.Waiting == 1 || since.Before(backlog.Oldest) {
-				backlog.Oldest = since
+			backlog.Waiting++
+			if backlog.Waiting == 1 || a.RaisedAt.Before(backlog.Oldest) {
+				backlog.Oldest = a.RaisedAt
 			}
 			backlogs[leg.Link] = backlog
 		}
 	}
 	return counts, backlogs
+}
+
+func TestABacklogIsAsOldAsWhatItHasToDeliver(t *testing.T) {
+	w := watch(t)
+	oldest := func() time.Time { return w.Summary().Backlogs[core.Place{Side: alert.MC}].Oldest }
+	later := func(event core.Event) time.Time {
+		w.now = w.now.Add(time.Minute)
+		w.step(event)
+		return w.now
+	}
+	raised := later(pressOf(1001))
+	w.answerAll(alert.Refuse(alert.Refused, "403"))
+	later(core.Inspect(func(*core.Core) {}))
+	assert.Equal(t, raised, oldest(), "a refused alert has waited since it was raised")
+	for _, event := range []core.Event{pressOf(1001), core.RadioCancel{System: "county", Unit: "1001"}} {
+		for len(w.requests) > 0 {
+			w.answerAll(nil)
+		}
+		require.Zero(t, oldest())
+		assert.Equal(t, later(event), oldest())
+	}
 }
 
 func TestAStuckRadioBecomesChatterButItsDeliveryDoesNot(t *testing.T) {

@@ -64,7 +64,9 @@ func (n *node) membershipChanged(m mcside.Membership, state mcside.MembershipSta
 		Membership: core.Membership{Service: m.Service, Group: m.Group, User: m.User, PSI: m.Target},
 		Withdrawn:  state == mcside.MembershipWithdrawn,
 	})
-	n.affiliations.set(m, state)
+	if n.affiliations.set(m, state) && (state == mcside.MembershipPublished || state == mcside.MembershipConfirmed) {
+		n.tell(core.LinkUp{Place: mcLink}) // The server may have refused alerts for want of this affiliation.
+	}
 	level := zerolog.InfoLevel
 	switch state {
 	case mcside.MembershipRefused:
@@ -94,18 +96,21 @@ type affiliationStates struct {
 	counts map[mcside.MembershipState]int
 }
 
-func (a *affiliationStates) set(m mcside.Membership, state mcside.MembershipState) {
+// set reports whether the state has changed.
+func (a *affiliationStates) set(m mcside.Membership, state mcside.MembershipState) bool {
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	if a.states == nil {
 		a.states, a.counts = map[mcside.Membership]mcside.MembershipState{}, map[mcside.MembershipState]int{}
 	}
 	m.Target = "" // Under a new PSI it is the same affiliation.
-	a.counts[a.states[m]]--
+	before := a.states[m]
+	a.counts[before]--
 	a.counts[state]++
 	if a.states[m] = state; state == mcside.MembershipWithdrawn {
 		delete(a.states, m)
 	}
+	return state != before
 }
 
 func (a *affiliationStates) count() map[string]int {

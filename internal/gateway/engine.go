@@ -43,8 +43,6 @@ type engine struct {
 	// aborts holds the CancelFunc of each call request in work.
 	aborts sync.Map
 	fenced chan error
-	// rebroadcasts are the alerts that the off-network bridge has been told to repeat.
-	rebroadcasts map[withdrawal]bool
 
 	suspicion suspicion
 	isolated  bool
@@ -59,7 +57,7 @@ func (n *node) restoreEngine(ctx context.Context) (*engine, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &engine{node: n, core: restored, inbox: newInbox(), fenced: make(chan error, 1), rebroadcasts: map[withdrawal]bool{}}, nil
+	return &engine{node: n, core: restored, inbox: newInbox(), fenced: make(chan error, 1)}, nil
 }
 
 func (n *node) restoreCore(ctx context.Context) (*core.Core, error) {
@@ -88,13 +86,18 @@ func (g *Gateway) coreSettings() core.Settings {
 		electionTime = natsElectionTime
 	}
 	return core.Settings{
-		ElectionTime:    electionTime,
-		Identity:        g.config.MC.Identity,
-		Offnet:          g.config.Offnet.Interface != "",
-		CancelOnSilence: g.config.Offnet.OnSilence == "cancel",
-		ReceiptTimeout:  g.config.MC.ReceiptTimeout,
-		MaxAlerts:       g.config.Limits.OpenAlerts,
-		MaxOffnetAlerts: g.config.Limits.OffnetSenders,
+		ElectionTime:     electionTime,
+		Identity:         g.config.MC.Identity,
+		Offnet:           g.config.Offnet.Interface != "",
+		CancelOnSilence:  g.config.Offnet.OnSilence == "cancel",
+		ReceiptTimeout:   g.config.MC.ReceiptTimeout,
+		MaxAlerts:        g.config.Limits.OpenAlerts,
+		MaxOffnetSenders: g.config.Limits.OffnetSenders,
+		NewPressAfter:    g.config.Alerts.NewPressAfter,
+		TFE2:             g.config.Offnet.TFE2,
+		NeverResend:      g.config.MC.Resend == "never",
+		MCSettingsHash:   mcSettingsHash(g.config.MC),
+		Clustered:        !g.bus.Embedded(),
 	}
 }
 
@@ -209,8 +212,8 @@ func (e *engine) carryOut(effects core.Effects) {
 	}
 	for i := range effects.Notes {
 		note := &effects.Notes[i]
-		if e.node.observe(note); !e.node.bus.Embedded() {
-			e.node.hindsight.note(note)
+		e.node.observe(note)
+		if !e.node.bus.Embedded() {
 			e.node.forwarder.share(note)
 		}
 	}
@@ -218,9 +221,6 @@ func (e *engine) carryOut(effects core.Effects) {
 }
 
 func (e *engine) start(request *core.Request) {
-	if request.Place.Side == alert.Offnet && !e.node.bus.Embedded() {
-		e.trackRebroadcast(request)
-	}
 	if request.Kind != core.KindCall {
 		e.work.do(func() { e.inbox.post(e.node.send(e.sending, request)) })
 		return

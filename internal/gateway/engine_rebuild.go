@@ -36,9 +36,9 @@ func (e *engine) survive(request *ticket, work func()) bool {
 	}
 	e.suspicion.panicked = true
 	if request == nil {
-		e.node.turnedAway(core.Place{}, failure)
+		e.node.rejected(core.Place{}, failure)
 	} else {
-		e.node.turnedAway(request.link, failure)
+		e.node.rejected(request.link, failure)
 		request.answer(core.Answer{Refusal: failure})
 	}
 	return false
@@ -65,7 +65,7 @@ func (e *engine) rebuild() error {
 	e.core, e.isolated, e.suspicion = restored, false, suspicion{rebuiltAt: time.Now()}
 	e.sending, e.stopSending = context.WithCancel(e.ctx)
 	for _, orphan := range e.inbox.rewind() {
-		e.node.turnedAway(orphan.link, errRebuilt)
+		e.node.rejected(orphan.link, errRebuilt)
 		orphan.answer(core.Answer{Refusal: errRebuilt})
 	}
 	e.node.expectContacts(restored.Contacts())

@@ -122,7 +122,7 @@ func (f *forwarder) take(h handoff, done func(handback)) {
 	switch {
 	case f.local.Load():
 		f.node.handle(h, "", done)
-	case h.CallEnded != "": // Its sender has had an answer already.
+	case h.CallEnded != "" || h.TurnedAway != nil && len(f.waiting) < maxUnanswered: // Its sender has had an answer already.
 		f.enqueue(h, done, time.Time{})
 	case f.disconnected.Load():
 		f.refuse(done, "this standby node cannot reach NATS")
@@ -145,7 +145,7 @@ func (f *forwarder) enqueue(h handoff, done func(handback), expires time.Time) {
 
 func (f *forwarder) refuse(done func(handback), why string) {
 	refusal := alert.Refuse(alert.Unavailable, "%s", why)
-	f.node.turnedAway(mcLink, refusal)
+	f.node.rejected(mcLink, refusal)
 	done(handback{Response: tryElsewhere(refusal)})
 }
 

@@ -18,6 +18,7 @@ import (
 	"github.com/lmr-iwf/iwf/internal/bus"
 	"github.com/lmr-iwf/iwf/internal/config"
 	"github.com/lmr-iwf/iwf/internal/console"
+	"github.com/lmr-iwf/iwf/internal/core"
 	"github.com/lmr-iwf/iwf/internal/history"
 	"github.com/lmr-iwf/iwf/internal/httpapi"
 	"github.com/lmr-iwf/iwf/internal/journal"
@@ -105,12 +106,12 @@ func Start(ctx context.Context, settings *config.Config, log zerolog.Logger, opt
 // so that none of its timers, calls or repeats can outlive it.
 func (g *Gateway) supervise(ctx context.Context) {
 	defer close(g.stopped)
-	var inherited legacy
+	var handovers []core.Handover
 	for ctx.Err() == nil && g.err == nil {
-		err := (&node{Gateway: g}).run(ctx, inherited)
+		err := (&node{Gateway: g}).run(ctx, handovers)
 		if deposed, ok := errors.AsType[*deposedError](err); ok {
-			g.log.Warn().Err(deposed.cause).Int("unstored_alerts", len(deposed.unstored)).Msg("deposed")
-			inherited = deposed.legacy
+			g.log.Warn().Err(deposed.cause).Int("unstored_alerts", countUnstored(deposed.handovers)).Msg("deposed")
+			handovers = deposed.handovers
 		} else if ctx.Err() == nil {
 			g.err = err
 		}

@@ -70,6 +70,10 @@ func remarkFrom(event core.Event) (link core.Place, isRemark bool) {
 		return mcLink, true
 	case core.LinkUp:
 		return event.Place, true
+	case core.UnusableAlert:
+		return core.Place{Side: event.From.Side}, true // Senders choose the names of unknown systems.
+	case core.UnusableCancel:
+		return offnetLink, true
 	}
 	return link, false
 }
@@ -173,7 +177,7 @@ func (in *inbox) rewind() (orphans []*ticket) {
 	waiting := slices.DeleteFunc(in.entries, func(e entry) bool {
 		delete(taken, e.ticket)
 		switch e.event.(type) {
-		case core.Outcome, core.Stored: // They are about the old core's work.
+		case core.Outcome, core.AcceptedLate, core.Stored: // They are about the old core's work.
 			return true
 		}
 		return false
@@ -222,7 +226,7 @@ func (n *node) ask(link core.Place, kind core.Kind, reply core.Replier, event fu
 		refusal = in.admit(t)
 	}
 	if refusal != nil {
-		n.turnedAway(link, refusal)
+		n.rejected(link, refusal)
 		reply(core.Answer{Refusal: refusal})
 	}
 }
@@ -235,6 +239,6 @@ func (n *node) tell(event core.Event) {
 	case !isRemark:
 		e.inbox.post(event)
 	case !e.inbox.postRemark(link, event):
-		n.turnedAway(link, alert.Refuse(alert.Overloaded, "the limit of %d waiting acknowledgements and receipts from %s is reached", maxRemarks, link))
+		n.rejected(link, alert.Refuse(alert.Overloaded, "the limit of %d waiting acknowledgements, receipts and unusable alerts from %s is reached", maxRemarks, link))
 	}
 }

@@ -66,13 +66,20 @@ func (h *linkHealth) report(place core.Place, peer string, up bool, detail strin
 	}
 }
 
+// stateOf is empty for a peer that has not been reported yet.
+func (h *linkHealth) stateOf(place core.Place, peer string) api.Health {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	return h.at(place).peers[peer].State
+}
+
 // follow learns from what arrives on a link, and from how requests to it end.
 func (h *linkHealth) follow(note *core.Note) {
 	place := note.Place
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	switch note.Kind {
-	case core.Raised, core.Repeated, core.Moved, core.Receipted, core.Acknowledged, core.CallTaken:
+	case core.Raised, core.Repeated, core.PressedAgain, core.Moved, core.Receipted, core.Acknowledged, core.CallTaken:
 		h.at(place).lastHeard = note.Time
 	case core.Cancelled, core.Rejected:
 		if place.System != "" { // On the other sides it may be a stranger, or a timer.

@@ -27,20 +27,39 @@ func (n *node) systems() []string {
 
 func (n *node) startLMR(active *teardown) error {
 	systems := slices.DeleteFunc(n.systems(), n.isDMR)
-	// On an external server, a system that is unknown here may be another gateway's.
-	n.lmr = lmradapter.NewNATS(n.bus.Conn(), lmradapter.NATSConfig{Systems: systems, AnswerUnknown: n.bus.Embedded()})
+	settings := lmradapter.NATSConfig{Systems: systems, ProbeInterval: n.config.NATS.ProbeInterval}
+	// On an external server, a system that is unknown here may be another gateway's, and subscribers cannot be seen.
+	if n.bus.Embedded() {
+		settings.AnswerUnknown, settings.Subscribers = true, n.bus.Subscribers
+	}
+	n.lmr = lmradapter.NewNATS(n.bus.Conn(), settings)
 	gateway := lmradapter.Gateway{
 		Receive: n.fromLMR,
-		Refused: func(system string, refusal *alert.Refusal) { n.turnedAway(lmrLink(system), refusal) },
-		LinkChanged: func(link lmradapter.Link) {
-			n.linkChanged(lmrLink(link.System), link.Peer, link.Up, link.Detail)
+		Refused: func(system string, refusal *alert.Refusal) { n.rejected(lmrLink(system), refusal) },
+		TurnedAway: func(m lmradapter.Up, refusal *alert.Refusal) {
+			from := core.Place{Side: alert.LMR, System: m.System, Talkgroup: m.Talkgroup, Unit: m.Unit}
+			n.tell(core.UnusableAlert{Incoming: core.Incoming{From: from, Cause: m.Cause, Location: m.Location}, Refusal: refusal})
 		},
+		LinkChanged: n.lmrLinkChanged,
 	}
 	if err := n.lmr.Start(gateway); err != nil {
 		return err
 	}
 	active.add(n.lmr.Close)
 	return n.startDMR(gateway, active)
+}
+
+func (n *node) lmrLinkChanged(link lmradapter.Link) {
+	place := lmrLink(link.System)
+	n.linkChanged(place, link.Peer, link.Up, link.Detail)
+	switch {
+	case link.Up:
+		n.tell(core.LinkUp{Place: place})
+	case link.Peer == "" && !n.isDMR(link.System):
+		// Radios cannot tell a duplicate from a new alarm, so the DMR adapter decides when
+		// a repeater's return calls for one, and says hello.
+		n.tell(core.LinkDown{Place: place})
+	}
 }
 
 func (n *node) adapterOf(system string) lmradapter.Adapter {
@@ -62,9 +81,11 @@ func radioEvent(m lmradapter.Up, to core.Replier) core.Event {
 	priority := core.Priority(m.Priority)
 	switch m.Type {
 	case lmradapter.TypeAlert:
-		return core.RadioAlert{System: m.System, Unit: m.Unit, Talkgroup: m.Talkgroup, Cause: m.Cause, Location: m.Location, Reply: to}
+		return core.RadioAlert{System: m.System, Unit: m.Unit, Talkgroup: m.Talkgroup, Cause: m.Cause, Location: m.Location, Update: m.Update, Reply: to}
+	case lmradapter.TypeHello:
+		return core.Returned{Place: lmrLink(m.System), Reply: to}
 	case lmradapter.TypeCancel:
-		return core.RadioCancel{System: m.System, Unit: m.Unit, AlertID: m.AlertID, By: m.By, Reply: to}
+		return core.RadioCancel{System: m.System, Unit: m.Unit, Talkgroup: m.Talkgroup, AlertID: m.AlertID, By: m.By, Reply: to}
 	case lmradapter.TypeCall:
 		return core.RadioCall{System: m.System, Unit: m.Unit, Talkgroup: m.Talkgroup, Priority: priority, SDP: m.SDP, Reply: to}
 	case lmradapter.TypeCallEnd:
@@ -97,6 +118,8 @@ func (n *node) sendLMR(ctx context.Context, request *core.Request) core.Outcome 
 	switch {
 	case err != nil && !errors.Is(err, context.Canceled) && !slices.Contains(n.systems(), request.Place.System):
 		return failed(alert.UnknownSystem, "system %s is no longer in the mapping, and does not answer", request.Place.System)
+	case errors.Is(err, context.DeadlineExceeded):
+		return core.Outcome{Failure: alert.Refuse(alert.Unreachable, "%v", err), Unanswered: 1}
 	case err != nil:
 		return failed(alert.Unreachable, "%v", err)
 	case reply.Status != lmradapter.Rejected:
@@ -117,6 +140,7 @@ func downMessage(request *core.Request) lmradapter.Down {
 		a := request.Alert
 		m.AlertID, m.Origin, m.MCID = a.ID, a.Origin, a.User
 		m.Name, m.Organization, m.Cause, m.Location = a.Name, a.Organization, a.Cause, a.Location
+		m.Press, m.Resend = a.Press, request.Doubt == core.DoubtResend
 	}
 	if request.Kind != core.KindStatus {
 		return m

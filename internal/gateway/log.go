@@ -17,8 +17,8 @@ func (n *node) observe(note *core.Note) {
 	n.tellSubscribers(note)
 }
 
-// turnedAway reports input that never reached the core.
-func (n *node) turnedAway(link core.Place, refusal *alert.Refusal) {
+// rejected reports input that never reached the core.
+func (n *node) rejected(link core.Place, refusal *alert.Refusal) {
 	n.recorder.take(&core.Note{Time: time.Now(), Kind: core.Rejected, Place: link, Refusal: refusal})
 }
 
@@ -28,7 +28,6 @@ func (n *node) linkChanged(link core.Place, peer string, up bool, detail string)
 	level, message, kind := zerolog.WarnLevel, "link down", api.KindLinkDown
 	if up {
 		level, message, kind = zerolog.InfoLevel, "link up", api.KindLinkUp
-		n.tell(core.LinkUp{Place: link})
 	}
 	flap := sample{kind: kind, link: link.String()}
 	// A standby's view of the MC server is not the gateway's.
@@ -56,7 +55,7 @@ func logNote(line *zerolog.Event, note *core.Note) {
 	text(line, "call_id", note.CallID)
 	text(line, "priority", string(note.Priority))
 	// An alert's ID stands for the rest once its first line has been written.
-	if a := note.Alert; a.ID == "" || note.Kind == core.Raised {
+	if a := note.Alert; a.ID == "" || note.Kind == core.Raised || note.Kind == core.TurnedAway || note.Kind == core.Rerouted {
 		text(line, "service", string(a.Service))
 		text(line, "group", string(a.Group))
 		text(line, "user", string(a.User))
@@ -71,7 +70,10 @@ func logNote(line *zerolog.Event, note *core.Note) {
 		text(line, "cause", a.Cause)
 		// Whether there is a position, not where: logs travel further than alerts.
 		line.Bool("location_available", a.Location != nil)
-	case core.Rejected:
+	case core.PressedAgain:
+		text(line, "cause", a.Cause)
+		line.Int("press", a.Press)
+	case core.Rejected, core.TurnedAway:
 		text(line, "unit", note.Place.Unit)
 	}
 	text(line, "by", string(note.By))
@@ -99,9 +101,9 @@ func text(line *zerolog.Event, key, value string) {
 
 func level(note *core.Note) zerolog.Level {
 	switch note.Kind {
-	case core.StoreDegraded:
+	case core.StoreDegraded, core.TurnedAway:
 		return zerolog.ErrorLevel
-	case core.Refused, core.ContactLost, core.Abandoned, core.NoReceipt:
+	case core.Refused, core.ContactLost, core.Abandoned, core.NoReceipt, core.CancelRefused:
 		return zerolog.WarnLevel
 	case core.Rejected:
 		if note.Refusal.Reason == alert.Echo {

@@ -19,10 +19,17 @@ type handoff struct {
 	Affiliation *mcside.AffiliationRequest `json:"affiliation,omitempty"`
 	Call        *mcside.Call               `json:"call,omitempty"`
 	CallEnded   string                     `json:"call_ended,omitempty"`
+	TurnedAway  *core.UnusableAlert        `json:"turned_away,omitempty"`
+	Handover    *core.Handover             `json:"handover,omitempty"`
 	Withdrawal  *withdrawal                `json:"withdrawal,omitempty"`
 
 	// heard is when it first reached a node.
 	heard time.Time
+}
+
+type alertKey struct {
+	service     alert.Service
+	group, user alert.ID
 }
 
 // about names the alert that an alert or a cancel concerns.
@@ -63,8 +70,12 @@ func (n *node) startMC(context.Context) error {
 		},
 		CallEnded:         func(id string) { take(handoff{CallEnded: id}, func(handback) {}) },
 		MembershipChanged: n.membershipChanged,
-		Refused:           func(refusal *alert.Refusal) { n.turnedAway(mcLink, refusal) },
-		LinkChanged:       func(hop string, up bool, detail string) { n.linkChanged(mcLink, hop, up, detail) },
+		Refused:           func(refusal *alert.Refusal) { n.rejected(mcLink, refusal) },
+		TurnedAway: func(m mcside.Message, refusal *alert.Refusal) {
+			in := core.Incoming{From: mcLink, Service: m.Service, Group: m.Group, User: m.User, Organization: m.Organization, Location: m.Location}
+			take(handoff{TurnedAway: &core.UnusableAlert{Incoming: in, Refusal: refusal}}, func(handback) {})
+		},
+		LinkChanged: n.mcLinkChanged,
 	})
 	if err == nil {
 		n.opened.add(n.mc.Close)
@@ -75,16 +86,20 @@ func (n *node) startMC(context.Context) error {
 
 // handle puts a request to this node's core. standby is the node that took it, if not this one.
 func (n *node) handle(h handoff, standby string, done func(handback)) {
-	switch key, ordered := h.about(); {
-	case ordered && !n.bus.Embedded() && !n.isEcho(*h.Message):
-		n.hindsight.inOrder(key, *h.Message, h.heard, standby, func(messages ...mcside.Message) { n.handleInTurn(messages, key, done) })
+	switch {
 	case h.Message != nil:
-		n.handleMessage(*h.Message, done)
+		n.handleMessage(*h.Message, core.Arrival{RequestID: h.Message.RequestID, Heard: h.heard, Via: standby}, done)
+	case h.TurnedAway != nil:
+		n.tell(*h.TurnedAway)
+		done(handback{})
+	case h.Handover != nil:
+		n.takeHandover(h, done)
 	case h.Affiliation != nil:
 		request := h.Affiliation
 		n.ask(mcLink, core.KindAffiliation, answering(done, mcside.AffiliationResponseTo), func(to core.Replier) core.Event {
 			return core.Affiliation{
-				Service: request.Service, User: request.User, Change: core.AffiliationChange(request.Change), Groups: request.Groups, Reply: to,
+				Service: request.Service, User: request.User, Change: core.AffiliationChange(request.Change), Groups: request.Groups,
+				Refresh: request.Refresh, Reply: to,
 			}
 		})
 	case h.Withdrawal != nil:
@@ -103,46 +118,28 @@ func (n *node) handle(h handoff, standby string, done func(handback)) {
 	}
 }
 
-// isEcho is true of a radio's alert that comes back, which says nothing of what stands.
-func (n *node) isEcho(m mcside.Message) bool {
-	return m.Kind == mcside.Alert && n.table.Load().UserByID(m.User).Home == alert.LMR
-}
-
-// handleInTurn answers for the last of the messages that one request has come to.
-func (n *node) handleInTurn(messages []mcside.Message, key alertKey, done func(handback)) {
-	if len(messages) == 0 {
-		n.log.Info().Str("service", string(key.service)).Str("group", string(key.group)).Str("user", string(key.user)).Msg("overtaken")
-		answeringKind(done, "")(core.Answer{})
-		return
-	}
-	for _, m := range messages[:len(messages)-1] {
-		n.handleMessage(m, func(handback) {})
-	}
-	n.handleMessage(messages[len(messages)-1], done)
-}
-
-func (n *node) handleMessage(m mcside.Message, done func(handback)) {
+func (n *node) handleMessage(m mcside.Message, arrival core.Arrival, done func(handback)) {
 	answer := answeringKind(done, m.Kind)
 	switch m.Kind {
 	case mcside.Alert:
 		n.ask(mcLink, core.KindAlert, answer, func(to core.Replier) core.Event {
 			return core.UserAlert{
 				Side: alert.MC, Service: m.Service, Group: m.Group, User: m.User, ClientID: m.ClientID,
-				Organization: m.Organization, Location: m.Location, Reply: to,
+				Organization: m.Organization, Location: m.Location, Arrival: arrival, Reply: to,
 			}
 		})
 	case mcside.Cancel:
 		n.ask(mcLink, core.KindCancel, answer, func(to core.Replier) core.Event {
 			return core.UserCancel{
 				Side: alert.MC, Service: m.Service, Group: m.Group, User: cmp.Or(m.OriginatedBy, m.User), By: m.User,
-				Recipient: m.Recipient, ClientID: m.ClientID, Reply: to,
+				Recipient: m.Recipient, ClientID: m.ClientID, Arrival: arrival, Reply: to,
 			}
 		})
 	case mcside.GroupState:
 		n.ask(mcLink, core.KindGroupState, answer, func(to core.Replier) core.Event {
 			return core.GroupIndication{
 				Service: m.Service, Group: m.Group, User: m.User, ClientID: m.ClientID,
-				Emergency: m.Emergency, ImminentPeril: m.ImminentPeril, Reply: to,
+				Emergency: m.Emergency, ImminentPeril: m.ImminentPeril, RequestID: m.RequestID, Reply: to,
 			}
 		})
 	case mcside.Receipt:

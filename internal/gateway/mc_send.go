@@ -15,11 +15,13 @@ func (n *node) sendMC(ctx context.Context, request *core.Request) core.Outcome {
 	notice := request.Notice
 	switch {
 	case notice == nil:
-		response, err := n.mc.Send(ctx, n.alertMessage(request), request.Attempt)
-		if request.MayBeOver && response.Status == 404 {
-			return core.Outcome{} // That is how some servers say that no such alert is open.
-		}
-		return mcOutcome(response, err)
+		unanswered := 0
+		outcome := mcOutcome(n.mc.SendWatched(ctx, n.alertMessage(request), request.Attempt, mcside.Watch{
+			Abandoned:    func() { unanswered++ },
+			AcceptedLate: func() { n.tell(core.AcceptedLate{Request: request}) },
+		}))
+		outcome.Unanswered = unanswered
+		return outcome
 	case request.Kind == core.KindCall && request.Dialog == "":
 		return callOutcome(n.mc.Invite(ctx, n.mcCall(notice)))
 	case request.Kind == core.KindCall:
@@ -49,7 +51,7 @@ func mcOutcome(response mcside.Response, err error) core.Outcome {
 	case response.Temporary():
 		return core.Outcome{Failure: alert.Refuse(alert.Unavailable, "%s", response), RetryAfter: response.RetryAfter}
 	}
-	return failed(alert.Refused, "%s", response)
+	return core.Outcome{Failure: alert.Refuse(alert.Refused, "%s", response), NotFound: response.Status == 404, Warned: response.Warning != ""}
 }
 
 func callOutcome(answer mcside.Answer, err error) core.Outcome {

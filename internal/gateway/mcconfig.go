@@ -1,6 +1,9 @@
 package gateway
 
 import (
+	"fmt"
+	"hash/fnv"
+
 	"github.com/rs/zerolog"
 
 	"github.com/lmr-iwf/iwf/alert"
@@ -55,4 +58,14 @@ func mcRegistration(settings config.MC) *mcside.Registration {
 		}
 	}
 	return registration
+}
+
+// mcSettingsHash changes with any setting that could bring a receipt which was missing.
+// It leaves out those that differ between nodes, so that a takeover resends nothing.
+// The result is stored: a setting that is added here may count only when it is not at its default.
+func mcSettingsHash(s config.MC) uint64 {
+	hash := fnv.New64a()
+	fmt.Fprintln(hash, s.Identity, s.Servers, s.PSI.MCPTT, s.PSI.MCVideo, s.PSI.MCData, s.NoLocation, s.Trusted, s.ReceiptTimeout,
+		s.Affiliation, s.XMLStyle, s.OutboundProxy, s.Auth.Username, s.Register.Enabled, s.Register.Registrar)
+	return hash.Sum64()
 }

@@ -8,6 +8,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/lmr-iwf/iwf/internal/core"
 	"github.com/lmr-iwf/iwf/internal/dmr"
 	"github.com/lmr-iwf/iwf/internal/journal"
 	"github.com/lmr-iwf/iwf/internal/lease"
@@ -25,7 +26,6 @@ type node struct {
 	mc        *mcside.Endpoint
 	forwarder *forwarder
 	outbox    outbox
-	hindsight hindsight
 	opened    teardown
 
 	// These are set once the node is active. offnet stays nil if the bridge is off.
@@ -58,13 +58,14 @@ func (unopposed) JustWoke() bool                              { return false }
 // deposedError ends a node that another has taken over from.
 type deposedError struct {
 	cause error
-	legacy
+	// handovers are for the node that has taken over.
+	handovers []core.Handover
 }
 
 func (e *deposedError) Error() string { return e.cause.Error() }
 
 // run lives until ctx ends. It begins by passing on what a deposed predecessor could not store.
-func (n *node) run(ctx context.Context, inherited legacy) error {
+func (n *node) run(ctx context.Context, handovers []core.Handover) error {
 	defer n.opened.run(n.log)
 	defer n.current.Store(nil)
 	n.id = n.config.NATS.Node + "/" + rand.Text()[:6]
@@ -73,7 +74,7 @@ func (n *node) run(ctx context.Context, inherited legacy) error {
 	if err != nil {
 		return err
 	}
-	n.forwarder.inherit(inherited)
+	n.forwarder.handOver(handovers)
 	if err := runSteps(ctx, step{"SIP (mc.listen)", n.startMC}); err != nil {
 		return err
 	}
@@ -134,7 +135,7 @@ func (n *node) lead(ctx context.Context) error {
 	if cause := context.Cause(term); cause != nil || errors.Is(err, journal.ErrFenced) {
 		deposed := &deposedError{cause: errors.Join(cause, err)}
 		if e != nil {
-			deposed.legacy = e.legacy()
+			deposed.handovers = e.core.Handovers()
 		}
 		return deposed
 	}
@@ -158,6 +159,8 @@ func (n *node) activate(ctx context.Context, active *teardown) (e *engine, err e
 	if err != nil {
 		return nil, err
 	}
+	n.tell(core.Hearing{}) // Restoring the core may have taken a while.
+	n.catchUpOnMCLink()
 	n.expectContacts(e.core.Contacts())
 	n.affiliate(e.core.Published())
 	n.forwarder.takeOver()

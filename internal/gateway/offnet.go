@@ -26,10 +26,17 @@ func (n *node) startOffnet(active *teardown) (err error) {
 		OmitLocation:        settings.Location == "omit",
 		MCVideoCancelSender: settings.MCVideoCancelSender,
 	}, bridgedGroups(n.table.Load()), offnet.Handlers{
-		Event:       n.fromOffnet,
-		MaySend:     n.maySend,
-		Dropped:     func(refusal *alert.Refusal) { n.turnedAway(offnetLink, refusal) },
-		LinkChanged: func(up bool, detail string) { n.linkChanged(offnetLink, settings.Interface, up, detail) },
+		Event:      n.fromOffnet,
+		MaySend:    n.maySend,
+		Dropped:    func(refusal *alert.Refusal) { n.rejected(offnetLink, refusal) },
+		TurnedAway: n.unusableOffnet,
+		Hearing:    func() { n.tell(core.Hearing{}) },
+		LinkChanged: func(up bool, detail string) {
+			n.linkChanged(offnetLink, settings.Interface, up, detail)
+			if up {
+				n.tell(core.LinkUp{Place: offnetLink})
+			}
+		},
 	})
 	if err == nil {
 		active.add(n.offnet.Close)
@@ -89,6 +96,19 @@ func (n *node) fromOffnet(event offnet.Event, accept func()) {
 		n.tell(core.Acknowledgement{Service: group.Service, Group: group.ID, User: a.User, By: event.Sender})
 	case offnet.Silent:
 		n.tell(core.Silence{Service: group.Service, Group: group.ID, User: a.User})
+	}
+}
+
+func (n *node) unusableOffnet(event offnet.Event, refusal *alert.Refusal) {
+	a := event.Alert
+	in := core.Incoming{From: offnetLink, Service: a.Group.Service, Group: a.Group.ID, User: a.User, Organization: a.Organization, Location: a.Location}
+	if event.Kind == offnet.AlertHeard {
+		n.tell(core.UnusableAlert{Incoming: in, Refusal: refusal})
+		return
+	}
+	n.rejected(offnetLink, refusal)
+	if event.Sender == a.User {
+		n.tell(core.UnusableCancel{Incoming: in})
 	}
 }
 

@@ -62,7 +62,7 @@ func (f *forwarder) publish(to string, p parcel) {
 func (f *forwarder) receive(message *nats.Msg) {
 	var p parcel
 	if err := json.Unmarshal(message.Data, &p); err != nil {
-		f.node.turnedAway(mcLink, alert.Refuse(alert.Malformed, "a message from another node is unreadable: %v", err))
+		f.node.rejected(mcLink, alert.Refuse(alert.Malformed, "a message from another node is unreadable: %v", err))
 		return
 	}
 	switch {

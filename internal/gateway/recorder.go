@@ -207,8 +207,10 @@ func (r *recorder) event(note *core.Note, kind sample) api.Event {
 		event.LatencyMS = api.Milliseconds(note.Latency)
 	}
 	switch note.Kind {
-	case core.Raised, core.Moved, core.ContactLost:
+	case core.Raised, core.Moved, core.ContactLost, core.TurnedAway, core.Rejected, core.Rerouted:
 		event.Cause, event.Location = a.Cause, a.Location
+	case core.PressedAgain:
+		event.Press, event.Cause, event.Location = a.Press, a.Cause, a.Location
 	case core.Closed:
 		ending := note.Final.Cancelled
 		event.Subject, event.Location = note.Final.Subject, a.Location

@@ -35,6 +35,7 @@ func (n *node) status(summary core.Summary) *api.Status {
 	now := time.Now()
 	status := &api.Status{
 		Time: now, ActiveNode: n.config.NATS.Node, Store: api.Store{Healthy: true},
+		TurnedAway: summary.TurnedAway, InTrouble: summary.InTrouble,
 		Counts: summary.Counts, Groups: summary.Groups, Calls: summary.Calls,
 		Links:        n.links.list(n.configuredLinks(), summary.Backlogs, now),
 		Affiliations: n.affiliations.count(), Refusals: n.recorder.latestRefusals(),

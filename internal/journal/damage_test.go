@@ -81,14 +81,14 @@ func TestALostValueFallsBackToTheOneBefore(t *testing.T) {
 func TestANewerFormatIsRefusedUntouched(t *testing.T) {
 	conn, _ := smallServer(t)
 	running := fourMessages(t, conn)
-	require.NoError(t, running.stream.publish(t.Context(), 4, sealed([]byte("IWFJ\x02 laid out anew"))))
+	require.NoError(t, running.stream.publish(t.Context(), 4, sealed([]byte("IWFJ\x03 laid out anew"))))
 	before := stateOf(t, running)
 
 	j, err := Open(t.Context(), conn, Options{Name: identity})
 	require.NoError(t, err)
 	_, _, err = j.Load(t.Context())
 	require.ErrorIs(t, err, ErrNewerFormat)
-	assert.ErrorContains(t, err, "format 2")
+	assert.ErrorContains(t, err, "format 3")
 	require.Error(t, j.Append(t.Context(), nil))
 	require.ErrorIs(t, running.Append(t.Context(), nil), ErrFenced)
 	assert.Equal(t, before, stateOf(t, j))

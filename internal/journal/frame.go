@@ -15,6 +15,7 @@ import (
 //	"IWFJ"  version(1)  term(8)  floor(8)  record...  CRC-32C of all before it(4)
 //	record: key length (uvarint), key, value length + 1 (uvarint; 0 deletes), value
 //
+// Formats 1 and 2 have the same frames, but format 1 cannot read the records of 2.
 // Every later format must keep the magic, the version and the checksum where they
 // are. That is how a newer message is told from a damaged one.
 type frame struct {
@@ -27,7 +28,7 @@ type frame struct {
 
 const (
 	magic         = "IWFJ"
-	formatVersion = 1
+	formatVersion = 2
 	checksumSize  = 4
 	frameOverhead = len(magic) + 1 + 8 + 8 + checksumSize
 )
@@ -63,7 +64,7 @@ func decodeFrame(data []byte) (frame, error) {
 	if version > formatVersion {
 		return frame{}, fmt.Errorf("%w: it has format %d and this release reads format %d", ErrNewerFormat, version, formatVersion)
 	}
-	if version != formatVersion || len(data) < frameOverhead {
+	if version == 0 || len(data) < frameOverhead {
 		return frame{}, errors.New("its header is wrong")
 	}
 	decoded := frame{term: binary.BigEndian.Uint64(rest), floor: binary.BigEndian.Uint64(rest[8:])}

@@ -5,6 +5,7 @@ import (
 	"encoding/binary"
 	"encoding/hex"
 	"hash/crc32"
+	"slices"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
@@ -24,12 +25,15 @@ func sealed(body []byte) []byte {
 	return binary.BigEndian.AppendUint32(bytes.Clone(body), crc32.Checksum(body, castagnoli))
 }
 
-func TestFormatOneByteForByte(t *testing.T) {
+func TestEachFormatByteForByte(t *testing.T) {
 	content := frame{term: 7, floor: 258, records: records("a=up", "b", "c=")}
-	assert.Equal(t, formatOne, content.encode(nil))
-	decoded, err := decodeFrame(formatOne)
-	require.NoError(t, err)
-	assert.Equal(t, content, decoded)
+	formatTwo := slices.Concat([]byte("IWFJ\x02"), formatOne[5:len(formatOne)-checksumSize], []byte{0x5c, 0x35, 0xf9, 0xe1})
+	assert.Equal(t, formatTwo, content.encode(nil))
+	for _, stored := range [][]byte{formatOne, formatTwo} {
+		decoded, err := decodeFrame(stored)
+		require.NoError(t, err)
+		assert.Equal(t, content, decoded)
+	}
 }
 
 func TestAnyFlippedBitOrCutIsDamageAndNotANewerFormat(t *testing.T) {

@@ -266,7 +266,7 @@ func TestAFolderInUseOrOfANewerReleaseIsRefusedUntouched(t *testing.T) {
 	r.gateway.kill()
 
 	format := filepath.Join(folder, "iwf.format")
-	require.NoError(t, os.WriteFile(format, []byte("2\n"), 0o600))
+	require.NoError(t, os.WriteFile(format, []byte("3\n"), 0o600))
 	before := contentsOf(t, folder)
 	older := start(t, r.env, "run", "--config", r.config)
 	assert.Equal(t, 1, older.exitCode())
@@ -278,7 +278,7 @@ func TestAFolderInUseOrOfANewerReleaseIsRefusedUntouched(t *testing.T) {
 	r.startGateway()
 	r.gateway.logs("iwf.format is damaged")
 	r.awaitOpenAtServer(engine)
-	assert.Equal(t, "1\n", contentsOf(t, folder)["iwf.format"])
+	assert.Equal(t, "2\n", contentsOf(t, folder)["iwf.format"])
 }
 
 func TestACopyOfARunningGatewaysFolderRestoresIt(t *testing.T) {

@@ -264,9 +264,7 @@ func (p *process) finish(x *exchange, outcome core.Outcome) {
 	if x.finished || !p.alive() {
 		return
 	}
-	if x.MayBeOver && outcome.Failure == notFound {
-		outcome.Failure = nil
-	}
+	outcome.NotFound = outcome.Failure == notFound
 	x.finished, x.confirmed, outcome.Request = true, outcome.Failure == nil, x.Request
 	p.inFlight = slices.DeleteFunc(p.inFlight, func(other *exchange) bool { return other == x })
 	p.post(outcome)

@@ -1,0 +1,260 @@
+package core
+
+import (
+	"cmp"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/lmr-iwf/iwf/alert"
+)
+
+// A SIP MESSAGE cannot be taken back. When we give up on one, a proxy goes on repeating
+// it, and it may reach the server after whatever we send next. If the alert's state has
+// changed by then, the server is left with the wrong one.
+
+// timerF is how long a SIP request can be on its way (RFC 3261 17.1.2.2).
+const timerF = 32 * time.Second
+
+// attempt is an alert or a cancel that was sent, and given up without an answer.
+type attempt struct {
+	Kind     Kind            `json:"kind"`
+	Location *alert.Location `json:"location,omitempty"`
+	// Sender is the user whose receipt would show that it has arrived.
+	Sender alert.ID `json:"sender"`
+	// Until is when it can no longer arrive.
+	Until time.Time `json:"until"`
+
+	// request is nil for an attempt of an earlier run, or of another node.
+	request *Request
+}
+
+// contradicts reports whether the attempt would leave a leg's place with the wrong state.
+func (t attempt) contradicts(l *Leg) bool {
+	if !l.alert.raised() {
+		return t.Kind == KindAlert
+	}
+	if t.Kind == KindCancel {
+		return l.State.wantsAlert()
+	}
+	return l.State == legShown && !l.Source && !t.Location.Equal(l.Location)
+}
+
+type abandonedKey struct {
+	round roundKey
+	link  linkName
+}
+
+// abandoned holds the attempts about one user and group that may still reach one place.
+// It is apart from the legs, since an old round's cancel can outlive that round and end
+// the next. Its exported fields are what is stored.
+type abandoned struct {
+	Service  alert.Service `json:"service"`
+	Group    alert.ID      `json:"group"`
+	User     alert.ID      `json:"user"`
+	Place    Place         `json:"place"`
+	Attempts []attempt     `json:"attempts"`
+
+	// unstored is set while the leg's own record still implies the attempts.
+	unstored bool
+	expiry   timer
+	durability
+}
+
+const abandonedKeyPrefix = "abandoned/"
+
+func (b *abandoned) round() roundKey { return roundKey{groupKey{b.Service, b.Group}, b.User} }
+
+func (b *abandoned) recordKey() string {
+	return fmt.Sprint(abandonedKeyPrefix, b.Service, " ", b.Group, " ", b.User, " ", b.Place.Member)
+}
+
+func (b *abandoned) record() Record {
+	if len(b.Attempts) == 0 {
+		return Record{Key: b.recordKey()}
+	}
+	return encode(b.recordKey(), b)
+}
+
+func (c *Core) restoreAbandoned(value []byte) error {
+	var stored abandoned
+	if err := json.Unmarshal(value, &stored); err != nil {
+		return err
+	}
+	if stored.User == "" || len(stored.Attempts) == 0 {
+		return errors.New("the abandoned attempts have no user, or are missing")
+	}
+	for _, t := range stored.Attempts {
+		if limit := c.now.Add(timerF); t.Until.After(limit) {
+			t.Until = limit // The clock has been set back.
+		}
+		c.addAttempt(stored.round(), stored.Place, t)
+	}
+	return nil
+}
+
+func (c *Core) sortedAbandoned() []*abandoned {
+	return slices.SortedFunc(maps.Values(c.abandoned), func(a, b *abandoned) int { return cmp.Compare(a.recordKey(), b.recordKey()) })
+}
+
+// abandonedAt returns the attempts that may still reach a leg's place, or nil.
+func (c *Core) abandonedAt(l *Leg) *abandoned {
+	if len(c.abandoned) == 0 {
+		return nil
+	}
+	return c.abandoned[abandonedKey{l.alert.key(), l.Place.linkName()}]
+}
+
+// mayStillArrive reports whether an abandoned request of some kind may still reach a leg's place.
+func (c *Core) mayStillArrive(l *Leg, kind Kind) bool {
+	b := c.abandonedAt(l)
+	return b != nil && slices.ContainsFunc(b.Attempts, func(t attempt) bool { return t.Kind == kind })
+}
+
+// addAttempt leaves it to the caller to store the result.
+func (c *Core) addAttempt(round roundKey, place Place, t attempt) *abandoned {
+	key := abandonedKey{round, place.linkName()}
+	b := c.abandoned[key]
+	if b == nil {
+		b = &abandoned{Service: round.group.service, Group: round.group.id, User: round.user, Place: place}
+		c.abandoned[key] = b
+		c.timers.set(&b.expiry, t.Until, func() { c.expireAttempts(b) })
+	}
+	b.Attempts = append(b.Attempts, t)
+	client := t.Sender.ClientID()
+	if !slices.Contains(c.abandonedByClient[client], b) {
+		c.abandonedByClient[client] = append(c.abandonedByClient[client], b)
+	}
+	return b
+}
+
+// recordAbandoned takes in the copies of a request that were given up without an answer.
+// NATS and the off-network bridge keep their order, so only the MC side's count.
+func (c *Core) recordAbandoned(o Outcome) {
+	request := o.Request
+	if request.Place.Side != alert.MC {
+		return
+	}
+	for range o.Unanswered - request.acceptedLate {
+		t := attempt{Kind: request.Kind, Location: request.Alert.Location, Sender: request.Sender, Until: c.now.Add(timerF), request: request}
+		b := c.addAttempt(request.Alert.key(), request.Place, t)
+		b.unstored = false
+		c.progress(b)
+	}
+}
+
+// assumeAbandoned is for a leg whose request may have been in flight when the gateway stopped.
+// There can be very many, so each is stored only when its leg's record ceases to imply it.
+func (c *Core) assumeAbandoned(l *Leg, kind Kind) {
+	sender := l.alert.User
+	if kind == KindCancel {
+		sender = l.cancelSender()
+	}
+	b := c.addAttempt(l.alert.key(), l.Place, attempt{Kind: kind, Location: l.alert.Location, Sender: sender, Until: c.now.Add(timerF)})
+	b.unstored = true
+}
+
+// storeAssumed is called whenever a leg may have changed.
+func (c *Core) storeAssumed(l *Leg) {
+	b := c.abandonedAt(l)
+	if b != nil && b.unstored && (l.alert.dirty || l.alert.lagging) {
+		b.unstored = false
+		c.progress(b)
+	}
+}
+
+// removeAttempts drops those that match, and returns them.
+func (c *Core) removeAttempts(b *abandoned, matches func(i int, t attempt) bool) (removed []attempt) {
+	var kept []attempt
+	for i, t := range b.Attempts {
+		if matches(i, t) {
+			removed = append(removed, t)
+		} else {
+			kept = append(kept, t)
+		}
+	}
+	b.Attempts = kept
+	for _, gone := range removed {
+		if !slices.ContainsFunc(kept, func(t attempt) bool { return t.Sender == gone.Sender }) {
+			removeFrom(c.abandonedByClient, gone.Sender.ClientID(), b)
+		}
+	}
+	if len(kept) == 0 {
+		delete(c.abandoned, abandonedKey{b.round(), b.Place.linkName()})
+		c.timers.stop(&b.expiry)
+	} else {
+		c.timers.set(&b.expiry, kept[0].Until, func() { c.expireAttempts(b) })
+	}
+	c.progress(b)
+	return removed
+}
+
+// expireAttempts says the present state again once the last attempt that contradicts it is over.
+func (c *Core) expireAttempts(b *abandoned) {
+	expired := c.removeAttempts(b, func(_ int, t attempt) bool { return !t.Until.After(c.now) })
+	l := c.latestLeg(b.round(), b.Place)
+	if l == nil {
+		return
+	}
+	contradicts := func(t attempt) bool { return t.contradicts(l) }
+	if slices.ContainsFunc(expired, contradicts) && !slices.ContainsFunc(b.Attempts, contradicts) {
+		c.doubt(l, DoubtAbandonedAttempt)
+	}
+	c.review(l.alert)
+}
+
+// attemptArrived follows up an attempt that has, or may have, just reached its place.
+func (c *Core) attemptArrived(b *abandoned, t attempt) {
+	l := c.latestLeg(b.round(), b.Place)
+	if l == nil {
+		return
+	}
+	if t.contradicts(l) {
+		c.doubt(l, DoubtAbandonedAttempt)
+	}
+	c.review(l.alert)
+}
+
+// AcceptedLate is the event that a place has answered 2xx to a copy of a request which
+// had been given up. It may come before that request's Outcome.
+type AcceptedLate struct{ Request *Request }
+
+func (e AcceptedLate) apply(c *Core) {
+	request := e.Request
+	request.acceptedLate++
+	b := c.abandoned[abandonedKey{request.Alert.key(), request.Place.linkName()}]
+	if b == nil {
+		return
+	}
+	answered := slices.IndexFunc(b.Attempts, func(t attempt) bool { return t.request == request })
+	for _, t := range c.removeAttempts(b, func(i int, _ attempt) bool { return i == answered }) {
+		c.attemptArrived(b, t)
+	}
+}
+
+// lateReceipt takes in a receipt that no request awaits. It does not say which request
+// it is for, so the attempts that it may belong to are kept until their time is over.
+func (c *Core) lateReceipt(e Receipt) {
+	kind := KindCancel
+	if e.Raised {
+		kind = KindAlert
+	}
+	candidates := c.abandonedByClient[e.ClientID]
+	if len(candidates) == 0 {
+		candidates = c.abandonedByClient[e.Recipient.ClientID()]
+	}
+	for _, b := range candidates {
+		i := slices.IndexFunc(b.Attempts, func(t attempt) bool { return t.Kind == kind })
+		if i >= 0 && b.Place.Member == "" && e.isAbout(b.Service, b.Group) {
+			c.attemptArrived(b, b.Attempts[i])
+		}
+	}
+}
+
+// awaitsAbandoned reports whether a leg may have to send its cancel once more, which keeps the alert open.
+func (c *Core) awaitsAbandoned(l *Leg) bool {
+	return l.State == legCancelled && c.mayStillArrive(l, KindAlert) && c.latestLeg(l.alert.key(), l.Place) == l
+}

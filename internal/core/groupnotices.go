@@ -1,0 +1,136 @@
+package core
+
+import (
+	"slices"
+
+	"github.com/lmr-iwf/iwf/alert"
+	"github.com/lmr-iwf/iwf/mapping"
+)
+
+func (c *Core) setInProgress(g *Group, state InProgress) {
+	inProgress := g.InProgress != Ordinary
+	count(&c.groupsInProgress, &inProgress, state != Ordinary)
+	g.InProgress = state
+}
+
+// announce sets what is in progress, and tells every talkgroup and member.
+func (c *Core) announce(g *Group, state InProgress, changed Priority, by alert.ID) {
+	left := g.InProgress
+	c.setInProgress(g, state)
+	c.commit(g)
+	g.By, g.changedAt, g.changedIn = by, c.stamp(), c.store.gathering
+	for _, call := range g.calls {
+		if left != Ordinary && left != state && call.Priority == left {
+			call.Priority = Ordinary
+			c.noteCall(call, left)
+		}
+	}
+	for _, talkgroup := range c.talkgroupsOf(g) {
+		c.rememberTold(g, talkgroup)
+	}
+	for _, place := range c.audience(g) {
+		c.tell(g, place, changed)
+	}
+	if state == Ordinary {
+		g.Told = nil
+	}
+}
+
+func (c *Core) talkgroupsOf(g *Group) (places []Place) {
+	row, _ := c.table.Group(g.Service, g.ID)
+	for _, talkgroup := range c.table.Talkgroups(row, "") {
+		places = append(places, Place{Side: alert.LMR, System: talkgroup.System, Talkgroup: talkgroup.ID})
+	}
+	return places
+}
+
+// audience returns the places that are to hear of a group's state.
+func (c *Core) audience(g *Group) []Place {
+	members := c.members.byGroup[g.key()]
+	places := slices.DeleteFunc(slices.Clone(g.Told), func(place Place) bool {
+		return members[place.Member] != nil || c.showsAnotherGroup(g, place)
+	})
+	row, _ := c.table.Group(g.Service, g.ID)
+	for _, member := range c.members.users(g.key()) {
+		places = append(places, memberPlace(row, member))
+	}
+	return places
+}
+
+// showsAnotherGroup reports whether a talkgroup has been linked to another group, whose
+// own emergency must not be ended by news of this one.
+func (c *Core) showsAnotherGroup(g *Group, place Place) bool {
+	row, _ := c.table.GroupOf(place.System, place.Talkgroup)
+	other := c.groups[groupKey{row.Service, row.ID}]
+	return other != nil && other != g && other.InProgress != Ordinary
+}
+
+// rememberTold adds a place to those that must hear the end of a group's state, and reports whether it is new there.
+func (c *Core) rememberTold(g *Group, place Place) bool {
+	if slices.ContainsFunc(g.Told, place.is) {
+		return false
+	}
+	g.Told = append(g.Told, place)
+	c.commit(g)
+	return true
+}
+
+// tell sends a group's state to a talkgroup, or to a member other than the one who changed it.
+func (c *Core) tell(g *Group, place Place, changed Priority) {
+	notice := Notice{Kind: KindGroupState, Place: place, Service: g.Service, Group: g.ID, User: g.By, Priority: changed, State: g.InProgress}
+	if place.Member != "" {
+		notice.Expires = c.now.Add(lingerTime)
+	}
+	if place.Member == "" || place.Member != g.By {
+		c.post(notice)
+	}
+}
+
+// tellNewTalkgroups follows a change of the mapping.
+func (c *Core) tellNewTalkgroups(g *Group) {
+	if g.InProgress == Ordinary {
+		return
+	}
+	for _, talkgroup := range c.talkgroupsOf(g) {
+		if c.rememberTold(g, talkgroup) {
+			c.tell(g, talkgroup, g.InProgress)
+		}
+	}
+}
+
+// restateGroups tells a peer that has returned of each state that it may have lost.
+func (c *Core) restateGroups(p *peer) {
+	if c.groupsInProgress == 0 || c.settings.IgnoredDoubt == DoubtPeerReturned {
+		return
+	}
+	for _, g := range c.sortedGroups() {
+		if g.InProgress == Ordinary || g.changedAt.After(p.sweepTo) {
+			continue
+		}
+		for _, place := range c.audience(g) {
+			if p.serves(place) {
+				c.tell(g, place, g.InProgress)
+				c.startHoldOff(p)
+			}
+		}
+	}
+}
+
+// groupToldAt finds the group whose state a talkgroup still shows, although its row is gone.
+// If there is none, it returns the refusal that it is given.
+func (c *Core) groupToldAt(from Place, unmapped *alert.Refusal) (mapping.Group, *alert.Refusal) {
+	told := func(place Place) bool {
+		return place.System == from.System && plainID(place.Talkgroup) == plainID(from.Talkgroup)
+	}
+	for _, g := range c.sortedGroups() {
+		if !slices.ContainsFunc(g.Told, told) {
+			continue
+		}
+		row, known := c.table.Group(g.Service, g.ID)
+		if !known {
+			row = mapping.Group{Service: g.Service, ID: g.ID, Home: alert.LMR} // Nobody else is left to end it.
+		}
+		return row, nil
+	}
+	return mapping.Group{}, unmapped
+}

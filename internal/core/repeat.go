@@ -1,0 +1,167 @@
+package core
+
+import (
+	"cmp"
+	"time"
+
+	"github.com/lmr-iwf/iwf/alert"
+)
+
+// An alert that arrives while the user's last one is still raised is either a repeat,
+// which merges, or a new press of the button, which alarms every other side again.
+
+// repeat merges a retry, a copy by another way or a new press into a raised alert.
+func (c *Core) repeat(a *Alert, r routed) {
+	if r.relayed && !a.Relayed {
+		return
+	}
+	from := c.legFrom(a, r.From)
+	pressed := c.isNewPress(a, from, r)
+	if a.Relayed && !r.relayed {
+		a.Relayed = false // It is now ours to pass on to the MC system.
+		c.connect(a, r.route)
+		c.commit(a)
+	}
+	// An alert that is confirmed from the network is an on-network alert, whichever way it came first.
+	confirmed := r.From.Side == alert.MC && a.Origin == alert.Offnet
+	if !from.Source && (confirmed || pressed && r.From.Side == alert.LMR) {
+		c.moveSource(a, from)
+	}
+	c.noteHeard(from)
+	moved := c.move(a, r.Location)
+	if a.ContactLost && (r.From.Side == alert.Offnet || a.Origin != alert.Offnet) {
+		c.regainContact(a)
+	}
+	switch {
+	case pressed:
+		c.pressAgain(a, from, r)
+	case moved:
+		c.note(Note{Kind: Moved, Alert: a.Facts, Place: r.From})
+	default:
+		c.note(Note{Kind: Repeated, Alert: a.Facts, Place: r.From})
+	}
+	// The other sides repeat by themselves, but a radio that was told of a refusal asks again on purpose.
+	if r.From.Side == alert.LMR {
+		c.retryRefused(a)
+	}
+}
+
+func (c *Core) isNewPress(a *Alert, from *Leg, r routed) bool {
+	switch {
+	case r.Cause != "" && r.Cause != a.Cause, a.ContactLost:
+		return true
+	case r.From.Side == alert.Offnet:
+		return c.deviceHadStopped(a, from)
+	case from.HeardAt.IsZero():
+		// It is another of the user's radios, or their first alert through the server. But
+		// if we knew it only from another gateway, that is the same press by a second way.
+		return !a.Relayed
+	}
+	return !c.within(c.newPressAfter(r.From), from.HeardAt)
+}
+
+func (c *Core) newPressAfter(from Place) time.Duration {
+	system, _ := c.table.System(from.System)
+	return cmp.Or(system.NewPressAfter, c.settings.NewPressAfter)
+}
+
+// deviceHadStopped reports whether an off-network device, which repeats its alert every
+// TFE2 for as long as that lasts, has been silent while we could hear.
+func (c *Core) deviceHadStopped(a *Alert, from *Leg) bool {
+	heardAt, twoRepeats := cmp.Or(from.HeardAt, a.PressedAt), 2*c.settings.TFE2
+	if a.Origin == alert.Offnet && heardAt.Before(c.hearingSince) {
+		// Its one CANCEL may have been sent while we could not hear, so less silence will do.
+		return !c.within(twoRepeats, c.hearingSince)
+	}
+	silence := max(c.settings.NewPressAfter, twoRepeats)
+	return !c.within(silence, heardAt) && !c.within(silence, c.hearingSince)
+}
+
+// noteHeard stores the time of a repeat now and then, so that steady repeats are still one
+// press after a restart. A device's are not stored, since silence then counts from the start.
+func (c *Core) noteHeard(from *Leg) {
+	a, first := from.alert, from.HeardAt.IsZero()
+	from.HeardAt = c.now
+	if first {
+		c.alerts.addRadio(from)
+	}
+	if first || from.Place.Side != alert.Offnet && !c.within(c.newPressAfter(from.Place)/3, a.heardStoredAt) {
+		a.heardStoredAt = c.now
+		c.progress(a)
+	}
+}
+
+// storeHeardTimes catches up with noteHeard before a stop.
+func (c *Core) storeHeardTimes() {
+	for _, a := range c.alerts.inOrder {
+		if !a.closed && a.Origin != alert.Offnet && a.source().HeardAt.After(a.heardStoredAt) {
+			c.progress(a)
+		}
+	}
+}
+
+// moveSource makes another place the alert's origin. The old one becomes a place to be told.
+func (c *Core) moveSource(a *Alert, to *Leg) {
+	old := a.source()
+	old.Source = false
+	if old.State == legShown && old.ConfirmedAt.IsZero() {
+		old.State = legSent
+	}
+	to.Source = true
+	to.settle(legShown)
+	a.Origin = to.Place.Side
+	rounds := c.alerts.rounds(a.key())
+	c.supersede(rounds[:len(rounds)-1], a)
+	c.commit(a)
+}
+
+func (c *Core) pressAgain(a *Alert, from *Leg, r routed) {
+	// No person presses twice in a second, so the log need not keep each of those.
+	chatter := c.within(time.Second, a.PressedAt) && a.Press > routineRequests
+	a.Press, a.PressedAt, a.heardStoredAt = a.Press+1, c.now, c.now
+	a.Cause, a.Clash = cmp.Or(r.Cause, a.Cause), cmp.Or(r.clash, a.Clash)
+	a.SelectedTalkgroup = cmp.Or(r.From.Talkgroup, a.SelectedTalkgroup)
+	a.Reported, a.CancelRefused = Report{}, nil
+	c.note(Note{Kind: PressedAgain, Alert: a.Facts, Place: from.Place, Chatter: chatter})
+	c.doubtOthers(a, from, DoubtNewPress)
+	c.commitRequest(a, r.From.Side)
+}
+
+// move takes a fix unless the alert has a newer one, and reports whether the position has changed.
+func (c *Core) move(a *Alert, fix *alert.Location) bool {
+	if isOlderFix(fix, a.Location) {
+		return false
+	}
+	moved := !fix.Equal(a.Location)
+	a.Location = fix
+	if moved {
+		c.amend(a)
+	}
+	return moved
+}
+
+// isOlderFix reports whether a fix, which may be nil, has nothing to add to the known one.
+func isOlderFix(fix, known *alert.Location) bool {
+	return fix == nil || known != nil && fix.Time.Before(known.Time)
+}
+
+// update gives a radio's raised alerts a new position. It is no press, and raises nothing.
+func (c *Core) update(in Incoming, reply Replier) {
+	_, refusal := c.knownUnit(in.From.System, in.From.Unit)
+	if refusal != nil {
+		c.reject(reply, KindAlert, in.From, refusal)
+		return
+	}
+	c.moveTurnedAway(in)
+	held := &heldReply{to: reply}
+	for _, a := range c.ownAlerts(in.From) {
+		if !a.raised() {
+			continue
+		}
+		held.alerts = append(held.alerts, a)
+		if c.move(a, in.Location) {
+			c.note(Note{Kind: Moved, Alert: a.Facts, Place: in.From})
+		}
+	}
+	c.conclude(held)
+}
