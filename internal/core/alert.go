@@ -62,6 +62,8 @@ type Alert struct {
 	durability
 	// openedIn is the write that first holds the alert, and changedIn the one with its latest press or its end.
 	openedIn, changedIn uint64
+	// changedAt is when the request that made that change reached this node.
+	changedAt time.Time
 	// heardStoredAt is when the legs' HeardAt were last stored.
 	heardStoredAt time.Time
 	// closed is set once the alert has left the index.

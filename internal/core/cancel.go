@@ -239,6 +239,7 @@ func (c *Core) cancelRounds(e UserCancel, from Place, rounds []*Alert) {
 			continue
 		}
 		c.cancel(a, Ending{By: e.By, From: from})
+		a.backdateChange(c.now, e.Arrival)
 	}
 }
 

@@ -205,6 +205,8 @@ func (c *Core) radioCancelIsEcho(from Place) bool {
 	switch isRadio := c.isRadio(from); {
 	case ownsAlert && isRadio:
 		return false // A radio can always end the alert that it has raised.
+	case isRadio && find(c.ownAlerts(from), (*Alert).raised) == nil:
+		return false // It can do no harm, and may clear the user's emergency state.
 	case ownsAlert || isRadio:
 		return c.sentWithin(radioEchoTime, key)
 	}
@@ -251,6 +253,7 @@ func (c *Core) parkUntilAnswered(e UserAlert) bool {
 func (c *Core) userCancelIsEcho(e UserCancel, raised *Alert) bool {
 	key := userKey(KindCancel, e.Side, e.key(), e.By)
 	ownAlert := raised != nil && raised.Origin == e.Side && e.By == e.User
+	row, _ := c.table.Group(e.Service, e.Group)
 	switch {
 	case e.By == c.settings.Identity && !ownAlert:
 		return true
@@ -259,9 +262,10 @@ func (c *Core) userCancelIsEcho(e UserCancel, raised *Alert) bool {
 	case ownAlert:
 		// The user's own cancel counts, unless one of ours may have ended their new alert.
 		source := raised.source()
-		return c.sentWithin(timerF, key) && (source.busy() || c.mayStillArrive(source, KindCancel) || c.waitsForEarlierRound(source))
-	case !c.isOurs(e.By) && (raised == nil || raised.Origin != alert.LMR):
-		return c.sentWithin(timerF, key) && raised != nil
+		return source.toServer() && c.sentWithin(timerF, key) && (source.busy() || c.mayStillArrive(source, KindCancel) || c.waitsForEarlierRound(source))
+	case c.isOurs(e.By) || raised != nil && raised.Origin == alert.LMR && e.By == e.User:
+		return c.sentWithin(echoTime, key)
 	}
-	return c.sentWithin(echoTime, key)
+	// Of real MC users, we speak to the server only for those who are off-network.
+	return raised != nil && e.By == e.User && row.Home != alert.LMR && c.sentWithin(timerF, key)
 }

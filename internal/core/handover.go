@@ -86,10 +86,7 @@ func (c *Core) Handovers() []Handover {
 			Facts: a.Facts, From: a.source().Place, Talkgroup: a.SelectedTalkgroup, Ending: a.Ending, Sent: c.sentBy(a),
 			Unstored: a.changedIn > c.store.stored && !a.Relayed, New: a.openedIn > c.store.stored,
 		}
-		handover := Handover{Alert: h, Heard: a.PressedAt}
-		if !a.raised() {
-			handover.Heard = a.Ending.At
-		}
+		handover := Handover{Alert: h, Heard: a.changedAt}
 		i, replaces := latest[a.key()]
 		switch {
 		case replaces:
@@ -239,7 +236,7 @@ func (c *Core) repair(h *AlertHandover) {
 		l, raised := c.latestLeg(key, sent.Place), c.alerts.raised(key)
 		switch {
 		case raised != nil && raised.legAt(sent.Place) == nil:
-			c.reach(raised, sent.Place).settle(legWithdrawn)
+			c.oweCancel(raised, sent.Place)
 			c.commit(raised)
 		case raised != nil && l.Source && (!sent.Cancel || l.Place.Side == alert.Offnet):
 			// The place has the alert, as it came from there.

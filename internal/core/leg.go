@@ -89,7 +89,7 @@ func (l *Leg) busy() bool { return l.outstanding() != nothing || l.sending() }
 
 func (l *Leg) due(c *Core) Kind {
 	if kind := l.outstanding(); kind != nothing {
-		if c.waitsForEarlierRound(l) {
+		if c.waitsForEarlierRound(l) || l.waitsForOtherAddress() {
 			return nothing
 		}
 		return kind
@@ -101,6 +101,14 @@ func (l *Leg) due(c *Core) Kind {
 		return KindStatus
 	}
 	return nothing
+}
+
+// waitsForOtherAddress keeps the order of an alert's requests to the bridge, which repeats it
+// at one address only, after a reload has changed that.
+func (l *Leg) waitsForOtherAddress() bool {
+	return l.Place.Side == alert.Offnet && slices.ContainsFunc(l.alert.Legs, func(other *Leg) bool {
+		return other.Place.Side == alert.Offnet && other.sending()
+	})
 }
 
 func (l *Leg) behindOnLocation() bool {

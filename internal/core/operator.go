@@ -73,11 +73,9 @@ func (e OperatorResend) apply(c *Core) {
 	if e.Link == "" {
 		a.CancelRefused = nil // The operator has decided that the alert stands.
 	}
-	// An alert that the server has confirmed stays where it is, since moving would cancel it there.
-	unconfirmed := func(l *Leg) bool { return l.toServer() && (l.Refusal != nil || l.Receipt == ReceiptMissing) }
-	if slices.ContainsFunc(legs, unconfirmed) {
+	if slices.ContainsFunc(legs, (*Leg).notTakenByServer) {
 		if moved := c.reroute(a); moved != nil {
-			a, legs = moved, nil
+			a, legs = moved, nil // It goes to every place of its new route.
 		}
 	}
 	for _, l := range legs {

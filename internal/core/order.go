@@ -98,6 +98,14 @@ func (c *Core) placeInOrder(round roundKey, cancelledBy alert.ID, arrival Arriva
 	return behindItsCancel, last.cancelledBy
 }
 
+// backdateChange dates a press or an end that has just been made from its request's arrival.
+// A node that is unsure of its lease leaves requests waiting for seconds.
+func (a *Alert) backdateChange(now time.Time, arrival Arrival) {
+	if a.changedAt.Equal(now) && !arrival.Heard.IsZero() {
+		a.changedAt = arrival.Heard
+	}
+}
+
 // rememberOrder notes a press or an end of an alert. The MC server's requests have been placed
 // already, and off-network input is unauthenticated, so neither overrules anything here.
 func (c *Core) rememberOrder(a *Alert, from alert.Side) {

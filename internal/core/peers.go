@@ -120,7 +120,7 @@ func (e Returned) apply(c *Core) {
 		c.returned(c.peer(e.Place), c.stamp())
 	}
 	if e.Reply != nil {
-		c.reply(e.Reply, Answer{})
+		c.acknowledge(&heldReply{to: e.Reply})
 	}
 }
 
@@ -142,7 +142,7 @@ func (c *Core) returned(p *peer, lostAt time.Time) {
 	isServer := p.Place == Place{Side: alert.MC}
 	if (!isServer || !c.settings.NeverResend) && lostAt.After(p.LostAt) {
 		p.LostAt = lostAt
-		c.progress(p)
+		c.commit(p)
 	}
 	c.followReturn(p)
 }

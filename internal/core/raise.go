@@ -2,6 +2,7 @@ package core
 
 import (
 	"cmp"
+	"time"
 
 	"github.com/lmr-iwf/iwf/alert"
 	"github.com/lmr-iwf/iwf/mapping"
@@ -50,13 +51,14 @@ type RadioAlert struct {
 func (e RadioAlert) apply(c *Core) {
 	from := c.radioPlace(e.System, e.Unit, e.Talkgroup)
 	c.heardFrom(from)
-	in := Incoming{From: from, Cause: e.Cause, Location: c.timedFix(e.Location)}
+	in := Incoming{From: from, Cause: e.Cause, Location: timedFix(e.Location, c.now)}
 	switch {
 	case e.Update:
 		c.update(in, e.Reply)
 	case c.radioAlertIsEcho(from):
 		c.reject(e.Reply, KindAlert, from, echoOf(KindAlert, from))
 	default:
+		c.rerouteBeforeRepeat(from)
 		r, refusal := c.admitAlert(in)
 		if refusal != nil {
 			c.turnAway(in, refusal, e.Reply)
@@ -105,7 +107,7 @@ func (e UserAlert) apply(c *Core) {
 	}
 	in := Incoming{
 		From: from, Service: e.Service, Group: e.Group, User: e.User,
-		Organization: e.Organization, Location: c.timedFix(e.Location), relayed: e.Relayed,
+		Organization: e.Organization, Location: timedFix(e.Location, cmp.Or(e.Heard, c.now)), relayed: e.Relayed,
 	}
 	r, refusal := c.admitAlert(in)
 	if e.Relayed {
@@ -127,6 +129,7 @@ func (e UserAlert) apply(c *Core) {
 		return
 	}
 	a := c.raise(r)
+	a.backdateChange(c.now, e.Arrival)
 	if order == behindItsCancel {
 		c.cancel(a, Ending{By: cancelledBy, From: c.placeOf(e.Side, e.Service, e.Group, cancelledBy)})
 	}
@@ -134,14 +137,14 @@ func (e UserAlert) apply(c *Core) {
 }
 
 // timedFix returns what can be believed of a position. A fix with no time, or with one in
-// the future, counts as taken now: otherwise no later fix could replace it.
-func (c *Core) timedFix(location *alert.Location) *alert.Location {
+// the future, counts as taken when it arrived: otherwise no later fix could replace it.
+func timedFix(location *alert.Location, arrived time.Time) *alert.Location {
 	location = location.Usable() // It is a copy.
 	if location == nil {
 		return nil
 	}
-	if location.Time.IsZero() || location.Time.After(c.now) {
-		location.Time = c.now
+	if location.Time.IsZero() || location.Time.After(arrived) {
+		location.Time = arrived
 	}
 	location.Time = location.Time.UTC()
 	return location
@@ -231,7 +234,7 @@ func (c *Core) open(a *Alert) {
 // commitRequest stores a press or an end of an alert.
 func (c *Core) commitRequest(a *Alert, from alert.Side) {
 	c.commit(a)
-	a.changedIn = c.store.gathering
+	a.changedIn, a.changedAt = c.store.gathering, c.now
 	c.rememberOrder(a, from)
 }
 

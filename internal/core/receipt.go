@@ -144,4 +144,7 @@ func (c *Core) settleReceipt(awaited *awaitedReceipt) {
 		c.legProgress(l.alert)
 	}
 	c.noteLeg(l, note)
+	if c.settingsMayCure(l) { // They have changed while the receipt was awaited.
+		c.tellAgain(l, DoubtSettingsChanged)
+	}
 }

@@ -1,9 +1,7 @@
 package core
 
 import (
-	"cmp"
 	"slices"
-	"time"
 
 	"github.com/lmr-iwf/iwf/alert"
 	"github.com/lmr-iwf/iwf/mapping"
@@ -166,67 +164,4 @@ func (c *Core) replaceLeg(old *Leg, system string) {
 	if !l.Source && !l.State.finished() {
 		c.doubt(l, DoubtSettingsChanged) // It may be another system after all.
 	}
-}
-
-// newRoute returns the route that a radio's raised alert would take now, and whether the
-// alert can move to it because that has another group or identity.
-func (c *Core) newRoute(a *Alert) (routed, bool) {
-	if !a.raised() || a.Origin != alert.LMR {
-		return routed{}, false
-	}
-	from := a.source().Place
-	from.Talkgroup = cmp.Or(a.SelectedTalkgroup, from.Talkgroup)
-	r, refusal := c.route(Incoming{From: from, Cause: a.Cause, Location: a.Location})
-	return r, refusal == nil && c.alerts.raised(r.key()) == nil
-}
-
-// reroute moves a radio's alert to the group and identity that the mapping gives it now,
-// and returns it. It returns nil if the alert stays as it is.
-//
-// The radios know the alert by its ID, so that moves with it. What remains of the old
-// alert takes a new ID, and sends the cancels that the MC and off-network sides need.
-func (c *Core) reroute(old *Alert) *Alert {
-	r, movable := c.newRoute(old)
-	// An adapter is promised one request at a time for each alert ID.
-	inFlight := func(l *Leg) bool { return l.Place.Side == alert.LMR && l.inFlight != nil }
-	if !movable || slices.ContainsFunc(old.Legs, inFlight) {
-		return nil
-	}
-	r.id = old.ID
-	a := c.newAlert(r)
-	a.RaisedAt, a.Press, a.PressedAt, a.Reported = old.RaisedAt, old.Press, old.PressedAt, old.Reported
-	a.source().HeardAt = old.source().HeardAt
-	if !a.Reported.Refused {
-		a.Reported = Report{} // The delivery that it told of had no receipt.
-	}
-	c.alerts.retire(old, c.newID())
-	old.Cleanup, old.Ending = true, &Ending{By: old.User, At: c.now, Note: "the mapping has moved it, as alert " + a.ID}
-	for _, l := range old.Legs {
-		if l.Place.Side != alert.LMR {
-			if !l.State.finished() {
-				l.withdraw()
-			}
-			continue
-		}
-		if !l.Source && l.State.rule().mayShow {
-			c.inherit(a, l)
-		}
-		l.HeardAt, l.Statuses = time.Time{}, nil
-		l.settle(legReplaced)
-	}
-	c.note(Note{Kind: Rerouted, Alert: a.Facts, Place: a.source().Place, Detail: "from " + string(old.User) + " on " + string(old.Group)})
-	c.open(a)
-	c.commit(old)
-	c.review(old)
-	c.review(a)
-	return a
-}
-
-// inherit gives a rerouted alert the duty to cancel at a talkgroup that may be showing it.
-func (c *Core) inherit(a *Alert, old *Leg) {
-	state := legSent
-	if a.legAt(old.Place) == nil {
-		state = legWithdrawn
-	}
-	c.reach(a, old.Place).State = state
 }

@@ -110,12 +110,7 @@ func (c *Core) handOverCancel(l *Leg, laterRounds []*Alert) {
 		if next == nil || next.State.finished() || !refused && !next.State.confirmed() {
 			continue
 		}
-		switch next.State { // The place may still show this round, so it will need the next one's cancel.
-		case legUnsent:
-			next.State = legSent
-		case legRefused:
-			next.State = legRefusedAgain
-		}
+		c.oweCancel(later, l.Place)
 		l.settle(legCancelled)
 		c.progress(l.alert)
 		c.progress(later)

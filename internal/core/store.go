@@ -54,6 +54,14 @@ type durability struct {
 
 func (d *durability) durable() *durability { return d }
 
+// deletion removes a record that no state has any longer.
+type deletion struct {
+	key string
+	durability
+}
+
+func (d *deletion) record() Record { return Record{Key: d.key} }
+
 // store tracks what is on disk.
 type store struct {
 	// gathering numbers the write that dirty will go into; stored is the last that succeeded.

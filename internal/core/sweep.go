@@ -68,7 +68,8 @@ func (c *Core) sweepAlert(a *Alert) (doubts int) {
 		if a.closed {
 			break
 		}
-		if cause := c.sweepCause(l); cause != "" {
+		cause := c.sweepCause(l)
+		if cause != "" {
 			c.tellAgain(l, cause)
 			doubts++
 		}
@@ -89,14 +90,18 @@ func (c *Core) sweepCause(l *Leg) Doubt {
 	case l.State.refused() && mended:
 		l.refusals = 0
 		return DoubtRefusal
-	case l.State == legShown && l.Receipt == ReceiptMissing && l.alert.raised() && c.settingsDiffer(l):
+	case c.settingsMayCure(l):
 		return DoubtSettingsChanged
 	}
 	return ""
 }
 
-// settingsDiffer reports whether the MC server would now get another request than the one it confirmed.
-func (c *Core) settingsDiffer(l *Leg) bool {
+// settingsMayCure reports whether a leg has had no receipt, and the MC server would now get
+// another request than the one it confirmed.
+func (c *Core) settingsMayCure(l *Leg) bool {
+	if l.State != legShown || l.Receipt != ReceiptMissing || l.Source || !l.alert.raised() {
+		return false
+	}
 	_, rerouted := c.newRoute(l.alert)
 	return rerouted || l.Settings != c.settingsHash(l.Place)
 }

@@ -181,7 +181,7 @@ type UnusableAlert struct {
 
 func (e UnusableAlert) apply(c *Core) {
 	in := e.Incoming
-	in.Location = c.timedFix(in.Location)
+	in.Location = timedFix(in.Location, c.now)
 	if in.From.Side == alert.LMR && in.From.Unit != "" {
 		in.From = c.radioPlace(in.From.System, in.From.Unit, in.From.Talkgroup)
 	}

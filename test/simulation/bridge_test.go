@@ -8,8 +8,15 @@ import (
 
 // This is the part of a gateway that runs the off-network machine.
 
-func offnetAlert(a core.Facts) offnet.Alert {
-	return offnet.Alert{Group: fireOffnet, User: a.User, Location: a.Location}
+func offnetAlert(a core.Facts, at core.Place) offnet.Alert {
+	return offnet.Alert{Group: offnet.Group{Service: a.Service, ID: a.Group, Address: at.Multicast}, User: a.User, Location: a.Location}
+}
+
+func (p *process) joinGroups() {
+	w := p.w
+	if err := p.machine.SetGroups([]offnet.Group{{Service: w.service, ID: fireID, Address: w.mapping.address()}}); err != nil {
+		panic(err)
+	}
 }
 
 func (p *process) sendOffnet(x *exchange) {
@@ -18,13 +25,13 @@ func (p *process) sendOffnet(x *exchange) {
 		send = p.machine.Cancel
 	}
 	var outcome core.Outcome
-	switch datagram := must(send(p.w.clock(), offnetAlert(x.Alert))); {
+	switch datagram := must(send(p.w.clock(), offnetAlert(x.Alert, x.Place))); {
 	case datagram == nil:
 	case p.w.fault(p.w.faults.busy):
 		p.machine.Unsent(*datagram)
-		outcome.Failure = timedOut
+		outcome.Failure = notConnected
 	default:
-		p.w.relay(p.gateway, *datagram)
+		p.w.relay(p, *datagram)
 	}
 	p.finish(x, outcome)
 }
@@ -32,30 +39,30 @@ func (p *process) sendOffnet(x *exchange) {
 func (p *process) runMachine() {
 	now := p.w.clock()
 	for datagram := p.machine.Repeat(now); datagram != nil; datagram = p.machine.Repeat(now) {
-		p.w.relay(p.gateway, *datagram)
+		p.w.relay(p, *datagram)
 	}
 	for event := p.machine.Expire(now); event != nil; event = p.machine.Expire(now) {
-		p.post(core.Silence{Service: alert.MCPTT, Group: fireID, User: event.Alert.User})
+		p.post(core.Silence{Service: p.w.service, Group: fireID, User: event.Alert.User})
 	}
 }
 
 // hear takes an ALERT or a CANCEL off the segment. One that the machine drops counts as an echo.
-func (g *gateway) hear(datagram offnet.Datagram, answered core.Replier) {
-	p := g.running
-	if p == nil {
-		return
+func (p *process) hear(datagram offnet.Datagram, answered core.Replier) {
+	heard, refusal := p.machine.Receive(p.w.clock(), datagram)
+	if refusal != nil {
+		return // It was sent to an address that the group has left.
 	}
-	heard, _ := p.machine.Receive(g.w.clock(), datagram)
 	if heard == nil {
+		p.w.answering = p
 		answered(core.Answer{Refusal: &alert.Refusal{Reason: alert.Echo}})
 		return
 	}
 	a := heard.Alert
-	g.ask(func(to core.Replier) core.Event {
+	p.ask(func(to core.Replier) core.Event {
 		if heard.Kind == offnet.AlertHeard {
-			return core.UserAlert{Side: alert.Offnet, Relayed: heard.Relayed, Service: alert.MCPTT, Group: fireID, User: a.User, Location: a.Location, Reply: to}
+			return core.UserAlert{Side: alert.Offnet, Relayed: heard.Relayed, Service: p.w.service, Group: fireID, User: a.User, Location: a.Location, Reply: to}
 		}
-		return core.UserCancel{Side: alert.Offnet, Relayed: heard.Relayed, Service: alert.MCPTT, Group: fireID, User: a.User, By: heard.Sender, Reply: to}
+		return core.UserCancel{Side: alert.Offnet, Relayed: heard.Relayed, Service: p.w.service, Group: fireID, User: a.User, By: heard.Sender, Reply: to}
 	}, func(answer core.Answer) {
 		if answer.Refusal == nil {
 			p.machine.Accept(heard)

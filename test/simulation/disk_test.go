@@ -54,21 +54,29 @@ var errDisk = errors.New("the disk failed")
 // write may be slow, and may fail with none, some or all of its records stored.
 func (p *process) write(records []core.Record) {
 	w, d := p.w, &p.disk
+	if p == p.cutOff {
+		p.after(w.upTo(time.Second), func() { p.post(core.Stored{Err: errDisk}) })
+		return
+	}
 	d.begun++
 	p.writing = records
 	slow, fails := w.fault(w.faults.disk/2), w.fault(w.faults.disk)
 	takes := w.upTo(usualDelay)
 	if d.recovering = false; slow {
 		takes = 300*time.Millisecond + w.upTo(pick(w, time.Second, 7*time.Second))
-		p.after(150*time.Millisecond, func() { d.troubled = true })
+		p.after(150*time.Millisecond, func() { d.troubled = d.troubled || p == p.running })
 	}
 	p.after(takes, func() {
 		var stored core.Stored
 		switch {
+		case p == p.cutOff:
+			p.post(core.Stored{Err: errDisk})
+			return
 		case fails && w.chance(0.1):
 			clear(d.records)
 			p.writing, stored = nil, core.Stored{Err: errDisk, Wiped: true}
-			p.exposeAll()
+			d.troubled = true
+			w.exposeAll(p.gateway)
 		case fails:
 			p.abandonWrite()
 			stored.Err = errDisk

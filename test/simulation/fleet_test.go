@@ -6,13 +6,14 @@ import (
 
 	"github.com/lmr-iwf/iwf/alert"
 	"github.com/lmr-iwf/iwf/mapping"
-	"github.com/lmr-iwf/iwf/offnet"
 )
 
 // "fire" is homed in the MC system and has a multicast address. "ours" is homed in the LMR side.
 const (
 	fireID alert.ID = "sip:fire@mc"
 	oursID alert.ID = "sip:ours@mc"
+
+	mistypedID alert.ID = "sip:mistyped@mc"
 
 	dispatcherID alert.ID = "sip:dispatcher@mc"
 	medicID      alert.ID = "sip:medic@mc"
@@ -29,12 +30,68 @@ const (
 )
 
 var (
-	fireOffnet = offnet.Group{Service: alert.MCPTT, ID: fireID, Address: netip.MustParseAddr("239.255.88.1")}
-	talkgroups = map[alert.ID]string{fireID: "101", oursID: "102"}
-
+	talkgroups = map[alert.ID]string{fireID: "101", oursID: "102", mistypedID: "101"}
 	identities = [...]alert.ID{"sip:iwf@lmr", "sip:iwf@city"}
-	tables     = [...]*mapping.Table{must(mapping.New(firstMapping())), must(mapping.New(secondMapping()))}
+	// addressesOfFire are the group's usual multicast address, and the one that a reload may move it to.
+	addressesOfFire = [...]netip.Addr{netip.MustParseAddr("239.255.88.1"), netip.MustParseAddr("239.255.88.2")}
 )
+
+// variant is a state of the first gateway's mapping. The zero value is the right one.
+type variant struct {
+	// wrongGroup is refused by the server. With wrongPSI it answers 200, and tells nobody.
+	wrongGroup, wrongPSI bool
+	otherAddress         bool
+	// stateUnlinked leaves the system "state" out of the group "fire".
+	stateUnlinked bool
+}
+
+type tableKey struct {
+	gateway int
+	service alert.Service
+	variant
+}
+
+var tables = map[tableKey]*mapping.Table{}
+
+func (w *world) table(gateway int) *mapping.Table {
+	key, build := tableKey{gateway, w.service, w.mapping}, firstMapping
+	if gateway == 1 {
+		build = secondMapping
+	}
+	if tables[key] == nil {
+		config := build()
+		w.mapping.applyTo(&config, w.service)
+		tables[key] = must(mapping.New(config))
+	}
+	return tables[key]
+}
+
+func (v variant) applyTo(config *mapping.Config, service alert.Service) {
+	config.Groups = slices.DeleteFunc(config.Groups, func(row mapping.GroupRow) bool {
+		return v.stateUnlinked && row.System == "state" && row.MCID == string(fireID)
+	})
+	for i := range config.Groups {
+		row := &config.Groups[i]
+		row.Service = string(service)
+		if row.MCID != string(fireID) {
+			continue
+		}
+		row.Multicast = v.address().String()
+		if v.wrongGroup {
+			row.MCID = string(mistypedID)
+		}
+		if v.wrongPSI {
+			row.PSI = string(mistypedID)
+		}
+	}
+}
+
+func (v variant) address() netip.Addr {
+	if v.otherAddress {
+		return addressesOfFire[1]
+	}
+	return addressesOfFire[0]
+}
 
 func firstMapping() mapping.Config {
 	config := mapping.Config{
@@ -68,7 +125,7 @@ func secondMapping() mapping.Config {
 }
 
 func fireRow(system string) mapping.GroupRow {
-	return mapping.GroupRow{System: system, Talkgroup: talkgroups[fireID], MCID: string(fireID), Multicast: fireOffnet.Address.String()}
+	return mapping.GroupRow{System: system, Talkgroup: talkgroups[fireID], MCID: string(fireID)}
 }
 
 func must[T any](value T, err error) T {
@@ -110,13 +167,17 @@ func (w *world) populate() {
 		w.subjects = append(w.subjects, &subject{w: w, user: cast[i].user, unit: cast[i].unit, home: cast[i].home, group: cast[i].group})
 		cast = slices.Delete(cast, i, i+1)
 	}
+	w.withGroups = w.chance(0.25)
+	if w.faults.reload > 0 && w.chance(0.5) {
+		w.mapping = w.anyVariant()
+	}
 	for _, g := range w.gateways {
 		g.boot()
 	}
 }
 
 func (w *world) subjectOf(user alert.ID) *subject {
-	for _, s := range w.subjects {
+	for _, s := range slices.Concat(w.subjects, w.strangers) {
 		if s.user == user {
 			return s
 		}
@@ -125,8 +186,8 @@ func (w *world) subjectOf(user alert.ID) *subject {
 }
 
 func (w *world) groupOf(id alert.ID) *group {
-	if id == fireID {
-		return w.fire
+	if id == oursID {
+		return w.ours
 	}
-	return w.ours
+	return w.fire
 }

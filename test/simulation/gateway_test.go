@@ -5,6 +5,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/lmr-iwf/iwf/alert"
 	"github.com/lmr-iwf/iwf/internal/core"
 	"github.com/lmr-iwf/iwf/offnet"
 )
@@ -12,24 +13,29 @@ import (
 const (
 	requestTimeout = 2 * time.Second
 	receiptTimeout = 5 * time.Second
+	newPressAfter  = 30 * time.Second
 )
 
-// defect is a mistake made on purpose around the core, to show that the checks can fail.
-type defect int
+// defect is a mistake made on purpose, to show that the checks can fail. It is one of the
+// constants, which are mistakes around the core, or a core.Doubt that the core is to ignore.
+type defect string
 
 const (
-	sound defect = iota
-	lyingDisk
-	forgetfulRestart
-	falseConfirmation
-	swallowedReply
-	doubleReply
-	doubleSend
-	rookieAsChief
-	alertSentHome
-	lateRetry
-	lateCancel
-	unmarkedRelay
+	sound             defect = ""
+	lyingDisk         defect = "lying disk"
+	forgetfulRestart  defect = "forgetful restart"
+	falseConfirmation defect = "false confirmation"
+	swallowedReply    defect = "swallowed reply"
+	doubleReply       defect = "double reply"
+	doubleSend        defect = "double send"
+	rookieAsChief     defect = "rookie as chief"
+	alertSentHome     defect = "alert sent home"
+	lateRetry         defect = "late retry"
+	lateCancel        defect = "late cancel"
+	unmarkedRelay     defect = "unmarked relay"
+	restartAsReturn   defect = "restart as return"
+	noRequestIDs      defect = "no request IDs"
+	noArrivalTimes    defect = "no arrival times"
 )
 
 // gateway does the job of package gateway: it runs the core and carries out its effects.
@@ -39,6 +45,10 @@ type gateway struct {
 	disk  disk
 	// running is nil between a crash and the restart.
 	running *process
+	// cutOff is the node that was active until it lost its cluster, or nil.
+	cutOff *process
+	// standby holds requests from the MC server for a while, in their order.
+	standby wire
 }
 
 // process is one life of a gateway, and all that is lost in a crash.
@@ -46,6 +56,12 @@ type process struct {
 	*gateway
 	core    *core.Core
 	machine *offnet.Machine
+
+	startedAt time.Duration
+	// pausedUntil is how long a node that has lost its cluster waits before it goes on.
+	pausedUntil time.Duration
+	// sawServerDown is set from the failure of its probes until their next success.
+	sawServerDown bool
 
 	inbox []core.Event
 	// turnAt is when the next turn is, if turnDue.
@@ -68,10 +84,13 @@ func (g *gateway) String() string { return fmt.Sprint("gateway", g.index+1) }
 
 func (g *gateway) boot() {
 	w := g.w
-	settings := core.Settings{Identity: identities[g.index], Offnet: true, ReceiptTimeout: receiptTimeout}
+	settings := core.Settings{
+		Identity: identities[g.index], Offnet: true, ReceiptTimeout: receiptTimeout, NewPressAfter: newPressAfter,
+		TFE2: offnet.DefaultTFE2, Clustered: true, IgnoredDoubt: core.Doubt(w.defect),
+	}
 	p := &process{
-		gateway: g,
-		core:    core.New(settings, tables[g.index], w.random),
+		gateway: g, startedAt: w.now,
+		core:    core.New(settings, w.table(g.index), w.random),
 		machine: must(offnet.NewMachine(offnet.Config{Identity: settings.Identity}, w.random)),
 	}
 	g.running, g.disk.troubled = p, false
@@ -82,11 +101,13 @@ func (g *gateway) boot() {
 	if damage := p.core.Restore(w.clock(), g.disk.load()); damage != nil {
 		w.violate(storedFirst, "%s cannot read its journal: %v", g, damage)
 	}
-	if err := p.machine.SetGroups([]offnet.Group{fireOffnet}); err != nil {
-		panic(err)
-	}
+	p.joinGroups()
 	for _, contact := range p.core.Contacts() {
-		p.machine.Expect(w.clock(), offnetAlert(contact.Alert), contact.Relayed)
+		p.machine.Expect(w.clock(), offnetAlert(contact.Alert, contact.Place), contact.Relayed)
+	}
+	p.probeServer()
+	if w.defect == restartAsReturn {
+		p.post(core.Returned{Place: w.server.address})
 	}
 	p.turnWithin(w.upTo(time.Millisecond))
 }
@@ -100,10 +121,11 @@ func (g *gateway) crash() {
 	p.abandonWrite()
 	g.running = nil
 	w.excuseUnstored(g)
+	w.noteLostMemory(g)
 	w.after(2*usualDelay+w.upTo(pick(w, 100*time.Millisecond, 3*time.Second)), g.boot)
 }
 
-func (p *process) alive() bool { return p.running == p }
+func (p *process) alive() bool { return p.running == p || p.cutOff == p }
 
 // after runs an action later, unless the process has crashed by then.
 func (p *process) after(delay time.Duration, action func()) {
@@ -114,41 +136,57 @@ func (p *process) after(delay time.Duration, action func()) {
 	})
 }
 
-// post queues an event for the core. Those that come close together share a turn.
+// post queues an event for the active node's core, if there is one.
 func (g *gateway) post(event core.Event) {
-	if p := g.running; p != nil {
-		p.inbox = append(p.inbox, event)
-		p.turnWithin(g.w.upTo(3 * time.Millisecond))
+	if g.running != nil {
+		g.running.post(event)
+	}
+}
+
+// post queues an event for the core. Those that come close together share a turn.
+func (p *process) post(event core.Event) {
+	p.inbox = append(p.inbox, event)
+	p.turnWithin(p.w.upTo(3 * time.Millisecond))
+}
+
+func (g *gateway) ask(event func(core.Replier) core.Event, answered core.Replier) {
+	if g.running != nil {
+		g.running.ask(event, answered)
 	}
 }
 
 // ask posts an event that must be answered.
-func (g *gateway) ask(event func(core.Replier) core.Event, answered core.Replier) {
-	p, given := g.running, false
-	if p == nil {
-		return
-	}
+func (p *process) ask(event func(core.Replier) core.Event, answered core.Replier) {
+	given := false
 	p.unanswered++
-	g.post(event(func(answer core.Answer) {
-		if g.w.tracing() {
-			g.w.say("%s answers %.4s %v", g, answer.AlertID, answer.Refusal)
+	p.post(event(func(answer core.Answer) {
+		if p.w.tracing() {
+			p.w.say("%s answers %.4s %v", p, answer.AlertID, answer.Refusal)
 		}
 		if given {
-			g.w.violate(answeredOnce, "%s answered a request twice", g)
+			p.w.violate(answeredOnce, "%s answered a request twice", p)
 		}
 		given = true
 		p.unanswered--
+		p.w.answering = p
 		answered(answer)
 	}))
 }
 
+func (p *process) String() string {
+	if p.cutOff == p {
+		return "cut-off " + p.gateway.String()
+	}
+	return p.gateway.String()
+}
+
 func (p *process) turnWithin(delay time.Duration) {
-	at := p.w.now + delay
+	at := max(p.w.now+delay, p.pausedUntil)
 	if p.turnDue && p.turnAt <= at {
 		return
 	}
 	p.turnAt, p.turnDue = at, true
-	p.w.after(delay, func() {
+	p.w.after(at-p.w.now, func() {
 		if p.alive() && p.turnDue && p.turnAt == at {
 			p.turn()
 		}
@@ -167,7 +205,7 @@ func (p *process) turn() {
 	}
 	p.inbox = p.inbox[:0]
 	effects := p.core.Advance(now)
-	recovered := p.disk.recovering
+	recovered := p.disk.recovering && p == p.running
 	p.carryOut(effects)
 	if recovered {
 		p.disk.troubled, p.disk.recovering = false, false
@@ -202,7 +240,7 @@ func (p *process) carryOut(effects core.Effects) {
 			p.write(write.Records)
 			write = nil
 		}
-		if w.fault(w.faults.crash) {
+		if p == p.running && w.fault(w.faults.crash) {
 			p.crash()
 			return
 		}
@@ -236,9 +274,11 @@ func (p *process) send(request *core.Request) {
 		p.sendOffnet(x)
 	case w.defect == falseConfirmation && w.fault(0.2):
 		p.finish(x, core.Outcome{})
+	case p == p.cutOff && x.Place.Side == alert.LMR:
+		p.finish(x, core.Outcome{Failure: notConnected})
 	default:
-		to.carry(&to.down[p.index], func() { to.serve(x) })
-		w.after(requestTimeout, func() { p.finish(x, core.Outcome{Failure: timedOut}) })
+		to.deliver(x)
+		w.after(requestTimeout, func() { p.finish(x, core.Outcome{Failure: timedOut, Unanswered: 1}) })
 		p.sendByMistake(x, to)
 	}
 }
@@ -259,13 +299,16 @@ func (p *process) sendByMistake(x *exchange, to *place) {
 	}
 }
 
-// finish gives the core a request's first outcome.
+// finish gives the core a request's first outcome, and tells it of a 2xx that comes too late.
 func (p *process) finish(x *exchange, outcome core.Outcome) {
-	if x.finished || !p.alive() {
-		return
+	switch {
+	case !p.alive():
+	case !x.finished:
+		outcome.NotFound, outcome.Warned = outcome.Failure == notFound || outcome.Failure == unknownGroup, outcome.Failure == unknownGroup
+		x.finished, x.confirmed, outcome.Request = true, outcome.Failure == nil, x.Request
+		p.inFlight = slices.DeleteFunc(p.inFlight, func(other *exchange) bool { return other == x })
+		p.post(outcome)
+	case outcome.Failure == nil && !x.confirmed && x.Place.Side == alert.MC && x.Notice == nil:
+		p.post(core.AcceptedLate{Request: x.Request})
 	}
-	outcome.NotFound = outcome.Failure == notFound
-	x.finished, x.confirmed, outcome.Request = true, outcome.Failure == nil, x.Request
-	p.inFlight = slices.DeleteFunc(p.inFlight, func(other *exchange) bool { return other == x })
-	p.post(outcome)
 }

@@ -91,10 +91,15 @@ func (p *place) joinOrLeave() {
 	if p.joined = !p.joined; !p.joined {
 		change, p.hasLeft = core.Leave, true
 	}
-	w.say("* %s: %s", p, change)
 	p.joinedAt = math.MaxInt64 // Nothing is owed until it is acknowledged.
+	p.affiliate(change)
+}
+
+func (p *place) affiliate(change core.AffiliationChange) {
+	w := p.w
+	w.say("* %s: %s", p, change)
 	p.affiliation = w.ours.plead(p, func(to core.Replier) core.Event {
-		return core.Affiliation{Service: alert.MCPTT, User: p.address.Member, Change: change, Groups: []alert.ID{oursID}, Reply: to}
+		return core.Affiliation{Service: w.service, User: p.address.Member, Change: change, Groups: []alert.ID{oursID}, Reply: to}
 	}, func() { p.joinedAt = min(p.joinedAt, w.now) })
 }
 
@@ -105,7 +110,7 @@ func (w *world) declare(state core.InProgress) {
 	w.fire.plea.withdraw()
 	w.fire.plea = w.fire.plead(w.server, func(to core.Replier) core.Event {
 		return core.GroupIndication{
-			Service: alert.MCPTT, Group: fireID, User: dispatcherID,
+			Service: w.service, Group: fireID, User: dispatcherID,
 			Emergency: new(state == core.Emergency), ImminentPeril: new(state == core.ImminentPeril), Reply: to,
 		}
 	}, nil)
@@ -165,7 +170,7 @@ func (w *world) callFromServer(priority core.Priority) {
 	w.say("* the server calls with %s", priority)
 	w.raiseGroup(priority)
 	invite := &plea{from: w.server, to: w.gateways[0], event: func(to core.Replier) core.Event {
-		return core.UserCall{ID: id, Dialog: id, Service: alert.MCPTT, Group: fireID, User: medicID, Priority: priority, SDP: "offer", Reply: to}
+		return core.UserCall{ID: id, Dialog: id, Service: w.service, Group: fireID, User: medicID, Priority: priority, SDP: "offer", Reply: to}
 	}}
 	invite.answered = func(answer core.Answer) {
 		if w.fire.expose(invite.to); answer.Refusal == nil {

@@ -18,6 +18,7 @@ const (
 	noRevival      invariant = "a stale retry never revives a cancelled alert"
 	newerAlertKept invariant = "an old cancel never removes a newer alert"
 	onlyEntitled   invariant = "only the entitled cancel"
+	noFalseAlarm   invariant = "a restart of the gateway alarms no dispatcher"
 	storedFirst    invariant = "nothing is sent or acknowledged before it is stored"
 	answeredOnce   invariant = "each request is answered exactly once"
 	oneInFlight    invariant = "one request is in flight for each alert and leg"
@@ -26,30 +27,34 @@ const (
 )
 
 // assumption is something that a gateway must rely on, because the protocols carry no
-// sequence numbers. A run that breaks one is not judged on where that one alert or group
-// ends up. It must still keep answeredOnce, oneInFlight and noPanic, and empty out in the end.
+// sequence numbers. Every run is judged in full. If a check about one alert or group fails
+// in a run that has broken an assumption for it, that is counted as excused. The run must
+// still keep answeredOnce, oneInFlight and noPanic, and empty out in the end.
 //
-// Three more are built into the models. A wire keeps its order, and a peer does not
-// repeat a message after sending a later one. A peer repeats until it is answered. The
-// server notifies the gateway of every change to a group's state.
-//
-// A place that has refused is not expected to agree until it accepts something.
+// Three more are built into the models. People take turns: nobody acts on an alert while
+// someone else's request about it is unanswered. A peer repeats until it is answered, and
+// stops once it has sent a later request. The server tells of every change to a group's state.
 type assumption string
 
 const (
-	// takingTurns: nobody acts on an alert while someone else's request about it is
-	// unanswered, and no cancel crosses a newer alert between the gateway and the MC side.
-	takingTurns assumption = "two people do not act on one alert within a round trip"
-	// cancelHeard: a device sends its CANCEL once. The alert stays raised if that is missed.
-	cancelHeard assumption = "an off-network CANCEL is heard"
+	noCrossing assumption = "a dispatcher's cancel does not cross the user's next alert"
 	// journalCatchesUp: what a degraded gateway has done about an alert is stored before it crashes.
 	journalCatchesUp assumption = "a degraded gateway does not crash"
-	// timelyEchoes: our own alert for an off-network user comes back with its 200, and
-	// another gateway's before our cancel. Otherwise it looks like the user's own from within coverage.
-	timelyEchoes assumption = "an off-network user's alert does not come back late from the server"
+	// unbrokenMemory: what was sent and received lately is kept in memory only.
+	unbrokenMemory assumption = "no restart or takeover comes between a request and its echo, copy or handover"
+	// restartSeen: the gateway's own restart casts no doubt, so it must not coincide with the server's.
+	restartSeen assumption = "the gateway is running when the server restarts"
+	// timelyEchoes: otherwise the other gateway's alert looks like the user's own from within coverage.
+	timelyEchoes assumption = "an off-network user's alert does not come late from a second gateway"
 	// timelyCopies: otherwise a copy looks like a second cancel.
 	timelyCopies assumption = "the copies of a cancel come within 5 s, with no restart between"
 	timelyServer assumption = "the server's cancel arrives within 32 s"
+	// timelyReceipt: a receipt names no request, and after mc.receipt_timeout a 2xx counts as success.
+	timelyReceipt assumption = "a receipt that alone refuses a cancel is matched with it"
+	// serverPassesCancel: a second gateway has the alert from the server, and can have its end from nowhere else.
+	serverPassesCancel assumption = "a server that has forgotten an alert still tells a second gateway of its cancel"
+	// relayedCancelHeard: a gateway sends its CANCEL once too.
+	relayedCancelHeard assumption = "the CANCEL of a second gateway is heard"
 )
 
 type violation struct {
@@ -67,21 +72,27 @@ func (w *world) violate(broken invariant, format string, args ...any) {
 func (s *subject) violate(broken invariant, format string, args ...any) {
 	if s.excuse == "" {
 		s.w.violate(broken, "%s: %s", s.user, fmt.Sprintf(format, args...))
+	} else if !s.excused {
+		s.excused = true
+		s.w.say("EXCUSED: %s: %s", s.user, fmt.Sprintf(format, args...))
 	}
 }
 
 func (s *subject) assume(broken assumption) {
 	if s.excuse == "" {
 		s.excuse = broken
-		s.w.say("%s is excused, as it is assumed that %s", s.user, broken)
+		s.w.say("for %s it is not true that %s", s.user, broken)
 	}
 }
 
 // checkStored is called as a gateway sends or acknowledges the beginning or end of an alert.
-func (s *subject) checkStored(g *gateway, kind core.Kind, id string) {
-	s.expose(g)
-	if !g.disk.troubled && id != "" && !g.disk.holds(kind, id) && s.excuse == "" {
-		s.w.violate(storedFirst, "the %s of %.4s is not on the disk of %s", kind, id, g)
+func (s *subject) checkStored(p *process, kind core.Kind, id string) {
+	if p == p.cutOff {
+		return
+	}
+	s.expose(p.gateway)
+	if !p.disk.troubled && id != "" && !p.disk.holds(kind, id) && s.excuse == "" && s.w.now > s.w.handedOverBy && p.cutOff == nil {
+		s.w.violate(storedFirst, "the %s of %.4s is not on the disk of %s", kind, id, p)
 	}
 }
 
@@ -98,14 +109,14 @@ func (g *group) expose(by *gateway) {
 	}
 }
 
-// exposeAll follows the loss of the whole journal.
-func (g *gateway) exposeAll() {
-	next := g.disk.begun + 1
-	for _, s := range g.w.subjects {
-		s.exposed[g.index] = next
+// exposeAll is expose for every alert and group.
+func (w *world) exposeAll(by *gateway) {
+	for _, s := range w.subjects {
+		s.expose(by)
 	}
-	if g.index == 0 {
-		g.w.fire.exposed, g.w.ours.exposed = next, next
+	if by.index == 0 {
+		w.fire.expose(by)
+		w.ours.expose(by)
 	}
 }
 
@@ -116,8 +127,20 @@ func (w *world) excuseUnstored(crashed *gateway) {
 		}
 	}
 	for _, s := range w.subjects {
-		if s.receiptMissed = w.dialect.receipts; s.exposed[crashed.index] > crashed.disk.caughtUp {
+		if s.exposed[crashed.index] > crashed.disk.caughtUp {
 			s.assume(journalCatchesUp)
+		}
+	}
+}
+
+// noteLostMemory follows the end of an active node.
+func (w *world) noteLostMemory(g *gateway) {
+	for _, s := range w.subjects {
+		switch {
+		case w.now < w.serverSeenBy:
+			s.assume(restartSeen)
+		case g.cutOff != nil && g.cutOff.pausedUntil != 0, w.now < w.handedOverBy, w.now < g.standby.lastArrival:
+			s.assume(unbrokenMemory)
 		}
 	}
 }
@@ -131,13 +154,17 @@ func (p *process) checkRequest(x *exchange, to *place) {
 	}
 	s, id := w.subjectOf(x.Alert.User), x.Alert.ID
 	if s == nil {
-		w.violate(noEcho, "%s has an alert of %s, who raised none", p, x.Alert.User)
-		return
+		w.lastEchoed.doubtEchoes()
+		w.lastEchoed.violate(noEcho, "%s has taken an echo for an alert of %s", p, x.Alert.User)
+		s = &subject{w: w, user: x.Alert.User, home: w.console, group: w.groupOf(x.Alert.Group), excuse: unbrokenMemory, excused: true}
+		w.strangers = append(w.strangers, s)
 	}
-	sameLeg := func(other *exchange) bool { return other.Alert.ID == id && w.placeAt(other.Place) == to }
-	s.checkStored(p.gateway, x.Kind, id)
-	if !slices.Contains(s.sent, id) {
-		s.sent = append(s.sent, id)
+	sameLeg := func(other *exchange) bool {
+		return other.Alert.ID == id && w.placeAt(other.Place) == to && other.Place.Multicast == x.Place.Multicast && other.Alert.Group == x.Alert.Group
+	}
+	s.checkStored(p, x.Kind, id)
+	if to == w.server {
+		w.lastSentAt = w.now
 	}
 	if x.Alert.Origin == alert.MC {
 		s.doubtEchoes()
@@ -146,12 +173,12 @@ func (p *process) checkRequest(x *exchange, to *place) {
 	switch alone := len(w.gateways) == 1; {
 	case slices.ContainsFunc(p.inFlight, sameLeg):
 		w.violate(oneInFlight, "%s has two for %.4s to %s", p, id, to)
-	case x.Kind == core.KindCancel && s.guarded && id == s.id && (alone || s.home != w.segment):
+	case x.Kind == core.KindCancel && s.guarded && id == s.id && p != p.cutOff && (alone || s.home != w.segment):
 		s.violate(onlyEntitled, "%s sends %s the cancel of %.4s", p, to, id)
 	case x.Kind == core.KindCancel:
 		p.cancels = append(p.cancels, x)
 	case x.Kind != core.KindAlert:
-	case to == s.home && (alone || to != w.segment), to == w.server && p.index == 1 && s.home != w.segment:
+	case to == s.home && x.Doubt == "" && (alone && w.faults.reload == 0 || to != w.segment), to == w.server && p.index == 1 && s.home != w.segment:
 		s.violate(noEcho, "%s sends %.4s back to %s", p, id, to)
 	case slices.ContainsFunc(p.cancels, sameLeg):
 		s.violate(noRevival, "%s sends %s alert %.4s after its cancel", p, to, id)

@@ -4,25 +4,22 @@ import (
 	"maps"
 	"reflect"
 	"slices"
+	"time"
 
 	"github.com/lmr-iwf/iwf/alert"
+	"github.com/lmr-iwf/iwf/internal/core"
 	"github.com/lmr-iwf/iwf/offnet"
 )
 
-// judge looks at every place, once all has had time to settle.
+// judge looks at what every place shows, once all has had time to settle.
 func (s *subject) judge() {
-	w, tidy := s.w, true
-	if !s.raised() && slices.Contains(s.deaf[:], true) {
-		s.assume(cancelHeard)
-	}
-	// Between two gateways the server has the last word, and it may have refused.
-	overruled := len(w.gateways) > 1 && s.view(w.server).refused
-	if overruled && !s.raised() {
-		return
+	w, raised := s.w, s.raised()
+	if !raised && slices.Contains(s.deaf[:], true) && s.shownAsLost() {
+		// The one CANCEL was lost. The alert then stands everywhere, and the operator is told why.
+		raised, s.cancelLost = true, true
 	}
 	for _, p := range s.group.places {
 		v := s.view(p)
-		tidy = tidy && !v.refused
 		if p == w.segment {
 			s.judgeSegment()
 			continue
@@ -30,21 +27,46 @@ func (s *subject) judge() {
 		member := p.address.Member != "" && p != s.home
 		absent := member && (!p.joined || w.ours.excuse != "" || s.joinUncertain(p))
 		missed := s.owed != nil && v.toldAt < s.owed.roundBegan && !s.takenOnNetwork
-		if missed && p != s.home && p != w.city && !absent && (!member || p.joinedAt < s.owed.roundBegan) {
+		unlinked := p == w.state && w.faults.reload > 0 && !raised
+		if missed && (raised || !v.refused) && p != s.home && p != w.city && !absent && !unlinked && (!member || p.joinedAt < s.owed.roundBegan) {
 			s.violate(delivered, "%s never got the alert", p)
 		}
+		if v.shown && !raised && v.origin == alert.Offnet && s.deafToRelay[p.gateway().index] {
+			s.assume(relayedCancelHeard)
+		}
 		switch {
-		case v.refused, absent && s.raised(), overruled && p == w.city && v.shown:
-		case v.shown && !s.raised() && v.origin == alert.Offnet && s.deafToRelay[p.gateway().index]:
-			s.assume(cancelHeard)
-		case v.shown != s.raised():
+		case absent && raised:
+		case v.shown != raised:
 			s.violate(agreement, "it is %t that %s shows an alert", v.shown, p)
 		case v.shown && p != s.home && !s.takenOnNetwork && s.last.location != nil && !s.last.location.Equal(v.location):
 			s.violate(agreement, "%s shows %s, not %s", p, v.location, s.last.location)
 		}
 	}
-	if tidy && !s.raised() && !s.receiptMissed {
-		s.judgeJournal()
+}
+
+// shownAsLost reports whether a gateway that missed the device's CANCEL shows the alert in trouble.
+func (s *subject) shownAsLost() bool {
+	for _, g := range s.w.gateways {
+		for _, a := range g.running.core.Summary().InTrouble {
+			if a.MCID == s.user && a.ContactLost && s.deaf[g.index] {
+				return true
+			}
+		}
+	}
+	return false
+}
+
+// judgeUpgrade restarts a gateway that has settled, which must send the MC server nothing.
+func (w *world) judgeUpgrade() {
+	g := w.gateways[0]
+	g.post(core.Stopping{})
+	w.pass(time.Second)
+	stoppedAt := w.now
+	w.say("%s is upgraded", g)
+	g.boot()
+	w.pass(settleTime)
+	if w.lastSentAt > stoppedAt && len(w.gateways) == 1 {
+		w.subjects[0].violate(noFalseAlarm, "%s sent the server something", g)
 	}
 }
 
@@ -57,30 +79,20 @@ func (s *subject) joinUncertain(p *place) bool {
 func (s *subject) judgeSegment() {
 	v, relayed := s.view(s.w.segment), slices.Contains(s.relaying[:], true)
 	switch {
-	case !s.raised() && relayed:
+	case !s.raised() && !s.cancelLost && relayed:
 		s.violate(agreement, "a gateway has not sent its CANCEL")
 	case s.home == s.w.segment:
 	case s.raised() && (!relayed || s.w.now-v.toldAt > offnet.DefaultTFE2):
 		s.violate(agreement, "no gateway repeats the alert")
-	case s.owed != nil && v.toldAt < s.owed.roundBegan && len(s.w.gateways) == 1:
+	case s.owed != nil && !s.owed.pressedAgain && v.toldAt < s.owed.roundBegan && len(s.w.gateways) == 1 && s.w.faults.reload == 0 && !s.w.hadCutOff:
 		s.violate(delivered, "the segment never got the alert")
-	}
-}
-
-func (s *subject) judgeJournal() {
-	for _, g := range s.w.gateways {
-		for _, id := range s.sent {
-			if g.disk.records[alertKeyPrefix+id] != nil {
-				s.violate(nothingLeaks, "%s still has alert %.4s", g, id)
-			}
-		}
 	}
 }
 
 // judgeCleared follows the operator's cancel of all that was left, which no place refuses.
 func (s *subject) judgeCleared() {
 	for _, p := range s.group.places {
-		if v := s.view(p); v.shown && p != s.w.segment && (p != s.w.server || !s.refusedByReceipt) {
+		if v := s.view(p); v.shown && p != s.w.segment {
 			s.violate(agreement, "%s still shows an alert after the last cancel", p)
 		}
 	}

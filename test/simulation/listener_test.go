@@ -7,10 +7,9 @@ import (
 
 // serveAt is how an LMR system or a member takes a request about an alert.
 func (s *subject) serveAt(p *place, x *exchange) {
-	w := s.w
 	switch {
 	case x.Kind == core.KindStatus:
-	case w.fault(w.faults.refusal):
+	case p.refuses():
 		s.refuse(p, x)
 		p.respond(x, core.Outcome{Failure: refused})
 		return
@@ -32,14 +31,17 @@ func (s *subject) echoFromRadios(p *place, x *exchange) {
 			return core.RadioAlert{System: x.Place.System, Unit: x.Place.Unit, Talkgroup: x.Place.Talkgroup, Reply: to}
 		}
 	}
-	(&plea{from: p, to: x.from.gateway, event: event}).send()
+	(&plea{from: p, to: x.from.gateway, event: func(to core.Replier) core.Event {
+		s.echoed, s.w.lastEchoed = append(s.echoed, x), s
+		return event(to)
+	}}).send()
 }
 
 func (s *subject) refuse(p *place, x *exchange) {
 	s.w.say("%s refuses", p)
-	v := s.view(p)
-	if v.refused = true; x.Kind == core.KindAlert {
-		v.toldAt = s.w.now
+	// An alert that is cancelled before its next try is never delivered.
+	if x.Kind == core.KindAlert {
+		s.view(p).refused = true
 	}
 }
 
@@ -54,10 +56,10 @@ func (s *subject) show(p *place, x *exchange) {
 	switch {
 	case crossed && p.address.Side == alert.LMR:
 		return // The cancel's alert_id tells the system that it is not for the new alert.
-	case crossed:
-		s.assume(takingTurns)
+	case crossed, x.held, s.w.hadCutOff:
+		// The gateway must notice, and say the alert again.
 	case s.guarded && v.shown && v.id == s.id && x.Alert.ID != s.id && x.from.index == 0:
 		s.violate(newerAlertKept, "the cancel of %.4s removed %.4s at %s", x.Alert.ID, v.id, p)
 	}
-	v.shown, v.refused = false, false
+	v.shown = false
 }

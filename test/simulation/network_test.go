@@ -22,6 +22,8 @@ type place struct {
 
 	up, down [len(identities)]wire
 	cutUntil time.Duration
+	// It is down until downUntil as it restarts, and refuses every alert and cancel until refusingUntil.
+	downUntil, refusingUntil time.Duration
 
 	// calls holds, for an LMR system, each unit that has had a call.
 	calls map[string]*call
@@ -59,14 +61,14 @@ const (
 // carry reports whether the message will arrive.
 func (p *place) carry(over *wire, arrive func()) bool {
 	w := p.w
-	if w.stormy && w.now < p.cutUntil || w.fault(w.faults.loss) {
+	if w.stormy && w.now < p.cutUntil || w.now < p.downUntil || w.fault(w.faults.loss) {
 		return false
 	}
 	delay := w.upTo(usualDelay)
 	if p != w.segment && w.fault(w.faults.delay) {
 		delay = w.upTo(longDelay)
 	}
-	over.lastArrival = max(over.lastArrival, w.now+delay)
+	over.lastArrival = max(over.lastArrival+time.Microsecond, w.now+delay)
 	w.after(over.lastArrival-w.now, arrive)
 	return true
 }
@@ -97,6 +99,10 @@ type plea struct {
 	// over is set when the sender has stopped repeating, and underway counts the copies on the wire.
 	over     bool
 	underway int
+	// aboutAlert is set on an alert or a cancel. Only those say when they arrived, and can be put back in order.
+	aboutAlert bool
+	// requestID is set on a SIP request.
+	requestID string
 }
 
 // pending reports whether the gateway may yet hear the plea.
@@ -121,13 +127,23 @@ func (p *plea) start() *plea {
 }
 
 func (p *plea) send() {
-	arrives := p.from.carry(&p.from.up[p.to.index], func() {
-		p.underway--
-		p.to.ask(p.event, p.answer)
-	})
-	if arrives {
+	if p.from.carry(&p.from.up[p.to.index], p.arrive) {
 		p.underway++
 	}
+}
+
+// arrive hands a copy of the plea to one of the gateway's nodes.
+func (p *plea) arrive() {
+	w, g := p.from.w, p.to
+	event := p.event
+	if p.from.address.Side == alert.MC {
+		if p.arriveOverSIP() {
+			return
+		}
+		event = p.withArrival(core.Arrival{Heard: w.clock()})
+	}
+	p.underway--
+	g.ask(event, p.answer)
 }
 
 func (p *plea) answer(answer core.Answer) {
@@ -147,17 +163,21 @@ func definite(answer core.Answer) bool {
 // exchange is one of a gateway's requests, from the far side's point of view.
 type exchange struct {
 	*core.Request
-	from             *process
-	sentAt, echoedAt time.Duration
+	from   *process
+	sentAt time.Duration
 	// finished is set once the core has been given an outcome, and confirmed if that was a success.
 	finished, confirmed bool
+	// held is set if a proxy has held it up, so that later requests may have passed it.
+	held bool
 }
 
 var (
-	timedOut = alert.Refuse(alert.Unreachable, "no answer")
-	busy     = alert.Refuse(alert.Unavailable, "503")
-	refused  = alert.Refuse(alert.Refused, "403")
-	notFound = alert.Refuse(alert.Refused, "404")
+	notConnected = alert.Refuse(alert.Unreachable, "not connected")
+	unknownGroup = alert.Refuse(alert.Refused, "404 with a warning")
+	timedOut     = alert.Refuse(alert.Unreachable, "no answer")
+	busy         = alert.Refuse(alert.Unavailable, "503")
+	refused      = alert.Refuse(alert.Refused, "403")
+	notFound     = alert.Refuse(alert.Refused, "404")
 )
 
 // serve hands a request that has arrived to the model of its place.
@@ -167,6 +187,7 @@ func (p *place) serve(x *exchange) {
 		w.say("%s gets %s", p, describe(x.Request))
 	}
 	switch {
+	case w.now < p.downUntil:
 	case w.fault(w.faults.busy):
 		p.respond(x, core.Outcome{Failure: busy, RetryAfter: pick(w, 0, time.Second)})
 	case x.Notice != nil && p == w.server:
@@ -178,6 +199,11 @@ func (p *place) serve(x *exchange) {
 	default:
 		w.subjectOf(x.Alert.User).serveAt(p, x)
 	}
+}
+
+// refuses decides whether a place says no to an alert or a cancel.
+func (p *place) refuses() bool {
+	return p.w.stormy && p.w.now < p.refusingUntil || p.w.fault(p.w.faults.refusal)
 }
 
 func (p *place) respond(x *exchange, outcome core.Outcome) {

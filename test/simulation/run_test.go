@@ -6,16 +6,19 @@ import (
 	"strings"
 	"time"
 
+	"github.com/lmr-iwf/iwf/alert"
 	"github.com/lmr-iwf/iwf/internal/core"
 )
 
 const (
-	// settleTime covers the messages still on the wire and a back-off.
-	settleTime = 20 * time.Second
+	// recoveryTime covers a cut-off node's return, a peer's restart and the messages still on the wire.
+	recoveryTime = 50 * time.Second
+	// settleTime covers the longest wait after a refusal, or for an abandoned attempt and then a flapping link.
+	settleTime = 70 * time.Second
 	// moveInterval is how long each gateway may hold back a position.
 	moveInterval = 30 * time.Second
 	// idleTime covers the core's short timers, and one probe of the journal after them.
-	idleTime = 22 * time.Second
+	idleTime = 45 * time.Second
 )
 
 // run plays one seed: a storm, the calm after it, and the clearing up.
@@ -26,21 +29,26 @@ func run(seed uint64, trace io.Writer, defect defect) (w *world) {
 			w.violate(noPanic, "%v\n%s", cause, debug.Stack())
 		}
 	}()
-	withGroups := w.chance(0.25)
-	w.storm(withGroups)
+	w.storm()
 
-	w.say("the faults stop")
+	w.say("the faults stop, and the mapping is corrected")
 	w.stormy = false
-	w.pass(settleTime + time.Duration(len(w.gateways))*moveInterval)
+	w.reload(variant{otherAddress: w.mapping.otherAddress})
+	w.pass(recoveryTime)
+	w.resendForgotten()
+	w.pass(settleTime + time.Duration(len(w.gateways)-1)*moveInterval)
 	for _, s := range w.subjects {
 		s.judge()
 	}
 	w.fire.judge(w)
 	w.ours.judge(w)
+	if w.chance(0.1) {
+		w.judgeUpgrade()
+	}
 
 	w.say("everything is ended")
 	w.dialect.notFound = false
-	if withGroups {
+	if w.withGroups {
 		w.endGroups()
 	}
 	w.endAlerts()
@@ -56,7 +64,7 @@ func run(seed uint64, trace io.Writer, defect defect) (w *world) {
 	return w
 }
 
-func (w *world) storm(withGroups bool) {
+func (w *world) storm() {
 	if w.subjects[0].group == w.ours {
 		w.boss.joinOrLeave()
 	}
@@ -68,13 +76,15 @@ func (w *world) storm(withGroups bool) {
 		if w.fault(2 * w.faults.crash) {
 			pick(w, w.gateways...).crash()
 		}
-		if withGroups && w.chance(0.7) {
+		w.upheave()
+		if w.withGroups && w.chance(0.7) {
 			w.actOnGroup()
 		} else {
 			pick(w, w.subjects...).act()
 		}
-		if w.pass(w.upTo(pick(w, pace, pace, 50*time.Millisecond))); w.chance(0.02) {
-			w.pass(moveInterval)
+		w.pass(w.upTo(pick(w, pace, pace, 50*time.Millisecond)))
+		if w.chance(0.06) {
+			w.pass(newPressAfter + 5*time.Second)
 		}
 	}
 	w.pass(w.upTo(pace))
@@ -101,7 +111,11 @@ func (s *subject) act() {
 
 func (w *world) actOnGroup() {
 	priority := pick(w, core.Emergency, core.ImminentPeril)
-	switch w.random.IntN(9) {
+	action := w.random.IntN(9)
+	if w.service == alert.MCData { // It has neither imminent peril nor calls.
+		priority, action = core.Emergency, pick(w, 0, 1, 2, 3, 8)
+	}
+	switch action {
 	case 0:
 		w.declare(pick(w, core.Ordinary, priority))
 	case 1:
@@ -155,7 +169,7 @@ func (w *world) endAlerts() {
 	for _, p := range []*place{w.ann, w.boss} {
 		if p.affiliation != nil {
 			p.gateway().ask(func(to core.Replier) core.Event {
-				return core.Affiliation{Service: fireOffnet.Service, User: p.address.Member, Change: core.Replace, Reply: to}
+				return core.Affiliation{Service: w.service, User: p.address.Member, Change: core.Replace, Reply: to}
 			}, func(core.Answer) {})
 		}
 	}

@@ -12,7 +12,7 @@ type device struct {
 	repeating *act
 	// deaf says which gateways have missed the device's last CANCEL, and deafToRelay the other gateway's.
 	deaf, deafToRelay [len(identities)]bool
-	// relaying says which gateways' last word on the segment was ALERT.
+	// relaying says which gateways' last word at the group's present address was ALERT.
 	relaying [len(identities)]bool
 	// takenOnNetwork is set once a gateway has heard of the alert from the other, by the server,
 	// and not from the device. Both must still settle, but neither can vouch for the other's rounds.
@@ -21,16 +21,22 @@ type device struct {
 
 func (s *subject) datagram(kind offnet.MessageType, sender alert.ID, location *alert.Location) offnet.Datagram {
 	message := offnet.Message{
-		Service: alert.MCPTT, Type: kind, Group: fireID, User: s.user, Sender: sender,
+		Service: s.w.service, Type: kind, Group: fireID, User: s.user, Sender: sender,
 		Organization: "Rescue", Location: offnet.EncodeLocation(location),
 	}
-	return offnet.Datagram{Address: fireOffnet.Address, Payload: must(message.Encode())}
+	return offnet.Datagram{Address: s.w.mapping.address(), Payload: must(message.Encode())}
 }
 
 // multicast takes a datagram to each gateway, or not, or twice.
 func (w *world) multicast(datagram offnet.Datagram, answered func(*gateway, core.Answer)) {
 	for _, g := range w.gateways {
-		arrive := func() { g.hear(datagram, func(answer core.Answer) { answered(g, answer) }) }
+		arrive := func() {
+			for _, p := range [...]*process{g.running, g.cutOff} {
+				if p != nil {
+					p.hear(datagram, func(answer core.Answer) { answered(g, answer) })
+				}
+			}
+		}
 		if w.segment.carry(&w.segment.up[g.index], arrive) && w.fault(w.faults.duplicate) {
 			w.segment.carry(&w.segment.up[g.index], arrive)
 		}
@@ -39,7 +45,7 @@ func (w *world) multicast(datagram offnet.Datagram, answered func(*gateway, core
 
 // startRepeating is TS 24.282 16.3.3.1 and 16.3.3.2.
 func (s *subject) startRepeating(a *act) {
-	w, datagram := s.w, s.datagram(offnet.TypeAlert, "", a.location)
+	w := s.w
 	var repeat func()
 	repeat = func() {
 		if s.repeating != a {
@@ -54,7 +60,8 @@ func (s *subject) startRepeating(a *act) {
 		if sent.plea == nil {
 			sent.plea = &plea{} // Others wait until it has been acknowledged.
 		}
-		w.multicast(datagram, func(g *gateway, answer core.Answer) {
+		s.lastWordAt = w.now + usualDelay
+		w.multicast(s.datagram(offnet.TypeAlert, "", a.location), func(g *gateway, answer core.Answer) {
 			if g.index == 0 {
 				s.answered(sent, "", answer)
 				sent.plea.withdraw()
@@ -95,6 +102,9 @@ func (s *subject) fallSilent() {
 
 // forgeCancel is a device that cancels in the name of a user who is not off-network, or in its own.
 func (s *subject) forgeCancel() {
+	if s.w.service != alert.MCPTT && (s.home == s.w.segment || len(s.w.gateways) > 1) {
+		return // Only MCPTT's CANCEL names its sender.
+	}
 	sender := s.user
 	if s.home == s.w.segment || len(s.w.gateways) > 1 {
 		sender = "sip:stranger@mc"
@@ -104,11 +114,14 @@ func (s *subject) forgeCancel() {
 }
 
 // relay puts a gateway's datagram on the segment, where that gateway hears it too.
-func (w *world) relay(from *gateway, datagram offnet.Datagram) {
+func (w *world) relay(node *process, datagram offnet.Datagram) {
 	message := must(offnet.Decode(datagram.Payload))
-	s, raises := w.subjectOf(message.User), message.Type == offnet.TypeAlert
+	from, s, raises := node.gateway, w.subjectOf(message.User), message.Type == offnet.TypeAlert
 	if w.tracing() {
-		w.say("%s multicasts %s for %s", from, message.Type, message.User)
+		w.say("%s multicasts %s for %s on %s at %s", node, message.Type, message.User, message.Group, datagram.Address)
+	}
+	if message.Group != fireID || datagram.Address != w.mapping.address() {
+		return // No device listens for that.
 	}
 	if s.relaying[from.index] = raises; raises {
 		s.view(w.segment).toldAt = w.now

@@ -27,18 +27,13 @@ type atServer struct {
 	echoed []*exchange
 	// strayUntil is how long a gateway may take a new cancel for a copy, having restarted between two copies.
 	strayUntil time.Duration
-	// receiptMissed is set once a gateway may have missed a receipt, or have taken another's for it:
-	// a receipt names the canceller but not the alert. An ended alert may then be kept for a day.
-	receiptMissed bool
-	// refusedByReceipt is set when only a receipt said that the alert stands.
-	refusedByReceipt bool
 }
 
 // notify tells a gateway of a change, and gives up on telling it of the one before.
 func (s *subject) notify(g *gateway, event func(core.Replier) core.Event) {
 	s.notifications[g.index].withdraw()
 	answered := func(core.Answer) { s.expose(g) }
-	s.notifications[g.index] = (&plea{from: s.w.server, to: g, event: event, answered: answered}).start()
+	s.notifications[g.index] = (&plea{from: s.w.server, to: g, event: event, aboutAlert: true, answered: answered}).start()
 }
 
 // announce tells every gateway of an act at the server.
@@ -64,7 +59,7 @@ func (s *subject) cancelAtServer(by alert.ID) {
 		return
 	}
 	w.say("* %s cancels for %s at the server", by, s.user)
-	v.shown, v.refused = false, false
+	v.shown = false
 	a := &act{by: sender{place: w.server}}
 	if s.home == w.server || s.taken[0] == s.id {
 		s.begin(a)
@@ -79,7 +74,7 @@ func (s *subject) cancelAtServer(by alert.ID) {
 		crossed := offered != nil && offered.Alert.ID != seen[g.index] || a != s.last && restarted
 		switch {
 		case crossed && s.home != w.server:
-			s.assume(takingTurns)
+			s.assume(noCrossing)
 		case w.now < s.strayUntil:
 			s.assume(timelyCopies)
 		case w.now-madeAt > timerF:
@@ -131,18 +126,24 @@ func (s *subject) copyCancel(a *act, event func(core.Replier) core.Event) {
 func (s *subject) serveAtServer(x *exchange) {
 	w, server := s.w, s.w.server
 	cancel := x.Kind == core.KindCancel
-	switch {
-	case cancel && w.dialect.receipts && w.fault(w.faults.refusal):
+	switch refuses := server.refuses(); {
+	case x.Alert.Group != fireID:
 		s.refuse(server, x)
-		s.refusedByReceipt = true
-		for _, other := range w.subjects {
-			other.receiptMissed = other.receiptMissed || other != s && x.Sender != s.user
-		}
+		server.respond(x, core.Outcome{Failure: unknownGroup})
+	case x.Place.PSI == mistypedID:
+		s.refuse(server, x)
+		server.respond(x, core.Outcome{})
+	case refuses && cancel && w.dialect.receipts && w.chance(0.5):
+		s.refuse(server, x)
+		s.assume(timelyReceipt)
 		s.accept(x, true)
-	case w.fault(w.faults.refusal):
+	case refuses:
 		s.refuse(server, x)
 		server.respond(x, core.Outcome{Failure: refused})
 	case cancel && w.dialect.notFound && !s.view(server).shown:
+		if len(w.gateways) > 1 {
+			s.assume(serverPassesCancel)
+		}
 		server.respond(x, core.Outcome{Failure: notFound})
 	default:
 		s.show(server, x)
@@ -161,15 +162,26 @@ func (s *subject) accept(x *exchange, stands bool, steps ...func()) {
 	steps = append(steps, func() { w.server.respond(x, core.Outcome{}) })
 	if w.dialect.receipts {
 		steps = append(steps, func() {
-			receipt := core.Receipt{Service: alert.MCPTT, ClientID: x.ClientID, Group: pick(w, "", fireID), Raised: stands}
-			if !w.server.tell(x.from.gateway, receipt) {
-				s.receiptMissed = true
-			}
+			w.sendReceipt(x.from, core.Receipt{Service: w.service, ClientID: x.ClientID, Group: pick(w, "", fireID), Raised: stands}, w.now+timerF)
 		})
 	}
 	w.random.Shuffle(len(steps), func(i, j int) { steps[i], steps[j] = steps[j], steps[i] })
 	for _, step := range steps {
 		step()
+	}
+}
+
+// sendReceipt retransmits a receipt until it arrives or its time is over.
+func (w *world) sendReceipt(to *process, receipt core.Receipt, until time.Duration) {
+	arrives := w.server.carry(&w.server.up[to.index], func() {
+		if to.alive() {
+			to.post(receipt)
+		} else {
+			to.gateway.post(receipt)
+		}
+	})
+	if !arrives && w.now < until {
+		w.after(500*time.Millisecond, func() { w.sendReceipt(to, receipt, until) })
 	}
 }
 
@@ -200,7 +212,7 @@ func (s *subject) relayArrives(g *gateway, cancelsBefore int) {
 	cancelling := func(x *exchange) bool {
 		return x.Kind == core.KindCancel && x.Alert.User == s.user && x.Place.Side == alert.MC
 	}
-	if s.cancelsTaken[g.index] != cancelsBefore || slices.ContainsFunc(g.running.inFlight, cancelling) {
+	if s.cancelsTaken[g.index] != cancelsBefore || g.running != nil && slices.ContainsFunc(g.running.inFlight, cancelling) {
 		s.assume(timelyEchoes)
 	}
 	if own := s.offered[g.index]; own != nil && !own.confirmed {
@@ -212,23 +224,32 @@ func (s *subject) echo(x *exchange, event func(core.Replier) core.Event) {
 	echo := &plea{from: s.w.server, to: x.from.gateway, event: event}
 	if x.Kind == core.KindAlert {
 		echo.event = func(to core.Replier) core.Event {
-			s.echoed, x.echoedAt = append(s.echoed, x), s.w.now
+			s.echoed = append(s.echoed, x)
 			return event(to)
 		}
 		echo.answered = func(answer core.Answer) {
-			if answer.AlertID != "" && answer.AlertID != x.Alert.ID && len(s.w.gateways) == 1 {
+			if answer.AlertID != "" && answer.AlertID != x.Alert.ID && x.Alert.Origin != alert.MC && len(s.w.gateways) == 1 {
 				s.doubtEchoes()
 				s.violate(noEcho, "the server's echo of %.4s was taken for alert %.4s", x.Alert.ID, answer.AlertID)
 			}
+		}
+	} else {
+		echo.event = func(to core.Replier) core.Event {
+			s.echoed = append(s.echoed, x)
+			s.doubtEchoes()
+			return event(to)
 		}
 	}
 	echo.send()
 }
 
-// doubtEchoes is called when a gateway has taken an echo for an alert. It may, if the echo came without its 200.
+// doubtEchoes is called when a gateway may have taken an echo for something new. It may
+// do so if another of its nodes, or an earlier run, sent the original.
 func (s *subject) doubtEchoes() {
 	for _, x := range s.echoed {
-		if s.home == s.w.segment && (!x.confirmed || !x.from.alive() || x.echoedAt-x.sentAt >= requestTimeout) {
+		if x.from != x.from.running {
+			s.assume(unbrokenMemory)
+		} else if len(s.w.gateways) > 1 && !x.confirmed {
 			s.assume(timelyEchoes)
 		}
 	}

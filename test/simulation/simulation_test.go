@@ -10,11 +10,14 @@ import (
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
+
+	"github.com/lmr-iwf/iwf/internal/core"
 )
 
 var (
-	runs = flag.Uint64("runs", 3000, "how many seeds to run, counting from 1")
-	seed = flag.Uint64("seed", 0, "run this seed alone, and print its trace")
+	runs   = flag.Uint64("runs", 3000, "how many seeds to run, counting from 1")
+	survey = flag.Bool("survey", false, "list every seed that fails or is excused, and do not stop at the first")
+	seed   = flag.Uint64("seed", 0, "run this seed alone, and print its trace")
 )
 
 func traced(seed uint64) (*world, string) {
@@ -31,26 +34,43 @@ func TestPromise(t *testing.T) {
 		return
 	}
 	defer debug.SetGCPercent(debug.SetGCPercent(1000)) // The heap is tiny, and collecting it would take a fifth of the time.
-	subjects, excused := 0, map[assumption]int{}
+	var histories, cancelsLost, exposed, excused, broken int
+	excuses := map[assumption]int{}
 	for seed := uint64(1); seed <= *runs; seed++ {
 		w := run(seed, nil, sound)
-		if broken := w.violation; broken != nil {
+		if v := w.violation; v != nil && *survey {
+			broken++
+			t.Logf("seed %d breaks %q: %s", seed, v.invariant, v.detail)
+		} else if v != nil {
 			_, trace := traced(seed)
 			t.Fatalf("\n%s\nseed %d breaks %q: %s\nreplay it with: go test ./test/simulation -run Promise -seed=%d -v",
-				trace, seed, broken.invariant, broken.detail, seed)
+				trace, seed, v.invariant, v.detail, seed)
 		}
 		for _, s := range w.subjects {
-			subjects++
-			excused[s.excuse]++
+			histories++
+			cancelsLost, exposed, excused = cancelsLost+count(s.cancelLost), exposed+count(s.excuse != ""), excused+count(s.excused)
+			excuses[s.excuse] += count(s.excused)
+			if s.excused && *survey {
+				t.Logf("seed %d is excused: %s", seed, s.excuse)
+			}
 		}
 	}
-	judged := excused[""]
-	delete(excused, "")
-	t.Logf("%d runs: %d of %d users' alerts were judged in full", *runs, judged, subjects)
-	for _, broken := range slices.Sorted(maps.Keys(excused)) {
-		t.Logf("%d broke the assumption that %s", excused[broken], broken)
+	percent := func(part int) float64 { return 100 * float64(part) / float64(histories) }
+	t.Logf("%d runs, %d users' histories: %.2f %% broke an assumption, and %.2f %% ended wrongly and were excused",
+		*runs, histories, percent(exposed), percent(excused))
+	for _, excuse := range slices.Sorted(maps.Keys(excuses))[1:] {
+		t.Logf("%d were excused by the assumption that %s", excuses[excuse], excuse)
 	}
-	assert.Greater(t, judged, subjects*9/10, "the assumptions excuse too much")
+	t.Logf("%.2f %% lost their off-network CANCEL, and rightly stayed raised and in trouble", percent(cancelsLost))
+	assert.Zero(t, broken)
+	assert.Less(t, percent(excused), 1.5, "the assumptions excuse too much")
+}
+
+func count(holds bool) int {
+	if holds {
+		return 1
+	}
+	return 0
 }
 
 func TestSeedReplays(t *testing.T) {
@@ -84,6 +104,16 @@ func TestChecksCanFail(t *testing.T) {
 		{"alerts are sent again later", lateRetry, noRevival},
 		{"cancels are sent again later", lateCancel, newerAlertKept},
 		{"gateways pass for devices on the segment", unmarkedRelay, noEcho},
+		{"the gateway's restart passes for the server's", restartAsReturn, noFalseAlarm},
+		{"a request that comes again is taken for new", noRequestIDs, agreement},
+		{"a request that has waited at a standby is taken for the latest", noArrivalTimes, agreement},
+		{"a new press casts no doubt", defect(core.DoubtNewPress), delivered},
+		{"a peer's return casts no doubt", defect(core.DoubtPeerReturned), agreement},
+		{"a refusal casts no doubt", defect(core.DoubtRefusal), agreement},
+		{"changed settings cast no doubt", defect(core.DoubtSettingsChanged), agreement},
+		{"an abandoned attempt casts no doubt", defect(core.DoubtAbandonedAttempt), agreement},
+		{"a cut-off node casts no doubt", defect(core.DoubtCutOffNode), agreement},
+		{"the operator's resend casts no doubt", defect(core.DoubtResend), agreement},
 	} {
 		t.Run(planted.name, func(t *testing.T) {
 			const patience = 2000

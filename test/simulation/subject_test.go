@@ -1,10 +1,12 @@
 package simulation
 
 import (
+	"strconv"
 	"time"
 
 	"github.com/lmr-iwf/iwf/alert"
 	"github.com/lmr-iwf/iwf/internal/core"
+	"github.com/lmr-iwf/iwf/offnet"
 )
 
 // subject is one user on one group: what people have done about their alert, and what
@@ -26,17 +28,25 @@ type subject struct {
 	// id names the alert that the first gateway last acknowledged. It is guarded until someone entitled cancels.
 	id      string
 	guarded bool
-	// sent names every alert that a gateway has sent anywhere.
-	sent []string
 	// owed is the latest raise that was acknowledged, and roundBegan when the first since a cancel was made.
-	owed       *act
-	roundBegan time.Duration
-	inRound    bool
+	owed                  *act
+	roundBegan            time.Duration
+	inRound, pressedAgain bool
 
 	// exposed is the write that each gateway needs to catch up with what it has done while degraded.
 	exposed [len(identities)]int
-	// excuse is the assumption that this run has broken for the subject, if any.
-	excuse assumption
+	// excuse is the assumption that this run has broken for the subject, if any. excused is
+	// set once a check has failed, and has been forgiven for that.
+	excuse  assumption
+	excused bool
+	// cancelLost is set if the run ends with an alert that stands because its one CANCEL was lost.
+	cancelLost bool
+
+	// lastWordAt is the latest time at which an alert from the user's home can have reached a gateway.
+	lastWordAt time.Duration
+	cause      int
+	// needsResend is set once a place has lost the alert, and no gateway could know.
+	needsResend bool
 
 	atServer
 	device
@@ -50,7 +60,7 @@ type view struct {
 	location *alert.Location
 	// toldAt is when an alert last arrived.
 	toldAt time.Duration
-	// refused is set while the place's last word was a definite no.
+	// refused is set if the last alert that arrived was not taken.
 	refused bool
 }
 
@@ -62,6 +72,8 @@ type act struct {
 	location *alert.Location
 	// roundBegan is, for a raise, the earliest time at which a delivery counts for it.
 	roundBegan time.Duration
+	// pressedAgain is set if that is the time of a new press, for which the segment has no signal.
+	pressedAgain bool
 
 	plea *plea
 	// answeredAt is zero until the first gateway has answered.
@@ -95,20 +107,31 @@ func (s *subject) begin(a *act) *act {
 	if !s.inRound {
 		s.inRound, s.roundBegan = true, s.w.now
 	}
-	a.roundBegan = s.roundBegan
+	a.roundBegan, a.pressedAgain = s.roundBegan, s.pressedAgain
 	return a
 }
 
 // plead sends an act to the first gateway.
 func (s *subject) plead(a *act, event func(core.Replier) core.Event) {
 	id := s.id
-	a.plea = &plea{from: a.by.place, to: s.w.gateways[0], event: event, answered: func(answer core.Answer) { s.answered(a, id, answer) }}
+	arrive := func(to core.Replier) core.Event {
+		if a.raises {
+			s.lastWordAt = s.w.now
+		}
+		return event(to)
+	}
+	a.plea = &plea{from: a.by.place, to: s.w.gateways[0], event: arrive, aboutAlert: true, answered: func(answer core.Answer) {
+		if a.answeredAt == 0 && answer.Refusal == nil {
+			s.comeAgain(a.plea)
+		}
+		s.answered(a, id, answer)
+	}}
 	a.plea.start()
 }
 
 // answered takes in the first gateway's answer to an act that was made when the alert had a given ID.
 func (s *subject) answered(a *act, id string, answer core.Answer) {
-	g := s.w.gateways[0]
+	g := s.w.answering
 	if a.answeredAt == 0 {
 		a.answeredAt = s.w.now
 	}
@@ -129,7 +152,7 @@ func (s *subject) answered(a *act, id string, answer core.Answer) {
 		}
 	case a == s.last:
 		s.checkStored(g, core.KindCancel, id)
-		s.inRound = s.repeating != nil
+		s.inRound, s.pressedAgain = s.repeating != nil, false
 		s.view(a.by.place).toldAt = s.w.now // Whoever ends an alert need not be told of it.
 	}
 }
@@ -161,9 +184,16 @@ func (s *subject) raise() {
 		location = &alert.Location{Latitude: 50, Longitude: float64(s.moves)}
 	}
 	w.say("* %s raises at %s", s.user, location)
+	newCause := s.home.address.Side == alert.LMR && w.chance(0.3)
+	if newCause {
+		s.cause++
+	}
+	if newCause || s.hasBeenSilent() {
+		s.pressedAgain, s.inRound = s.inRound, false // Every side must hear of it afresh.
+	}
 	a := s.begin(&act{by: by, raises: true, location: location})
-	home := s.view(s.home)
-	home.shown, home.refused = true, false
+	s.view(s.home).shown = true
+	cause := strconv.Itoa(s.cause)
 	switch s.home {
 	case w.segment:
 		s.startRepeating(a)
@@ -174,9 +204,19 @@ func (s *subject) raise() {
 		s.home.joinBy(a.plea)
 	default:
 		s.plead(a, func(to core.Replier) core.Event {
-			return core.RadioAlert{System: s.home.address.System, Unit: s.unit, Talkgroup: talkgroups[s.group.id], Location: location, Reply: to}
+			return core.RadioAlert{System: s.home.address.System, Unit: s.unit, Talkgroup: talkgroups[s.group.id], Cause: cause, Location: location, Reply: to}
 		})
 	}
+}
+
+// hasBeenSilent reports whether the first gateway must take the user's next alert for a new press.
+func (s *subject) hasBeenSilent() bool {
+	w, node := s.w, s.w.gateways[0].running
+	if s.latest != nil && s.latest.plea.pending() || len(w.gateways) > 1 || w.now-s.lastWordAt <= newPressAfter+time.Second {
+		return false
+	}
+	// A device's silence counts only while a gateway can hear.
+	return s.home != w.segment || node != nil && w.now-node.startedAt > 2*offnet.DefaultTFE2
 }
 
 // cancel is the user's own.
@@ -263,13 +303,13 @@ func (s *subject) radioCancel(from *place, unit, id, by string) func(core.Replie
 
 func (s *subject) userAlert(location *alert.Location) func(core.Replier) core.Event {
 	return func(to core.Replier) core.Event {
-		return core.UserAlert{Side: alert.MC, Service: alert.MCPTT, Group: s.group.id, User: s.user, Location: location, Reply: to}
+		return core.UserAlert{Side: alert.MC, Service: s.w.service, Group: s.group.id, User: s.user, Location: location, Reply: to}
 	}
 }
 
 func (s *subject) userCancel(by, recipient alert.ID) func(core.Replier) core.Event {
 	return func(to core.Replier) core.Event {
-		return core.UserCancel{Side: alert.MC, Service: alert.MCPTT, Group: s.group.id, User: s.user, By: by, Recipient: recipient, Reply: to}
+		return core.UserCancel{Side: alert.MC, Service: s.w.service, Group: s.group.id, User: s.user, By: by, Recipient: recipient, Reply: to}
 	}
 }
 

@@ -1,6 +1,7 @@
 package simulation
 
 import (
+	"encoding/json"
 	"fmt"
 	"reflect"
 	"strings"
@@ -12,12 +13,21 @@ func describe(r *core.Request) string {
 	if n := r.Notice; n != nil {
 		return words(r.Kind, n.Group, n.Place.Unit, fmt.Sprintf("%.4s", n.ID), n.Priority, n.State, n.Status.Request, n.Status.Refusal)
 	}
-	return words(r.Kind, fmt.Sprintf("%.4s", r.Alert.ID), r.Alert.User, r.Alert.Location, r.Status.Request, r.Status.Refusal)
+	return words(r.Kind, fmt.Sprintf("%.4s", r.Alert.ID), r.Alert.User, r.Alert.Location, r.Doubt, r.Status.Request, r.Status.Refusal)
 }
 
 func describeEvent(event core.Event) string {
 	if o, isOutcome := event.(core.Outcome); isOutcome {
 		return words("Outcome", o.Request.Place, o.Request.Place.Member, describe(o.Request), o.Failure)
+	}
+	switch event := event.(type) {
+	case core.AcceptedLate:
+		return words("AcceptedLate", describe(event.Request))
+	case core.Handover:
+		text := must(json.Marshal(event))
+		return words("Handover", event.Heard.Sub(epoch), string(text))
+	case core.Remap:
+		return reflect.TypeOf(event).Name()
 	}
 	value := reflect.ValueOf(event)
 	parts := []any{value.Type().Name()}
@@ -32,9 +42,9 @@ func describeEvent(event core.Event) string {
 func (p *process) sayNotes(notes []core.Note) {
 	for _, note := range notes {
 		switch note.Kind {
-		case core.Sent, core.Delivered, core.Retrying, core.Repeated:
+		case core.Sent, core.Delivered, core.Retrying, core.Repeated, core.NoReceipt:
 		default:
-			p.w.say("%s notes %s", p, words(note.Kind, fmt.Sprintf("%.4s", note.Alert.ID), note.Place, note.Refusal))
+			p.w.say("%s notes %s", p, words(note.Kind, fmt.Sprintf("%.4s", note.Alert.ID), note.Place, note.Refusal, note.Detail))
 		}
 	}
 }

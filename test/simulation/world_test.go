@@ -6,6 +6,8 @@ import (
 	"io"
 	"math/rand/v2"
 	"time"
+
+	"github.com/lmr-iwf/iwf/alert"
 )
 
 var epoch = time.Date(2030, 1, 1, 0, 0, 0, 0, time.UTC)
@@ -22,6 +24,9 @@ type world struct {
 	// stormy is set while faults happen.
 	stormy bool
 	defect defect
+	// service is that of both groups, and mapping how the first gateway's differs from the right one.
+	service alert.Service
+	mapping variant
 
 	gateways []*gateway
 	// A place is a peer of the gateways. city is the second gateway's LMR system.
@@ -31,6 +36,23 @@ type world struct {
 	fire, ours *group
 	dialogs    []*dialog
 
+	// hadCutOff is set once two nodes may have given one alert different IDs.
+	hadCutOff bool
+	// strangers are the senders that a gateway has made of echoes, and lastEchoed whose those last were.
+	strangers  []*subject
+	lastEchoed *subject
+	// withGroups is set if group states and calls take part.
+	withGroups bool
+	// serverSeenBy is when the gateways will have stored the server's latest restart, and
+	// handedOverBy when a cut-off node's successor will have heard from it.
+	serverSeenBy, handedOverBy time.Duration
+	// lastSentAt is when a gateway last sent the MC server an alert or a cancel.
+	lastSentAt time.Duration
+	// answering is the node whose answer is being handled.
+	answering *process
+	// requests numbers the SIP requests to the gateways.
+	requests int
+
 	violation *violation
 }
 
@@ -38,6 +60,8 @@ type world struct {
 // with all at once the rarer interleavings would never get their turn.
 type faults struct {
 	loss, duplicate, delay, outage, busy, refusal, disk, crash float64
+	// proxy holds a SIP request up, restart makes a peer forget, and cutOff parts a node from its cluster.
+	proxy, restart, reload, cutOff float64
 }
 
 // dialect is how the peers of one run behave, where real ones differ.
@@ -57,10 +81,12 @@ func newWorld(seed uint64, trace io.Writer, defect defect) *world {
 	w.faults = faults{
 		loss: perhaps(0.4), duplicate: perhaps(0.3), delay: perhaps(0.3), outage: perhaps(0.5),
 		busy: perhaps(0.4), refusal: perhaps(0.2), disk: perhaps(0.3), crash: perhaps(0.08),
+		proxy: perhaps(0.3), restart: perhaps(0.3), reload: perhaps(0.3), cutOff: perhaps(0.15),
 	}
 	w.dialect = dialect{receipts: w.chance(0.5), echoes: w.chance(0.5), copies: w.chance(0.3), notFound: w.chance(0.3)}
+	w.service = pick(w, alert.Services()...)
 	if w.tracing() {
-		w.say("faults %+.2v, dialect %+v", w.faults, w.dialect)
+		w.say("%s, faults %+.2v, dialect %+v", w.service, w.faults, w.dialect)
 	}
 	w.populate()
 	return w
