@@ -68,6 +68,8 @@ type Trouble struct {
 	To   string `json:"to,omitempty"`
 	// Detail is a sentence for people, without the link's name.
 	Detail string `json:"detail"`
+	// Advice says what an operator can do about it.
+	Advice string `json:"advice,omitempty"`
 }
 
 // TroubleKind names a kind of Trouble.
@@ -94,6 +96,8 @@ type TurnedAway struct {
 	Link   string       `json:"link"`
 	Reason alert.Reason `json:"reason"`
 	Detail string       `json:"detail,omitempty"`
+	// Advice says what an operator can do about it.
+	Advice string `json:"advice,omitempty"`
 	// Subject has the unit and the talkgroup as they were sent.
 	Subject
 	Cause    string          `json:"cause,omitempty"`
@@ -191,6 +195,8 @@ type Page struct {
 	Open int `json:"open"`
 	// Matching counts those that pass the query's Filter, if it has one.
 	Matching *int `json:"matching,omitempty"`
+	// Cancellable counts the Matching alerts that are still raised. A BulkCancel with the same Filter ends them.
+	Cancellable *int `json:"cancellable,omitempty"`
 	// Next is empty on the last page.
 	Next string `json:"next,omitempty"`
 }
@@ -201,17 +207,4 @@ type AlertDetail struct {
 	Events []Event `json:"events"`
 	// HistoryProblem says why Events could not be read.
 	HistoryProblem string `json:"history_problem,omitempty"`
-}
-
-// Cancel is an operator's request to end an alert.
-type Cancel struct {
-	By   string `json:"by"`
-	Note string `json:"note,omitempty"`
-}
-
-// Cancelled answers a Cancel.
-type Cancelled struct {
-	AlertID string `json:"alert_id"`
-	// Already is set if the alert had been cancelled before.
-	Already bool `json:"already_cancelled"`
 }

@@ -63,16 +63,22 @@ func (c Client) Status(ctx context.Context) (Status, error) {
 
 // Page returns one page of alerts.
 func (c Client) Page(ctx context.Context, query Query) (Page, error) {
-	values := url.Values{"state": {string(query.State)}, "limit": {strconv.Itoa(query.Limit)}, "cursor": {query.Cursor}}
-	values.Set("search", query.Search)
-	values.Set("trouble", strconv.FormatBool(query.Trouble))
+	values := query.parameters()
+	values.Set("state", string(query.State))
+	values.Set("limit", strconv.Itoa(query.Limit))
+	values.Set("cursor", query.Cursor)
 	return call[Page](ctx, c, http.MethodGet, "/api/v1/alerts?"+values.Encode(), nil)
 }
 
 // Alerts goes through every page. It ends after an error.
 func (c Client) Alerts(ctx context.Context, state Selection) iter.Seq2[Alert, error] {
+	return c.Matching(ctx, state, Filter{})
+}
+
+// Matching is Alerts for those that pass a filter.
+func (c Client) Matching(ctx context.Context, state Selection, filter Filter) iter.Seq2[Alert, error] {
 	return func(yield func(Alert, error) bool) {
-		for query := (Query{State: state, Limit: MaxLimit}); ; {
+		for query := (Query{State: state, Limit: MaxLimit, Filter: filter}); ; {
 			page, err := c.Page(ctx, query)
 			if err != nil {
 				yield(Alert{}, err)
@@ -92,14 +98,41 @@ func (c Client) Alerts(ctx context.Context, state Selection) iter.Seq2[Alert, er
 
 // Alert returns one alert with its events.
 func (c Client) Alert(ctx context.Context, id string) (AlertDetail, error) {
-	return call[AlertDetail](ctx, c, http.MethodGet, "/api/v1/alerts/"+url.PathEscape(id), nil)
+	return call[AlertDetail](ctx, c, http.MethodGet, alertPath(id), nil)
 }
 
 // Cancel returns once the cancel is stored.
 func (c Client) Cancel(ctx context.Context, id string, cancel Cancel) (Cancelled, error) {
-	body, _ := json.Marshal(cancel) // It holds only text.
-	return call[Cancelled](ctx, c, http.MethodPost, "/api/v1/alerts/"+url.PathEscape(id)+"/cancel", body)
+	return call[Cancelled](ctx, c, http.MethodPost, alertPath(id)+"/cancel", cancel)
 }
+
+// Resend tells places of an alert again, or routes a turned-away alert again.
+func (c Client) Resend(ctx context.Context, id string, resend Resend) (Acted, error) {
+	return call[Acted](ctx, c, http.MethodPost, alertPath(id)+"/resend", resend)
+}
+
+// Close gives up on the cancel of an alert.
+func (c Client) Close(ctx context.Context, id string, action Action) (Acted, error) {
+	return call[Acted](ctx, c, http.MethodPost, alertPath(id)+"/close", action)
+}
+
+// Dismiss takes a turned-away alert off the list.
+func (c Client) Dismiss(ctx context.Context, id string, action Action) (Acted, error) {
+	return call[Acted](ctx, c, http.MethodPost, alertPath(id)+"/dismiss", action)
+}
+
+// CancelAll returns once every cancel is stored. It has no time limit, as the work grows
+// with the number of alerts; the gateway fails the request if a batch stalls.
+func (c Client) CancelAll(ctx context.Context, cancel BulkCancel) (BulkCancelled, error) {
+	return exchange[BulkCancelled](ctx, c, http.MethodPost, "/api/v1/alerts/cancel", cancel)
+}
+
+// EndGroup ends a group's emergency or imminent peril.
+func (c Client) EndGroup(ctx context.Context, end GroupEnd) (GroupEnded, error) {
+	return call[GroupEnded](ctx, c, http.MethodPost, "/api/v1/groups/end", end)
+}
+
+func alertPath(id string) string { return "/api/v1/alerts/" + url.PathEscape(id) }
 
 // Export copies the history of a period to out.
 func (c Client) Export(ctx context.Context, format Format, period Period, out io.Writer) error {
@@ -149,10 +182,23 @@ func (c Client) Watch(ctx context.Context, visit func(Event) error) error {
 	}
 }
 
-func call[T any](ctx context.Context, c Client, method, path string, request []byte) (result T, err error) {
+// call is exchange with a time limit.
+func call[T any](ctx context.Context, c Client, method, path string, request any) (T, error) {
 	ctx, cancel := context.WithTimeout(ctx, answerTimeout)
 	defer cancel()
-	body, err := c.open(ctx, method, path, request)
+	return exchange[T](ctx, c, method, path, request)
+}
+
+// exchange sends a request as JSON, unless it is nil, and reads the JSON of the answer.
+func exchange[T any](ctx context.Context, c Client, method, path string, request any) (result T, err error) {
+	var encoded []byte
+	if request != nil {
+		encoded, err = json.Marshal(request)
+		if err != nil {
+			return result, err
+		}
+	}
+	body, err := c.open(ctx, method, path, encoded)
 	if err != nil {
 		return result, err
 	}

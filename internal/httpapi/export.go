@@ -7,6 +7,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"net/http"
+	"net/url"
 	"strconv"
 	"strings"
 	"time"
@@ -20,7 +21,7 @@ import (
 const byteOrderMark = "\uFEFF"
 
 func (h handlers) export(w http.ResponseWriter, r *http.Request) error {
-	period, err := readPeriod(r)
+	period, err := readPeriod(r.URL.Query())
 	if err != nil {
 		return err
 	}
@@ -46,16 +47,10 @@ func (h handlers) export(w http.ResponseWriter, r *http.Request) error {
 	return err
 }
 
-func readPeriod(r *http.Request) (period api.Period, err error) {
-	for name, bound := range map[string]*time.Time{"since": &period.Since, "until": &period.Until} {
-		// An offset's unescaped plus sign arrives as a blank.
-		if text := strings.ReplaceAll(r.URL.Query().Get(name), " ", "+"); text != "" {
-			if *bound, err = time.Parse(time.RFC3339, text); err != nil {
-				return period, refuse(http.StatusBadRequest, "%s %.40q is not a time such as 2026-01-31T08:00:00Z", name, text)
-			}
-		}
-	}
-	return period, nil
+func readPeriod(values url.Values) (api.Period, error) {
+	since, sinceErr := readTime(values, "since")
+	until, untilErr := readTime(values, "until")
+	return api.Period{Since: since, Until: until}, cmp.Or(sinceErr, untilErr)
 }
 
 // download sends its headers with the first bytes, so an earlier failure can still be an error.
@@ -105,6 +100,7 @@ func startCSV(out *bufio.Writer) func(*api.Event) error {
 
 type cell struct{ column, value string }
 
+// cells gives an event's row. Scripts count on the order, so a new column goes at the end.
 func cells(e *api.Event) []cell {
 	var lat, lon *float64
 	location := cmp.Or(e.Location, &alert.Location{})
@@ -112,7 +108,7 @@ func cells(e *api.Event) []cell {
 		lat, lon = &location.Latitude, &location.Longitude
 	}
 	return []cell{
-		{"time", e.Time.UTC().Format("2006-01-02T15:04:05.000Z")},
+		instant("time", e.Time),
 		text("kind", e.Kind), text("alert_id", e.AlertID), text("origin", e.Origin),
 		text("mc_id", e.MCID), text("name", e.Name), text("organization", e.Organization), text("system", e.System), text("unit", e.Unit),
 		text("service", e.Service), text("group", e.Group), text("group_name", e.GroupName), text("talkgroup", e.Talkgroup),
@@ -120,6 +116,7 @@ func cells(e *api.Event) []cell {
 		text("link", e.Link), text("to", e.To), text("request", e.Request), count("attempt", e.Attempt), number("latency_ms", e.LatencyMS),
 		text("state", e.State), text("reason", e.Reason), text("detail", e.Detail),
 		text("by", e.By), text("operator", e.Operator), text("note", e.Note), text("call_id", e.CallID), count("suppressed", e.Suppressed),
+		count("press", e.Press), instant("location_time", location.Time),
 	}
 }
 
@@ -144,4 +141,11 @@ func count(column string, value int) cell {
 		return cell{column, ""}
 	}
 	return cell{column, strconv.Itoa(value)}
+}
+
+func instant(column string, value time.Time) cell {
+	if value.IsZero() {
+		return cell{column, ""}
+	}
+	return cell{column, value.UTC().Format("2006-01-02T15:04:05.000Z")}
 }

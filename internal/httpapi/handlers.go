@@ -6,18 +6,12 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"io"
 	"net/http"
 	"slices"
 	"strconv"
-	"strings"
-	"unicode/utf8"
 
 	"github.com/lmr-iwf/iwf/internal/api"
 )
-
-// The longest name and note of an operator, and the longest search, in characters.
-const maxBy, maxNote, maxSearch = 200, 2000, 200
 
 type handlers struct{ gateway Gateway }
 
@@ -80,15 +74,14 @@ func (h handlers) alerts(ctx context.Context, r *http.Request) (api.Page, error)
 			return api.Page{}, refuse(http.StatusBadRequest, "limit %.40q is not a number from 1 to %d", text, api.MaxLimit)
 		}
 	}
-	query.Filter = api.Filter{Search: values.Get("search"), Trouble: values.Get("trouble") == "true"}
-	switch trouble := values.Get("trouble"); {
-	case !slices.Contains([]string{"", "true", "false"}, trouble):
-		return api.Page{}, refuse(http.StatusBadRequest, "trouble %.40q is not true or false", trouble)
-	case utf8.RuneCountInString(query.Search) > maxSearch:
-		return api.Page{}, refuse(http.StatusBadRequest, "search is longer than %d characters", maxSearch)
-	case query.Filter != api.Filter{} && query.State != api.SelectOpen:
-		return api.Page{}, refuse(http.StatusBadRequest, "search and trouble go only with the state open")
+	filter, err := readFilter(values)
+	if err != nil {
+		return api.Page{}, err
 	}
+	if !filter.Empty() && query.State != api.SelectOpen {
+		return api.Page{}, refuse(http.StatusBadRequest, "filters go only with the state open")
+	}
+	query.Filter = filter
 	return h.gateway.Alerts(ctx, query)
 }
 
@@ -98,35 +91,6 @@ func (h handlers) alert(ctx context.Context, r *http.Request) (api.AlertDetail, 
 
 func (h handlers) status(ctx context.Context, _ *http.Request) (api.Status, error) {
 	return h.gateway.Status(ctx)
-}
-
-func (h handlers) cancel(ctx context.Context, r *http.Request) (api.Cancelled, error) {
-	cancel, err := readCancel(r.Body)
-	if err != nil {
-		return api.Cancelled{}, err
-	}
-	return h.gateway.Cancel(ctx, r.PathValue("id"), cancel)
-}
-
-func readCancel(body io.Reader) (cancel api.Cancel, err error) {
-	text, err := io.ReadAll(body)
-	if _, tooLarge := errors.AsType[*http.MaxBytesError](err); tooLarge {
-		return cancel, refuse(http.StatusRequestEntityTooLarge, "the body is larger than %d bytes", maxBodyBytes)
-	}
-	if err == nil {
-		err = json.Unmarshal(text, &cancel)
-	}
-	switch cancel.By = strings.TrimSpace(cancel.By); {
-	case err != nil:
-		return cancel, refuse(http.StatusBadRequest, `the body is not of the form {"by":"NAME","note":"TEXT"}: %v`, err)
-	case cancel.By == "":
-		return cancel, refuse(http.StatusBadRequest, `"by" is missing: name the operator who cancels`)
-	case utf8.RuneCountInString(cancel.By) > maxBy:
-		return cancel, refuse(http.StatusBadRequest, `"by" is longer than %d characters`, maxBy)
-	case utf8.RuneCountInString(cancel.Note) > maxNote:
-		return cancel, refuse(http.StatusBadRequest, `"note" is longer than %d characters`, maxNote)
-	}
-	return cancel, nil
 }
 
 func (h handlers) reload(w http.ResponseWriter, _ *http.Request) error {

@@ -35,25 +35,26 @@ paths:
   /api/v1/alerts:
     get:
       summary: List alerts, newest first
-      description: With `state=all` the open alerts come first. Closed alerts are in the order of their closing.
+      description: >-
+        With `state=all` the open alerts come first. Closed alerts are in the order of their closing. The parameters from
+        `search` on are a Filter, and go only with `state=open`. Turned-away alerts are in the status.
       parameters:
         - {name: state, in: query, description: "`open` is every alert that is not closed.", schema: {enum: [open, closed, all], default: open}}
         - {name: limit, in: query, schema: {type: integer, minimum: 1, maximum: 1000, default: 100}}
         - {name: cursor, in: query, description: The `next` of the page before., schema: {type: string}}
-        - name: search
-          in: query
-          description: Words that must each be part of one of an alert's names or IDs, in any case. Only with `state=open`.
-          schema: {type: string, maxLength: 200}
-        - name: trouble
-          in: query
-          description: Only alerts with a failing or refused leg, a missing receipt or lost contact. Only with `state=open`.
-          schema: {type: boolean, default: false}
+        - {name: search, in: query, schema: {$ref: "#/components/schemas/Filter/properties/search"}}
+        - {name: trouble, in: query, schema: {$ref: "#/components/schemas/Filter/properties/trouble"}}
+        - {name: origin, in: query, schema: {$ref: "#/components/schemas/Filter/properties/origin"}}
+        - {name: system, in: query, schema: {$ref: "#/components/schemas/Filter/properties/system"}}
+        - {name: group, in: query, schema: {$ref: "#/components/schemas/Filter/properties/group"}}
+        - {name: contact_lost, in: query, schema: {$ref: "#/components/schemas/Filter/properties/contact_lost"}}
+        - {name: raised_before, in: query, schema: {$ref: "#/components/schemas/Filter/properties/raised_before"}}
       responses:
         "200": {description: One page., content: {application/json: {schema: {$ref: "#/components/schemas/Page"}}}}
         default: {$ref: "#/components/responses/Error"}
   /api/v1/alerts/{id}:
     get:
-      summary: One alert, open or closed, with its events
+      summary: One alert, in any state, with its events
       parameters: [{$ref: "#/components/parameters/AlertID"}]
       responses:
         "200": {description: The alert., content: {application/json: {schema: {$ref: "#/components/schemas/AlertDetail"}}}}
@@ -61,13 +62,74 @@ paths:
   /api/v1/alerts/{id}/cancel:
     post:
       summary: End an alert on every side, its origin included
-      description: The answer comes once the cancel is stored. It is safe to repeat. An unknown ID is 404.
+      description: The answer comes once the cancel is stored. It is safe to repeat. An unknown ID is 404, and a turned-away alert 409.
       parameters: [{$ref: "#/components/parameters/AlertID"}]
       requestBody:
         required: true
         content: {application/json: {schema: {$ref: "#/components/schemas/Cancel"}}}
       responses:
         "200": {description: The alert is cancelled., content: {application/json: {schema: {$ref: "#/components/schemas/Cancelled"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /api/v1/alerts/{id}/resend:
+    post:
+      summary: Tell places of an alert again, or route a turned-away alert again
+      description: >-
+        A cancelled alert's cancel is what is sent again. A turned-away alert keeps its ID. 409 says why nothing was sent,
+        as for a closed alert, an unknown leg, or an alert that still cannot be routed.
+      parameters: [{$ref: "#/components/parameters/AlertID"}]
+      requestBody:
+        required: true
+        content: {application/json: {schema: {$ref: "#/components/schemas/Resend"}}}
+      responses:
+        "200": {description: It is being sent., content: {application/json: {schema: {$ref: "#/components/schemas/Acted"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /api/v1/alerts/{id}/close:
+    post:
+      summary: Give up on a cancel that a side will not take
+      description: >-
+        It is safe to repeat. An alert that is still raised, or was turned away, is 409.
+      parameters: [{$ref: "#/components/parameters/AlertID"}]
+      requestBody:
+        required: true
+        content: {application/json: {schema: {$ref: "#/components/schemas/Action"}}}
+      responses:
+        "200": {description: The alert is closed., content: {application/json: {schema: {$ref: "#/components/schemas/Acted"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /api/v1/alerts/{id}/dismiss:
+    post:
+      summary: Take a turned-away alert off the list
+      description: >-
+        Nothing is sent. It is safe to repeat. An alert that was routed is 409.
+      parameters: [{$ref: "#/components/parameters/AlertID"}]
+      requestBody:
+        required: true
+        content: {application/json: {schema: {$ref: "#/components/schemas/Action"}}}
+      responses:
+        "200": {description: The alert is dismissed., content: {application/json: {schema: {$ref: "#/components/schemas/Acted"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /api/v1/alerts/cancel:
+    post:
+      summary: Cancel every open alert that passes a filter
+      description: >-
+        The answer comes once all the cancels are stored, however long that takes. An alert that is raised or pressed
+        again meanwhile is left alone. An error says how many had been cancelled by then.
+      requestBody:
+        required: true
+        content: {application/json: {schema: {$ref: "#/components/schemas/BulkCancel"}}}
+      responses:
+        "200": {description: They are cancelled., content: {application/json: {schema: {$ref: "#/components/schemas/BulkCancelled"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /api/v1/groups/end:
+    post:
+      summary: End a group's emergency or imminent peril
+      description: >-
+        For a group that is homed in the MC system the server is asked, and the state lasts until it agrees. No alert is
+        cancelled.
+      requestBody:
+        required: true
+        content: {application/json: {schema: {$ref: "#/components/schemas/GroupEnd"}}}
+      responses:
+        "200": {description: The request is stored., content: {application/json: {schema: {$ref: "#/components/schemas/GroupEnded"}}}}
         default: {$ref: "#/components/responses/Error"}
   /api/v1/status:
     get:
@@ -137,21 +199,55 @@ components:
         lon: {type: number}
         altitude_m: {type: number}
         accuracy_m: {type: number}
+        time: {$ref: "#/components/schemas/Time", description: When the fix was taken.}
     Alert:
       allOf: [{$ref: "#/components/schemas/Subject"}]
-      required: [alert_id, origin, state, mc_id, service, group, raised_at, location_available, contact_lost, legs]
+      required: [alert_id, origin, state, raised_at, press, location_available, contact_lost, legs]
+      # A turned-away alert has no legs, and its sender and group may be unknown.
+      if: {properties: {legs: {minItems: 1}}}
+      then: {required: [mc_id, service, group]}
       properties:
         alert_id: {type: string}
         origin: {$ref: "#/components/schemas/Side"}
-        state: {enum: [open, cancelling, closed], description: "`cancelling` is cancelled, but not yet everywhere."}
+        state: {enum: [open, cancelling, closed, turned_away], description: "`cancelling` is cancelled, but not yet everywhere."}
+        selected_talkgroup: {type: string, description: The talkgroup as the radio sent it.}
         cause: {type: string}
         raised_at: {$ref: "#/components/schemas/Time"}
+        press: {type: integer, description: Counts the presses of the button from 1.}
+        pressed_at: {$ref: "#/components/schemas/Time", description: The time of the latest press.}
         location_available: {type: boolean}
         location: {$ref: "#/components/schemas/Location"}
         contact_lost: {type: boolean, description: The off-network user has fallen silent.}
         cancelled: {$ref: "#/components/schemas/Cancellation"}
         closed_at: {$ref: "#/components/schemas/Time"}
         legs: {type: array, items: {$ref: "#/components/schemas/Leg"}}
+        trouble: {type: array, description: Why the alert needs someone to look at it., items: {$ref: "#/components/schemas/Trouble"}}
+    Trouble:
+      type: object
+      required: [kind, detail]
+      properties:
+        kind: {type: string, examples: [retrying, refused, no_receipt, contact_lost, clash, cancel_refused, reached_nobody]}
+        link: {$ref: "#/components/schemas/LinkName"}
+        to: {type: string, description: "With `link`, it names the leg, if the trouble is a leg's."}
+        detail: {type: string}
+        advice: {type: string, description: What an operator can do about it.}
+    TurnedAway:
+      description: An alert that the gateway refused. `unit` and `talkgroup` are as they were sent.
+      allOf: [{$ref: "#/components/schemas/Subject"}]
+      required: [alert_id, origin, link, reason, raised_at, last_at, count]
+      properties:
+        alert_id: {type: string}
+        origin: {$ref: "#/components/schemas/Side"}
+        link: {$ref: "#/components/schemas/LinkName"}
+        reason: {type: string}
+        detail: {type: string}
+        advice: {type: string, description: What an operator can do about it.}
+        cause: {type: string}
+        location: {$ref: "#/components/schemas/Location"}
+        raised_at: {$ref: "#/components/schemas/Time", description: When the first message came.}
+        last_at: {$ref: "#/components/schemas/Time", description: When the latest did.}
+        count: {type: integer, description: How many messages have merged into it.}
+        cancelled_at: {$ref: "#/components/schemas/Time", description: When its sender cancelled it. It can then only be dismissed.}
     Cancellation:
       type: object
       required: [at, by]
@@ -167,7 +263,11 @@ components:
       properties:
         link: {$ref: "#/components/schemas/LinkName"}
         to: {type: string, description: "The talkgroup, member or multicast address."}
-        state: {enum: [origin, pending, retrying, delivered, refused, cancelling, cancelled]}
+        state: {enum: [origin, pending, retrying, delivered, refused, cancelling, cancelled, abandoned]}
+        doubt:
+          type: string
+          description: Why a place that has answered is being told again.
+          examples: [new_press, peer_returned, refusal, settings_changed, abandoned_attempt, cut_off_node, resend]
         attempts: {type: integer, description: The tries at the latest request.}
         reason: {type: string}
         detail: {type: string}
@@ -181,7 +281,8 @@ components:
       properties:
         alerts: {type: array, items: {$ref: "#/components/schemas/Alert"}}
         open: {type: integer, description: How many alerts are not closed.}
-        matching: {type: integer, description: "How many of those pass `search` and `trouble`, if either is given."}
+        matching: {type: integer, description: "How many of those pass the filter, if one is given."}
+        cancellable: {type: integer, description: "How many of the matching alerts are still raised, so that a bulk cancel would end them."}
         next: {type: string, description: The cursor of the next page. The last has none.}
     AlertDetail:
       allOf: [{$ref: "#/components/schemas/Alert"}]
@@ -189,8 +290,21 @@ components:
       properties:
         events: {type: array, description: "The latest 2000, oldest first.", items: {$ref: "#/components/schemas/Event"}}
         history_problem: {type: string, description: Why the events could not be read.}
-    Cancel:
+    Filter:
       type: object
+      description: An alert must pass every condition that is given.
+      properties:
+        search: {type: string, maxLength: 200, description: "Words that must each be part of one of its names or IDs, in any case."}
+        trouble: {type: boolean, default: false, description: It is in trouble.}
+        origin: {$ref: "#/components/schemas/Side"}
+        system: {type: string, maxLength: 200, description: A radio of this LMR system raised it.}
+        group: {type: string, maxLength: 200, description: "Its group's MC ID or name, in any case."}
+        contact_lost: {type: boolean, default: false, description: Its off-network user has fallen silent.}
+        raised_before: {$ref: "#/components/schemas/Time", description: Its latest press was before this time.}
+    Cancel: {$ref: "#/components/schemas/Action"}
+    Action:
+      type: object
+      description: Every request that has these members but a single cancel refuses a member that it does not know.
       required: [by]
       properties:
         by: {type: string, minLength: 1, maxLength: 200, description: The operator's name.}
@@ -201,6 +315,41 @@ components:
       properties:
         alert_id: {type: string}
         already_cancelled: {type: boolean}
+    Resend:
+      allOf: [{$ref: "#/components/schemas/Action"}]
+      properties:
+        link: {$ref: "#/components/schemas/LinkName", description: Only the legs on this link.}
+        to: {type: string, description: Only this one of them. It needs `link`.}
+    Acted:
+      type: object
+      required: [alert_id, already_done]
+      properties:
+        alert_id: {type: string}
+        already_done: {type: boolean, description: The alert had been closed or dismissed before.}
+    BulkCancel:
+      allOf: [{$ref: "#/components/schemas/Action"}, {$ref: "#/components/schemas/Filter"}]
+      properties:
+        all: {type: boolean, default: false, description: It must be true if no filter is given.}
+    BulkCancelled:
+      type: object
+      required: [cancelled, already_cancelled]
+      properties:
+        cancelled: {type: integer, description: The alerts that this request ended.}
+        already_cancelled: {type: integer, description: Those that passed the filter and were cancelling already.}
+    GroupEnd:
+      allOf: [{$ref: "#/components/schemas/Action"}]
+      required: [group]
+      properties:
+        service: {enum: [mcptt, mcvideo, mcdata], default: mcptt}
+        group: {type: string, description: The group's MC ID.}
+        local: {type: boolean, default: false, description: "End it at the radios alone, without asking the MC server."}
+    GroupEnded:
+      type: object
+      required: [service, group, pending]
+      properties:
+        service: {enum: [mcptt, mcvideo, mcdata]}
+        group: {type: string}
+        pending: {type: boolean, description: The MC server has yet to agree.}
     Event:
       allOf: [{$ref: "#/components/schemas/Subject"}]
       required: [time, kind]
@@ -211,7 +360,9 @@ components:
           examples: [raised, repeated, moved, contact_lost, contact_regained, cancelled, closed, sent, delivered,
             retrying, refused, receipt, no_receipt, acknowledged, merged, abandoned, group_state, call_state, call_taken,
             call_ended, affiliated, deaffiliated, rejected, store_degraded, store_recovered, link_up, link_down, active,
-            reloaded, reload_failed, events_dropped, heartbeat]
+            reloaded, reload_failed, events_dropped, heartbeat, pressed_again, doubted, resent, given_up, turned_away,
+            dismissed, rerouted, cancel_refused, repaired, group_ended]
+        press: {type: integer, description: "The number of the press, on a `pressed_again` event."}
         alert_id: {type: string}
         call_id: {type: string}
         origin: {$ref: "#/components/schemas/Side"}
@@ -232,8 +383,8 @@ components:
         alert: {$ref: "#/components/schemas/Alert", description: "How the alert ended, on a `closed` event."}
     Status:
       type: object
-      required: [time, node, role, active_node, version, started_at, store, history, counts, links, affiliations,
-        group_emergencies, calls, refusals]
+      required: [time, node, role, active_node, version, started_at, store, history, counts, turned_away, in_trouble,
+        links, affiliations, group_emergencies, calls, refusals]
       properties:
         time: {$ref: "#/components/schemas/Time"}
         node: {type: string}
@@ -244,6 +395,11 @@ components:
         store: {$ref: "#/components/schemas/Store"}
         history: {$ref: "#/components/schemas/Store"}
         counts: {$ref: "#/components/schemas/Counts"}
+        turned_away:
+          type: array
+          description: Every alert that was refused and has not been dismissed or resent, newest first.
+          items: {$ref: "#/components/schemas/TurnedAway"}
+        in_trouble: {type: array, maxItems: 20, description: Some of the alerts in trouble., items: {$ref: "#/components/schemas/Alert"}}
         links: {type: array, items: {$ref: "#/components/schemas/Link"}}
         affiliations:
           type: object
@@ -262,11 +418,14 @@ components:
         detail: {type: string}
     Counts:
       type: object
-      required: [open, cancelling, contact_lost, group_emergencies, calls]
+      required: [open, cancelling, contact_lost, in_trouble, turned_away, turned_away_unlisted, group_emergencies, calls]
       properties:
-        open: {type: integer, description: "The alerts that are not closed, so it includes the next two."}
+        open: {type: integer, description: "The alerts that are not closed, so it includes the next three."}
         cancelling: {type: integer}
         contact_lost: {type: integer}
+        in_trouble: {type: integer}
+        turned_away: {type: integer}
+        turned_away_unlisted: {type: integer, description: The messages that were turned away while their link's share of the list was full.}
         group_emergencies: {type: integer}
         calls: {type: integer}
     Link:

@@ -59,7 +59,8 @@ func TestTheDocumentHasExactlyTheRoutes(t *testing.T) {
 func TestTheSchemasHaveExactlyTheFields(t *testing.T) {
 	d := readDocument(t)
 	for _, value := range []any{
-		api.Subject{}, alert.Location{}, api.Alert{}, api.Cancellation{}, api.Leg{}, api.Page{}, api.AlertDetail{}, api.Cancel{}, api.Cancelled{},
+		api.Subject{}, alert.Location{}, api.Alert{}, api.Cancellation{}, api.Leg{}, api.Page{}, api.AlertDetail{}, api.Trouble{}, api.TurnedAway{},
+		api.Filter{}, api.Action{}, api.Cancelled{}, api.Resend{}, api.Acted{}, api.BulkCancel{}, api.BulkCancelled{}, api.GroupEnd{}, api.GroupEnded{},
 		api.Event{}, api.Status{}, api.Store{}, api.Counts{}, api.Link{}, api.Peer{}, api.Group{}, api.Call{}, api.Reload{}, api.Error{},
 	} {
 		goType := reflect.TypeOf(value)

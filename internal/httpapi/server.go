@@ -43,6 +43,12 @@ type Gateway interface {
 	Alerts(context.Context, api.Query) (api.Page, error)
 	Alert(ctx context.Context, id string) (api.AlertDetail, error)
 	Cancel(ctx context.Context, id string, cancel api.Cancel) (api.Cancelled, error)
+	Resend(ctx context.Context, id string, resend api.Resend) (api.Acted, error)
+	Close(ctx context.Context, id string, action api.Action) (api.Acted, error)
+	Dismiss(ctx context.Context, id string, action api.Action) (api.Acted, error)
+	// CancelAll is given no deadline. It must fail if it stops making progress.
+	CancelAll(context.Context, api.BulkCancel) (api.BulkCancelled, error)
+	EndGroup(context.Context, api.GroupEnd) (api.GroupEnded, error)
 	Status(context.Context) (api.Status, error)
 	// Watch gives events as JSON, and closes the channel on a reader who falls behind.
 	Watch() (events <-chan []byte, stop func(), err error)
@@ -121,6 +127,11 @@ func (c Config) routes() []route {
 		{http.MethodGet, "/api/v1/alerts", c.operation(answer(h.alerts))},
 		{http.MethodGet, "/api/v1/alerts/{id}", c.operation(answer(h.alert))},
 		{http.MethodPost, "/api/v1/alerts/{id}/cancel", c.operation(answer(h.cancel))},
+		{http.MethodPost, "/api/v1/alerts/{id}/resend", c.operation(answer(h.resend))},
+		{http.MethodPost, "/api/v1/alerts/{id}/close", c.operation(answer(h.close))},
+		{http.MethodPost, "/api/v1/alerts/{id}/dismiss", c.operation(answer(h.dismiss))},
+		{http.MethodPost, "/api/v1/alerts/cancel", c.operation(h.cancelAll)},
+		{http.MethodPost, "/api/v1/groups/end", c.operation(answer(h.endGroup))},
 		{http.MethodGet, "/api/v1/status", c.operation(answer(h.status))},
 		{http.MethodGet, "/api/v1/events", c.operation(h.events)},
 		{http.MethodGet, "/api/v1/export", c.operation(h.export)},
@@ -129,22 +140,25 @@ func (c Config) routes() []route {
 }
 
 func (c Config) handler() http.Handler {
-	mux := http.NewServeMux()
+	// What no route takes goes to a second mux. In one, "/alerts/cancel" for any method
+	// would conflict with "GET /alerts/{id}".
+	mux, rest := http.NewServeMux(), http.NewServeMux()
+	mux.Handle("/", rest)
 	for _, r := range c.routes() {
 		mux.Handle(r.method+" "+r.path, r.handler)
-		mux.HandleFunc(r.path, func(w http.ResponseWriter, _ *http.Request) {
+		rest.HandleFunc(r.path, func(w http.ResponseWriter, _ *http.Request) {
 			w.Header().Set("Allow", r.method)
 			fail(w, refuse(http.StatusMethodNotAllowed, "%s takes only %s", r.path, r.method))
 		})
 	}
-	mux.Handle("/api/", c.guard(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
+	rest.Handle("/api/", c.guard(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
 		fail(w, refuse(http.StatusNotFound, "there is no such route: see /api/v1/openapi.yaml"))
 	})))
 	if c.Demo != nil {
-		mux.Handle("/api/v1/demo/", c.guard(c.Demo))
+		rest.Handle("/api/v1/demo/", c.guard(c.Demo))
 	}
 	if c.Console != nil {
-		mux.Handle("/", checked(c.checkHost, c.Console))
+		rest.Handle("/", checked(c.checkHost, c.Console))
 	}
 	return harden(mux)
 }

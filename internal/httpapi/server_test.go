@@ -25,6 +25,8 @@ type stage struct {
 	events   []api.Event
 	failure  error
 	cancels  atomic.Int32
+	// filters gets the filter of each list and bulk cancel.
+	filters chan api.Filter
 }
 
 func (s *stage) Started() bool                              { return !s.starting }
@@ -34,6 +36,19 @@ func (s *stage) Status(context.Context) (api.Status, error) { return api.Status{
 func (s *stage) Cancel(context.Context, string, api.Cancel) (api.Cancelled, error) {
 	s.cancels.Add(1)
 	return api.Cancelled{}, nil
+}
+
+func (s *stage) Alerts(_ context.Context, query api.Query) (api.Page, error) {
+	s.filters <- query.Filter
+	return api.Page{}, nil
+}
+
+func (s *stage) CancelAll(ctx context.Context, cancel api.BulkCancel) (api.BulkCancelled, error) {
+	s.filters <- cancel.Filter
+	if _, limited := ctx.Deadline(); limited {
+		return api.BulkCancelled{}, errors.New("a large bulk cancel would be cut short")
+	}
+	return api.BulkCancelled{}, nil
 }
 
 func (s *stage) Export(_ context.Context, _ api.Period, visit func(*api.Event) error) error {
@@ -147,11 +162,28 @@ func TestBadRequestsAreExplained(t *testing.T) {
 		{cancelPath, `{"by":"a","note":"` + strings.Repeat("a", maxNote+1) + `"}`, 400, "longer than 2000"},
 		{cancelPath, strings.Repeat(" ", maxBodyBytes+1), 413, "larger than"},
 		{cancelPath, "", 405, "only POST"},
+		{"/api/v1/alerts/1/resend", `{"by":"Ann","to":"101"}`, 400, "needs"},
+		{"/api/v1/alerts/1/resend", `{"by":"Ann","leg":"mc"}`, 400, "unknown field"},
+		{"/api/v1/alerts/1/close", `{}`, 400, "is missing"},
+		{"/api/v1/alerts/1/dismiss", `{"by":"Ann"} {}`, 400, "more follows"},
+		{"/api/v1/alerts/1/dismiss", "", 405, "only POST"},
+		{"/api/v1/alerts/cancel", `{"by":"Ann"}`, 400, "give a filter"},
+		{"/api/v1/alerts/cancel", `{"by":"Ann","search":" ","trouble":false,"all":false}`, 400, "give a filter"},
+		{"/api/v1/alerts/cancel", `{"by":"Ann","all":true,"sytem":"city"}`, 400, "sytem"},
+		{"/api/v1/alerts/cancel", `{"by":"Ann","origin":"radio"}`, 400, "not lmr, mc or offnet"},
+		{"/api/v1/alerts/cancel", `{"by":"Ann","raised_before":"noon"}`, 400, "noon"},
+		{"/api/v1/alerts/cancel?system=city", `{"by":"Ann","all":true}`, 400, "goes in the body"},
+		{"/api/v1/groups/end", `{"by":"Ann"}`, 400, "the group's MC ID"},
+		{"/api/v1/groups/end", `{"by":"Ann","group":"sip:a@b","service":"tetra"}`, 400, "tetra"},
+		{"/api/v1/alerts?origin=radio", "", 400, "not lmr, mc or offnet"},
+		{"/api/v1/alerts?contact_lost=1", "", 400, "not true or false"},
+		{"/api/v1/alerts?raised_before=noon", "", 400, "not a time"},
+		{"/api/v1/alerts?state=closed&system=city", "", 400, "only with the state open"},
 		{"/api/v1/alerts?state=raised", "", 400, "not open, closed or all"},
 		{"/api/v1/alerts?limit=1001", "", 400, "from 1 to 1000"},
 		{"/api/v1/alerts?trouble=yes", "", 400, "not true or false"},
 		{"/api/v1/alerts?state=all&search=a", "", 400, "only with the state open"},
-		{"/api/v1/alerts?search=" + strings.Repeat("a", maxSearch+1), "", 400, "longer than 200"},
+		{"/api/v1/alerts?search=" + strings.Repeat("a", maxFilterText+1), "", 400, "longer than 200"},
 		{"/api/v1/export?format=xls", "", 400, "not csv or jsonl"},
 		{"/api/v1/export?since=yesterday", "", 400, "not a time"},
 		{"/api/v2/alerts", "", 404, "no such route"},
@@ -163,6 +195,31 @@ func TestBadRequestsAreExplained(t *testing.T) {
 	status, _, text := send(t, serve(t, &stage{starting: true}, "")+"/api/v1/status", "")
 	assert.Equal(t, http.StatusServiceUnavailable, status)
 	assert.Contains(t, text, "still starting")
+}
+
+func TestAListAndABulkCancelReadTheSameFilter(t *testing.T) {
+	gateway := &stage{filters: make(chan api.Filter, 1)}
+	client := api.Client{URL: serve(t, gateway, "")}
+	filter := api.Filter{
+		Search: "a&b c", Trouble: true, Origin: alert.LMR, System: "city", Group: "Fire Ops", ContactLost: true,
+		RaisedBefore: time.Date(2026, 1, 31, 8, 0, 0, 123456789, time.UTC),
+	}
+	_, err := client.Page(t.Context(), api.Query{State: api.SelectOpen, Limit: 1, Filter: filter})
+	require.NoError(t, err)
+	assert.Equal(t, filter, <-gateway.filters)
+	_, err = client.CancelAll(t.Context(), api.BulkCancel{Action: api.Action{By: "Ann"}, Filter: filter})
+	require.NoError(t, err)
+	assert.Equal(t, filter, <-gateway.filters)
+}
+
+func TestNewColumnsFollowTheReleasedOnes(t *testing.T) {
+	pressed := api.Event{Press: 2, Location: &alert.Location{Latitude: 1, Time: time.Unix(60, 0)}}
+	_, _, text := send(t, serve(t, &stage{events: []api.Event{pressed}}, "")+"/api/v1/export", "")
+	header, row, _ := strings.Cut(strings.TrimPrefix(text, byteOrderMark), "\r\n")
+	assert.Equal(t, "time,kind,alert_id,origin,mc_id,name,organization,system,unit,service,group,group_name,talkgroup,cause,"+
+		"lat,lon,altitude_m,accuracy_m,link,to,request,attempt,latency_ms,state,reason,detail,by,operator,note,call_id,suppressed,"+
+		"press,location_time", header)
+	assert.True(t, strings.HasSuffix(row, ",2,1970-01-01T00:01:00.000Z\r\n"), row)
 }
 
 func TestCellsThatASpreadsheetWouldRunStayText(t *testing.T) {
