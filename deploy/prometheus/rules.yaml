@@ -21,6 +21,16 @@ groups:
         for: 1m
         labels: {severity: warning}
         annotations: {summary: "{{ $labels.instance }} takes no alerts."}
+      # The next two fire for a single alert, at once. A node's series end when it stops being
+      # active, so its last value counts for 30 s more, which spans a takeover.
+      - alert: IWFAlertTurnedAway
+        expr: max by (job) (iwf_turned_away_alerts or last_over_time(iwf_turned_away_alerts[30s])) > 0
+        labels: {severity: critical}
+        annotations: {summary: "Emergency alerts turned away, of which no side has been told: {{ $value }}. Run 'iwf status'."}
+      - alert: IWFAlertInTrouble
+        expr: max by (job) (iwf_alerts_in_trouble or last_over_time(iwf_alerts_in_trouble[30s])) > 0
+        labels: {severity: critical}
+        annotations: {summary: "Emergency alerts in trouble: {{ $value }}. Run 'iwf status'."}
       - alert: IWFAlertUndelivered
         expr: iwf_oldest_undelivered_seconds > 10
         labels: {severity: critical}

@@ -43,6 +43,8 @@ func (state gauges) Collect(out chan<- prometheus.Metric) {
 	gauge("iwf_open_alerts", "Alerts that are not closed.", float64(status.Counts.Open), nil)
 	gauge("iwf_cancelling_alerts", "Alerts that are cancelled, but not yet everywhere.", float64(status.Counts.Cancelling), nil)
 	gauge("iwf_contact_lost_alerts", "Open alerts whose off-network user is silent.", float64(status.Counts.ContactLost), nil)
+	gauge("iwf_alerts_in_trouble", "Alerts that are not closed, and need someone to look at them.", float64(status.Counts.InTrouble), nil)
+	gauge("iwf_turned_away_alerts", "Alerts that were refused, and have not been dismissed or resent.", float64(status.Counts.TurnedAway), nil)
 	gauge("iwf_group_emergencies", "Groups in emergency or imminent peril.", float64(status.Counts.Groups), nil)
 	gauge("iwf_calls", "Emergency and imminent peril calls.", float64(status.Counts.Calls), nil)
 	for name, count := range status.Affiliations {
@@ -52,7 +54,7 @@ func (state gauges) Collect(out chan<- prometheus.Metric) {
 		labels := prometheus.Labels{"link": link.Link}
 		gauge("iwf_link_up", "0 while a link is known to be down.", number(link.State != api.Down), labels)
 		gauge("iwf_link_peers_down", "A link's hops, registrations or repeaters that are down.", peersDown(link), labels)
-		gauge("iwf_undelivered_legs", "Legs with an alert or a cancel still to deliver.", float64(link.Waiting), labels)
+		gauge("iwf_undelivered_legs", "Legs with an alert or a cancel still to deliver, refused ones included.", float64(link.Waiting), labels)
 		gauge("iwf_oldest_undelivered_seconds", "The age of the oldest of them, or 0.", link.OldestWaitingSeconds, labels)
 		if !link.LastHeard.IsZero() {
 			gauge("iwf_link_last_heard_timestamp_seconds", "When a link last brought a message or an answer.", float64(link.LastHeard.Unix()), labels)
