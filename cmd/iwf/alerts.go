@@ -6,6 +6,10 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"iter"
+	"slices"
+	"strconv"
+	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -16,7 +20,7 @@ import (
 func newAlertsCommand() *cobra.Command {
 	command := listingAlerts(&cobra.Command{
 		Use:   "alerts",
-		Short: "List, watch, cancel and export the alerts of a running gateway",
+		Short: "List, watch, act on and export the alerts of a running gateway",
 		Long: `Work with the alerts of a running gateway, through its HTTP API.
 On its own, this is "iwf alerts list".`,
 		Example: `  iwf alerts
@@ -26,10 +30,14 @@ On its own, this is "iwf alerts list".`,
 	list := listingAlerts(&cobra.Command{
 		Use:   "list",
 		Short: "List alerts, newest first, with the state of each leg",
+		Long: `List alerts, newest first, with the state of each leg and why any is in trouble.
+The turned-away alerts follow, unless a filter or --state closed is given.`,
 		Example: `  iwf alerts list
+  iwf alerts list --trouble --system county
   iwf alerts list --state all --limit 20 --json`,
 	})
-	command.AddCommand(list, newAlertsWatchCommand(), newAlertsCancelCommand(), newAlertsExportCommand())
+	command.AddCommand(list, newAlertsWatchCommand(), newAlertsExportCommand(),
+		newAlertsCancelCommand(), newAlertsResendCommand(), newAlertsCloseCommand(), newAlertsDismissCommand())
 	return command
 }
 
@@ -39,21 +47,58 @@ func listingAlerts(command *cobra.Command) *cobra.Command {
 	command.Flags().Var(parsedFlag[api.Selection]{&state, oneOf(api.SelectOpen, api.SelectClosed, api.SelectAll), "name"}, "state", "open, closed or all")
 	limit := command.Flags().Uint("limit", 0, "list no more than this `number` (default all)")
 	asJSON := command.Flags().Bool("json", false, "print JSON")
+	filter := addFilterFlags(command)
 	return withClient(command, func(ctx context.Context, client api.Client, _ []string) error {
-		alerts := []api.Alert{}
-		for a, err := range client.Alerts(ctx, state) {
+		if !filter.Empty() && state != api.SelectOpen {
+			return usageError{errors.New("filters go only with --state open")}
+		}
+		alerts, err := firstAlerts(client.Matching(ctx, state, *filter), *limit)
+		if err != nil {
+			return err
+		}
+		var status api.Status
+		if state != api.SelectClosed && filter.Empty() {
+			status, err = client.Status(ctx)
 			if err != nil {
 				return err
 			}
-			if alerts = append(alerts, a); uint(len(alerts)) == *limit {
-				break
-			}
 		}
+		out := command.OutOrStdout()
 		if *asJSON {
-			return printJSON(command.OutOrStdout(), map[string][]api.Alert{"alerts": alerts})
+			return printJSON(out, listing{alerts, status.TurnedAway})
 		}
-		return printAlerts(command.OutOrStdout(), alerts, state)
+		if len(alerts) == 0 {
+			_, err = fmt.Fprintln(out, noAlerts(state, *filter))
+		} else {
+			err = printAlerts(out, alerts)
+		}
+		if len(status.TurnedAway) > 0 {
+			fmt.Fprintln(out)
+		}
+		printTurnedAway(out, status, len(status.TurnedAway))
+		return err
 	})
+}
+
+// listing is what "iwf alerts list --json" prints.
+type listing struct {
+	Alerts     []api.Alert      `json:"alerts"`
+	TurnedAway []api.TurnedAway `json:"turned_away,omitzero"`
+}
+
+// firstAlerts collects up to limit alerts, or all if that is 0.
+func firstAlerts(all iter.Seq2[api.Alert, error], limit uint) ([]api.Alert, error) {
+	alerts := []api.Alert{}
+	for a, err := range all {
+		if err != nil {
+			return nil, err
+		}
+		alerts = append(alerts, a)
+		if uint(len(alerts)) == limit {
+			break
+		}
+	}
+	return alerts, nil
 }
 
 // oneOf returns a parser that takes only some words.
@@ -68,39 +113,74 @@ func oneOf[T ~string](words ...T) func(string) (T, error) {
 	}
 }
 
-func printAlerts(out io.Writer, alerts []api.Alert, state api.Selection) error {
-	if len(alerts) == 0 {
-		kind := string(state) + " "
-		if state == api.SelectAll {
-			kind = ""
-		}
-		_, err := fmt.Fprintf(out, "No %salerts.\n", kind)
-		return err
+func noAlerts(state api.Selection, filter api.Filter) string {
+	switch {
+	case !filter.Empty():
+		return "No open alert passes the filters."
+	case state == api.SelectAll:
+		return "No alerts."
 	}
-	rows := [][]string{{"ID", "STATE", "AGE", "WHO", "GROUP", "LOCATION", "LEGS"}}
-	var troubles []string
+	return fmt.Sprintf("No %s alerts.", state)
+}
+
+func printAlerts(out io.Writer, alerts []api.Alert) error {
+	rows := [][]string{{"ID", "STATE", "AGE", "WHO", "GROUP", "LOCATION", "LEGS", "PRESS"}}
+	var remarks []string
 	for _, a := range alerts {
-		state := string(a.State)
-		if a.ContactLost {
-			state += ", CONTACT LOST"
+		group := joinGiven(", ", groupOf(a.Subject), selection(a))
+		rows = append(rows, []string{
+			a.ID, stateOf(a), age(time.Since(a.RaisedAt)), who(a.Subject), group, a.Location.String(), legsOf(a), strconv.Itoa(max(a.Press, 1)),
+		})
+		for _, remark := range remarksOn(a) {
+			remarks = append(remarks, harmless(a.ID+" "+remark))
 		}
-		legs := ""
-		for _, leg := range a.Legs {
-			legs = joinGiven(", ", legs, leg.Link+" "+string(leg.State))
-			if why := joinGiven(": ", string(leg.Reason), leg.Detail, leg.Note); why != "" && a.State != api.Closed {
-				troubles = append(troubles, fmt.Sprintf("%s %s: %s", a.ID, joinGiven(" ", leg.Link, leg.To), why))
-			}
-		}
-		rows = append(rows, []string{a.ID, state, age(time.Since(a.RaisedAt)), who(a.Subject), groupOf(a.Subject), a.Location.String(), legs})
 	}
 	err := printTable(out, rows)
-	for i, trouble := range troubles {
-		if i == 0 {
-			fmt.Fprintln(out)
-		}
-		fmt.Fprintln(out, harmless(trouble))
+	if len(remarks) > 0 {
+		fmt.Fprintf(out, "\n%s\n", strings.Join(remarks, "\n"))
 	}
 	return err
+}
+
+func stateOf(a api.Alert) string {
+	switch {
+	case a.ContactLost:
+		return string(a.State) + ", CONTACT LOST"
+	case a.InTrouble():
+		return string(a.State) + ", IN TROUBLE"
+	}
+	return string(a.State)
+}
+
+func legsOf(a api.Alert) string {
+	legs := make([]string, len(a.Legs))
+	for i, leg := range a.Legs {
+		legs[i] = leg.Link + " " + string(leg.State)
+		if leg.Doubt != "" {
+			legs[i] += " (" + leg.Doubt + ")"
+		}
+	}
+	return strings.Join(legs, ", ")
+}
+
+// remarksOn gives what the table has no room for: each leg's reason and note, and
+// the troubles that are no leg's.
+func remarksOn(a api.Alert) (remarks []string) {
+	if a.State == api.Closed {
+		return nil
+	}
+	for _, leg := range a.Legs {
+		why := joinGiven(": ", string(leg.Reason), leg.Detail, leg.Note)
+		if why != "" {
+			remarks = append(remarks, joinGiven(" ", leg.Link, leg.To)+": "+why)
+		}
+	}
+	for _, trouble := range a.Trouble {
+		if !slices.Contains([]api.TroubleKind{api.TroubleRetrying, api.TroubleRefused, api.TroubleNoReceipt}, trouble.Kind) {
+			remarks = append(remarks, describeTrouble(trouble))
+		}
+	}
+	return remarks
 }
 
 func who(s api.Subject) string {

@@ -4,9 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"os"
-	"os/user"
-	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -15,67 +12,53 @@ import (
 
 func newAlertsCancelCommand() *cobra.Command {
 	command := &cobra.Command{
-		Use:   "cancel ID",
-		Short: "End an alert on every side, its origin included",
-		Long: `End an alert on every side, and record who did and why. The beginning of an open
-alert's ID is enough, if no other begins like it. It is safe to repeat.`,
-		Example: `  iwf alerts cancel 3f9a --by "Control 2" --note "pressed by accident"`,
-		Args:    cobra.ExactArgs(1),
+		Use:   "cancel {ID | --all [filters]}",
+		Short: "End an alert, or many, on every side",
+		Long: `End an alert on every side, its origin included, and record who did and why. The
+beginning of an open alert's ID is enough, if no other begins like it. It is safe to repeat.
+
+--all ends every open alert that passes the filters, and asks nothing first. To see
+which those are, give the same filters to "iwf alerts list". An alert that is raised
+or pressed again after the command has begun is left alone.`,
+		Example: `  iwf alerts cancel 3f9a --by "Control 2" --note "pressed by accident"
+  iwf alerts cancel --all --system county --raised-before 12h --note "the drill is over"`,
+		Args: cobra.MaximumNArgs(1),
 	}
-	var cancel api.Cancel
-	command.Flags().StringVar(&cancel.By, "by", "", "the operator's `name` (default your login name)")
-	command.Flags().StringVar(&cancel.Note, "note", "", "why, for the record")
-	asJSON := command.Flags().Bool("json", false, "print JSON")
-	return withClient(command, func(ctx context.Context, client api.Client, args []string) error {
-		if cancel.By == "" {
-			cancel.By = loginName()
+	all := command.Flags().Bool("all", false, "end every open alert that passes the filters")
+	filter := addFilterFlags(command)
+	return withAction(command, func(ctx context.Context, client api.Client, action api.Action, args []string) (report, error) {
+		switch {
+		case len(args) == 0 && *all:
+			return cancelAll(ctx, client, api.BulkCancel{Action: action, Filter: *filter, All: true})
+		case len(args) == 0:
+			return report{}, usageError{errors.New("give an alert's ID, or --all")}
+		case *all || !filter.Empty():
+			return report{}, usageError{errors.New("an ID goes with neither --all nor a filter")}
 		}
-		prefix := strings.ToLower(strings.TrimSpace(args[0]))
-		if prefix == "" || cancel.By == "" {
-			return usageError{errors.New("give the alert's ID, and your name with --by")}
-		}
-		id, err := completeID(ctx, client, prefix)
-		if err != nil {
-			return err
-		}
-		result, err := client.Cancel(ctx, id, cancel)
-		switch out := command.OutOrStdout(); {
-		case err != nil:
-		case *asJSON:
-			err = printJSON(out, result)
-		case result.Already:
-			fmt.Fprintf(out, "Alert %s had been cancelled already.\n", harmless(result.AlertID))
-		default:
-			fmt.Fprintf(out, "Alert %s is cancelled. It is listed until every side has confirmed.\n", harmless(result.AlertID))
-		}
-		return err
+		return cancelOne(ctx, client, args[0], action)
 	})
 }
 
-func loginName() string {
-	if current, err := user.Current(); err == nil {
-		return current.Username
+func cancelOne(ctx context.Context, client api.Client, prefix string, cancel api.Cancel) (report, error) {
+	id, err := completeID(ctx, client, prefix)
+	if err != nil {
+		return report{}, err
 	}
-	return os.Getenv("USER")
+	result, err := client.Cancel(ctx, id, cancel)
+	if result.Already {
+		return report{result, fmt.Sprintf("Alert %s had been cancelled already.", id)}, err
+	}
+	return report{result, fmt.Sprintf("Alert %s is cancelled. It is listed until every side has confirmed.", id)}, err
 }
 
-// completeID returns the ID of the one open alert that begins with a prefix, or else the prefix.
-func completeID(ctx context.Context, client api.Client, prefix string) (string, error) {
-	const wholeID = 16
-	if len(prefix) >= wholeID {
-		return prefix, nil
+func cancelAll(ctx context.Context, client api.Client, cancel api.BulkCancel) (report, error) {
+	result, err := client.CancelAll(ctx, cancel)
+	sentence := "Cancelled " + counted(result.Cancelled, "alert") + "."
+	if result.Already > 0 {
+		sentence += fmt.Sprintf(" Another %d had been cancelled already.", result.Already)
 	}
-	id := prefix
-	for a, err := range client.Alerts(ctx, api.SelectOpen) {
-		switch {
-		case err != nil:
-			return "", err
-		case !strings.HasPrefix(a.ID, prefix):
-		case id != prefix:
-			return "", fmt.Errorf("%s could be %s or %s: give more of the ID", prefix, id, a.ID)
-		default:
-			id = a.ID
-		}
+	if result.Cancelled+result.Already > 0 {
+		sentence += " Each is listed until every side has confirmed."
 	}
-	return id, nil
+	return report{result, sentence}, err
 }

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -65,16 +66,23 @@ func keepWatching(ctx context.Context, client api.Client, notices io.Writer, sho
 }
 
 func describeEvent(e api.Event) string {
-	words := []string{fmt.Sprintf("%-12s", e.Kind), e.AlertID, e.Link, e.To, e.Request, e.State}
+	words := []string{fmt.Sprintf("%-14s", e.Kind), e.AlertID, e.Link, e.To, e.Request, e.State}
 	switch e.Kind {
-	case "raised", "moved":
-		words = append(words, who(e.Subject), "on", groupOf(e.Subject), e.Cause, "("+e.Location.String()+")")
-	case "cancelled", "acknowledged":
-		words = append(words, "by", joinGiven(" as ", e.Operator, string(e.By)))
+	case "raised", "moved", "pressed_again", "turned_away":
+		words = append(words, who(e.Subject), "on", cmp.Or(groupOf(e.Subject), whereTo(e.Subject), "an unknown group"), e.Cause, "("+e.Location.String()+")")
+	case "cancelled", "acknowledged", "cancel_refused", "resent", "given_up", "dismissed":
+		words = append(words, actor(e))
+	case "group_ended":
+		words = append(words, groupOf(e.Subject), actor(e))
+	case "doubted":
+		words = append(words, "is told again, because of")
 	default:
 		if e.AlertID == "" {
 			words = append(words, who(e.Subject), groupOf(e.Subject))
 		}
+	}
+	if e.Press > 1 {
+		words = append(words, fmt.Sprint("press ", e.Press))
 	}
 	if e.Attempt > 1 {
 		words = append(words, fmt.Sprint("attempt ", e.Attempt))
@@ -86,4 +94,12 @@ func describeEvent(e api.Event) string {
 		words = append(words, fmt.Sprintf("(%d not shown)", e.Suppressed))
 	}
 	return harmless(joinGiven(" ", append(words, joinGiven(": ", string(e.Reason), e.Detail, e.Note))...))
+}
+
+// actor says who caused an event, if that is known.
+func actor(e api.Event) string {
+	if e.Operator == "" && e.By == "" {
+		return ""
+	}
+	return "by " + joinGiven(" as ", e.Operator, string(e.By))
 }

@@ -113,3 +113,13 @@ func joinGiven(separator string, parts ...string) string {
 }
 
 func age(d time.Duration) string { return max(d, 0).Round(time.Second).String() }
+
+func ago(then, now time.Time) string { return age(now.Sub(then)) + " ago" }
+
+// counted gives "1 alert" or "2 alerts".
+func counted(n int, noun string) string {
+	if n == 1 {
+		return "1 " + noun
+	}
+	return fmt.Sprintf("%d %ss", n, noun)
+}

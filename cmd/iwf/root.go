@@ -16,6 +16,7 @@ func newRootCommand() *cobra.Command {
 		newCheckCommand(),
 		newRouteCommand(),
 		newAlertsCommand(),
+		newGroupsCommand(),
 		newStatusCommand(),
 		newHealthCommand(),
 		newSimCommand(),

@@ -18,7 +18,7 @@ import (
 func newStatusCommand() *cobra.Command {
 	command := &cobra.Command{
 		Use:   "status",
-		Short: "Show the health of a running gateway and its links",
+		Short: "Show what needs attention, then the health of a running gateway and its links",
 		Example: `  iwf status
   iwf status --url http://gateway:8080 --json`,
 		Args: cobra.NoArgs,
@@ -37,6 +37,8 @@ func newStatusCommand() *cobra.Command {
 }
 
 func printStatus(out io.Writer, s api.Status) error {
+	printTurnedAway(out, s, turnedAwayInStatus)
+	printInTrouble(out, s)
 	if err := printTable(out, summaryRows(s)); err != nil {
 		return err
 	}
@@ -52,7 +54,7 @@ func printStatus(out io.Writer, s api.Status) error {
 		if r.Suppressed > 0 {
 			r.Detail = fmt.Sprint(r.Suppressed, " more")
 		}
-		refusals = append(refusals, []string{age(s.Time.Sub(r.Time)) + " ago", r.Link, string(r.Reason), r.Detail})
+		refusals = append(refusals, []string{ago(r.Time, s.Time), r.Link, string(r.Reason), r.Detail})
 	}
 	for _, rows := range [][][]string{linkRows(s), groups, calls, refusals} {
 		if len(rows) > 1 {
@@ -74,7 +76,8 @@ func summaryRows(s api.Status) [][]string {
 		{"Node", fmt.Sprintf("%s, %s, version %s, up %s", s.Node, role, s.Version, age(s.Time.Sub(s.StartedAt)))},
 		{"Journal", storeHealth(s.Store)},
 		{"History", storeHealth(s.History)},
-		{"Alerts", fmt.Sprintf("%d open, %d cancelling, %d with contact lost", s.Counts.Open, s.Counts.Cancelling, s.Counts.ContactLost)},
+		{"Alerts", fmt.Sprintf("%d open, %d cancelling, %d with contact lost, %d in trouble, %d turned away",
+			s.Counts.Open, s.Counts.Cancelling, s.Counts.ContactLost, s.Counts.InTrouble, s.Counts.TurnedAway)},
 	}
 	var affiliations []string
 	for _, state := range slices.Sorted(maps.Keys(s.Affiliations)) {
@@ -86,9 +89,9 @@ func summaryRows(s api.Status) [][]string {
 		rows = append(rows, []string{"Affiliations", strings.Join(affiliations, ", ")})
 	}
 	if r := s.Reload; r != nil {
-		outcome := "done " + age(s.Time.Sub(r.At)) + " ago"
+		outcome := "done " + ago(r.At, s.Time)
 		if !r.OK {
-			outcome = "FAILED " + age(s.Time.Sub(r.At)) + " ago, so the old mapping is in use"
+			outcome = "FAILED " + ago(r.At, s.Time) + ", so the old mapping is in use"
 		}
 		rows = append(rows, []string{"Reload", outcome})
 		for _, problem := range r.Problems {
@@ -114,7 +117,7 @@ func linkRows(s api.Status) [][]string {
 	for _, link := range s.Links {
 		heard, oldest := "", ""
 		if !link.LastHeard.IsZero() {
-			heard = age(s.Time.Sub(link.LastHeard)) + " ago"
+			heard = ago(link.LastHeard, s.Time)
 		}
 		if link.Waiting > 0 {
 			oldest = age(time.Duration(link.OldestWaitingSeconds * float64(time.Second)))
