@@ -29,6 +29,7 @@ type Resend struct {
 
 // Acted answers a resend, a close or a dismissal.
 type Acted struct {
+	// AlertID differs from the request's if a resend has merged the alert into another, or moved it to another group.
 	AlertID string `json:"alert_id"`
 	// Already is set if the alert had been closed or dismissed before.
 	Already bool `json:"already_done"`

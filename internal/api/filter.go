@@ -80,10 +80,5 @@ func (a *Alert) mentions(words []string) bool {
 	})
 }
 
-// InTrouble reports whether an open alert needs someone to look at it: a leg is failing,
-// was refused or got no receipt, or its user has fallen silent.
-func (a *Alert) InTrouble() bool {
-	return a.ContactLost && a.Cancelled == nil || slices.ContainsFunc(a.Legs, func(l Leg) bool {
-		return l.Reason != "" || l.State == LegDelivered && l.Receipt == "missing"
-	})
-}
+// InTrouble reports whether an alert needs someone to look at it.
+func (a *Alert) InTrouble() bool { return len(a.Trouble) > 0 }

@@ -50,21 +50,3 @@ func TestAnAlertMustPassEveryCondition(t *testing.T) {
 	}
 	assert.True(t, Filter{Search: " \t"}.Empty())
 }
-
-func TestWhatCountsAsTrouble(t *testing.T) {
-	with := func(l Leg) Alert { return Alert{Legs: []Leg{{State: LegOrigin}, l}} }
-	for name, c := range map[string]struct {
-		alert Alert
-		want  bool
-	}{
-		"on its way":            {with(Leg{State: LegPending}), false},
-		"receipt awaited":       {with(Leg{State: LegDelivered, Receipt: "awaited"}), false},
-		"silent, but cancelled": {Alert{ContactLost: true, Cancelled: &Cancellation{}}, false},
-		"silent":                {Alert{ContactLost: true}, true},
-		"no receipt":            {with(Leg{State: LegDelivered, Receipt: "missing"}), true},
-		"refused":               {with(Leg{State: LegRefused, Reason: alert.Refused}), true},
-		"cancel is failing":     {with(Leg{State: LegCancelling, Reason: alert.Unreachable}), true},
-	} {
-		assert.Equal(t, c.want, Filter{Trouble: true}.Matcher()(&c.alert), name)
-	}
-}

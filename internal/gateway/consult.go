@@ -1,6 +1,7 @@
 package gateway
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
@@ -18,35 +19,71 @@ import (
 )
 
 const (
-	// consultTimeout outlasts a takeover, and a cancel's wait for a failing journal.
+	// consultTimeout outlasts a takeover, and an action's wait for a failing journal.
 	consultTimeout = 8 * time.Second
 	consultRetry   = 100 * time.Millisecond
-	// relayTimeout is how long a node that may have died is given for anything but a cancel.
+	// relayTimeout is how long a node that may have died is given for anything but an action.
 	relayTimeout = 2 * time.Second
+	// revision counts the additions to question. The first release sends none, which is 0.
+	revision = 1
 )
 
-// question is what the API needs of the active node: the status, one alert, or else a
-// page. Nodes of different releases must be able to read it and its finding.
+// question is what the API needs of the active node: an action, the status, one alert, or
+// else a page. Nodes of different releases must be able to read it and its finding.
 type question struct {
-	Status  bool   `json:"status,omitempty"`
-	AlertID string `json:"alert_id,omitempty"`
-	// Cancel ends that alert. The finding shows it as it was before.
-	Cancel *api.Cancel `json:"cancel,omitempty"`
-	Before uint64      `json:"before,omitempty"`
-	Limit  int         `json:"limit,omitempty"`
-	Filter api.Filter  `json:"filter,omitzero"`
+	Status  bool       `json:"status,omitempty"`
+	AlertID string     `json:"alert_id,omitempty"`
+	Before  uint64     `json:"before,omitempty"`
+	Limit   int        `json:"limit,omitempty"`
+	Filter  api.Filter `json:"filter,omitzero"`
 	// Record asks that the history be brought up to date.
 	Record bool `json:"record,omitempty"`
+
+	// Cancel ends the alert. The finding shows it as it was before.
+	Cancel   *api.Cancel   `json:"cancel,omitempty"`
+	Resend   *api.Resend   `json:"resend,omitempty"`
+	Close    *api.Action   `json:"close,omitempty"`
+	Dismiss  *api.Action   `json:"dismiss,omitempty"`
+	EndGroup *api.GroupEnd `json:"end_group,omitempty"`
+	// CancelBatch ends the alerts that pass Filter in the stride that Before names.
+	CancelBatch *api.Action `json:"cancel_batch,omitempty"`
+}
+
+func (q question) acts() bool { return q.CancelBatch != nil || q.action(nil) != nil }
+
+// needs returns the lowest revision that understands all of a question.
+func (q question) needs() int {
+	firstFilters := api.Filter{Search: q.Filter.Search, Trouble: q.Filter.Trouble}
+	if q.Filter != firstFilters || q.acts() && q.Cancel == nil {
+		return 1
+	}
+	return 0
 }
 
 type finding struct {
-	Status *api.Status `json:"status,omitempty"`
-	Alert  *api.Alert  `json:"alert,omitempty"`
-	Page   api.Page    `json:"page"`
-	Next   uint64      `json:"next,omitempty"`
-	// Failure is the active node's last word: asking again would not help.
-	Failure string `json:"failure,omitempty"`
-	relayed bool
+	// Revision is that of the node that answered.
+	Revision int         `json:"revision,omitempty"`
+	Status   *api.Status `json:"status,omitempty"`
+	Alert    *api.Alert  `json:"alert,omitempty"`
+	Page     api.Page    `json:"page"`
+	Next     uint64      `json:"next,omitempty"`
+
+	// ActedOn is the ID of the alert that an action reached, and empty if the core has no such alert.
+	ActedOn      string            `json:"acted_on,omitempty"`
+	Batch        api.BulkCancelled `json:"batch,omitzero"`
+	GroupPending bool              `json:"group_pending,omitempty"`
+
+	// Failure is the active node's last word: asking again would not help. FailureStatus is 503 by default.
+	Failure       string `json:"failure,omitempty"`
+	FailureStatus int    `json:"failure_status,omitempty"`
+	relayed       bool
+}
+
+func (f finding) failure() error {
+	if f.Failure == "" {
+		return nil
+	}
+	return &api.Error{Status: cmp.Or(f.FailureStatus, http.StatusServiceUnavailable), Message: f.Failure}
 }
 
 func (g *Gateway) consultSubject() string { return nodeSubject("api " + g.name()) }
@@ -64,11 +101,8 @@ func (g *Gateway) consult(ctx context.Context, q question) (found finding, err e
 		default:
 			found, err = g.relay(ctx, q)
 		}
-		if found.Failure != "" {
-			return found, errors.New(found.Failure)
-		}
 		if err == nil {
-			return found, nil
+			return found, found.failure()
 		}
 		if !sleep.For(ctx, consultRetry) {
 			return found, g.unanswered(err)
@@ -105,15 +139,34 @@ func (n *node) inspect(ctx context.Context, look func(*core.Core)) error {
 }
 
 // find answers a question from this node's core.
-func (n *node) find(ctx context.Context, q question) (finding, error) {
-	if q.Filter != (api.Filter{}) {
-		return n.search(ctx, q)
+func (n *node) find(ctx context.Context, q question) (found finding, err error) {
+	switch {
+	case q.CancelBatch != nil:
+		found, err = n.cancelBatch(ctx, q)
+	case q.acts():
+		found, err = n.perform(ctx, q)
+	case !q.Filter.Empty():
+		found, err = n.search(ctx, q)
+	default:
+		found, err = n.read(ctx, q)
 	}
+	if err != nil {
+		return finding{}, err
+	}
+	n.annotate(&found)
+	if q.Record {
+		n.bringHistoryUpToDate(ctx)
+	}
+	return found, nil
+}
+
+// read answers the questions that take one look at the core.
+func (n *node) read(ctx context.Context, q question) (finding, error) {
+	ctx, cancel := context.WithTimeout(ctx, relayTimeout)
+	defer cancel()
 	var found finding
 	var summary core.Summary
-	looking, cancel := context.WithTimeout(ctx, relayTimeout)
-	defer cancel()
-	err := n.inspect(looking, func(c *core.Core) {
+	err := n.inspect(ctx, func(c *core.Core) {
 		switch {
 		case q.Status:
 			summary = c.Summary()
@@ -123,22 +176,13 @@ func (n *node) find(ctx context.Context, q question) (finding, error) {
 			found.Page, found.Next = c.Page(q.Before, min(max(q.Limit, 0), api.MaxLimit))
 		}
 	})
-	switch {
-	case err != nil:
+	if err != nil {
 		return finding{}, err
-	case q.Status:
+	}
+	if q.Status {
 		found.Status = n.status(summary)
-	case q.Cancel != nil && found.Alert != nil:
-		found.Failure, err = n.cancel(ctx, q.AlertID, *q.Cancel)
 	}
-	n.markSilentCancels(found.Alert)
-	for i := range found.Page.Alerts {
-		n.markSilentCancels(&found.Page.Alerts[i])
-	}
-	if q.Record && err == nil {
-		n.bringHistoryUpToDate(ctx)
-	}
-	return found, err
+	return found, nil
 }
 
 // bringHistoryUpToDate does its best, but no answer waits long for the history.
@@ -151,41 +195,34 @@ func (n *node) bringHistoryUpToDate(ctx context.Context) {
 	}
 }
 
-func (n *node) cancel(ctx context.Context, id string, cancel api.Cancel) (failure string, err error) {
-	answers := make(chan core.Answer, 1)
-	n.ask(core.Place{}, core.KindCancel, func(answer core.Answer) { answers <- answer }, func(to core.Replier) core.Event {
-		return core.OperatorCancel{AlertID: id, Operator: cancel.By, Note: cancel.Note, Reply: to}
-	})
-	select {
-	case <-ctx.Done():
-		return "", errors.New("the cancel has not been stored yet")
-	case answer := <-answers:
-		switch answer.Refusal {
-		case nil:
-			return "", nil
-		case errStopping:
-			return "", errStopping
-		}
-		return fmt.Sprintf("the cancel is not stored, so repeat it: %v", answer.Refusal), nil
-	}
-}
-
 func (g *Gateway) relay(ctx context.Context, q question) (finding, error) {
-	if q.Cancel == nil {
+	if !q.acts() {
 		var cancel context.CancelFunc
 		ctx, cancel = context.WithTimeout(ctx, relayTimeout)
 		defer cancel()
 	}
-	data, _ := json.Marshal(q) // It holds only text and numbers.
+	data, _ := json.Marshal(q) // It holds only text, numbers and a time that was read as RFC 3339.
 	reply, err := g.bus.Conn().RequestWithContext(ctx, g.consultSubject(), data)
-	if err == nil {
-		data, err = s2.Decode(nil, reply.Data)
+	if err != nil {
+		return finding{}, err
 	}
+	return unpack(reply.Data, q)
+}
+
+// unpack reads another node's answer to a question.
+func unpack(packed []byte, q question) (finding, error) {
 	found := finding{relayed: true}
+	data, err := s2.Decode(nil, packed)
 	if err == nil {
 		err = json.Unmarshal(data, &found)
 	}
-	if err == nil && q.Status && found.Status == nil {
+	switch {
+	case err != nil || found.Failure != "":
+	case found.Revision < q.needs():
+		// An older node passes over what it does not know, and answers as if all were well.
+		found.Failure = "nothing was done, as the active node runs an older release that lacks this action or filter: upgrade it"
+		found.FailureStatus = http.StatusNotImplemented
+	case q.Status && found.Status == nil:
 		err = errors.New("the answer holds no status")
 	}
 	return found, err
@@ -218,6 +255,7 @@ func (n *node) answerStandby(message *nats.Msg) {
 }
 
 func (f finding) packed() []byte {
+	f.Revision = revision
 	data, _ := json.Marshal(f) // Only NaN could fail, and Location.Usable keeps that out.
 	return s2.Encode(nil, data)
 }

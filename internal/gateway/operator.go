@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"net/http"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -59,10 +60,29 @@ func (o operator) Status(ctx context.Context) (api.Status, error) {
 	status := *found.Status
 	status.Node, status.Version, status.StartedAt, status.Reload = o.config.NATS.Node, Version(), o.startedAt, o.reloads.last.Load()
 	status.Demo = o.demoRoutes != nil
-	if status.Role = api.Active; found.relayed {
+	status.Role = api.Active
+	if found.relayed {
 		status.Role = api.Standby
 	}
-	return status, nil
+	if found.relayed && found.Revision == 0 {
+		err = o.completeOlderStatus(ctx, &status)
+	}
+	return status, err
+}
+
+// completeOlderStatus is for an active node of the first release. Its status says nothing
+// of trouble, which would read as "all is well", but it can search for such alerts.
+func (o operator) completeOlderStatus(ctx context.Context, status *api.Status) error {
+	const listed = 20
+	found, err := o.consult(ctx, question{Limit: listed, Filter: api.Filter{Trouble: true}})
+	if err != nil {
+		return err
+	}
+	status.TurnedAway, status.InTrouble = []api.TurnedAway{}, found.Page.Alerts
+	if matching := found.Page.Matching; matching != nil {
+		status.Counts.InTrouble = *matching
+	}
+	return nil
 }
 
 // cursor is a place in the open alerts, by serial number, or in the closed ones.
@@ -141,18 +161,10 @@ func (o operator) closedAlert(ctx context.Context, id string) (api.AlertDetail, 
 	if err != nil {
 		return api.AlertDetail{}, fmt.Errorf("alert %.40q is not open, and %w", id, unreadableHistory(err))
 	}
-	for _, event := range events {
+	for _, event := range slices.Backward(events) {
 		if event.Alert != nil {
 			return api.AlertDetail{Alert: *event.Alert, Events: events}, nil
 		}
 	}
 	return api.AlertDetail{}, &api.Error{Status: http.StatusNotFound, Message: fmt.Sprintf("there is no alert %.40q, open or in the history", id)}
-}
-
-func (o operator) Cancel(ctx context.Context, id string, cancel api.Cancel) (api.Cancelled, error) {
-	found, err := o.consult(ctx, question{AlertID: id, Cancel: &cancel, Record: true})
-	if err == nil && found.Alert == nil {
-		_, err = o.Alert(ctx, id)
-	}
-	return api.Cancelled{AlertID: id, Already: found.Alert == nil || found.Alert.State != api.Open}, err
 }

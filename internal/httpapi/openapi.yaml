@@ -324,7 +324,7 @@ components:
       type: object
       required: [alert_id, already_done]
       properties:
-        alert_id: {type: string}
+        alert_id: {type: string, description: "It differs if a resend has merged the alert into another, or moved it to another group."}
         already_done: {type: boolean, description: The alert had been closed or dismissed before.}
     BulkCancel:
       allOf: [{$ref: "#/components/schemas/Action"}, {$ref: "#/components/schemas/Filter"}]

@@ -169,7 +169,7 @@ func TestBadRequestsAreExplained(t *testing.T) {
 		{"/api/v1/alerts/1/dismiss", "", 405, "only POST"},
 		{"/api/v1/alerts/cancel", `{"by":"Ann"}`, 400, "give a filter"},
 		{"/api/v1/alerts/cancel", `{"by":"Ann","search":" ","trouble":false,"all":false}`, 400, "give a filter"},
-		{"/api/v1/alerts/cancel", `{"by":"Ann","all":true,"sytem":"city"}`, 400, "sytem"},
+		{"/api/v1/alerts/cancel", `{"by":"Ann","all":true,"systems":"city"}`, 400, "systems"},
 		{"/api/v1/alerts/cancel", `{"by":"Ann","origin":"radio"}`, 400, "not lmr, mc or offnet"},
 		{"/api/v1/alerts/cancel", `{"by":"Ann","raised_before":"noon"}`, 400, "noon"},
 		{"/api/v1/alerts/cancel?system=city", `{"by":"Ann","all":true}`, 400, "goes in the body"},

@@ -21,7 +21,7 @@ const noLink = "none"
 
 var (
 	alertOutcomes = map[core.NoteKind]string{
-		core.Raised: "raised", core.Repeated: "repeated", core.Moved: "repeated",
+		core.Raised: "raised", core.Repeated: "repeated", core.Moved: "repeated", core.PressedAgain: "pressed_again",
 		core.ContactLost: "contact_lost", core.Cancelled: "cancelled", core.Closed: "closed",
 	}
 	attemptOutcomes = []core.NoteKind{core.Delivered, core.Retrying, core.Refused, core.Abandoned}
