@@ -144,7 +144,8 @@ func TestAnOperatorSeesCancelsAndExportsAnAlert(t *testing.T) {
 	assert.Equal(t, api.Subject{
 		MCID: engine, Name: "Engine 1", Organization: "County Fire", System: "county", Unit: "1001", Service: alert.MCPTT, Group: fireOps.ID, Talkgroup: "101",
 	}, open.Subject)
-	assert.Equal(t, london, open.Location)
+	assert.True(t, london.Equal(open.Location), open.Location)
+	assert.WithinDuration(t, open.RaisedAt, open.Location.Time, 0, "a fix with no time of its own is timed by its arrival")
 	assert.Equal(t, []api.LegState{api.LegDelivered, api.LegOrigin}, []api.LegState{open.Legs[0].State, open.Legs[1].State})
 	assert.Equal(t, []alert.ID{rescuer}, open.Legs[2].Acknowledgers)
 	assert.Regexp(t, id+` +open .*Engine 1.*51.50070, -0.12460 +mc delivered`, r.operate(0, "alerts").stdout.String())
@@ -199,9 +200,10 @@ func TestTheStatusShowsWhereAnAlertIsStuck(t *testing.T) {
 	r := newRig(t)
 	r.startServer(mcsim.Config{})
 	r.startGateway()
-	r.awaitLinkState("lmr/county", api.Unknown)
+	assert.Zero(t, r.awaitLinkState("lmr/county", api.Down).Waiting, "a missing adapter shows before any alert needs it")
 	r.accepted(r.mc.Alert(deadline(t), mcsim.Alert{Service: fireOps.Service, Group: fireOps.ID, User: medic}))
 
+	r.awaitMetric("iwf_alerts_in_trouble 1")
 	link := r.awaitLinkState("lmr/county", api.Down)
 	assert.Equal(t, 1, link.Waiting)
 	assert.Contains(t, link.Detail, "nothing listens")
@@ -210,6 +212,7 @@ func TestTheStatusShowsWhereAnAlertIsStuck(t *testing.T) {
 	assert.Regexp(t, `(?s)location not available +mc origin, lmr/county retrying.*unreachable: nothing listens`, r.operate(0, "alerts", "list").stdout.String())
 
 	r.startLMR()
+	r.awaitMetric(`iwf_undelivered_legs{link="lmr/county"} 0`)
 	link = r.awaitLinkState("lmr/county", api.Up)
 	assert.Zero(t, link.Waiting)
 	assert.NotZero(t, link.LastHeard)

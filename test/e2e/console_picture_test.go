@@ -31,9 +31,11 @@ func TestPictureOfTheConsole(t *testing.T) {
 	}
 	r := newRig(t, "IWF_OFFNET_TFE1=5s", "IWF_NATS_NODE=gateway-1")
 	r.rewriteConfig(
+		fallbackLine, "",
 		"home: mc}", `home: mc, name: Medic 7}
     - {system: county, unit: "9003", mc_id: "sip:sar3@mc.example.org", home: mc, name: Search Team 3}
-    - {system: county, unit: "1014", mc_id: "sip:ladder4@lmr.example.org", name: Ladder 4}`,
+    - {system: county, unit: "1014", mc_id: "sip:ladder4@lmr.example.org", name: Ladder 4}
+    - {system: county, unit: "1022", mc_id: "sip:tanker2@lmr.example.org", name: Tanker 2}`,
 		`talkgroup: "101",`, `talkgroup: "101", name: Fire Ops,`,
 		`talkgroup: "102",`, `talkgroup: "102", name: Fire Video,`,
 		`talkgroup: "103",`, `talkgroup: "103", name: Fire Data,`)
@@ -42,7 +44,7 @@ func TestPictureOfTheConsole(t *testing.T) {
 	r.startLMR()
 	r.startDevice()
 	b := openTab(startBrowser(t), t, r.http)
-	b.do(chromedp.EmulateViewport(1360, 780))
+	b.do(chromedp.EmulateViewport(1360, 900))
 
 	radio := r.lmr.Radio("1001", "101")
 	radio.Cause = "man_down"
@@ -53,12 +55,13 @@ func TestPictureOfTheConsole(t *testing.T) {
 	require.NoError(t, r.device.Alert(groups[2].Group, &alert.Location{Latitude: 51.4871, Longitude: -0.1563}))
 	r.deviceHears(offnet.AlertAcknowledged, rescuer)
 	r.device.GoSilent(groups[2].Group)
-	b.shows("#alerts", "Contact lost")
+	b.shows("#attention", "Contact lost")
 
 	r.accepted(r.mc.Alert(deadline(t), mcsim.Alert{Group: fireOps.ID, User: medic, Organization: "EMS", Location: &alert.Location{Latitude: 51.5033, Longitude: -0.1196}}))
 	r.mc.Refuse(403, "120 user is not affiliated to this group")
 	r.radioAlerts("1014", groups[1], nil)
-	b.shows("#totals", "4 open alerts", "2 in trouble")
+	r.radioIsTurnedAway("1022")
+	b.shows("#totals", "1 turned away", "4 open alerts", "2 in trouble")
 	b.await(`parseInt(document.querySelector(".card .age").innerText) >= 3`, "true")
 	picture := paletted(t, perform(b, chromedp.CaptureScreenshot()))
 	require.Less(t, len(picture), 200_000)

@@ -6,8 +6,6 @@ import (
 	"context"
 	"encoding/json"
 	"fmt"
-	"os"
-	"path/filepath"
 	"regexp"
 	"slices"
 	"strconv"
@@ -45,6 +43,11 @@ func TestConsole(t *testing.T) {
 		"lost connection":         consoleLosesItsConnection,
 		"silent connection":       consoleNoticesSilence,
 		"the demo's buttons work": consolePlaysTheDemo,
+		"turned away comes first": consolePutsTurnedAwayAlertsFirst,
+		"dismiss":                 consoleDismisses,
+		"resend and close":        consoleResendsAndCloses,
+		"bulk cancel":             consoleCancelsInBulk,
+		"end a group's emergency": consoleEndsAGroupsEmergency,
 	} {
 		running.Go(func() { t.Run(name, func(t *testing.T) { test(browser, t) }) })
 	}
@@ -54,16 +57,13 @@ func TestConsole(t *testing.T) {
 
 func card(id string) string { return fmt.Sprintf(`.card[data-key=%q]`, id) }
 
-// rewriteConfig has the gateway run on a copy of its file, with pairs of old and new text.
-func (r *rig) rewriteConfig(pairs ...string) {
-	text, err := os.ReadFile(r.config)
-	require.NoError(r.t, err)
-	r.config = filepath.Join(r.t.TempDir(), "iwf.yaml")
-	require.NoError(r.t, os.WriteFile(r.config, []byte(strings.NewReplacer(pairs...).Replace(string(text))), 0o600))
-}
-
 func consoleShowsAlerts(browser context.Context, t *testing.T) {
-	r := startRig(t, "IWF_OFFNET_TFE1=1s")
+	const barredUnit = "1077"
+	r := newRig(t, "IWF_OFFNET_TFE1=1s")
+	r.startServer(mcsim.Config{Barred: []alert.ID{"sip:" + barredUnit + "@lmr.example.org"}})
+	r.startGateway()
+	r.startLMR()
+	r.startDevice()
 	const threeDaysFast = `{
 		const Real = Date, wrong = () => Real.prototype.getTime.call(new Real()) + 3 * 864e5;
 		Date = class extends Real { constructor(...a) { super(...(a.length ? a : [wrong()])) } static now = wrong };
@@ -80,18 +80,16 @@ func consoleShowsAlerts(browser context.Context, t *testing.T) {
 	b.shows("#links", "MC system", "LMR county", "Off-network", "Up", "Last heard")
 	b.hides(".trouble")
 
-	r.mc.Refuse(403, "120 user is not affiliated to this group")
-	refused := r.radioAlerts("1077", fireOps, nil)
-	b.shows(card(refused)+".trouble", "Radio 1077", "Stuck at MC system", "location not available", "Refused", "120 user is not affiliated")
-	b.shows("#refusals", "refused", "120 user is not affiliated", "sip:1077@")
-	r.mc.Refuse(0, "")
+	refused := r.radioAlerts(barredUnit, fireOps, nil)
+	b.shows(card(refused)+".trouble", "Radio 1077", "Stuck at MC system", "location not available", "Refused", "403")
+	b.shows("#refusals", "refused", "403", "sip:1077@")
 
 	require.NoError(t, r.device.Alert(fireOps.Group, london))
 	r.deviceHears(offnet.AlertAcknowledged, rescuer)
 	r.device.GoSilent(fireOps.Group)
-	b.shows(".card.trouble", string(rescuer), "Contact lost", "last known")
+	b.shows("#attention", string(rescuer), "Contact lost", "last known")
 	newest := r.radioAlerts("1002", fireOps, london)
-	b.shows(".card:nth-child(3)"+card(newest), "Chief")
+	b.shows("#alerts .card:first-child"+card(newest), "Chief")
 	b.shows("#totals", "4 open alerts")
 	b.shows("#totals", "2 in trouble")
 
@@ -127,7 +125,7 @@ func consoleShowsHostileText(browser context.Context, t *testing.T) {
 	r.accepted(r.mc.Alert(deadline(t), mcsim.Alert{Group: fireOps.ID, User: medic, Organization: markup}))
 	b.shows(card(id)+" h3", markup)
 	b.shows(card(id)+" .reason", markup)
-	b.shows(".card:nth-child(2) .facts", markup)
+	b.shows("#alerts .facts", markup)
 	b.shows("#refusals", markup)
 	b.fitsAPhone("hostile")
 	b.click(card(id) + " a")
@@ -136,7 +134,7 @@ func consoleShowsHostileText(browser context.Context, t *testing.T) {
 	b.shows("#confirm", markup, long)
 	b.fitsAPhone("hostile-confirm")
 	b.press("<b>me</b>" + kb.Tab + "<i>note</i>")
-	b.click("#confirm-cancel")
+	b.click("#proceed")
 	b.shows("#detail-facts", "<b>me</b>", "<i>note</i>")
 	assert.Equal(t, "0", b.eval(`document.querySelectorAll("body :is(img, script, i, b b, dd b)").length`))
 }
@@ -153,7 +151,7 @@ func consoleCancelsByKeyboard(browser context.Context, t *testing.T) {
 		b.shows(card(other))
 	}
 
-	b.press(strings.Repeat(kb.Tab, 5))
+	b.press(strings.Repeat(kb.Tab, 6))
 	b.focuses(card(id) + " a")
 	arrives("1002")
 	b.focuses(card(id) + " a")
@@ -241,6 +239,10 @@ func consoleLosesItsConnection(browser context.Context, t *testing.T) {
 	b.click(card(stuck) + " a")
 	b.shows("#ladder", "Alert not delivered", "again up to attempt")
 	b.picture("stuck")
+
+	r.startServer(mcsim.Config{})
+	b.click(card(id) + " a")
+	b.shows("#ladder", "To be told again", "this side has come back")
 }
 
 func consoleNoticesSilence(browser context.Context, t *testing.T) {
@@ -287,8 +289,8 @@ func consolePlaysTheDemo(browser context.Context, t *testing.T) {
 	play("server-refuse")
 	b.shows("#demo-result", "403")
 	play("radio-alert")
-	b.shows("#alerts", "Engine 1", "51.50070", "Stuck at MC system")
-	b.shows("#alerts", "Contact lost")
+	b.shows("#attention", "Engine 1", "51.50070", "Stuck at MC system")
+	b.shows("#attention", "Contact lost")
 	b.fitsAPhone("demo")
 
 	play("server-accept")
@@ -302,7 +304,7 @@ func consolePlaysTheDemo(browser context.Context, t *testing.T) {
 func consoleHoldsTenThousand(browser context.Context, t *testing.T) {
 	const total = 10_000
 	r := newRig(t)
-	r.rewriteConfig("interface: loopback", "", ", multicast: 239.255.88.1", "", ", multicast: 239.255.88.2", "", ", multicast: 239.255.88.3", "")
+	r.rewriteConfig(withoutOffnet...)
 	r.startGateway()
 	r.startLMR()
 	b := openTab(browser, t, r.http)
@@ -327,7 +329,7 @@ func consoleHoldsTenThousand(browser context.Context, t *testing.T) {
 	b.shows("#showing", "Showing 50 of ")
 	b.click("#older")
 	b.shows("#showing", "page 2")
-	assert.Equal(t, "50", b.eval(`document.querySelectorAll(".card").length`))
+	assert.Equal(t, "50", b.eval(`document.querySelectorAll("#alerts .card").length`))
 	b.fitsAPhone("many")
 
 	b.click(`#views [value="open"]`)
@@ -336,7 +338,7 @@ func consoleHoldsTenThousand(browser context.Context, t *testing.T) {
 	b.shows("#showing", "Showing 10 of 10 alerts")
 	b.press("3")
 	b.shows("#showing", "Showing 1 of 1 alert")
-	b.shows(".card", "Radio 700003")
+	b.shows("#alerts .card", "Radio 700003")
 
 	// The pages of a search hold each match once.
 	var units, want []string

@@ -2,68 +2,102 @@
 
 import { age, timeOfDay } from "./clock.js";
 import { badge, dotted, h } from "./dom.js";
-import { isStuck, lacksReceipt, legRow } from "./leg.js";
-import { groupName, linkName, origins, position, services, spaced, unit, who } from "./words.js";
+import { isStuck, legRow, troubleOf } from "./leg.js";
+import { capital, groupName, linkName, number, origins, position, sentence, services, spaced, unit, who } from "./words.js";
 
 // A group that is homed in an LMR system has a leg for every member.
 const legsOnCard = 5;
 
-// troubles must agree with api.Alert.InTrouble, by which the gateway counts and filters.
-function troubles(alert) {
-  if (alert.state === "closed") return [];
-  const links = new Set(alert.legs.filter(isStuck).map((leg) => linkName(leg.link)));
+// The gateway decides what is trouble. These are only the words for its kinds.
+const troubleNames = {
+  no_receipt: "No receipt from MC system",
+  contact_lost: "Contact lost",
+  clash: "Identity clash",
+  cancel_refused: "Attempt to cancel refused",
+  reached_nobody: "Reached nobody",
+};
+const stuckKinds = ["retrying", "refused"];
+
+function troubles({ trouble = [], cancelled }) {
+  const stuckAt = new Set(trouble.filter(({ kind }) => stuckKinds.includes(kind)).map(({ link }) => linkName(link)));
+  const others = new Set(trouble.map(({ kind }) => kind).filter((kind) => !stuckKinds.includes(kind)));
   return [
-    links.size > 0 && `${alert.cancelled ? "Cancel stuck" : "Stuck"} at ${[...links].join(", ")}`,
-    alert.contact_lost && !alert.cancelled && "Contact lost",
-    alert.legs.some(lacksReceipt) && "No receipt from MC system",
+    stuckAt.size > 0 && `${cancelled ? "Cancel stuck" : "Stuck"} at ${[...stuckAt].join(", ")}`,
+    ...[...others].map((kind) => troubleNames[kind] ?? capital(spaced(kind))),
   ].filter(Boolean);
 }
 
 function flags(alert) {
   return [
     troubles(alert).map((text) => h("strong.flag", text)),
+    alert.press > 1 && badge("warn", `Pressed ${number(alert.press)} times`),
     alert.state === "cancelling" && badge("busy", "Cancelling"),
+    alert.state === "turned_away" && badge("idle", alert.closed_at ? "Turned away, and no longer listed" : "Turned away"),
     alert.state === "closed" && badge("idle", "Closed"),
   ];
 }
 
 export const identities = (alert) => dotted(unit(alert), alert.mc_id);
+export const fact = (name, ...value) => [h("dt", name), h("dd", value)];
+
+export function groupFact(alert) {
+  const { talkgroup, selected_talkgroup: selected } = alert;
+  const parts = dotted(groupName(alert), services[alert.service], talkgroup && `talkgroup ${talkgroup}`,
+    selected && selected !== talkgroup && h("strong", `selected talkgroup ${selected}`));
+  return parts.length > 0 && fact("Group", parts);
+}
+
+export function positionFact({ location, contact_lost: lost }) {
+  if (!location) return fact("Position", h("strong.missing", position(location)));
+  return fact("Position", position(location), lost && " (last known)", location.time && h("span.quiet", " · ", h("span.taken", age(location.time), " old")));
+}
 
 function facts(alert) {
-  const fact = (name, ...value) => [h("dt", name), h("dd", value)];
   const { cancelled } = alert;
   return h("dl.facts",
     fact("IDs", identities(alert)),
-    fact("Group", dotted(groupName(alert), services[alert.service], alert.talkgroup && `talkgroup ${alert.talkgroup}`)),
+    groupFact(alert),
     fact("From", dotted(origins[alert.origin], alert.organization, alert.cause && h("strong", spaced(alert.cause)))),
-    fact("Position", h(alert.location ? "span" : "strong.missing", position(alert.location)), alert.location && alert.contact_lost && " (last known)"),
+    positionFact(alert),
+    alert.press > 1 && alert.pressed_at && fact("Pressed", "last ", age(alert.pressed_at), " ago"),
     cancelled && fact("Cancelled", dotted(`${timeOfDay(cancelled.at)} by ${cancelled.operator || cancelled.by}`, cancelled.note)));
 }
 
-function body(alert, legLimit) {
+// explanations are for the troubles that no leg's row tells of.
+function explanations(alert) {
+  const told = new Set(alert.legs.map((leg) => troubleOf(leg, alert)));
+  return (alert.trouble ?? []).filter((one) => !told.has(one)).map(({ detail, advice }) => h("p", h("span.reason", sentence(detail)), " ", advice));
+}
+
+function body(alert, { legLimit = Infinity, withButtons = false }) {
   const worstFirst = (a, b) => isStuck(b) - isStuck(a);
   const legs = alert.legs.length > legLimit ? alert.legs.toSorted(worstFirst).slice(0, legLimit) : alert.legs;
   const more = alert.legs.length - legs.length;
   return h("div.body",
     facts(alert),
-    h("ul.legs", { "aria-label": "Legs" }, legs.map((leg) => legRow(leg, alert)), more > 0 && h("li.quiet", `and ${more} more`)));
+    h("div.progress",
+      explanations(alert),
+      h("ul.legs", { "aria-label": "Legs" }, legs.map((leg) => legRow(leg, alert, withButtons)), more > 0 && h("li.quiet", `and ${more} more`))));
 }
 
-const raised = (alert) => h("p.raised", h("span.quiet", "raised "), age(alert.raised_at), h("span.quiet", " ago"));
+export const raised = (alert) => h("p.raised", h("span.quiet", "raised "), age(alert.raised_at), h("span.quiet", " ago"));
 
-// card has no cancel button, because cards move as alerts come and go. That is in the
+// A card has no buttons, because cards move as alerts come and go. They are in the
 // alert's own view, where nothing can take the alert's place.
-export function card(alert, selected) {
-  const mood = troubles(alert).length > 0 ? "trouble" : alert.state;
+export function cardAround(alert, mood, selected, itsFlags, itsBody) {
   return h(`li.card.${mood}`, { "data-key": alert.alert_id },
     h("div.head",
       h("h3", h("a", { href: `#${encodeURIComponent(alert.alert_id)}`, "aria-current": selected }, h("bdi", who(alert)))),
-      h("div.flags", flags(alert)),
+      h("div.flags", itsFlags),
       raised(alert)),
-    body(alert, legsOnCard));
+    itsBody);
+}
+
+export function card(alert, selected) {
+  return cardAround(alert, alert.trouble ? "trouble" : alert.state, selected, flags(alert), body(alert, { legLimit: legsOnCard }));
 }
 
 export function overview(alert) {
   const open = alert.state === "open" && badge("warn", "Open");
-  return [h("div.head", h("div.flags", open, flags(alert)), raised(alert)), body(alert, Infinity)];
+  return [h("div.head", h("div.flags", open, flags(alert)), raised(alert)), body(alert, { withButtons: true })];
 }

@@ -18,8 +18,8 @@ export async function request(path, { headers = {}, signal = AbortSignal.timeout
 
 export const get = async (path) => (await request(path)).json();
 
-export async function post(path, body = {}) {
-  const response = await request(path, { method: "POST", headers: { "Content-Type": "application/json" }, body: JSON.stringify(body) });
+export async function post(path, body = {}, options = {}) {
+  const response = await request(path, { method: "POST", headers: { "Content-Type": "application/json" }, body: JSON.stringify(body), ...options });
   return response.json();
 }
 

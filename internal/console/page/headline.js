@@ -1,4 +1,4 @@
-// What must be seen from across the room: how many alerts are open, and whether that is still true.
+// What must be seen from across the room: how many alerts are open or need attention, and whether that is still true.
 
 import { age, now, timeOfDay } from "./clock.js";
 import { badge, byId, fill, h } from "./dom.js";
@@ -6,14 +6,19 @@ import { capital, count, number } from "./words.js";
 
 let last;
 
-export function showLive({ open, trouble, groups }) {
-  if (last && (open > last.open || trouble > last.trouble)) fill(byId("announcer"), `${count(open, "open alert")}, ${number(trouble)} in trouble.`);
-  last = { open, trouble, at: now() };
-  document.title = `(${number(open)}) ${open === 1 ? "open alert" : "open alerts"} · iwf`;
+export function showLive({ open, in_trouble: trouble, turned_away: turnedAway, group_emergencies: groups }) {
+  const urgent = [turnedAway > 0 && `${number(turnedAway)} turned away`, trouble > 0 && `${number(trouble)} in trouble`].filter(Boolean);
+  // "0 open alerts" would reassure, while someone's alert has reached nobody.
+  const total = open > 0 || urgent.length === 0 ? [count(open, "open alert")] : [];
+  const worse = last && (open > last.open || trouble > last.trouble || turnedAway > last.turnedAway);
+  if (worse) fill(byId("announcer"), `${[...urgent, ...total].join(", ")}.`);
+  last = { open, trouble, turnedAway, at: now() };
+  const title = total.length > 0 ? [`(${number(open)}) ${open === 1 ? "open alert" : "open alerts"}`] : [];
+  document.title = [...urgent.map((text) => `▲ ${text.toUpperCase()}`), ...title, "iwf"].join(" · ");
   document.body.classList.remove("stale");
   fill(byId("totals"),
-    h("strong", count(open, "open alert")),
-    trouble > 0 && h("strong.flag", `${number(trouble)} in trouble`),
+    urgent.map((text) => h("strong.flag", text)),
+    total.map((text) => h("strong", text)),
     groups > 0 && h("strong.flag", `${count(groups, "group")} in emergency`));
   fill(byId("connection"), badge("good", "Live"));
   fill(byId("lost"));

@@ -2,7 +2,7 @@
 
 import { latency } from "./clock.js";
 import { badge, dotted, h } from "./dom.js";
-import { linkName, number, place, why } from "./words.js";
+import { linkName, number, place, spaced, why } from "./words.js";
 
 const acknowledgersShown = 3;
 
@@ -14,10 +14,25 @@ const states = {
   refused: ["bad", "Refused"],
   cancelling: ["busy", "Cancelling"],
   cancelled: ["idle", "Cancelled"],
+  abandoned: ["warn", "Abandoned"],
 };
 
+const doubts = {
+  new_press: "the button was pressed again",
+  peer_returned: "this side has come back",
+  refusal: "it was refused",
+  settings_changed: "the settings have changed",
+  abandoned_attempt: "an earlier attempt may have arrived late",
+  cut_off_node: "a node that was cut off has sent to it",
+  resend: "an operator asked",
+};
+export const doubtCause = (doubt) => doubts[doubt] ?? spaced(doubt);
+
+const legTroubles = ["retrying", "refused", "no_receipt"];
+export const troubleOf = (leg, { trouble = [] }) => trouble.find(({ kind, link, to }) => legTroubles.includes(kind) && link === leg.link && to === leg.to);
+
 export const isStuck = (leg) => Boolean(leg.reason);
-export const lacksReceipt = (leg) => leg.state === "delivered" && leg.receipt === "missing";
+const lacksReceipt = (leg) => leg.state === "delivered" && leg.receipt === "missing";
 
 function state(leg) {
   if (lacksReceipt(leg)) return badge("warn", "No receipt");
@@ -27,8 +42,10 @@ function state(leg) {
   return badge(isStuck(leg) ? "bad" : tone, text);
 }
 
+const ended = (state) => state === "cancelled" || state === "abandoned";
+
 function progress({ link, state, attempts, latency_ms: took, receipt, acknowledgers = [] }) {
-  if (state !== "delivered") return attempts > 1 && state !== "cancelled" && `attempt ${number(attempts)}`;
+  if (state !== "delivered") return attempts > 1 && !ended(state) && `attempt ${number(attempts)}`;
   if (link !== "offnet") return [took !== undefined && latency(took), receipt && receipt !== "missing" && `receipt ${receipt}`];
   if (acknowledgers.length === 0) return "no device has acknowledged";
   const others = acknowledgers.length - acknowledgersShown;
@@ -36,17 +53,26 @@ function progress({ link, state, attempts, latency_ms: took, receipt, acknowledg
 }
 
 function hint(leg, alert) {
-  if (!isStuck(leg)) return "";
-  if (leg.state !== "refused") return "The gateway keeps trying.";
-  return alert.cancelled ? "The alert may still be showing there." : "It is tried again when the sender repeats it.";
+  if (leg.state === "abandoned") return "It never took the cancel, so the alert may still be showing there.";
+  return troubleOf(leg, alert)?.advice;
 }
 
-export function legRow(leg, alert) {
+// resendButton names its leg in data attributes, which detail.js reads.
+function resendButton(leg, alert) {
+  if (alert.state === "closed" || leg.state === "origin" || ended(leg.state)) return null;
+  const label = ["Resend to", linkName(leg.link), place(leg)].filter(Boolean).join(" ");
+  return h("button.small", { "data-key": label, "data-link": leg.link, "data-to": leg.to ?? "", "aria-label": label }, "Resend…");
+}
+
+export function legRow(leg, alert, withButton) {
   return h("li.leg",
     h("span.link", linkName(leg.link)),
     state(leg),
-    h("div",
-      isStuck(leg) && h("p.reason", why(leg)),
-      h("p.quiet", dotted(!leg.acknowledgers?.length && place(leg), progress(leg), hint(leg, alert))),
-      leg.note && h("p.hint", leg.note)));
+    h("div.remarks",
+      h("div",
+        isStuck(leg) && h("p.reason", why(leg)),
+        h("p.quiet", dotted(!leg.acknowledgers?.length && place(leg), progress(leg), hint(leg, alert))),
+        leg.doubt && leg.doubt !== "refusal" && h("p.hint", `To be told again, because ${doubtCause(leg.doubt)}.`),
+        leg.note && h("p.hint", leg.note)),
+      withButton && resendButton(leg, alert)));
 }

@@ -2,11 +2,13 @@
 // on the screen again, and redraws what differs.
 
 import { get } from "./api.js";
+import { showAttention, startAttention } from "./attention.js";
 import { setClock } from "./clock.js";
+import { startConfirm } from "./confirm.js";
 import { showDemo } from "./demo.js";
 import { loadDetail, selected, showDetail, startDetail } from "./detail.js";
 import { showLive, showLocked, showLost } from "./headline.js";
-import { loadList, showList, startList } from "./list.js";
+import { listTrouble, loadList, showList, startList } from "./list.js";
 import { paced, sleep } from "./pace.js";
 import { signIn } from "./signin.js";
 import { showStatus } from "./status.js";
@@ -28,9 +30,10 @@ const refresh = paced(async () => {
   try {
     const [status, list, detail] = await Promise.all([loadStatus(), loadList(), loadDetail()]);
     showStatus(status);
-    showList(list, selected);
-    showDetail(detail);
-    if (streaming) showLive({ open: list.page.open, trouble: list.troubled.matching, groups: status.counts.group_emergencies });
+    const above = showAttention(status, selected, list.frontOfTrouble);
+    showList(list, selected, above);
+    showDetail(detail, status.turned_away);
+    if (streaming) showLive(status.counts);
     await showDemo(status.demo);
   } catch (error) {
     if (!streaming) return; // The stream's end has been reported, with its own cause.
@@ -60,6 +63,8 @@ async function follow() {
   }
 }
 
+startConfirm(refresh.now);
+startAttention(refresh.now, listTrouble);
 startList(refresh.now);
 startDetail(refresh.now);
 // A phone's timers stop while it sleeps.

@@ -1,5 +1,6 @@
 // Shows the gateway's own health, and what is going on besides alerts.
 
+import { endGroup } from "./actions.js";
 import { age, now, timeOfDay } from "./clock.js";
 import { badge, byId, dotted, fill, h } from "./dom.js";
 import { capital, count, groupName, linkName, number, services, spaced, unit, who } from "./words.js";
@@ -7,20 +8,29 @@ import { capital, count, groupName, linkName, number, services, spaced, unit, wh
 const rowsShown = 8;
 const health = { up: ["good", "Up"], down: ["bad", "Down"], unknown: ["idle", "Unknown"] };
 
+let groups = [];
+const groupKey = (group) => `${group.service} ${group.group}`;
+
+byId("groups").onclick = ({ target }) => {
+  if (target.matches("button")) endGroup(groups.find((group) => groupKey(group) === target.value));
+};
+
 export function showStatus(status) {
+  groups = status.group_emergencies;
   fill(byId("notices"), notices(status));
   fill(byId("links"), status.links.map((link) => linkRow(link, status)));
   fill(byId("groups"),
-    rows(status.group_emergencies, groupRow, status.counts.group_emergencies),
+    rows(groups, groupRow, status.counts.group_emergencies, Infinity),
     rows(status.calls, callRow, status.counts.calls),
     status.group_emergencies.length + status.calls.length === 0 && h("li.quiet", "None in progress."));
   fill(byId("refusals"), status.refusals.length > 0 ? rows(status.refusals, refusalRow) : h("li.quiet", "None."));
   fill(byId("node"), dotted(`Node ${status.node}`, status.role, `iwf ${status.version}`));
 }
 
-function rows(items, row, total = items.length) {
-  const more = total - rowsShown;
-  return [items.slice(0, rowsShown).map(row), more > 0 && h("li.quiet", `and ${number(more)} more: see `, h("code", "iwf status --json"))];
+function rows(items, row, total = items.length, most = rowsShown) {
+  const shown = items.slice(0, most);
+  const more = total - shown.length;
+  return [shown.map(row), more > 0 && h("li.quiet", `and ${number(more)} more: see `, h("code", "iwf status --json"))];
 }
 
 function notices({ store, history, role, node, active_node: active, links, last_reload: reload }) {
@@ -30,7 +40,7 @@ function notices({ store, history, role, node, active_node: active, links, last_
     links.filter((link) => link.state === "down").map((link) => notice("bad", `${linkName(link.link)} is down.`, "Alerts and cancels for it wait until it is back.")),
     !history.healthy && notice("warn", "The history is not being kept.", history.detail),
     reload?.ok === false && notice("warn", "The last reload failed.", "The old mapping is still in use", reload.problems?.[0]),
-    role === "standby" && notice("idle", `Node ${node} is on standby.`, `What you see and cancel here is on the active node, ${active}.`),
+    role === "standby" && notice("idle", `Node ${node} is on standby.`, `What you see and do here is on the active node, ${active}.`),
   ];
 }
 
@@ -52,7 +62,9 @@ const peerLine = (peer) => h(peer.state === "down" ? "p.reason" : "p.quiet", dot
 
 function groupRow(group) {
   return row(groupName(group), group.state === "emergency" ? h("strong.flag", "Emergency") : badge("warn", capital(spaced(group.state))),
-    h("p.quiet", dotted(services[group.service], group.mc_id && `begun by ${who(group)}`)));
+    h("div.line",
+      h("p.quiet", dotted(services[group.service], group.mc_id && `begun by ${who(group)}`)),
+      h("button.small", { value: groupKey(group), "data-key": groupKey(group), "aria-label": `End the ${spaced(group.state)} of ${groupName(group)}` }, "End…")));
 }
 
 function callRow(call) {
@@ -65,6 +77,6 @@ function refusalRow(event) {
     event.detail && h("p", event.detail),
     h("p.quiet", dotted(
       event.link && `${spaced(event.request) || "input"} ${event.kind} ${direction} ${linkName(event.link)}`,
-      who(event) || unit(event),
+      who(event, unit(event) ?? ""),
       event.suppressed && `${number(event.suppressed)} like it`)));
 }

@@ -2,7 +2,8 @@
 // lane to another or, with no "to", something that happened in one lane.
 
 import { latency, timeOfDay } from "./clock.js";
-import { capital, number, place, position, spaced, why } from "./words.js";
+import { doubtCause } from "./leg.js";
+import { capital, linkName, number, place, position, spaced, why } from "./words.js";
 
 export const gateway = "gateway";
 
@@ -11,9 +12,19 @@ function step(event) {
   const request = spaced(event.request);
   const inward = (text, ...notes) => ({ from: link, to: event.link && gateway, text, notes });
   const at = (text, ...notes) => ({ from: link, text, notes });
+  const byOperator = (text) => ({ from: gateway, text: event.operator ? `${text} by ${event.operator}` : text, notes: [event.link && `to ${linkName(event.link)}`, event.note], tone: "main" });
   const took = event.latency_ms !== undefined && `after ${latency(event.latency_ms)}`;
   switch (event.kind) {
     case "raised": return { ...inward("Alert", position(event.location)), tone: "main" };
+    case "pressed_again": return { ...inward("Pressed again", event.press && `press ${number(event.press)}`, event.location && position(event.location)), tone: "main" };
+    case "turned_away": return { ...inward("Alert turned away", why(event)), tone: "bad" };
+    case "cancel_refused": return { ...inward("Attempt to cancel refused", event.by && `by ${event.by}`, why(event)), tone: "bad" };
+    case "doubted": return at("To be told again", `because ${doubtCause(event.note)}`);
+    case "repaired": return at("Repaired", "a node that was cut off had sent an outdated state", event.note);
+    case "resent": return byOperator("Resent");
+    case "rerouted": return { from: gateway, text: "Moved by the present mapping", notes: [event.note] };
+    case "given_up": return byOperator("Cancel given up");
+    case "dismissed": return byOperator("Dismissed");
     case "repeated": return inward("Alert repeated");
     case "moved": return inward("New position", position(event.location));
     case "cancelled": return { ...inward(`Cancelled by ${event.operator || event.by}`, event.note), tone: "main" };

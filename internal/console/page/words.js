@@ -4,6 +4,7 @@ export const number = (n) => n.toLocaleString("en-GB");
 export const count = (n, noun) => `${number(n)} ${noun}${n === 1 ? "" : "s"}`;
 export const spaced = (name = "") => name.replaceAll("_", " ");
 export const capital = (text) => text.charAt(0).toUpperCase() + text.slice(1);
+export const sentence = (text) => capital(text) + (text.endsWith(".") ? "" : ".");
 
 export const services = { mcptt: "MCPTT", mcvideo: "MCVideo", mcdata: "MCData" };
 export const origins = { lmr: "a radio", mc: "an MC user", offnet: "an off-network device" };
@@ -13,7 +14,10 @@ export const linkName = (link) => ({ mc: "MC system", offnet: "Off-network" })[l
 // place names the talkgroup, member or multicast address on a link.
 export const place = ({ link, to }) => to && (link?.startsWith("lmr") ? `talkgroup ${to}` : to);
 
-export const who = (subject) => subject.name || (subject.origin === "lmr" && subject.unit ? `Radio ${subject.unit}` : subject.mc_id);
+export function who({ name, origin, unit, mc_id: id }, unknown = "Unknown sender") {
+  return name || (origin === "lmr" && unit ? `Radio ${unit}` : id) || unknown;
+}
+
 export const unit = (subject) => subject.unit && `${subject.system} unit ${subject.unit}`;
 export const groupName = (subject) => subject.group_name || subject.group;
 
