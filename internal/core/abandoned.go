@@ -34,7 +34,7 @@ type attempt struct {
 
 // contradicts reports whether the attempt would leave a leg's place with the wrong state.
 func (t attempt) contradicts(l *Leg) bool {
-	if !l.alert.raised() {
+	if !l.alert.raised() || l.State == legCancelled {
 		return t.Kind == KindAlert
 	}
 	if t.Kind == KindCancel {
@@ -150,7 +150,7 @@ func (c *Core) recordAbandoned(o Outcome) {
 // There can be very many, so each is stored only when its leg's record ceases to imply it.
 func (c *Core) assumeAbandoned(l *Leg, kind Kind) {
 	sender := l.alert.User
-	if kind == KindCancel {
+	if kind == KindCancel && !l.alert.raised() {
 		sender = l.cancelSender()
 	}
 	b := c.addAttempt(l.alert.key(), l.Place, attempt{Kind: kind, Location: l.alert.Location, Sender: sender, Until: c.now.Add(timerF)})

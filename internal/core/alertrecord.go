@@ -97,7 +97,7 @@ func (a *Alert) codeEnding(c *coder) {
 func (l *Leg) code(c *coder, a *Alert) {
 	l.Place.code(c)
 	upToDate := l.Location.Equal(a.Location)
-	c.flags(&l.Source, &upToDate)
+	l.codeFlags(c, &upToDate)
 	if !upToDate {
 		codeFix(c, &l.Location)
 	} else if c.reading {
@@ -109,6 +109,18 @@ func (l *Leg) code(c *coder, a *Alert) {
 	c.time(&l.HeardAt)
 	number(c, &l.Settings)
 	l.codeAnswers(c)
+}
+
+func (l *Leg) codeFlags(c *coder, upToDate *bool) {
+	inFlight := func(kind Kind) bool { return l.Place.Side == alert.MC && l.inFlight != nil && l.inFlight.Kind == kind }
+	alertInFlight, cancelInFlight := inFlight(KindAlert), inFlight(KindCancel)
+	c.flags(&l.Source, upToDate, &alertInFlight, &cancelInFlight)
+	switch {
+	case c.reading && alertInFlight:
+		l.storedInFlight = KindAlert
+	case c.reading && cancelInFlight:
+		l.storedInFlight = KindCancel
+	}
 }
 
 // codeAnswers codes what the place has said, and what it is still to be told of the MC server's answers.

@@ -3,6 +3,7 @@ package core
 import (
 	"cmp"
 	"slices"
+	"time"
 
 	"github.com/lmr-iwf/iwf/alert"
 	"github.com/lmr-iwf/iwf/mapping"
@@ -14,7 +15,9 @@ type RadioCancel struct {
 	// Talkgroup narrows the cancel of a sender who is not identified.
 	Talkgroup string
 	// By is the unit that cancels, if that is not Unit.
-	By    string
+	By string
+	// Heard is when it reached this node, and may be zero.
+	Heard time.Time
 	Reply Replier
 }
 
@@ -43,6 +46,7 @@ func (e RadioCancel) apply(c *Core) {
 	}
 	for i, a := range alerts {
 		c.cancel(a, endings[i])
+		a.backdateChange(c.now, e.Heard)
 	}
 	if ownCancel {
 		c.clearByHand(from)
@@ -239,7 +243,7 @@ func (c *Core) cancelRounds(e UserCancel, from Place, rounds []*Alert) {
 			continue
 		}
 		c.cancel(a, Ending{By: e.By, From: from})
-		a.backdateChange(c.now, e.Arrival)
+		a.backdateChange(c.now, e.Heard)
 	}
 }
 
@@ -288,9 +292,9 @@ func (c *Core) cancel(a *Alert, ending Ending) {
 	a.Ending, a.CancelRefused = &ending, nil
 	c.clearEmergencies(a.Service, a.User)
 	for _, l := range a.Legs {
-		// The reasons to say the alert again end with it.
+		// The reasons to say the alert again end with it, but a new press is still to be told.
 		l.Doubt = ""
-		if l.inFlight != nil {
+		if l.inFlight != nil && (l.inFlight.overtakenBy != DoubtNewPress || !l.State.wantsAlert()) {
 			l.inFlight.overtakenBy = ""
 		}
 		if l.Refusal != nil {

@@ -59,7 +59,7 @@ func (c *Core) doubt(l *Leg, cause Doubt) {
 		l.trace.doubtedAt = c.now
 	}
 	l.State = next
-	if l.sending() {
+	if l.sending() && l.inFlight.overtakenBy != DoubtNewPress {
 		l.inFlight.overtakenBy = cause // Its answer says nothing about what has happened since it left.
 	}
 	if !cause.paced() {

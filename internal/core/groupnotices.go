@@ -19,6 +19,9 @@ func (c *Core) announce(g *Group, state InProgress, changed Priority, by alert.I
 	c.setInProgress(g, state)
 	c.commit(g)
 	g.By, g.changedAt, g.changedIn = by, c.stamp(), c.store.gathering
+	if left == Emergency && state != Emergency {
+		g.emergencyEndedIn = g.changedIn
+	}
 	for _, call := range g.calls {
 		if left != Ordinary && left != state && call.Priority == left {
 			call.Priority = Ordinary

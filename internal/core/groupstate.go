@@ -57,7 +57,11 @@ type Group struct {
 	// changedAt is when the state last changed, and changedIn the write that holds that.
 	changedAt time.Time
 	changedIn uint64
-	calls     []*Call
+	// emergencyEndedIn is the write that holds the latest end of an emergency.
+	emergencyEndedIn uint64
+	// statedAt is when we last heard of the state, even if that changed nothing.
+	statedAt time.Time
+	calls    []*Call
 	// noted is what the log last said of the emergency and the imminent peril state.
 	noted [2]GroupState
 	delivery
@@ -150,6 +154,7 @@ func (c *Core) reviewGroup(g *Group) {
 
 // begin puts a group in a state, unless it is in that one or a graver one.
 func (c *Core) begin(g *Group, priority Priority, by alert.ID) {
+	g.statedAt = c.now
 	c.overtakeCancel(g, priority)
 	if g.InProgress != Emergency && g.InProgress != priority {
 		c.announce(g, priority, priority, by)
@@ -158,6 +163,7 @@ func (c *Core) begin(g *Group, priority Priority, by alert.ID) {
 
 // end takes a group out of a state, if it is in it.
 func (c *Core) end(g *Group, priority Priority, by alert.ID) {
+	g.statedAt = c.now
 	if g.InProgress == priority {
 		c.announce(g, Ordinary, priority, by)
 	}
@@ -266,6 +272,7 @@ func (e RadioGroupState) apply(c *Core) {
 		return
 	}
 	g := c.group(groupKey{row.Service, row.ID})
+	g.statedAt = c.now
 	if e.State != Emergency && g.InProgress != e.State && g.InProgress != Ordinary {
 		c.end(g, g.InProgress, by.ID)
 	}

@@ -52,6 +52,15 @@ type AlertHandover struct {
 	Sent     []SentTo `json:"sent,omitempty"`
 }
 
+// sender returns where the alert came from, with the talkgroup as a radio had sent it.
+func (h *AlertHandover) sender() Place {
+	from := h.From
+	if from.Side == alert.LMR {
+		from.Talkgroup = h.Talkgroup
+	}
+	return from
+}
+
 // SentTo is what a node has sent to one place while it was isolated.
 type SentTo struct {
 	Place  Place `json:"place"`
@@ -67,6 +76,8 @@ type GroupHandover struct {
 	ID         alert.ID      `json:"id"`
 	InProgress InProgress    `json:"in_progress,omitempty"`
 	By         alert.ID      `json:"by,omitempty"`
+	// EndedEmergency is set if the end of an emergency is among the changes that were not stored.
+	EndedEmergency bool `json:"ended_emergency,omitempty"`
 }
 
 func (c *Core) trackForHandover(l *Leg, request Kind) {
@@ -99,7 +110,8 @@ func (c *Core) Handovers() []Handover {
 	}
 	for _, g := range c.sortedGroups() {
 		if g.changedIn > c.store.stored {
-			handovers = append(handovers, Handover{Group: &GroupHandover{g.Service, g.ID, g.InProgress, g.By}, Heard: g.changedAt})
+			h := &GroupHandover{g.Service, g.ID, g.InProgress, g.By, g.emergencyEndedIn > c.store.stored}
+			handovers = append(handovers, Handover{Group: h, Heard: g.changedAt})
 		}
 	}
 	for _, t := range c.allTurnedAway() {
@@ -144,6 +156,9 @@ func (e Handover) apply(c *Core) {
 	case e.Alert != nil:
 		c.takeOverAlert(e.Alert, e.Heard)
 		held.alerts = c.alerts.rounds(e.Alert.Facts.key())
+		if moved := c.presentKey(e.Alert); moved != e.Alert.Facts.key() {
+			held.alerts = slices.Concat(held.alerts, c.alerts.rounds(moved))
+		}
 	case e.Group != nil:
 		c.takeOverGroup(e.Group, e.Heard)
 	case e.TurnedAway != nil && e.TurnedAway.Refusal != nil && c.findTurnedAway(e.TurnedAway.Incoming) == nil:
@@ -171,11 +186,11 @@ func (c *Core) takeOverAlert(h *AlertHandover, heard time.Time) {
 
 // takeOverPress raises an alert that the other node could not store, unless it has been cancelled here since.
 func (c *Core) takeOverPress(h *AlertHandover, heard time.Time) {
-	f, from := h.Facts, h.From
+	f, from := h.Facts, h.sender()
 	last := c.lastRequests.get(orderKey{round: f.key()})
 	ownCancels := orderKey{f.key(), from.Side}
 	if from.Side == alert.LMR {
-		ownCancels.round.group, from.Talkgroup = groupKey{}, h.Talkgroup
+		ownCancels.round.group = groupKey{}
 	}
 	if last.ended.After(heard) {
 		return
@@ -211,9 +226,20 @@ func (c *Core) takeOverPress(h *AlertHandover, heard time.Time) {
 	c.review(a)
 }
 
+// presentKey returns where a handed-over alert is kept here. A change of the mapping may have moved it.
+func (c *Core) presentKey(h *AlertHandover) roundKey {
+	if h.From.Side == alert.LMR && c.alerts.raised(h.Facts.key()) == nil {
+		r, refusal := c.route(Incoming{From: h.sender()})
+		if refusal == nil && len(c.alerts.rounds(r.key())) > 0 {
+			return r.key()
+		}
+	}
+	return h.Facts.key()
+}
+
 // takeOverCancel ends an alert that was cancelled at the other node, unless its user has been heard here since.
 func (c *Core) takeOverCancel(h *AlertHandover, heard time.Time) {
-	a := c.alerts.raised(h.Facts.key())
+	a := c.alerts.raised(c.presentKey(h))
 	if a == nil || a.source().HeardAt.After(heard) || h.Ending.From.Side == alert.Offnet && a.Origin != alert.Offnet {
 		return
 	}
@@ -227,9 +253,12 @@ func (c *Core) takeOverCancel(h *AlertHandover, heard time.Time) {
 
 // repair says the present state again wherever the other node has sent anything.
 func (c *Core) repair(h *AlertHandover) {
-	key := h.Facts.key()
 	var cleanup *Alert
 	for _, sent := range h.Sent {
+		key := h.Facts.key()
+		if sent.Place.Side == alert.LMR {
+			key = c.presentKey(h) // Only these legs move with an alert.
+		}
 		if sent.MayStillArrive {
 			c.takeOverAttempts(h, sent)
 		}
@@ -278,7 +307,8 @@ func (c *Core) openCleanup(h *AlertHandover) *Alert {
 	return a
 }
 
-// takeOverGroup applies a change of state unless there has been a later one here, and then tells everyone.
+// takeOverGroup applies a change of state unless there has been a later one here, and then
+// tells everyone. News of imminent peril alone does not end an emergency.
 func (c *Core) takeOverGroup(h *GroupHandover, heard time.Time) {
 	_, known := c.table.Group(h.Service, h.ID)
 	if !known {
@@ -286,7 +316,7 @@ func (c *Core) takeOverGroup(h *GroupHandover, heard time.Time) {
 	}
 	g := c.group(groupKey{h.Service, h.ID})
 	state, by := h.InProgress, h.By
-	if g.changedAt.After(heard) {
+	if g.statedAt.After(heard) || g.InProgress == Emergency && !h.EndedEmergency {
 		state, by = g.InProgress, g.By
 	}
 	if changed := cmp.Or(state, g.InProgress, h.InProgress); changed != Ordinary {

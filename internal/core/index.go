@@ -94,6 +94,18 @@ func (x *alertIndex) rounds(key roundKey) []*Alert {
 	return rounds
 }
 
+// sharingPlaces returns an alert's rounds, and its user's other alerts that reach one of its talkgroups.
+func (x *alertIndex) sharingPlaces(a *Alert) []*Alert {
+	var sharing []*Alert
+	shared := func(l *Leg) bool { return l.Place.Side == alert.LMR && a.legAt(l.Place) != nil }
+	for _, other := range x.byUser[a.User] {
+		if other.key() == a.key() || slices.ContainsFunc(other.Legs, shared) {
+			sharing = append(sharing, other)
+		}
+	}
+	return sharing
+}
+
 // raised returns a user's raised alert on one group, or nil.
 func (x *alertIndex) raised(key roundKey) *Alert {
 	return find(x.byUser[key.user], func(a *Alert) bool { return a.raised() && a.key() == key })

@@ -50,6 +50,8 @@ type Leg struct {
 	resent bool
 	// waiting is set while an earlier round has the place to itself.
 	waiting bool
+	// storedInFlight is, after a restart, what was on its way to the MC side when the leg was stored.
+	storedInFlight Kind
 	// sentAs is how the log of sent requests knows the alert, once this leg has sent it.
 	sentAs sentKeys
 	// sendGate is a write that this leg alone must wait for.

@@ -100,9 +100,9 @@ func (c *Core) placeInOrder(round roundKey, cancelledBy alert.ID, arrival Arriva
 
 // backdateChange dates a press or an end that has just been made from its request's arrival.
 // A node that is unsure of its lease leaves requests waiting for seconds.
-func (a *Alert) backdateChange(now time.Time, arrival Arrival) {
-	if a.changedAt.Equal(now) && !arrival.Heard.IsZero() {
-		a.changedAt = arrival.Heard
+func (a *Alert) backdateChange(now, heard time.Time) {
+	if a.changedAt.Equal(now) && !heard.IsZero() {
+		a.changedAt = heard
 	}
 }
 

@@ -45,13 +45,15 @@ type RadioAlert struct {
 	Location                *alert.Location
 	// Update marks a mere new position, for the radio's alerts that are raised already.
 	Update bool
-	Reply  Replier
+	// Heard is when it reached this node, and may be zero.
+	Heard time.Time
+	Reply Replier
 }
 
 func (e RadioAlert) apply(c *Core) {
 	from := c.radioPlace(e.System, e.Unit, e.Talkgroup)
 	c.heardFrom(from)
-	in := Incoming{From: from, Cause: e.Cause, Location: timedFix(e.Location, c.now)}
+	in := Incoming{From: from, Cause: e.Cause, Location: timedFix(e.Location, cmp.Or(e.Heard, c.now))}
 	switch {
 	case e.Update:
 		c.update(in, e.Reply)
@@ -64,7 +66,9 @@ func (e RadioAlert) apply(c *Core) {
 			c.turnAway(in, refusal, e.Reply)
 			return
 		}
-		c.conclude(&heldReply{to: e.Reply, alerts: []*Alert{c.raise(r)}})
+		a := c.raise(r)
+		a.backdateChange(c.now, e.Heard)
+		c.conclude(&heldReply{to: e.Reply, alerts: []*Alert{a}})
 	}
 }
 
@@ -129,7 +133,7 @@ func (e UserAlert) apply(c *Core) {
 		return
 	}
 	a := c.raise(r)
-	a.backdateChange(c.now, e.Arrival)
+	a.backdateChange(c.now, e.Heard)
 	if order == behindItsCancel {
 		c.cancel(a, Ending{By: cancelledBy, From: c.placeOf(e.Side, e.Service, e.Group, cancelledBy)})
 	}
@@ -224,9 +228,8 @@ func (c *Core) newAlert(r routed) *Alert {
 
 // open adds a new alert to the core.
 func (c *Core) open(a *Alert) {
-	earlier := c.alerts.rounds(a.key())
 	c.alerts.add(a)
-	c.supersede(earlier, a)
+	c.supersede(a)
 	c.commitRequest(a, a.Origin)
 	a.openedIn = a.changedIn
 }

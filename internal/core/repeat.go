@@ -21,6 +21,9 @@ func (c *Core) repeat(a *Alert, r routed) {
 		a.Relayed = false // It is now ours to pass on to the MC system.
 		c.connect(a, r.route)
 		c.commit(a)
+		if r.Location.Equal(a.Location) {
+			a.Location = r.Location // A rebroadcast does not say when its position was taken.
+		}
 	}
 	// An alert that is confirmed from the network is an on-network alert, whichever way it came first.
 	confirmed := r.From.Side == alert.MC && a.Origin == alert.Offnet
@@ -110,8 +113,7 @@ func (c *Core) moveSource(a *Alert, to *Leg) {
 	to.Source = true
 	to.settle(legShown)
 	a.Origin = to.Place.Side
-	rounds := c.alerts.rounds(a.key())
-	c.supersede(rounds[:len(rounds)-1], a)
+	c.supersede(a)
 	c.commit(a)
 }
 

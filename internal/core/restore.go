@@ -123,12 +123,11 @@ func (c *Core) resume(a *Alert) {
 		l.HeardAt, l.ConfirmedAt = c.notAfterNow(l.HeardAt), c.notAfterNow(l.ConfirmedAt)
 	}
 	a.heardStoredAt = a.source().HeardAt
-	earlier := c.alerts.rounds(a.key())
 	c.alerts.add(a)
 	for _, l := range a.Legs {
 		c.resumeLeg(l)
 	}
-	c.supersede(earlier, a)
+	c.supersede(a)
 }
 
 // resumeLeg assumes the worst of what a leg's record does not say, as progress is stored
@@ -141,9 +140,9 @@ func (c *Core) resumeLeg(l *Leg) {
 	}
 	if pending != nothing && !waits && l.Place.Side == alert.MC {
 		c.assumeAbandoned(l, pending)
-		if pending == KindCancel && (l.State == legDoubted || l.State == legShown && !l.Source && !l.Location.Equal(a.Location)) {
-			c.assumeAbandoned(l, KindAlert)
-		}
+	}
+	if l.storedInFlight != nothing && (l.storedInFlight != pending || waits) {
+		c.assumeAbandoned(l, l.storedInFlight)
 	}
 	neverSent := l.Source && l.Latency == 0 && l.State != legDoubted || waits && l.ConfirmedAt.IsZero()
 	if !neverSent && l.State != legRefused {

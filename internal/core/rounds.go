@@ -17,13 +17,19 @@ const (
 	lingerTime = 24 * time.Hour
 )
 
+// follows reports whether another alert of the same user comes before a leg's own at its place.
+// A talkgroup stays the same place when the mapping gives it to another group.
+func (l *Leg) follows(other *Alert) bool {
+	return other.Serial < l.alert.Serial && (other.key() == l.alert.key() || l.Place.Side == alert.LMR && !other.raised())
+}
+
 func (c *Core) waitsForEarlierRound(l *Leg) bool {
 	// The bridge repeats one alert for a user, whatever its address, and any CANCEL stops that.
 	holdsUp := func(other *Leg) bool {
 		return other.busy() && (other.Place.is(l.Place) || other.Place.Side == alert.Offnet && l.Place.Side == alert.Offnet)
 	}
 	for _, earlier := range c.alerts.byUser[l.alert.User] {
-		if earlier.Serial < l.alert.Serial && earlier.key() == l.alert.key() && slices.ContainsFunc(earlier.Legs, holdsUp) {
+		if l.follows(earlier) && slices.ContainsFunc(earlier.Legs, holdsUp) {
 			return true
 		}
 	}
@@ -41,11 +47,12 @@ func (c *Core) latestLeg(key roundKey, place Place) *Leg {
 }
 
 // supersede lets a new alert take over from the ended rounds before it.
-func (c *Core) supersede(earlier []*Alert, latest *Alert) {
+func (c *Core) supersede(latest *Alert) {
+	earlier := slices.DeleteFunc(c.alerts.sharingPlaces(latest), func(a *Alert) bool { return a == latest || a.raised() })
 	for _, old := range earlier {
 		for _, l := range old.Legs {
 			next := latest.legAt(l.Place)
-			if next == nil {
+			if next == nil || !next.follows(old) {
 				continue
 			}
 			crowded := l.lane.failing || len(earlier) > maxWaitingRounds
@@ -69,13 +76,13 @@ func (c *Core) supersede(earlier []*Alert, latest *Alert) {
 	}
 }
 
-// review follows up any change to an alert, in all rounds of its user and group:
-// it starts what has become due, gives held replies and closes what is over.
+// review follows up any change to an alert, in all its rounds: it starts what has become
+// due, gives held replies and closes what is over.
 func (c *Core) review(changed *Alert) {
-	rounds := c.alerts.rounds(changed.key())
-	for i, a := range rounds {
+	alerts := c.alerts.sharingPlaces(changed)
+	for i, a := range alerts {
 		for _, l := range a.Legs {
-			c.handOverCancel(l, rounds[i+1:])
+			c.handOverCancel(l, alerts[i+1:])
 			c.takeTurn(l)
 			c.schedule(&l.delivery)
 			c.setWake(l)
@@ -107,7 +114,7 @@ func (c *Core) handOverCancel(l *Leg, laterRounds []*Alert) {
 	}
 	for _, later := range laterRounds {
 		next := later.legAt(l.Place)
-		if next == nil || next.State.finished() || !refused && !next.State.confirmed() {
+		if next == nil || !next.follows(l.alert) || next.State.finished() || !refused && !next.State.confirmed() {
 			continue
 		}
 		c.oweCancel(later, l.Place)

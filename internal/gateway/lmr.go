@@ -81,11 +81,14 @@ func radioEvent(m lmradapter.Up, to core.Replier) core.Event {
 	priority := core.Priority(m.Priority)
 	switch m.Type {
 	case lmradapter.TypeAlert:
-		return core.RadioAlert{System: m.System, Unit: m.Unit, Talkgroup: m.Talkgroup, Cause: m.Cause, Location: m.Location, Update: m.Update, Reply: to}
+		return core.RadioAlert{
+			System: m.System, Unit: m.Unit, Talkgroup: m.Talkgroup,
+			Cause: m.Cause, Location: m.Location, Update: m.Update, Heard: time.Now(), Reply: to,
+		}
 	case lmradapter.TypeHello:
 		return core.Returned{Place: lmrLink(m.System), Reply: to}
 	case lmradapter.TypeCancel:
-		return core.RadioCancel{System: m.System, Unit: m.Unit, Talkgroup: m.Talkgroup, AlertID: m.AlertID, By: m.By, Reply: to}
+		return core.RadioCancel{System: m.System, Unit: m.Unit, Talkgroup: m.Talkgroup, AlertID: m.AlertID, By: m.By, Heard: time.Now(), Reply: to}
 	case lmradapter.TypeCall:
 		return core.RadioCall{System: m.System, Unit: m.Unit, Talkgroup: m.Talkgroup, Priority: priority, SDP: m.SDP, Reply: to}
 	case lmradapter.TypeCallEnd:

@@ -37,7 +37,7 @@ const (
 type assumption string
 
 const (
-	noCrossing assumption = "a dispatcher's cancel does not cross the user's next alert"
+	noCrossing assumption = "a cancel does not cross the user's next alert unseen"
 	// journalCatchesUp: what a degraded gateway has done about an alert is stored before it crashes.
 	journalCatchesUp assumption = "a degraded gateway does not crash"
 	// unbrokenMemory: what was sent and received lately is kept in memory only.
@@ -163,7 +163,7 @@ func (p *process) checkRequest(x *exchange, to *place) {
 		return other.Alert.ID == id && w.placeAt(other.Place) == to && other.Place.Multicast == x.Place.Multicast && other.Alert.Group == x.Alert.Group
 	}
 	s.checkStored(p, x.Kind, id)
-	if to == w.server {
+	if to == w.server && x.Kind == core.KindAlert {
 		w.lastSentAt = w.now
 	}
 	if x.Alert.Origin == alert.MC {

@@ -17,6 +17,9 @@ func (s *subject) judge() {
 	if !raised && slices.Contains(s.deaf[:], true) && s.shownAsLost() {
 		// The one CANCEL was lost. The alert then stands everywhere, and the operator is told why.
 		raised, s.cancelLost = true, true
+		if len(w.gateways) > 1 && slices.Contains(s.deaf[:], false) {
+			s.assume(timelyEchoes)
+		}
 	}
 	for _, p := range s.group.places {
 		v := s.view(p)
@@ -56,7 +59,7 @@ func (s *subject) shownAsLost() bool {
 	return false
 }
 
-// judgeUpgrade restarts a gateway that has settled, which must send the MC server nothing.
+// judgeUpgrade restarts a gateway that has settled, which must send the MC server no alert.
 func (w *world) judgeUpgrade() {
 	g := w.gateways[0]
 	g.post(core.Stopping{})
@@ -66,7 +69,7 @@ func (w *world) judgeUpgrade() {
 	g.boot()
 	w.pass(settleTime)
 	if w.lastSentAt > stoppedAt && len(w.gateways) == 1 {
-		w.subjects[0].violate(noFalseAlarm, "%s sent the server something", g)
+		w.subjects[0].violate(noFalseAlarm, "%s sent the server an alert", g)
 	}
 }
 

@@ -56,6 +56,8 @@ func (s *subject) show(p *place, x *exchange) {
 	switch {
 	case crossed && p.address.Side == alert.LMR:
 		return // The cancel's alert_id tells the system that it is not for the new alert.
+	case crossed && s.last.answeredAt == 0:
+		s.crossedBy = x // The gateway must notice, if it hears of the alert before it hears the answer.
 	case crossed, x.held, s.w.hadCutOff:
 		// The gateway must notice, and say the alert again.
 	case s.guarded && v.shown && v.id == s.id && x.Alert.ID != s.id && x.from.index == 0:

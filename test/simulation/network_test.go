@@ -147,7 +147,8 @@ func (p *plea) arrive() {
 }
 
 func (p *plea) answer(answer core.Answer) {
-	if !definite(answer) {
+	lostWithCluster := p.from.address.Side == alert.LMR && p.from.w.answering == p.to.cutOff
+	if !definite(answer) || lostWithCluster {
 		return
 	}
 	if p.answered != nil {

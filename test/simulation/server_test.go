@@ -130,7 +130,10 @@ func (s *subject) serveAtServer(x *exchange) {
 	case x.Alert.Group != fireID:
 		s.refuse(server, x)
 		server.respond(x, core.Outcome{Failure: unknownGroup})
-	case x.Place.PSI == mistypedID:
+	case x.Place.PSI == mistypedID: // Something else answers 200, and passes nothing on.
+		if cancel && s.view(server).shown {
+			s.assume(timelyReceipt)
+		}
 		s.refuse(server, x)
 		server.respond(x, core.Outcome{})
 	case refuses && cancel && w.dialect.receipts && w.chance(0.5):

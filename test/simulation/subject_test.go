@@ -45,6 +45,8 @@ type subject struct {
 	// lastWordAt is the latest time at which an alert from the user's home can have reached a gateway.
 	lastWordAt time.Duration
 	cause      int
+	// crossedBy is a cancel that has ended the latest raise at the user's home, before a gateway had answered that.
+	crossedBy *exchange
 	// needsResend is set once a place has lost the alert, and no gateway could know.
 	needsResend bool
 
@@ -118,6 +120,10 @@ func (s *subject) plead(a *act, event func(core.Replier) core.Event) {
 		if a.raises {
 			s.lastWordAt = s.w.now
 		}
+		if s.crossedBy != nil && s.crossedBy.finished {
+			s.assume(noCrossing)
+		}
+		s.crossedBy = nil
 		return event(to)
 	}
 	a.plea = &plea{from: a.by.place, to: s.w.gateways[0], event: arrive, aboutAlert: true, answered: func(answer core.Answer) {
@@ -204,7 +210,10 @@ func (s *subject) raise() {
 		s.home.joinBy(a.plea)
 	default:
 		s.plead(a, func(to core.Replier) core.Event {
-			return core.RadioAlert{System: s.home.address.System, Unit: s.unit, Talkgroup: talkgroups[s.group.id], Cause: cause, Location: location, Reply: to}
+			return core.RadioAlert{
+				System: s.home.address.System, Unit: s.unit, Talkgroup: talkgroups[s.group.id],
+				Cause: cause, Location: location, Heard: w.clock(), Reply: to,
+			}
 		})
 	}
 }
@@ -297,7 +306,7 @@ func (s *subject) attempt(from *place, event func(core.Replier) core.Event) {
 
 func (s *subject) radioCancel(from *place, unit, id, by string) func(core.Replier) core.Event {
 	return func(to core.Replier) core.Event {
-		return core.RadioCancel{System: from.address.System, Unit: unit, AlertID: id, By: by, Reply: to}
+		return core.RadioCancel{System: from.address.System, Unit: unit, AlertID: id, By: by, Heard: s.w.clock(), Reply: to}
 	}
 }
 
