@@ -48,6 +48,8 @@ type Alert struct {
 	ContactLost bool
 	// Cleanup marks an ended alert that exists only to send cancels which another could not.
 	Cleanup bool
+	// CancelledInBulk paces the cancels, so that a great many of them delay no new alert.
+	CancelledInBulk bool
 	// Clash explains, unless it is empty, that the mapping gives the sender's unit or ID to someone else.
 	Clash string
 	// CancelRefused is why someone's attempt to cancel this press was refused.

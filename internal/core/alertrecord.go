@@ -60,7 +60,7 @@ func (a *Alert) code(c *coder) {
 	number(c, &a.Press)
 	c.time(&a.PressedAt)
 	common(c, &a.SelectedTalkgroup)
-	c.flags(&a.Relayed, &a.ContactLost, &a.Cleanup, &a.Reported.Refused)
+	c.flags(&a.Relayed, &a.ContactLost, &a.Cleanup, &a.Reported.Refused, &a.CancelledInBulk)
 	common(c, &a.Reported.Request)
 	text(c, &a.Clash)
 	codeRefusal(c, &a.CancelRefused)

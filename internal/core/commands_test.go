@@ -237,7 +237,7 @@ func (s *stage) userEvent(c command) core.Event {
 	case "says":
 		return core.GroupIndication{
 			Service: alert.Service(cmp.Or(c.options["service"], "mcptt")), Group: group, User: user,
-			Emergency: c.flag("emergency"), ImminentPeril: c.flag("peril"), RequestID: arrival.RequestID, Reply: s.sayReply,
+			Emergency: c.flag("emergency"), ImminentPeril: c.flag("peril"), Arrival: arrival, Reply: s.sayReply,
 		}
 	case "group_receipt":
 		return core.GroupReceipt{ClientID: user.ClientID(), Stands: *c.flag("emergency")}

@@ -47,7 +47,7 @@ type delivery struct {
 // paced reports whether the delivery's next request belongs in its lane's queue of resends.
 func (d *delivery) paced() bool {
 	l, isLeg := d.task.(*Leg)
-	return isLeg && l.Doubt.paced()
+	return isLeg && !l.holdsUpNewer && (l.Doubt.paced() || l.Doubt == "" && l.alert.CancelledInBulk && l.outstanding() == KindCancel)
 }
 
 // schedule queues a delivery if its task has something due.

@@ -55,8 +55,9 @@ type Group struct {
 	Told []Place `json:"told,omitempty"`
 
 	// changedAt is when the state last changed, and changedIn the write that holds that.
-	changedAt time.Time
-	changedIn uint64
+	// heardAt is when the news of it reached this node.
+	changedAt, heardAt time.Time
+	changedIn          uint64
 	// emergencyEndedIn is the write that holds the latest end of an emergency.
 	emergencyEndedIn uint64
 	// statedAt is when we last heard of the state, even if that changed nothing.
@@ -112,6 +113,9 @@ func (c *Core) correctStateNotices() {
 		case state != last.State:
 			last.State, last.Priority = state, cmp.Or(state, last.State)
 			c.post(last)
+		}
+		if member == "" && c.group(group).InProgress != Ordinary {
+			c.rememberTold(c.group(group), last.Place)
 		}
 	}
 }
@@ -176,8 +180,8 @@ type GroupIndication struct {
 	ClientID    string
 	// Emergency and ImminentPeril are nil if they were absent.
 	Emergency, ImminentPeril *bool
-	RequestID                string
-	Reply                    Replier
+	Arrival
+	Reply Replier
 }
 
 func (e GroupIndication) apply(c *Core) {
@@ -203,7 +207,7 @@ func (e GroupIndication) apply(c *Core) {
 		return
 	}
 	c.rememberRequest(request)
-	reply := &heldReply{to: e.Reply}
+	reply, before := &heldReply{to: e.Reply}, g.changedAt
 	for i, priority := range []Priority{Emergency, ImminentPeril} {
 		switch flag := [...]*bool{e.Emergency, e.ImminentPeril}[i]; {
 		case flag == nil:
@@ -215,6 +219,9 @@ func (e GroupIndication) apply(c *Core) {
 				reply.receipt = receiptFor(from, KindGroupCancel, g.key(), e.ClientID)
 			}
 		}
+	}
+	if g.changedAt.After(before) && !e.Heard.IsZero() {
+		g.heardAt = e.Heard
 	}
 	c.reviewGroup(g)
 	c.acknowledge(reply)

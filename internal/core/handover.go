@@ -111,7 +111,7 @@ func (c *Core) Handovers() []Handover {
 	for _, g := range c.sortedGroups() {
 		if g.changedIn > c.store.stored {
 			h := &GroupHandover{g.Service, g.ID, g.InProgress, g.By, g.emergencyEndedIn > c.store.stored}
-			handovers = append(handovers, Handover{Group: h, Heard: g.changedAt})
+			handovers = append(handovers, Handover{Group: h, Heard: g.heardAt})
 		}
 	}
 	for _, t := range c.allTurnedAway() {
@@ -173,6 +173,9 @@ func (c *Core) takeOverAlert(h *AlertHandover, heard time.Time) {
 		c.takeOverPress(h, heard)
 	case h.Unstored:
 		c.takeOverCancel(h, heard)
+	}
+	if a := c.alerts.byID[h.Facts.ID]; a != nil && a.raised() {
+		c.move(a, h.Facts.Location)
 	}
 	// We took the other node's rebroadcasts for another gateway's. If one does relay the
 	// alert, its next repeat raises it again.

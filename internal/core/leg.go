@@ -48,8 +48,9 @@ type Leg struct {
 	triedAt time.Time
 	// resent is set once the alert has gone to a place that may have had it already.
 	resent bool
-	// waiting is set while an earlier round has the place to itself.
-	waiting bool
+	// waiting is set while an earlier round has the place to itself. That round's leg has
+	// holdsUpNewer set, and is not paced.
+	waiting, holdsUpNewer bool
 	// storedInFlight is, after a restart, what was on its way to the MC side when the leg was stored.
 	storedInFlight Kind
 	// sentAs is how the log of sent requests knows the alert, once this leg has sent it.

@@ -2,6 +2,7 @@ package core
 
 import (
 	"slices"
+	"strings"
 
 	"github.com/lmr-iwf/iwf/alert"
 )
@@ -13,12 +14,15 @@ import (
 // OperatorCancel ends an alert on every side, its origin included.
 type OperatorCancel struct {
 	AlertID, Operator, Note string
-	Reply                   Replier
+	// Bulk marks it as one of many.
+	Bulk  bool
+	Reply Replier
 }
 
 func (e OperatorCancel) apply(c *Core) {
 	a := c.routedAlert(e.AlertID, e.Reply)
 	if a != nil {
+		a.CancelledInBulk = e.Bulk
 		c.cancel(a, Ending{By: c.settings.Identity, Operator: e.Operator, Note: e.Note})
 		c.conclude(&heldReply{to: e.Reply, alerts: []*Alert{a}})
 	}
@@ -62,7 +66,7 @@ func (e OperatorResend) apply(c *Core) {
 	}
 	legs := slices.DeleteFunc(slices.Clone(a.Legs), func(l *Leg) bool { return !e.names(l) })
 	if len(legs) == 0 {
-		c.refuseOperator(e.Reply, a.ID, "alert %s has no such leg to send on: it never goes back to its origin", a.ID)
+		c.refuseOperator(e.Reply, a.ID, "alert %s has no such leg to send on: %s", a.ID, e.whyNoLeg(a))
 		return
 	}
 	note := Note{Kind: Resent, Alert: a.Facts, Operator: e.Operator, Detail: e.Note}
@@ -84,8 +88,23 @@ func (e OperatorResend) apply(c *Core) {
 	c.conclude(&heldReply{to: e.Reply, alerts: []*Alert{a}})
 }
 
+func (e OperatorResend) whyNoLeg(a *Alert) string {
+	switch l := find(a.Legs, e.leadsTo); {
+	case l == nil:
+		return strings.TrimSpace("none leads to " + e.Link + " " + e.To)
+	case l.Source && a.raised():
+		return "it never goes back to its origin, " + l.Place.String()
+	default:
+		return l.Place.String() + " needs to hear no more of it"
+	}
+}
+
+func (e OperatorResend) leadsTo(l *Leg) bool {
+	return (e.Link == "" || e.Link == l.Place.String()) && (e.To == "" || e.To == l.Place.Address())
+}
+
 func (e OperatorResend) names(l *Leg) bool {
-	named := (e.Link == "" || e.Link == l.Place.String()) && (e.To == "" || e.To == l.Place.Address())
+	named := e.leadsTo(l)
 	if l.alert.raised() {
 		return named && !l.Source && l.State.wantsAlert()
 	}

@@ -113,6 +113,7 @@ func (c *Core) moveSource(a *Alert, to *Leg) {
 	to.Source = true
 	to.settle(legShown)
 	a.Origin = to.Place.Side
+	c.reconnect(a) // The old origin may have left the route since.
 	c.supersede(a)
 	c.commit(a)
 }

@@ -55,6 +55,7 @@ func (c *Core) supersede(latest *Alert) {
 			if next == nil || !next.follows(old) {
 				continue
 			}
+			l.holdsUpNewer = true
 			crowded := l.lane.failing || len(earlier) > maxWaitingRounds
 			if crowded {
 				l.Statuses = nil

@@ -65,7 +65,7 @@ func (n *node) cancelBatch(ctx context.Context, q question) (finding, error) {
 		})
 		now := time.Now()
 		for _, id := range ids {
-			c.Step(now, question{AlertID: id, Cancel: q.CancelBatch}.action(reply))
+			c.Step(now, core.OperatorCancel{AlertID: id, Operator: q.CancelBatch.By, Note: q.CancelBatch.Note, Bulk: true, Reply: reply})
 		}
 	})
 	if err != nil {

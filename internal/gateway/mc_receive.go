@@ -139,7 +139,7 @@ func (n *node) handleMessage(m mcside.Message, arrival core.Arrival, done func(h
 		n.ask(mcLink, core.KindGroupState, answer, func(to core.Replier) core.Event {
 			return core.GroupIndication{
 				Service: m.Service, Group: m.Group, User: m.User, ClientID: m.ClientID,
-				Emergency: m.Emergency, ImminentPeril: m.ImminentPeril, RequestID: m.RequestID, Reply: to,
+				Emergency: m.Emergency, ImminentPeril: m.ImminentPeril, Arrival: arrival, Reply: to,
 			}
 		})
 	case mcside.Receipt:

@@ -72,10 +72,11 @@ func (w *world) violate(broken invariant, format string, args ...any) {
 func (s *subject) violate(broken invariant, format string, args ...any) {
 	if s.excuse == "" {
 		s.w.violate(broken, "%s: %s", s.user, fmt.Sprintf(format, args...))
-	} else if !s.excused {
-		s.excused = true
-		s.w.say("EXCUSED: %s: %s", s.user, fmt.Sprintf(format, args...))
+		return
 	}
+	s.excused = true
+	s.endedWrongly = s.endedWrongly || broken == agreement || broken == delivered
+	s.w.say("EXCUSED: %s: %s", s.user, fmt.Sprintf(format, args...))
 }
 
 func (s *subject) assume(broken assumption) {

@@ -32,6 +32,9 @@ func (s *subject) judge() {
 		missed := s.owed != nil && v.toldAt < s.owed.roundBegan && !s.takenOnNetwork
 		unlinked := p == w.state && w.faults.reload > 0 && !raised
 		if missed && (raised || !v.refused) && p != s.home && p != w.city && !absent && !unlinked && (!member || p.joinedAt < s.owed.roundBegan) {
+			if w.hadCutOff && v.origin == alert.Offnet {
+				s.assume(unbrokenMemory) // A press looked like first-hand news of the cut-off node's rebroadcast.
+			}
 			s.violate(delivered, "%s never got the alert", p)
 		}
 		if v.shown && !raised && v.origin == alert.Offnet && s.deafToRelay[p.gateway().index] {
@@ -51,7 +54,7 @@ func (s *subject) judge() {
 func (s *subject) shownAsLost() bool {
 	for _, g := range s.w.gateways {
 		for _, a := range g.running.core.Summary().InTrouble {
-			if a.MCID == s.user && a.ContactLost && s.deaf[g.index] {
+			if a.MCID == s.user && a.ContactLost && a.Cancelled == nil && s.deaf[g.index] {
 				return true
 			}
 		}
@@ -121,7 +124,7 @@ func (g *group) judge(w *world) {
 
 // judgeCalls follows the hanging up of all calls at one end.
 func (w *world) judgeCalls() {
-	if w.fire.excuse != "" {
+	if w.fire.excuse != "" || w.hadCutOff { // Calls are not handed over.
 		return
 	}
 	for _, d := range w.dialogs {

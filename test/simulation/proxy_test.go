@@ -63,6 +63,9 @@ func (p *plea) withArrival(arrival core.Arrival) func(core.Replier) core.Event {
 		case core.UserCancel:
 			event.Arrival = arrival
 			return event
+		case core.GroupIndication:
+			event.Heard = arrival.Heard
+			return event
 		default:
 			return event
 		}

@@ -34,7 +34,7 @@ func TestPromise(t *testing.T) {
 		return
 	}
 	defer debug.SetGCPercent(debug.SetGCPercent(1000)) // The heap is tiny, and collecting it would take a fifth of the time.
-	var histories, cancelsLost, exposed, excused, broken int
+	var histories, cancelsLost, exposed, excused, endedWrongly, broken int
 	excuses := map[assumption]int{}
 	for seed := uint64(1); seed <= *runs; seed++ {
 		w := run(seed, nil, sound)
@@ -49,17 +49,18 @@ func TestPromise(t *testing.T) {
 		for _, s := range w.subjects {
 			histories++
 			cancelsLost, exposed, excused = cancelsLost+count(s.cancelLost), exposed+count(s.excuse != ""), excused+count(s.excused)
-			excuses[s.excuse] += count(s.excused)
-			if s.excused && *survey {
+			endedWrongly += count(s.endedWrongly)
+			excuses[s.excuse] += count(s.endedWrongly)
+			if s.endedWrongly && *survey {
 				t.Logf("seed %d is excused: %s", seed, s.excuse)
 			}
 		}
 	}
 	percent := func(part int) float64 { return 100 * float64(part) / float64(histories) }
-	t.Logf("%d runs, %d users' histories: %.2f %% broke an assumption, and %.2f %% ended wrongly and were excused",
-		*runs, histories, percent(exposed), percent(excused))
+	t.Logf("%d runs, %d users' histories: %.2f %% broke an assumption, %.2f %% were excused some check, and %.2f %% ended wrongly",
+		*runs, histories, percent(exposed), percent(excused), percent(endedWrongly))
 	for _, excuse := range slices.Sorted(maps.Keys(excuses))[1:] {
-		t.Logf("%d were excused by the assumption that %s", excuses[excuse], excuse)
+		t.Logf("%d ended wrongly, against the assumption that %s", excuses[excuse], excuse)
 	}
 	t.Logf("%.2f %% lost their off-network CANCEL, and rightly stayed raised and in trouble", percent(cancelsLost))
 	assert.Zero(t, broken)

@@ -37,8 +37,9 @@ type subject struct {
 	exposed [len(identities)]int
 	// excuse is the assumption that this run has broken for the subject, if any. excused is
 	// set once a check has failed, and has been forgiven for that.
-	excuse  assumption
-	excused bool
+	// endedWrongly is set if that was a check of what the far sides have been told.
+	excuse                assumption
+	excused, endedWrongly bool
 	// cancelLost is set if the run ends with an alert that stands because its one CANCEL was lost.
 	cancelLost bool
 
