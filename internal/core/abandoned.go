@@ -148,12 +148,12 @@ func (c *Core) recordAbandoned(o Outcome) {
 
 // assumeAbandoned is for a leg whose request may have been in flight when the gateway stopped.
 // There can be very many, so each is stored only when its leg's record ceases to imply it.
-func (c *Core) assumeAbandoned(l *Leg, kind Kind) {
+func (c *Core) assumeAbandoned(l *Leg, kind Kind, location *alert.Location) {
 	sender := l.alert.User
 	if kind == KindCancel && !l.alert.raised() {
 		sender = l.cancelSender()
 	}
-	b := c.addAttempt(l.alert.key(), l.Place, attempt{Kind: kind, Location: l.alert.Location, Sender: sender, Until: c.now.Add(timerF)})
+	b := c.addAttempt(l.alert.key(), l.Place, attempt{Kind: kind, Location: location, Sender: sender, Until: c.now.Add(timerF)})
 	b.unstored = true
 }
 

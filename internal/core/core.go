@@ -61,6 +61,7 @@ type Core struct {
 	abandoned         map[abandonedKey]*abandoned
 	abandonedByClient map[string][]*abandoned
 	sentInIsolation   map[*Leg]SentTo
+	isolatedAt        time.Time
 
 	// These tell echoes, copies and latecomers from what is new.
 	sent         sentLog

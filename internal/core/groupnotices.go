@@ -18,7 +18,7 @@ func (c *Core) announce(g *Group, state InProgress, changed Priority, by alert.I
 	left := g.InProgress
 	c.setInProgress(g, state)
 	c.commit(g)
-	g.By, g.changedAt, g.heardAt, g.changedIn = by, c.stamp(), c.now, c.store.gathering
+	g.By, g.changedAt, g.heardAt, g.changedIn = by, c.stamp(), c.earliestArrival(), c.store.gathering
 	if left == Emergency && state != Emergency {
 		g.emergencyEndedIn = g.changedIn
 	}

@@ -60,6 +60,8 @@ type Group struct {
 	changedIn          uint64
 	// emergencyEndedIn is the write that holds the latest end of an emergency.
 	emergencyEndedIn uint64
+	// toldInIsolation is set once an isolated node has sent a notice of the state.
+	toldInIsolation bool
 	// statedAt is when we last heard of the state, even if that changed nothing.
 	statedAt time.Time
 	calls    []*Call

@@ -20,8 +20,11 @@ type Isolation struct{ Isolated bool }
 func (e Isolation) apply(c *Core) {
 	c.store.isolated, c.store.wanted = e.Isolated, true
 	c.sentInIsolation = nil
+	for _, g := range c.groups {
+		g.toldInIsolation = false
+	}
 	if e.Isolated {
-		c.sentInIsolation = map[*Leg]SentTo{}
+		c.sentInIsolation, c.isolatedAt = map[*Leg]SentTo{}, c.now
 		c.degrade(alert.Refuse(alert.Unreachable, "the NATS cluster cannot be reached"))
 	}
 }
@@ -70,13 +73,14 @@ type SentTo struct {
 	MayStillArrive bool `json:"may_still_arrive,omitempty"`
 }
 
-// GroupHandover is a change of a group's state that was not stored.
+// GroupHandover is a group's state that was not stored, or was told to someone in isolation.
 type GroupHandover struct {
 	Service    alert.Service `json:"service"`
 	ID         alert.ID      `json:"id"`
 	InProgress InProgress    `json:"in_progress,omitempty"`
 	By         alert.ID      `json:"by,omitempty"`
-	// EndedEmergency is set if the end of an emergency is among the changes that were not stored.
+	// Unstored is set if a change never reached the journal, and EndedEmergency if one of those ended an emergency.
+	Unstored       bool `json:"unstored,omitempty"`
 	EndedEmergency bool `json:"ended_emergency,omitempty"`
 }
 
@@ -86,6 +90,15 @@ func (c *Core) trackForHandover(l *Leg, request Kind) {
 		sent.Alert, sent.Cancel = sent.Alert || request == KindAlert, sent.Cancel || request == KindCancel
 		c.sentInIsolation[l] = sent
 	}
+}
+
+// earliestArrival returns how early the event in hand can have reached this node. Events
+// wait while a node is unsure of its lease, and are all taken as it finds itself isolated.
+func (c *Core) earliestArrival() time.Time {
+	if c.now.Equal(c.isolatedAt) {
+		return c.now.Add(-timerF)
+	}
+	return c.now
 }
 
 // Handovers lists what a node must tell its successor once it has been deposed.
@@ -109,8 +122,8 @@ func (c *Core) Handovers() []Handover {
 		}
 	}
 	for _, g := range c.sortedGroups() {
-		if g.changedIn > c.store.stored {
-			h := &GroupHandover{g.Service, g.ID, g.InProgress, g.By, g.emergencyEndedIn > c.store.stored}
+		if g.changedIn > c.store.stored || g.toldInIsolation {
+			h := &GroupHandover{g.Service, g.ID, g.InProgress, g.By, g.changedIn > c.store.stored, g.emergencyEndedIn > c.store.stored}
 			handovers = append(handovers, Handover{Group: h, Heard: g.heardAt})
 		}
 	}
@@ -243,11 +256,13 @@ func (c *Core) presentKey(h *AlertHandover) roundKey {
 // takeOverCancel ends an alert that was cancelled at the other node, unless its user has been heard here since.
 func (c *Core) takeOverCancel(h *AlertHandover, heard time.Time) {
 	a := c.alerts.raised(c.presentKey(h))
-	if a == nil || a.source().HeardAt.After(heard) || h.Ending.From.Side == alert.Offnet && a.Origin != alert.Offnet {
+	if a == nil || h.Ending.From.Side == alert.Offnet && a.Origin != alert.Offnet {
 		return
 	}
-	c.cancel(a, *h.Ending)
-	// We may have told that place of the alert again, long after it had cancelled.
+	if !a.source().HeardAt.After(heard) {
+		c.cancel(a, *h.Ending)
+	}
+	// Either that place has dropped an alert that stands, or we may have told it again since it cancelled.
 	from := a.legOn(h.Ending.From)
 	if from != nil && from.wasSent() {
 		c.doubt(from, DoubtCutOffNode)
@@ -319,7 +334,7 @@ func (c *Core) takeOverGroup(h *GroupHandover, heard time.Time) {
 	}
 	g := c.group(groupKey{h.Service, h.ID})
 	state, by := h.InProgress, h.By
-	if g.statedAt.After(heard) || g.InProgress == Emergency && !h.EndedEmergency {
+	if !h.Unstored || g.statedAt.After(heard) || g.InProgress == Emergency && !h.EndedEmergency {
 		state, by = g.InProgress, g.By
 	}
 	if changed := cmp.Or(state, g.InProgress, h.InProgress); changed != Ordinary {

@@ -122,8 +122,12 @@ func (b *mailbox) pop(c *Core) {
 
 func (b *mailbox) gate() uint64 { return b.sendGate }
 
-func (b *mailbox) fillRequest(_ *Core, request *Request) {
-	request.Notice, request.Place = b.Notices[0], b.Notices[0].Place
+func (b *mailbox) fillRequest(c *Core, request *Request) {
+	notice := b.Notices[0]
+	request.Notice, request.Place = notice, notice.Place
+	if c.store.isolated && notice.Kind == KindGroupState {
+		c.group(groupKey{notice.Service, notice.Group}).toldInIsolation = true
+	}
 }
 
 func (b *mailbox) handleResult(c *Core, o Outcome) {

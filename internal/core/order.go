@@ -90,7 +90,7 @@ func (c *Core) placeInOrder(round roundKey, cancelledBy alert.ID, arrival Arriva
 		last.heard, last.via, last.cancelledBy = arrival.Heard, arrival.Via, cancelledBy
 		c.lastRequests.put(c.now, orderKey{round: round}, last)
 		return inOrder, ""
-	case isCancel == (last.cancelledBy != ""):
+	case !isCancel && last.cancelledBy == "":
 		return inOrder, ""
 	case isCancel || last.ended.After(arrival.Heard):
 		return overtaken, ""

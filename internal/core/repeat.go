@@ -21,8 +21,10 @@ func (c *Core) repeat(a *Alert, r routed) {
 		a.Relayed = false // It is now ours to pass on to the MC system.
 		c.connect(a, r.route)
 		c.commit(a)
-		if r.Location.Equal(a.Location) {
-			a.Location = r.Location // A rebroadcast does not say when its position was taken.
+		if a.Location != nil && r.Location != nil {
+			// A rebroadcast does not say when its position was taken, so that must not count as newer.
+			a.Location = new(*a.Location)
+			a.Location.Time = r.Location.Time
 		}
 	}
 	// An alert that is confirmed from the network is an on-network alert, whichever way it came first.

@@ -102,6 +102,7 @@ func (c *Core) moveAlert(old *Alert, r routed) *Alert {
 	c.doubtOthers(a, a.source(), DoubtSettingsChanged)
 	c.connect(a, r.route)
 	c.open(a)
+	a.changedIn, a.changedAt = old.changedIn, old.changedAt // Nobody has pressed anything.
 	return a
 }
 

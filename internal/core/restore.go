@@ -139,10 +139,13 @@ func (c *Core) resumeLeg(l *Leg) {
 		pending = KindAlert
 	}
 	if pending != nothing && !waits && l.Place.Side == alert.MC {
-		c.assumeAbandoned(l, pending)
+		c.assumeAbandoned(l, pending, a.Location)
+		if pending == KindAlert && !a.raised() {
+			c.assumeAbandoned(l, KindCancel, nil)
+		}
 	}
-	if l.storedInFlight != nothing && (l.storedInFlight != pending || waits) {
-		c.assumeAbandoned(l, l.storedInFlight)
+	if l.storedInFlight != nothing {
+		c.assumeAbandoned(l, l.storedInFlight, nil) // Its position may be an older one.
 	}
 	neverSent := l.Source && l.Latency == 0 && l.State != legDoubted || waits && l.ConfirmedAt.IsZero()
 	if !neverSent && l.State != legRefused {

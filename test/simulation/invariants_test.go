@@ -136,11 +136,15 @@ func (w *world) excuseUnstored(crashed *gateway) {
 
 // noteLostMemory follows the end of an active node.
 func (w *world) noteLostMemory(g *gateway) {
+	if g.cutOff != nil && g.cutOff.pausedUntil != 0 || w.now < w.handedOverBy {
+		w.fire.excuse, w.ours.excuse = unbrokenMemory, unbrokenMemory
+	}
 	for _, s := range w.subjects {
 		switch {
 		case w.now < w.serverSeenBy:
 			s.assume(restartSeen)
-		case g.cutOff != nil && g.cutOff.pausedUntil != 0, w.now < w.handedOverBy, w.now < g.standby.lastArrival:
+		case g.cutOff != nil && g.cutOff.pausedUntil != 0, w.now < w.handedOverBy, w.now < g.standby.lastArrival,
+			s.raised() && s.last.pressedAgain && s.home == w.segment && s.last.answeredAt == 0:
 			s.assume(unbrokenMemory)
 		}
 	}
@@ -166,6 +170,9 @@ func (p *process) checkRequest(x *exchange, to *place) {
 	s.checkStored(p, x.Kind, id)
 	if to == w.server && x.Kind == core.KindAlert {
 		w.lastSentAt = w.now
+	}
+	if to == w.server && x.Kind == core.KindCancel {
+		s.cancelSentAt = w.now
 	}
 	if x.Alert.Origin == alert.MC {
 		s.doubtEchoes()

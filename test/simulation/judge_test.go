@@ -32,7 +32,7 @@ func (s *subject) judge() {
 		missed := s.owed != nil && v.toldAt < s.owed.roundBegan && !s.takenOnNetwork
 		unlinked := p == w.state && w.faults.reload > 0 && !raised
 		if missed && (raised || !v.refused) && p != s.home && p != w.city && !absent && !unlinked && (!member || p.joinedAt < s.owed.roundBegan) {
-			if w.hadCutOff && v.origin == alert.Offnet {
+			if w.hadCutOff && s.home == w.server && v.id == s.id {
 				s.assume(unbrokenMemory) // A press looked like first-hand news of the cut-off node's rebroadcast.
 			}
 			s.violate(delivered, "%s never got the alert", p)

@@ -123,7 +123,10 @@ func (w *world) relay(node *process, datagram offnet.Datagram) {
 	if message.Group != fireID || datagram.Address != w.mapping.address() {
 		return // No device listens for that.
 	}
-	if s.relaying[from.index] = raises; raises {
+	if node != from.cutOff || s.home != w.segment { // The device's own CANCEL ends what a cut-off node has repeated.
+		s.relaying[from.index] = raises
+	}
+	if raises {
 		s.view(w.segment).toldAt = w.now
 	} else {
 		s.deafToRelay[1-from.index] = true

@@ -23,6 +23,8 @@ type atServer struct {
 	taken   [len(identities)]string
 	// cancelsTaken counts each gateway's cancels.
 	cancelsTaken [len(identities)]int
+	// cancelSentAt is when a gateway last sent the server a cancel.
+	cancelSentAt time.Duration
 	// echoed are the alerts that have come back to their gateway.
 	echoed []*exchange
 	// strayUntil is how long a gateway may take a new cancel for a copy, having restarted between two copies.
@@ -65,6 +67,9 @@ func (s *subject) cancelAtServer(by alert.ID) {
 		s.begin(a)
 	} else {
 		s.latest = a // The server is behind, and the cancel must leave the newer alert alone.
+		if w.gateways[0].cutOff != nil {
+			s.assume(noCrossing)
+		}
 	}
 	seen, madeAt := s.taken, w.now
 	arrived := [len(identities)]bool{}

@@ -174,6 +174,9 @@ func (s *subject) creditRelayed(id string) {
 }
 
 func (s *subject) turnedAway(a *act, refusal *alert.Refusal) {
+	if !a.raises && a.by.place == s.w.server && refusal.Reason == alert.Echo && s.w.now < s.cancelSentAt+2*timerF {
+		s.assume(noCrossing) // It looks like the echo of a cancel that a gateway has just sent.
+	}
 	if a.by.place != s.w.segment || len(s.w.gateways) == 1 {
 		s.violate(delivered, "an act of %s was turned away: %v", a.by.place, refusal)
 	}
