@@ -103,13 +103,17 @@ func (e *Endpoint) deliverPart(incoming *sipstack.Incoming, p part, respond func
 	switch {
 	case p.flaw != nil:
 		refusal = alert.Refuse(alert.Malformed, "%v", p.flaw)
-	case e.handlers.Message == nil:
+	case e.handlers.Message == nil && e.handlers.MessageWithID == nil:
 		refusal = alert.Refuse(alert.Unsupported, "this endpoint only sends")
 	default:
 		if p.locationProblem != nil {
 			e.log.Warn().Err(p.locationProblem).Str("user", string(p.User)).Msg("an MC alert's location is unreadable; taking it as not available")
 		}
-		e.handlers.Message(p.Message, respond)
+		if e.handlers.MessageWithID != nil {
+			e.handlers.MessageWithID(p.Message, requestID(incoming.Request), respond)
+		} else {
+			e.handlers.Message(p.Message, respond)
+		}
 		return
 	}
 	respond(ResponseTo(refusal, ""))

@@ -80,6 +80,10 @@ type Handlers struct {
 	// arrival. It must see that respond is called, which any goroutine may do at any
 	// time without blocking. After 32 s the endpoint answers 504 by itself.
 	Message func(message Message, respond func(Response))
+	// MessageWithID takes the place of Message, if it is set. The ID stands for the request that
+	// brought the message, and is the same when that comes again, by any path and at any
+	// endpoint (RFC 3261 8.2.2.2). It is empty if the request lacks the headers for one.
+	MessageWithID func(message Message, requestID string, respond func(Response))
 	// Call gets each group call that has SDP, after Message has had its flags, and gets it
 	// again under the same ID when the peer offers other SDP. answer is like respond, and
 	// accepts only with SDP.

@@ -65,7 +65,6 @@ func readParts(request *sip.Request, body mcbody.Body, parties Message) (parts [
 		}
 		return readReceipts(info, parties)
 	}
-	parties.RequestID = requestID(request)
 	// Some writers put false flags in everything that they send.
 	asksForLocation := errors.Is(body.LocationProblem, mcbody.ErrNotAReport)
 	declares := info.Emergency == mcbody.True || info.ImminentPeril == mcbody.True

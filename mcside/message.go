@@ -48,10 +48,6 @@ type Message struct {
 	// Emergency and ImminentPeril are the flags of a GroupState, and nil if they are left
 	// unsaid. In a GroupReceipt, Emergency says whether the emergency stands.
 	Emergency, ImminentPeril *bool
-	// RequestID stands for the request that brought an Alert, Cancel or GroupState. It is
-	// the same when that request comes again, by any path and at any endpoint
-	// (RFC 3261 8.2.2.2). It is ignored in sending.
-	RequestID string
 }
 
 // Response is the final answer to a request.

@@ -84,7 +84,6 @@ func listen(t testing.TB, config mcside.Config, handler ...func(mcside.Message, 
 		config.Timeout = patience
 	}
 	handler = append(handler, func(message mcside.Message, respond func(mcside.Response)) {
-		message.RequestID = "" // It differs with every request, and has a test of its own.
 		w.messages <- message
 		go respond(mcside.ResponseTo(nil, message.Kind))
 	})

@@ -196,11 +196,17 @@ func TestAReusedBranchDoesNotHideANewRequest(t *testing.T) {
 
 func TestARequestKeepsItsIDOnEveryPath(t *testing.T) {
 	ids := make(chan string, 10)
-	note := func(message mcside.Message, respond func(mcside.Response)) {
-		ids <- message.RequestID
-		respond(mcside.Response{Status: 200})
+	start := func() watched {
+		config := mcside.Config{Identity: identity, Listen: "127.0.0.1:0", Servers: []string{"sip:127.0.0.1"}}
+		endpoint, err := mcside.Listen(config, mcside.Handlers{MessageWithID: func(_ mcside.Message, id string, respond func(mcside.Response)) {
+			ids <- id
+			respond(mcside.Response{Status: 200})
+		}})
+		require.NoError(t, err)
+		t.Cleanup(func() { require.NoError(t, endpoint.Close()) })
+		return watched{Endpoint: endpoint}
 	}
-	node, otherNode := listen(t, mcside.Config{}, note), listen(t, mcside.Config{}, note)
+	node, otherNode := start(), start()
 	idOf := func(network string, to watched, text string) string {
 		dial(t, network, to).send(text)
 		return next(t, ids)

@@ -30,7 +30,7 @@ func salvageAlert(request *sip.Request) (message Message, mayBeAlert bool) {
 	// Unlike in partiesOf, the Request-URI stands in for no group: the real one may only be unreadable.
 	message = Message{
 		Kind: Alert, Service: body.Service, Group: cmp.Or(info.CallingGroup, info.RequestURI), User: info.CallingUser,
-		ClientID: info.ClientID, Organization: info.Organization, Location: body.Location, RequestID: requestID(request),
+		ClientID: info.ClientID, Organization: info.Organization, Location: body.Location,
 	}
 	message.Target, _ = alert.ParseID(request.Recipient.String())
 	if info.CallingGroup != "" {

@@ -91,7 +91,7 @@ func TestARefusedAlertIsTurnedAwayWithAllThatIsKnown(t *testing.T) {
 			got := <-refusals
 			require.NotNil(t, got.message, got.Detail)
 			assert.Contains(t, got.Detail, peer.LocalAddr().String())
-			c.want.Kind, c.want.Service, c.want.Target, c.want.RequestID = mcside.Alert, alert.MCPTT, identity+";transport=tcp", got.message.RequestID
+			c.want.Kind, c.want.Service, c.want.Target = mcside.Alert, alert.MCPTT, identity+";transport=tcp"
 			assert.Equal(t, c.want, *got.message)
 		})
 	}

@@ -63,7 +63,8 @@ type Alert struct {
 	from linkName
 	durability
 	// openedIn is the write that first holds the alert, and changedIn the one with its latest press or its end.
-	openedIn, changedIn uint64
+	// movedIn is the one with its latest position.
+	openedIn, changedIn, movedIn uint64
 	// changedAt is when the request that made that change reached this node.
 	changedAt time.Time
 	// heardStoredAt is when the legs' HeardAt were last stored.

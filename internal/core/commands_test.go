@@ -102,7 +102,7 @@ func (c command) duration(text string) time.Duration {
 //	reload CHANGE...
 //
 // A CHANGE of the mapping is forget=UNIT, link=TALKGROUP, unlink=TALKGROUP, expel=USER, rename=SYSTEM (for county),
-// or tg=TALKGROUP with any of group=GROUP, psi=PSI, multicast=ADDRESS and to=TALKGROUP.
+// twin=UNIT (a second radio for unit 1001's user, in the system "state"), or tg=TALKGROUP with any of group=GROUP, psi=PSI, multicast=ADDRESS and to=TALKGROUP.
 //
 // A command that ends in "together" shares its turn with the next.
 func (s *stage) perform(c command) {
@@ -336,6 +336,9 @@ func (s *stage) changeFleet(c command) {
 		if c.options["psi"] != "" {
 			row.PSI = string(c.id("psi", ""))
 		}
+	}
+	if unit := c.options["twin"]; unit != "" {
+		s.fleet.Users = append(s.fleet.Users, mapping.UserRow{System: "state", Unit: unit, MCID: "sip:engine@lmr"})
 	}
 	if name := c.options["rename"]; name != "" {
 		s.renameCounty(name)

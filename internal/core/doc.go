@@ -4,7 +4,10 @@
 // An alert is state, not a message. It has one leg for each place that its group
 // reaches, a leg records what that place has confirmed, and the core asks for
 // requests to be sent until every leg agrees with the alert. Repeats, retries and
-// restarts are all that one mechanism.
+// restarts are all that one mechanism. What a place has confirmed can go stale, and
+// then something casts doubt on its leg, which says the alert's present state again.
+//
+// Begin with alert.go, legstate.go and doubt.go.
 //
 // The caller, from one goroutine:
 //

@@ -116,7 +116,7 @@ func (c *Core) Handovers() []Handover {
 		case replaces:
 			h.Sent = append(handovers[i].Alert.Sent, h.Sent...)
 			handovers[i] = handover
-		case h.Unstored || len(h.Sent) > 0:
+		case h.Unstored || len(h.Sent) > 0 || a.movedIn > c.store.stored:
 			latest[a.key()] = len(handovers)
 			handovers = append(handovers, handover)
 		}

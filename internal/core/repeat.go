@@ -141,6 +141,7 @@ func (c *Core) move(a *Alert, fix *alert.Location) bool {
 	a.Location = fix
 	if moved {
 		c.amend(a)
+		a.movedIn = c.store.gathering
 	}
 	return moved
 }

@@ -46,3 +46,12 @@ func play(t *testing.T, scenario string) string {
 	}
 	return s.transcript.String()
 }
+
+// play carries out commands, and returns what the core did.
+func (s *stage) play(commands ...string) string {
+	s.transcript.Reset()
+	for _, text := range commands {
+		s.perform(parseCommand(s.t, text))
+	}
+	return s.transcript.String()
+}

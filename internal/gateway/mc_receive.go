@@ -13,7 +13,7 @@ import (
 var mcLink = core.Place{Side: alert.MC}
 
 // handoff is what a node has heard, in a form that can cross to the active node.
-// One exported field is set.
+// One field of the first group is set.
 type handoff struct {
 	Message     *mcside.Message            `json:"message,omitempty"`
 	Affiliation *mcside.AffiliationRequest `json:"affiliation,omitempty"`
@@ -23,6 +23,8 @@ type handoff struct {
 	Handover    *core.Handover             `json:"handover,omitempty"`
 	Withdrawal  *withdrawal                `json:"withdrawal,omitempty"`
 
+	// RequestID goes with Message.
+	RequestID string `json:"request_id,omitempty"`
 	// heard is when it first reached a node.
 	heard time.Time
 }
@@ -59,8 +61,8 @@ func (n *node) startMC(context.Context) error {
 	settings.MaySend = func() bool { return n.engine.Load() == nil || n.maySend() }
 	take := n.forwarder.take
 	n.mc, err = mcside.Listen(settings, mcside.Handlers{
-		Message: func(m mcside.Message, respond func(mcside.Response)) {
-			take(handoff{Message: &m}, func(b handback) { respond(b.Response) })
+		MessageWithID: func(m mcside.Message, requestID string, respond func(mcside.Response)) {
+			take(handoff{Message: &m, RequestID: requestID}, func(b handback) { respond(b.Response) })
 		},
 		Affiliation: func(request mcside.AffiliationRequest, respond func(mcside.Response, []alert.ID)) {
 			take(handoff{Affiliation: &request}, func(b handback) { respond(b.Response, b.Groups) })
@@ -88,7 +90,7 @@ func (n *node) startMC(context.Context) error {
 func (n *node) handle(h handoff, standby string, done func(handback)) {
 	switch {
 	case h.Message != nil:
-		n.handleMessage(*h.Message, core.Arrival{RequestID: h.Message.RequestID, Heard: h.heard, Via: standby}, done)
+		n.handleMessage(*h.Message, core.Arrival{RequestID: h.RequestID, Heard: h.heard, Via: standby}, done)
 	case h.TurnedAway != nil:
 		n.tell(*h.TurnedAway)
 		done(handback{})

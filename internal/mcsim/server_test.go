@@ -48,7 +48,6 @@ func startUnaddressed(t *testing.T, config mcsim.Config) link {
 	gateway, err := mcside.Listen(
 		mcside.Config{Listen: "127.0.0.1:0", Identity: iwf, Servers: []string{"sip:" + server.Addr().String()}, Timeout: patience},
 		mcside.Handlers{Message: func(message mcside.Message, respond func(mcside.Response)) {
-			message.RequestID = "" // It differs with every request.
 			messages <- message
 			if message.Recipient == ladder {
 				respond(mcside.Response{Status: 404})
