@@ -293,11 +293,12 @@ func (c *Core) cancel(a *Alert, ending Ending) {
 	c.clearEmergencies(a.Service, a.User)
 	for _, l := range a.Legs {
 		// The reasons to say the alert again end with it, but a new press is still to be told.
+		untoldPress := l.Doubt == DoubtNewPress && l.outstanding() == KindAlert
 		l.Doubt = ""
 		if l.inFlight != nil && (l.inFlight.overtakenBy != DoubtNewPress || !l.State.wantsAlert()) {
 			l.inFlight.overtakenBy = ""
 		}
-		if l.Refusal != nil {
+		if l.Refusal != nil && !untoldPress {
 			l.withdraw()
 		}
 	}

@@ -19,8 +19,8 @@ func (c *Core) announce(g *Group, state InProgress, changed Priority, by alert.I
 	c.setInProgress(g, state)
 	c.commit(g)
 	g.By, g.changedAt, g.heardAt, g.changedIn = by, c.stamp(), c.earliestArrival(), c.store.gathering
-	if left == Emergency && state != Emergency {
-		g.emergencyEndedIn = g.changedIn
+	if left != state {
+		g.endedIn[left] = g.changedIn
 	}
 	for _, call := range g.calls {
 		if left != Ordinary && left != state && call.Priority == left {

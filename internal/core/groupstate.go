@@ -58,8 +58,8 @@ type Group struct {
 	// heardAt is when the news of it reached this node.
 	changedAt, heardAt time.Time
 	changedIn          uint64
-	// emergencyEndedIn is the write that holds the latest end of an emergency.
-	emergencyEndedIn uint64
+	// endedIn is the write that holds the latest end of each state.
+	endedIn map[Priority]uint64
 	// toldInIsolation is set once an isolated node has sent a notice of the state.
 	toldInIsolation bool
 	// statedAt is when we last heard of the state, even if that changed nothing.
@@ -125,7 +125,7 @@ func (c *Core) correctStateNotices() {
 func (c *Core) group(key groupKey) *Group {
 	g := c.groups[key]
 	if g == nil {
-		g = &Group{Service: key.service, ID: key.id, noted: [2]GroupState{GroupClear, GroupClear}}
+		g = &Group{Service: key.service, ID: key.id, noted: [2]GroupState{GroupClear, GroupClear}, endedIn: map[Priority]uint64{}}
 		g.delivery = delivery{task: g, lane: c.links.acquire(Place{Side: alert.MC}, linkName{})}
 		c.groups[key] = g
 	}

@@ -79,9 +79,9 @@ type GroupHandover struct {
 	ID         alert.ID      `json:"id"`
 	InProgress InProgress    `json:"in_progress,omitempty"`
 	By         alert.ID      `json:"by,omitempty"`
-	// Unstored is set if a change never reached the journal, and EndedEmergency if one of those ended an emergency.
-	Unstored       bool `json:"unstored,omitempty"`
-	EndedEmergency bool `json:"ended_emergency,omitempty"`
+	// Unstored is set if a change never reached the journal. Ended are the states that such changes ended.
+	Unstored bool       `json:"unstored,omitempty"`
+	Ended    []Priority `json:"ended,omitempty"`
 }
 
 func (c *Core) trackForHandover(l *Leg, request Kind) {
@@ -123,7 +123,12 @@ func (c *Core) Handovers() []Handover {
 	}
 	for _, g := range c.sortedGroups() {
 		if g.changedIn > c.store.stored || g.toldInIsolation {
-			h := &GroupHandover{g.Service, g.ID, g.InProgress, g.By, g.changedIn > c.store.stored, g.emergencyEndedIn > c.store.stored}
+			h := &GroupHandover{Service: g.Service, ID: g.ID, InProgress: g.InProgress, By: g.By, Unstored: g.changedIn > c.store.stored}
+			for _, state := range []Priority{Emergency, ImminentPeril} {
+				if g.endedIn[state] > c.store.stored {
+					h.Ended = append(h.Ended, state)
+				}
+			}
 			handovers = append(handovers, Handover{Group: h, Heard: g.heardAt})
 		}
 	}
@@ -326,7 +331,7 @@ func (c *Core) openCleanup(h *AlertHandover) *Alert {
 }
 
 // takeOverGroup applies a change of state unless there has been a later one here, and then
-// tells everyone. News of imminent peril alone does not end an emergency.
+// tells everyone. The end of one state does not end the other.
 func (c *Core) takeOverGroup(h *GroupHandover, heard time.Time) {
 	_, known := c.table.Group(h.Service, h.ID)
 	if !known {
@@ -334,7 +339,8 @@ func (c *Core) takeOverGroup(h *GroupHandover, heard time.Time) {
 	}
 	g := c.group(groupKey{h.Service, h.ID})
 	state, by := h.InProgress, h.By
-	if !h.Unstored || g.statedAt.After(heard) || g.InProgress == Emergency && !h.EndedEmergency {
+	stands := g.InProgress != Ordinary && h.InProgress != Emergency && !slices.Contains(h.Ended, g.InProgress)
+	if !h.Unstored || g.statedAt.After(heard) || stands {
 		state, by = g.InProgress, g.By
 	}
 	if changed := cmp.Or(state, g.InProgress, h.InProgress); changed != Ordinary {

@@ -155,6 +155,9 @@ func (l *Leg) fillRequest(c *Core, request *Request) {
 		l.resent, l.triedAt = l.resent || l.State.rule().mayShow && (l.wasSent() || l.Source), c.now
 	case KindCancel:
 		request.Sender = l.cancelSender()
+		if l.Place.Side == alert.Offnet {
+			request.StillExpected = contactsOf(c.alerts.rounds(l.alert.key()))
+		}
 	case KindStatus:
 		request.Status = l.Statuses[0]
 	}

@@ -71,9 +71,10 @@ type Contact struct {
 }
 
 // Contacts lists the users whose TFE1 must be started again after Restore.
-func (c *Core) Contacts() []Contact {
-	var contacts []Contact
-	for _, a := range c.alerts.all() {
+func (c *Core) Contacts() []Contact { return contactsOf(c.alerts.all()) }
+
+func contactsOf(alerts []*Alert) (contacts []Contact) {
+	for _, a := range alerts {
 		if a.raised() && a.Origin == alert.Offnet && !a.ContactLost {
 			contacts = append(contacts, Contact{a.Facts, a.source().Place, a.Relayed})
 		}

@@ -134,8 +134,8 @@ func (c *Core) rememberOwnCancel(side alert.Side, round roundKey) {
 	}
 }
 
-// dropOvertaken acknowledges a request that needs no action.
+// dropOvertaken acknowledges a request that needs no action, once the one that overtook it is stored.
 func (c *Core) dropOvertaken(round roundKey, request Kind, reply Replier) {
 	c.note(Note{Kind: Overtaken, Request: request, Alert: Facts{Service: round.group.service, Group: round.group.id, User: round.user}})
-	c.reply(reply, Answer{})
+	c.acknowledge(&heldReply{to: reply, alerts: c.alerts.rounds(round)})
 }

@@ -55,6 +55,9 @@ func (c *Core) isNewPress(a *Alert, from *Leg, r routed) bool {
 	switch {
 	case r.Cause != "" && r.Cause != a.Cause, a.ContactLost:
 		return true
+	case r.From.Side == alert.MC && c.store.isolated:
+		// Another node may have taken the cancel of the alert that we hold. Only the copies of one alert are safe to merge.
+		return !c.within(copyGap, a.PressedAt)
 	case r.From.Side == alert.Offnet:
 		return c.deviceHadStopped(a, from)
 	case from.HeardAt.IsZero():

@@ -46,6 +46,8 @@ type Request struct {
 	Status   Status
 	// Doubt says why the place is told again, if it is.
 	Doubt Doubt
+	// StillExpected goes with an off-network cancel, which stops TFE1, if the device has alerted since.
+	StillExpected []Contact
 
 	delivery *delivery
 	receipt  *awaitedReceipt

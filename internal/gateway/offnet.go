@@ -112,7 +112,7 @@ func (n *node) unusableOffnet(event offnet.Event, refusal *alert.Refusal) {
 	}
 }
 
-// expectContacts starts TFE1 for the off-network users of a restored core.
+// expectContacts starts TFE1 for off-network users whom the bridge does not have in its list.
 func (n *node) expectContacts(contacts []core.Contact) {
 	for _, contact := range contacts {
 		switch a := offnetAlert(contact.Alert, contact.Place); {
@@ -134,7 +134,9 @@ func (n *node) sendOffnet(request *core.Request) core.Outcome {
 	if request.Kind == core.KindCancel {
 		send = n.offnet.Cancel
 	}
-	if err := send(offnetAlert(request.Alert, request.Place)); err != nil {
+	err := send(offnetAlert(request.Alert, request.Place))
+	n.expectContacts(request.StillExpected)
+	if err != nil {
 		return failed(alert.Unreachable, "%v", err)
 	}
 	return core.Outcome{}

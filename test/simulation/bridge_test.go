@@ -33,7 +33,14 @@ func (p *process) sendOffnet(x *exchange) {
 	default:
 		p.w.relay(p, *datagram)
 	}
+	p.expect(x.StillExpected)
 	p.finish(x, outcome)
+}
+
+func (p *process) expect(contacts []core.Contact) {
+	for _, contact := range contacts {
+		p.machine.Expect(p.w.clock(), offnetAlert(contact.Alert, contact.Place), contact.Relayed)
+	}
 }
 
 func (p *process) runMachine() {

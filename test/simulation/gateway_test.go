@@ -102,9 +102,7 @@ func (g *gateway) boot() {
 		w.violate(storedFirst, "%s cannot read its journal: %v", g, damage)
 	}
 	p.joinGroups()
-	for _, contact := range p.core.Contacts() {
-		p.machine.Expect(w.clock(), offnetAlert(contact.Alert, contact.Place), contact.Relayed)
-	}
+	p.expect(p.core.Contacts())
 	p.probeServer()
 	if w.defect == restartAsReturn {
 		p.post(core.Returned{Place: w.server.address})

@@ -128,7 +128,7 @@ func (w *world) excuseUnstored(crashed *gateway) {
 		}
 	}
 	for _, s := range w.subjects {
-		if s.exposed[crashed.index] > crashed.disk.caughtUp {
+		if s.exposed[crashed.index] > crashed.disk.caughtUp || crashed.disk.troubled && w.now < s.heldUntil {
 			s.assume(journalCatchesUp)
 		}
 	}
@@ -150,6 +150,18 @@ func (w *world) noteLostMemory(g *gateway) {
 	}
 }
 
+// blameEcho follows an alert for someone who does not exist. It could be the echo of anyone's.
+func (w *world) blameEcho(p *process, stranger alert.ID) {
+	blamed := w.subjects[0]
+	for _, s := range w.subjects {
+		s.doubtEchoes()
+		if s.excuse != "" {
+			blamed = s
+		}
+	}
+	blamed.violate(noEcho, "%s has taken an echo for an alert of %s", p, stranger)
+}
+
 // checkRequest judges a request as it leaves.
 func (p *process) checkRequest(x *exchange, to *place) {
 	w := p.w
@@ -159,8 +171,7 @@ func (p *process) checkRequest(x *exchange, to *place) {
 	}
 	s, id := w.subjectOf(x.Alert.User), x.Alert.ID
 	if s == nil {
-		w.lastEchoed.doubtEchoes()
-		w.lastEchoed.violate(noEcho, "%s has taken an echo for an alert of %s", p, x.Alert.User)
+		w.blameEcho(p, x.Alert.User)
 		s = &subject{w: w, user: x.Alert.User, home: w.console, group: w.groupOf(x.Alert.Group), excuse: unbrokenMemory, excused: true}
 		w.strangers = append(w.strangers, s)
 	}

@@ -14,6 +14,9 @@ import (
 // judge looks at what every place shows, once all has had time to settle.
 func (s *subject) judge() {
 	w, raised := s.w, s.raised()
+	if !raised && slices.Contains(s.deaf[:], true) && s.takenOnNetwork {
+		s.assume(timelyEchoes)
+	}
 	if !raised && slices.Contains(s.deaf[:], true) && s.shownAsLost() {
 		// The one CANCEL was lost. The alert then stands everywhere, and the operator is told why.
 		raised, s.cancelLost = true, true

@@ -32,7 +32,7 @@ func (s *subject) echoFromRadios(p *place, x *exchange) {
 		}
 	}
 	(&plea{from: p, to: x.from.gateway, event: func(to core.Replier) core.Event {
-		s.echoed, s.w.lastEchoed = append(s.echoed, x), s
+		s.echoed = append(s.echoed, x)
 		return event(to)
 	}}).send()
 }

@@ -15,7 +15,7 @@ import (
 func (p *place) deliver(x *exchange) {
 	w := p.w
 	if p.address.Side == alert.MC && x.Notice == nil && w.fault(w.faults.proxy) {
-		x.held = true
+		x.held, w.subjectOf(x.Alert.User).heldUntil = true, w.now+2*timerF
 		w.after(requestTimeout+w.upTo(pick(w, 3*time.Second, timerF-requestTimeout)), func() { p.serve(x) })
 		return
 	}

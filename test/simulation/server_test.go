@@ -25,6 +25,8 @@ type atServer struct {
 	cancelsTaken [len(identities)]int
 	// cancelSentAt is when a gateway last sent the server a cancel.
 	cancelSentAt time.Duration
+	// heldUntil is how long a gateway has to remember the latest request that a proxy has held up.
+	heldUntil time.Duration
 	// echoed are the alerts that have come back to their gateway.
 	echoed []*exchange
 	// strayUntil is how long a gateway may take a new cancel for a copy, having restarted between two copies.

@@ -38,15 +38,14 @@ type world struct {
 
 	// hadCutOff is set once two nodes may have given one alert different IDs.
 	hadCutOff bool
-	// strangers are the senders that a gateway has made of echoes, and lastEchoed whose those last were.
-	strangers  []*subject
-	lastEchoed *subject
+	// strangers are the senders that a gateway has made of echoes.
+	strangers []*subject
 	// withGroups is set if group states and calls take part.
 	withGroups bool
 	// serverSeenBy is when the gateways will have stored the server's latest restart, and
 	// handedOverBy when a cut-off node's successor will have heard from it.
 	serverSeenBy, handedOverBy time.Duration
-	// lastSentAt is when a gateway last sent the MC server an alert or a cancel.
+	// lastSentAt is when a gateway last sent the MC server an alert.
 	lastSentAt time.Duration
 	// answering is the node whose answer is being handled.
 	answering *process
