@@ -80,7 +80,8 @@ func Start(ctx context.Context, settings *config.Config, log zerolog.Logger, opt
 		log.Warn().Msg(warning)
 	}
 	err := runSteps(ctx,
-		step{"HTTP (http.listen)", g.startHTTP}, step{"NATS", g.startBus}, step{"the journal", g.openJournal}, step{"the history", g.openHistory},
+		step{"HTTP (http.listen)", g.startHTTP}, step{"NATS", g.startBus}, step{"the journal", g.openJournal},
+		step{"under this mc.identity", g.checkForOrphans}, step{"the history", g.openHistory},
 	)
 	if err != nil {
 		g.opened.run(log)

@@ -63,6 +63,7 @@ type Journal struct {
 	stream     *stream
 	log        zerolog.Logger
 	compaction compaction
+	wasUnused  bool
 
 	mu     sync.Mutex
 	ledger *ledger
@@ -83,9 +84,9 @@ func Open(ctx context.Context, conn *nats.Conn, options Options) (*Journal, erro
 	}
 	log := options.Log.With().Str("stream", stream.config.Name).Logger()
 	for {
-		_, err := stream.state(ctx)
+		state, err := stream.state(ctx)
 		if err == nil {
-			return &Journal{stream: stream, log: log, compaction: defaultCompaction, barred: errNotLoaded}, nil
+			return &Journal{stream: stream, log: log, compaction: defaultCompaction, wasUnused: state.LastSeq == 0, barred: errNotLoaded}, nil
 		}
 		if errors.Is(err, nats.ErrNoResponders) {
 			return nil, fmt.Errorf("open the journal: the NATS server must have JetStream enabled: %w", err)
@@ -97,3 +98,6 @@ func Open(ctx context.Context, conn *nats.Conn, options Options) (*Journal, erro
 		sleep.For(ctx, clusterPoll)
 	}
 }
+
+// WasUnused reports whether nothing had ever been written to the journal when it was opened.
+func (j *Journal) WasUnused() bool { return j.wasUnused }

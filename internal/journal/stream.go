@@ -15,6 +15,8 @@ import (
 )
 
 const (
+	streamPrefix  = "IWF_JOURNAL_"
+	subjectPrefix = "iwf.journal."
 	// requestTimeout bounds each request, whatever the caller's context allows.
 	requestTimeout = 10 * time.Second
 	// replicaPatience is how long a silent replica is waited for before the leader is asked.
@@ -32,14 +34,16 @@ type stream struct {
 	js     jetstream.JetStream
 	handle jetstream.Stream
 	config jetstream.StreamConfig
+	// foreign is set for another gateway's stream, which is never created.
+	foreign bool
 }
 
 func newStream(conn *nats.Conn, options Options) (*stream, error) {
 	js, err := jetstream.New(conn)
 	token := safeToken(options.Name)
 	return &stream{conn: conn, js: js, config: jetstream.StreamConfig{
-		Name:        "IWF_JOURNAL_" + token,
-		Subjects:    []string{"iwf.journal." + token},
+		Name:        streamPrefix + token,
+		Subjects:    []string{subjectPrefix + token},
 		Storage:     jetstream.FileStorage,
 		Replicas:    max(options.Replicas, 1),
 		AllowDirect: true,
@@ -57,12 +61,12 @@ func safeToken(name string) string {
 	return fmt.Sprintf("%.32s_%x", unsafeInToken.ReplaceAllString(name, "-"), hash[:8])
 }
 
-// state asks the stream's leader what it holds, and creates the stream if there is none.
+// state asks the stream's leader what it holds, and creates our own stream if there is none.
 func (s *stream) state(ctx context.Context) (jetstream.StreamState, error) {
 	ctx, cancel := context.WithTimeout(ctx, requestTimeout)
 	defer cancel()
 	handle, err := s.js.Stream(ctx, s.config.Name)
-	if errors.Is(err, jetstream.ErrStreamNotFound) {
+	if errors.Is(err, jetstream.ErrStreamNotFound) && !s.foreign {
 		handle, err = s.js.CreateStream(ctx, s.config)
 	}
 	if err != nil {

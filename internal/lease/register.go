@@ -11,6 +11,8 @@ import (
 	"github.com/nats-io/nats.go/jetstream"
 )
 
+const streamPrefix = "IWF_LEASE_"
+
 // attemptTimeout bounds one read or write.
 const attemptTimeout = 700 * time.Millisecond
 
@@ -47,7 +49,7 @@ func newStreamRegister(conn *nats.Conn, name string, replicas int) (*streamRegis
 	js, err := jetstream.New(conn)
 	token := fmt.Sprintf("%.8x", sha256.Sum256([]byte(name)))
 	return &streamRegister{js: js, config: jetstream.StreamConfig{
-		Name: "IWF_LEASE_" + token, Description: "Which node of " + name + " is active",
+		Name: streamPrefix + token, Description: "Which node of " + name + " is active",
 		Subjects: []string{"iwf.lease." + token}, MaxMsgs: 1, Replicas: replicas,
 	}}, err
 }
