@@ -221,7 +221,10 @@ func (s *Scenario) ownerOf(st *step) alert.ID {
 	case alert.Offnet:
 		return s.device
 	case alert.LMR:
-		user, _ := s.settings.Table.UserByUnit(s.system, st.written.text("unit")) // With no unit there is no owner.
+		if !st.written.has("unit") {
+			return "" // The mapping would take a missing unit for unit 0.
+		}
+		user, _ := s.settings.Table.UserByUnit(s.system, st.written.text("unit")) // The unit has been checked.
 		return user.ID
 	}
 	return st.written.id("user")
