@@ -152,7 +152,7 @@ func (l *load) mcUser(number int) (alert.ID, sender) {
 
 func (l *load) radiosHear(request *nats.Msg) {
 	var message lmradapter.Down
-	if assert.NoError(l.t, json.Unmarshal(request.Data, &message)) && message.Type != lmradapter.TypeStatus {
+	if assert.NoError(l.t, json.Unmarshal(request.Data, &message)) && (message.Type == lmradapter.TypeAlert || message.Type == lmradapter.TypeCancel) {
 		l.tally.heard(toLMR, message.MCID, message.Type == lmradapter.TypeAlert)
 	}
 	_ = request.Respond([]byte(`{"status":"accepted"}`)) // The gateway repeats what is not answered.

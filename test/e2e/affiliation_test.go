@@ -137,7 +137,8 @@ func TestAnAlertThatWaitedForAMemberIsLoggedAsClosedOnce(t *testing.T) {
 		h.radioCancels("1001")
 		h.gets(medic, mcside.Cancel, engine)
 		h.mc.SetAnswer(dispatcher, 0)
-		h.awaitAllClosed()
+		h.gateway.logs(`"message":"closed"`)
+		require.Zero(t, h.gateway.terminate()) // The log is complete now.
 		assert.Len(t, h.gateway.stderr.lines(`"message":"closed"`), 1)
 	})
 }

@@ -86,7 +86,8 @@ func (r *rig) awaitAllClosed() {
 	r.t.Helper()
 	log := &r.gateway.stderr
 	eventually(r.t, "every alert closed", func() bool {
-		return len(log.lines(`"message":"closed"`)) == len(log.lines(`"message":"raised"`))
+		closed := len(log.lines(`"message":"closed"`))
+		return closed > 0 && closed == len(log.lines(`"message":"raised"`))
 	})
 }
 

@@ -2,6 +2,8 @@ package e2e_test
 
 import (
 	"fmt"
+	"io"
+	"net"
 	"strconv"
 	"testing"
 
@@ -126,7 +128,9 @@ func TestClusterCutsOffTheActiveNode(t *testing.T) {
 	a.takes(mcside.Alert, medic) // It queues behind what is handed over.
 	r.radiosGet(lmradapter.Down{Type: lmradapter.TypeCancel, MCID: cancelledAtB})
 	r.awaitShowing(medic, onlyAtA)
-	assert.Equal(t, oneRound, r.radiosHeard(sentAgain), "an alert that the successor has ended stays ended")
+	// The first node has tried to send this one too, and nobody can know that it failed.
+	eventually(t, "the cancel is said again", func() bool { return len(r.radiosHeard(sentAgain)) > len(oneRound) })
+	assert.Equal(t, append(oneRound, lmradapter.TypeCancel), r.radiosHeard(sentAgain), "an alert that the successor has ended stays ended")
 	assert.Equal(t, oneRound, r.radiosHeard(cancelledAtB), "an alert whose cancel overtook it is shown, then ended")
 	assert.Empty(t, b.stderr.lines(logDeposed))
 }
@@ -153,4 +157,57 @@ func TestClusterNodeWithdrawsWhatItRebroadcastWhileCutOff(t *testing.T) {
 	a.takes(mcside.Cancel, "sip:nobody@mc.example.org") // It queues behind what is handed over.
 	r.awaitShowing(dispatcher, rescuer)
 	assert.Len(t, b.stderr.lines(`"message":"cancelled"`), 2, "only the cancelled alert is ended again")
+}
+
+// forward passes TCP connections from one address to another until the test ends.
+func forward(t *testing.T, from, to string) {
+	listener, err := net.Listen("tcp", from)
+	require.NoError(t, err)
+	t.Cleanup(func() { _ = listener.Close() })
+	pass := func(source, sink net.Conn) {
+		_, _ = io.Copy(sink, source)
+		_ = sink.Close()
+	}
+	go func() {
+		for {
+			client, err := listener.Accept()
+			if err != nil {
+				return
+			}
+			server, err := net.Dial("tcp", to)
+			if err != nil {
+				_ = client.Close()
+				continue
+			}
+			go pass(client, server)
+			go pass(server, client)
+		}
+	}()
+}
+
+func TestClusterRepairsTheAlertsThatACutOffNodeRevived(t *testing.T) {
+	t.Parallel()
+	r := newRedundant(t, natstest.Start(t), quickProbes, "IWF_MC_RECEIPT_TIMEOUT=100ms")
+	r.editExample("interface: loopback", "#")
+	// The first node's way to the MC server is shut for now, so it still owes it every alert.
+	wayOfA := loopback(freePort())
+	a, b := r.startTwin("a", "IWF_MC_SERVERS=sip:"+wayOfA+";transport=tcp"), r.startTwin("b")
+	r.sip = b.own.sip
+	// A receipt for a revived alert would reach the second node, which would repair it before the first returns.
+	r.startServer(mcsim.Config{Receipts: mcsim.NoReceipts})
+	r.startLMR()
+	a.awaitReadiness("ready")
+	r.press(engine)
+	r.radioAlerts("1002", fireOps, nil)
+
+	a.link.Cut()
+	r.awaitOpenAtServer(engine, engine, engine, chief)
+	r.radioCancels("1001")
+	r.awaitOpenAtServer(chief)
+	forward(t, wayOfA, r.mcSIP)
+	r.awaitOpenAtServer(engine, engine, engine, chief)
+
+	a.link.Mend()
+	b.logs(`"message":"doubted"`, `"link":"mc"`, "cut_off_node")
+	r.awaitOpenAtServer(chief)
 }

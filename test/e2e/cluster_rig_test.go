@@ -53,12 +53,27 @@ type twin struct {
 	server *mcside.Endpoint
 }
 
-// startTwin returns once the node is ready.
-func (r redundant) startTwin(name string) *twin {
-	n := &twin{own: *r.rig, link: r.cluster.Proxy()}
+// newExternalRig is newRig with one external NATS server.
+func newExternalRig(t *testing.T, env ...string) *rig {
+	url := serveNATS(t, "").ClientURL()
+	r := newRig(t, append(env, "IWF_NATS_URLS="+url)...)
+	r.natsURL = url
+	return r
+}
+
+// startTwin is startNode for a node whose link to the cluster can be cut.
+func (r redundant) startTwin(name string, env ...string) *twin {
+	link := r.cluster.Proxy()
+	n := r.startNode(name, append(env, "IWF_NATS_URLS="+link.URLs)...)
+	n.link = link
+	return n
+}
+
+// startNode starts one node of a gateway on external NATS, and returns once it is ready.
+func (r *rig) startNode(name string, env ...string) *twin {
+	n := &twin{own: *r}
 	n.own.sip, n.own.http = loopback(freePort()), loopback(freePort())
-	n.own.env = append(slices.Clone(r.env),
-		"IWF_NATS_NODE="+name, "IWF_NATS_URLS="+n.link.URLs, "IWF_MC_LISTEN="+n.own.sip, "IWF_HTTP_LISTEN="+n.own.http)
+	n.own.env = slices.Concat(r.env, env, []string{"IWF_NATS_NODE=" + name, "IWF_MC_LISTEN=" + n.own.sip, "IWF_HTTP_LISTEN=" + n.own.http})
 	n.own.startGateway()
 	n.process = n.own.gateway
 	n.server = serverFor(r.t, n.own.sip)

@@ -92,8 +92,6 @@ func TestADMRAlarmReachesTheMCServerAndIsAcknowledgedOnAir(t *testing.T) {
 	copy(damaged.Burst[:], "interference")
 	north.Hear(voice)
 	north.Hear(damaged)
-	north.Hear(homebrew.Alarm(air.Alarm{Radio: 9999, Talkgroup: 101}, 1, 7))
-	r.awaitMetric(`iwf_refusals_total{link="lmr/county",reason="echo"} 1`)
 	r.awaitMetric(`iwf_dmr_datagrams_total{kind="ignored",link="lmr/county"} 1`)
 	r.awaitMetric(`iwf_dmr_datagrams_total{kind="damaged",link="lmr/county"} 1`)
 	assert.Empty(t, r.apiPage("").Alerts)
@@ -116,6 +114,29 @@ func TestADMRAlarmReachesTheMCServerAndIsAcknowledgedOnAir(t *testing.T) {
 	_, err := r.lmr.Radio("1001", "101").Alert(deadline(t), nil)
 	assert.ErrorContains(t, err, "unknown_system", "it is not served on NATS")
 	assert.NotContains(t, r.gateway.stderr.String(), dmrPassword)
+}
+
+func TestADMRAlarmOnTheGatewaysUnitIsAnEchoOnlyOfWhatWasSent(t *testing.T) {
+	t.Parallel()
+	r := newRig(t)
+	master := r.useDMR("password: " + dmrPassword)
+	r.startServer(mcsim.Config{})
+	r.startGateway()
+	repeater := r.connectRepeater(master, 1, 2, 1)
+	r.accepted(r.mc.Alert(deadline(t), mcsim.Alert{Group: fireOps.ID, User: dispatcher}))
+	sent, err := repeater.Next(deadline(t), isAlarm)
+	require.NoError(t, err)
+	repeater.Hear(homebrew.Alarm(*sent.Alarm, 2, 1))
+	r.awaitMetric(`iwf_dmr_datagrams_total{kind="ignored",link="lmr/county"} 1`)
+	renumbered := *sent.Alarm
+	renumbered.Sequence ^= 1
+	repeater.Hear(homebrew.Alarm(renumbered, 2, 1))
+	r.awaitMetric(`iwf_refusals_total{link="lmr/county",reason="echo"} 1`)
+
+	onAir(t, "acknowledgement to radio 9999 from 9999, slot 2, colour code 1")(repeater.Alarm(deadline(t), air.Alarm{Radio: 9999, Talkgroup: 102}))
+	message := r.serverGets(mcside.Alert)
+	assert.Equal(t, "sip:9999@lmr.example.org sip:fire-video@mc.example.org", string(message.User+" "+message.Group))
+	r.awaitAlert(r.apiPage("").Alerts[0].ID, isClash)
 }
 
 func TestAnMCAlertWaitsForADMRRepeater(t *testing.T) {

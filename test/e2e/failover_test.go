@@ -61,6 +61,6 @@ func TestFailoverFromASilentHopAndBack(t *testing.T) {
 	r.startServer(mcsim.Config{})
 	r.gateway.logs("link up", preferred)
 	r.radioAlerts("1003", fireOps, nil)
-	eventually(t, "the alert at the preferred server", func() bool { return len(r.mc.Open()) == 1 })
+	r.awaitOpenAtServer(engine, chief, "sip:1003@lmr.example.org") // It has returned, so it is told of the older two as well.
 	assert.Len(t, backup.Open(), 2)
 }

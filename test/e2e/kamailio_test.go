@@ -34,7 +34,14 @@ type kamailio struct {
 
 // startKamailio puts one between the rig's gateway, which is still to start, and its MC server.
 func (r *rig) startKamailio(defines ...string) *kamailio {
-	t := r.t
+	k := runKamailio(r.t, "sip:"+r.mcSIP+";transport=tcp", defines...)
+	r.startServer(mcsim.Config{})
+	require.NoError(r.t, r.mc.SetGateway("sip:"+k.address+";transport=tcp"))
+	return k
+}
+
+// runKamailio starts one that relays the gateway's requests to a server's URI.
+func runKamailio(t *testing.T, server string, defines ...string) *kamailio {
 	program, err := exec.LookPath("kamailio")
 	if err != nil {
 		if program, err = exec.LookPath("/usr/sbin/kamailio"); err != nil {
@@ -45,7 +52,7 @@ func (r *rig) startKamailio(defines ...string) *kamailio {
 	require.NoError(t, err)
 	k, folder := &kamailio{t: t, address: loopback(freePort())}, t.TempDir()
 	command := exec.Command(program, "-DD", "-E", "-f", config, "-w", folder, "-Y", folder, "-m", "16", "-l", "udp:"+k.address, "-l", "tcp:"+k.address)
-	defines = append(defines, fmt.Sprintf(`MC_SERVER="sip:%s;transport=tcp"`, r.mcSIP), fmt.Sprintf("PASSWORD=%q", sipPassword), fmt.Sprintf("TOKEN=%q", accessToken))
+	defines = append(defines, fmt.Sprintf("MC_SERVER=%q", server), fmt.Sprintf("PASSWORD=%q", sipPassword), fmt.Sprintf("TOKEN=%q", accessToken))
 	for _, define := range defines {
 		command.Args = append(command.Args, "-A", define)
 	}
@@ -63,8 +70,6 @@ func (r *rig) startKamailio(defines ...string) *kamailio {
 		conn, err := net.Dial("tcp", k.address)
 		return err == nil && conn.Close() == nil
 	})
-	r.startServer(mcsim.Config{})
-	require.NoError(t, r.mc.SetGateway("sip:"+k.address+";transport=tcp"))
 	return k
 }
 

@@ -92,7 +92,7 @@ func TestAMulticastFloodStarvesNoRadio(t *testing.T) {
 		}
 		return send(offnet.TypeAlert, user(number), "", 10+number%40)
 	})
-	r.gateway.logs("the limit of 200 open alerts", "limits.offnet_senders")
+	r.gateway.logs("the limit of 200 off-network senders in contact", "limits.offnet_senders")
 	r.gateway.logs(`"link":"offnet"`, `"reason":"malformed"`)
 	r.requireRadioIsServed()
 	stop()

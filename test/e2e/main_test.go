@@ -2,6 +2,7 @@
 package e2e_test
 
 import (
+	"flag"
 	"fmt"
 	"os"
 	"os/exec"
@@ -14,9 +15,16 @@ import (
 // binary is the path of the iwf under test.
 var binary string
 
-func TestMain(m *testing.M) { os.Exit(buildAndRun(m)) }
+func TestMain(m *testing.M) {
+	flag.StringVar(&binary, "binary", "", "the absolute path of an iwf to test, such as an earlier release, in place of a fresh build")
+	flag.Parse()
+	os.Exit(buildAndRun(m))
+}
 
 func buildAndRun(m *testing.M) int {
+	if binary != "" {
+		return m.Run()
+	}
 	dir, err := os.MkdirTemp("", "iwf-e2e-")
 	if err != nil {
 		fmt.Fprintln(os.Stderr, err)

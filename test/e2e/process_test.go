@@ -7,6 +7,7 @@ import (
 	"net"
 	"os"
 	"os/exec"
+	"runtime"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -156,6 +157,12 @@ func freePort() int {
 }
 
 func isFree(port int) bool {
+	// A process that another test forks now would hold these sockets, and so the port, until
+	// its exec. On other systems package net takes this lock itself, and twice could deadlock.
+	if runtime.GOOS == "linux" {
+		syscall.ForkLock.RLock()
+		defer syscall.ForkLock.RUnlock()
+	}
 	tcp, err := net.Listen("tcp", loopback(port))
 	if err != nil {
 		return false

@@ -44,6 +44,7 @@ func storeState(t *testing.T, folder string) {
 	h.connect()
 	for _, up := range []string{
 		`{"type":"alert","unit":"1001","talkgroup":"101","location":{"lat":51.5007,"lon":-0.1246}}`,
+		`{"type":"alert","unit":"1001","talkgroup":"101","cause":"man_down"}`,
 		`{"type":"alert","unit":"1002","talkgroup":"101"}`,
 		`{"type":"cancel","unit":"1002"}`,
 		`{"type":"group_state","talkgroup":"150","emergency":true}`,
@@ -52,21 +53,39 @@ func storeState(t *testing.T, folder string) {
 		require.NoError(t, err)
 		require.Contains(t, string(reply.Data), lmradapter.Accepted, up)
 	}
+	require.Contains(t, h.request(`{"type":"alert","unit":"1002","talkgroup":"777","location":{"lat":51.5007,"lon":-0.1246}}`), lmradapter.Rejected)
 	h.startDevice()
 	require.NoError(t, h.device.Alert(fireOps.Group, nil))
 	h.deviceHears(offnet.AlertAcknowledged, rescuer)
 	require.Zero(t, h.gateway.terminate())
 }
 
-func requireDelivered(t *testing.T, stored string) *homed {
+// startOnCopy starts all but the LMR system, with the gateway on a copy of a stored folder.
+func startOnCopy(t *testing.T, stored string, env ...string) *homed {
 	folder := t.TempDir()
 	require.NoError(t, os.CopyFS(folder, os.DirFS(stored)))
 	h := newStoredRig(t, folder)
+	h.env = append(h.env, env...)
 	h.startServer(mcsim.Config{Timeout: patience})
 	h.startDevice()
 	h.startGateway()
-	h.startLMR()
 	assert.Empty(t, h.gateway.stderr.lines("damaged"))
+	return h
+}
+
+func formatOf(t *testing.T, folder string) string {
+	return strings.TrimSpace(contentsOf(t, folder)["iwf.format"])
+}
+
+func requireDelivered(t *testing.T, stored string) *homed {
+	h := startOnCopy(t, stored)
+	h.startLMR()
+	if formatOf(t, stored) != "1" { // It had neither presses nor turned-away alerts.
+		assert.Equal(t, []int{2}, h.pressesByUser()[engine])
+		turnedAway := h.awaitTurnedAway(alert.LMR, 1)[0]
+		assert.Equal(t, []any{chief, "777"}, []any{turnedAway.MCID, turnedAway.Talkgroup})
+		requireNear(t, london, turnedAway.Location)
+	}
 
 	fromMC := h.radiosGet(lmradapter.Down{Type: lmradapter.TypeAlert, MCID: medic})
 	assert.Equal(t, "EMS", fromMC.Organization)
@@ -106,15 +125,20 @@ func TestEveryStoredFormatIsDelivered(t *testing.T) {
 	})
 	require.False(t, t.Failed())
 
-	kept := filepath.Join(storedFolders, "format-"+strings.TrimSpace(contentsOf(t, current)["iwf.format"]))
+	for _, folder := range keptFolders(t, "format-", current) {
+		t.Run(filepath.Base(folder), func(t *testing.T) { requireDelivered(t, folder) })
+	}
+}
+
+// keptFolders returns the stored folders with a prefix, of which one must have the format of current.
+func keptFolders(t *testing.T, prefix, current string) []string {
+	kept := filepath.Join(storedFolders, prefix+formatOf(t, current))
 	if *keepFormat {
 		require.NoError(t, os.Mkdir(kept, 0o750), "a stored format is never replaced")
 		require.NoError(t, os.CopyFS(kept, os.DirFS(current)))
 	}
-	folders, err := filepath.Glob(filepath.Join(storedFolders, "format-*"))
+	folders, err := filepath.Glob(filepath.Join(storedFolders, prefix+"*"))
 	require.NoError(t, err)
 	require.Contains(t, folders, kept, "run this test with -keep-format")
-	for _, folder := range folders {
-		t.Run(filepath.Base(folder), func(t *testing.T) { requireDelivered(t, folder) })
-	}
+	return folders
 }

@@ -29,10 +29,14 @@ func (r *rig) subscribeDown() func() string {
 	require.NoError(r.t, r.conn.Flush())
 	return func() string {
 		r.t.Helper()
-		message, err := subscription.NextMsg(patience)
-		require.NoError(r.t, err)
-		require.NoError(r.t, message.RespondMsg(&nats.Msg{Data: []byte(`{"status":"accepted"}`)}))
-		return string(message.Data)
+		for {
+			message, err := subscription.NextMsg(patience)
+			require.NoError(r.t, err)
+			require.NoError(r.t, message.RespondMsg(&nats.Msg{Data: []byte(`{"status":"accepted"}`)}))
+			if text := string(message.Data); text != `{"type":"ping"}` {
+				return text
+			}
+		}
 	}
 }
 
@@ -84,7 +88,7 @@ func TestWrittenOutSIPBecomesTheDocumentedJSON(t *testing.T) {
 	down := nextDown()
 	_, rest, _ := strings.Cut(down, `"alert_id":"`)
 	id, _, _ := strings.Cut(rest, `"`)
-	assert.JSONEq(t, `{"type":"alert","alert_id":"`+id+`","origin":"mc","unit":"9001","talkgroup":"101",
+	assert.JSONEq(t, `{"type":"alert","alert_id":"`+id+`","press":1,"origin":"mc","unit":"9001","talkgroup":"101",
 		"mc_id":"sip:medic7@mc.example.org","organization":"Search & Rescue","location_available":false}`, down)
 
 	assert.Equal(t, "200", exchange("MESSAGE", infoType, strings.Replace(notification, "true", "false", 1)))

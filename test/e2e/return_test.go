@@ -1,0 +1,163 @@
+package e2e_test
+
+import (
+	"strings"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/lmr-iwf/iwf/alert"
+	"github.com/lmr-iwf/iwf/internal/api"
+	"github.com/lmr-iwf/iwf/internal/dmr/air"
+	"github.com/lmr-iwf/iwf/internal/mcsim"
+	"github.com/lmr-iwf/iwf/mcside"
+)
+
+const quickProbes = "IWF_MC_PROBE_INTERVAL=200ms"
+
+// restartServer keeps the MC server down until the gateway has seen it go.
+func (r *rig) restartServer() {
+	r.t.Helper()
+	require.NoError(r.t, r.mc.Restart(func() { r.awaitLinkState("mc", api.Down) }))
+}
+
+func TestARestartedServerIsToldOfTheOpenAlerts(t *testing.T) {
+	for name, probes := range map[string]string{
+		"after an outage": quickProbes,
+		// The server is back long before the next probe is due, so only its closed connection shows the restart.
+		"between two probes": "IWF_MC_PROBE_INTERVAL=5s",
+	} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			r := startRig(t, probes)
+			r.raiseFromEverySide()
+			r.restartServer()
+			r.serverGetsAlertsOf(engine, rescuer)
+			r.awaitSettled()
+			assert.Empty(t, r.atServer, "the server's own users' alerts are not sent to it")
+			assert.Len(t, r.radiosHeard(medic), len(groups), "the radios are not alarmed again")
+			r.cancelFromEverySide()
+		})
+	}
+}
+
+func TestResendNeverLeavesARestartedServerAlone(t *testing.T) {
+	t.Parallel()
+	r := startRig(t, quickProbes, "IWF_MC_RESEND=never")
+	r.raiseFromEverySide()
+	r.restartServer()
+	r.awaitLinkState("mc", api.Up)
+	r.requireServerIsToldNothingAgain()
+}
+
+func TestASpareServersReturnResendsNothing(t *testing.T) {
+	t.Parallel()
+	r := newRig(t, quickProbes)
+	spare := *r
+	spare.mcSIP = loopback(freePort())
+	spare.startServer(mcsim.Config{})
+	r.env = append(r.env, "IWF_MC_SERVERS=sip:"+r.mcSIP+";transport=tcp,sip:"+spare.mcSIP+";transport=tcp")
+	r.startServer(mcsim.Config{})
+	r.startGateway()
+	r.startLMR()
+	r.startDevice()
+	r.gateway.logs("link up", spare.mcSIP)
+	r.raiseFromEverySide()
+
+	require.NoError(t, spare.mc.Restart(func() { r.gateway.logs("link down", spare.mcSIP) }))
+	eventually(t, "the spare is up again", func() bool { return len(r.gateway.stderr.lines("link up", spare.mcSIP)) == 2 })
+	r.requireServerIsToldNothingAgain()
+}
+
+// requireRadiosAreToldAgain is for an adapter that has started since raiseFromEverySide.
+func (r *rig) requireRadiosAreToldAgain() {
+	r.t.Helper()
+	r.radiosGetAlertsOf(1, medic, rescuer)
+	r.awaitSettled()
+	assert.Empty(r.t, r.radiosHeard(engine), "a system is not sent its own radios' alerts")
+	assert.Empty(r.t, r.atServer)
+	r.cancelFromEverySide()
+}
+
+func TestAnAdapterThatIsReplacedAtOnceIsToldAgain(t *testing.T) {
+	t.Parallel()
+	r := startRig(t)
+	r.raiseFromEverySide()
+	r.conn.Close()
+	r.startLMR()
+	r.requireRadiosAreToldAgain()
+}
+
+func TestPingsFindAnAdaptersRestartOnExternalNATS(t *testing.T) {
+	t.Parallel()
+	r := newExternalRig(t, "IWF_NATS_PROBE_INTERVAL=200ms")
+	r.startServer(mcsim.Config{})
+	r.startGateway()
+	r.startLMR()
+	r.startDevice()
+	r.raiseFromEverySide()
+	r.conn.Close()
+	r.awaitLinkState(countyLink, api.Down)
+	r.startLMR()
+	r.requireRadiosAreToldAgain()
+}
+
+func TestARestartedAdapterIsToldOfAGroupsEmergency(t *testing.T) {
+	inCallGroups(t, func(_ *testing.T, c calling) {
+		c.medicCalls(c.medicsCall())
+		c.radiosSee(inEmergency)
+		c.conn.Close()
+		c.startLMR()
+		c.radiosSee(inEmergency)
+	})
+}
+
+func TestARepeaterThatLogsInSoundsTheOpenAlarms(t *testing.T) {
+	t.Parallel()
+	r := newRig(t)
+	master := r.useDMR("repeats: 0, password: " + dmrPassword)
+	r.startServer(mcsim.Config{})
+	r.startGateway()
+	r.startDevice()
+	requireAllAlarms := func(id uint32) {
+		repeater := r.connectRepeater(master, id, 2, 1)
+		if id == 1 {
+			r.press(medic)
+			r.press(rescuer)
+		}
+		var got [][2]air.ID
+		for range 2 * len(groups) {
+			burst, err := repeater.Next(deadline(t), isAlarm)
+			require.NoError(t, err)
+			got = append(got, [2]air.ID{burst.Alarm.Radio, burst.Alarm.Talkgroup})
+		}
+		assert.ElementsMatch(t, [][2]air.ID{{9001, 101}, {9001, 102}, {9001, 103}, {9999, 101}, {9999, 102}, {9999, 103}}, got)
+		r.awaitSettled()
+	}
+	requireAllAlarms(1)
+	requireAllAlarms(2)
+}
+
+func TestAMemberIsToldAgainOnAffiliatingButNotOnRefreshing(t *testing.T) {
+	inEveryHomedGroup(t, func(t *testing.T, h *homed) {
+		publish := func(member alert.ID) sipText {
+			return recordRequest(t, "PUBLISH", func(server *mcside.Endpoint) {
+				server.Affiliate([]mcside.Membership{{Service: h.Service, Target: identity, Group: h.ID, User: member}}, nil)
+			})
+		}
+		tag := h.acceptsText(publish(medic)).header("SIP-ETag")
+		require.NotEmpty(t, tag)
+		h.acceptsText(publish(dispatcher))
+		h.radioAlerts("1001", h.group, nil)
+		h.gets(medic, mcside.Alert, engine)
+		h.gets(dispatcher, mcside.Alert, engine)
+		h.awaitSettled()
+
+		h.acceptsText(sipText(strings.Replace(string(publish(medic)), "\r\n", "\r\nSIP-If-Match: "+tag+"\r\n", 1)))
+		h.acceptsText(publish(dispatcher))
+		h.gets(dispatcher, mcside.Alert, engine)
+		h.awaitSettled()
+		h.gotNothing(medic, mcside.Alert, engine)
+	})
+}
