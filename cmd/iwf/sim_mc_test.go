@@ -186,10 +186,7 @@ func TestSimMCAlertAndCancel(t *testing.T) {
 			want.Recipient = want.Target
 		}
 		want.User, want.Group = "sip:medic7@mc.example.org", "sip:fire-ops@mc.example.org"
-		got := gateway.next()
-		assert.NotEmpty(t, got.RequestID, line)
-		want.RequestID = got.RequestID
-		assert.Equal(t, want, got, line)
+		assert.Equal(t, want, gateway.next(), line)
 	}
 }
 

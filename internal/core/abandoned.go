@@ -32,17 +32,6 @@ type attempt struct {
 	request *Request
 }
 
-// contradicts reports whether the attempt would leave a leg's place with the wrong state.
-func (t attempt) contradicts(l *Leg) bool {
-	if !l.alert.raised() || l.State == legCancelled {
-		return t.Kind == KindAlert
-	}
-	if t.Kind == KindCancel {
-		return l.State.wantsAlert()
-	}
-	return l.State == legShown && !l.Source && !t.Location.Equal(l.Location)
-}
-
 type abandonedKey struct {
 	round roundKey
 	link  linkName
@@ -57,6 +46,8 @@ type abandoned struct {
 	User     alert.ID      `json:"user"`
 	Place    Place         `json:"place"`
 	Attempts []attempt     `json:"attempts"`
+	// Ended is the latest alert that has closed with its cancel confirmed at the place, if any.
+	Ended *endedAlert `json:"ended,omitempty"`
 
 	// unstored is set while the leg's own record still implies the attempts.
 	unstored bool
@@ -91,7 +82,7 @@ func (c *Core) restoreAbandoned(value []byte) error {
 		if limit := c.now.Add(timerF); t.Until.After(limit) {
 			t.Until = limit // The clock has been set back.
 		}
-		c.addAttempt(stored.round(), stored.Place, t)
+		c.addAttempt(stored.round(), stored.Place, t).Ended = stored.Ended
 	}
 	return nil
 }
@@ -195,27 +186,42 @@ func (c *Core) removeAttempts(b *abandoned, matches func(i int, t attempt) bool)
 // expireAttempts says the present state again once the last attempt that contradicts it is over.
 func (c *Core) expireAttempts(b *abandoned) {
 	expired := c.removeAttempts(b, func(_ int, t attempt) bool { return !t.Until.After(c.now) })
-	l := c.latestLeg(b.round(), b.Place)
-	if l == nil {
-		return
-	}
-	contradicts := func(t attempt) bool { return t.contradicts(l) }
+	contradicts := func(t attempt) bool { return c.contradicts(b, t) }
 	if slices.ContainsFunc(expired, contradicts) && !slices.ContainsFunc(b.Attempts, contradicts) {
-		c.doubt(l, DoubtAbandonedAttempt)
+		c.undoAttempt(b)
 	}
-	c.review(l.alert)
 }
 
 // attemptArrived follows up an attempt that has, or may have, just reached its place.
 func (c *Core) attemptArrived(b *abandoned, t attempt) {
-	l := c.latestLeg(b.round(), b.Place)
-	if l == nil {
-		return
+	if c.contradicts(b, t) {
+		c.undoAttempt(b)
 	}
-	if t.contradicts(l) {
+}
+
+// contradicts reports whether an attempt would leave its place with the wrong state.
+func (c *Core) contradicts(b *abandoned, t attempt) bool {
+	switch l := c.latestLeg(b.round(), b.Place); {
+	case l == nil:
+		return t.Kind == KindAlert && b.Ended != nil
+	case !l.alert.raised() || l.State == legCancelled:
+		return t.Kind == KindAlert
+	case t.Kind == KindCancel:
+		return l.State.wantsAlert()
+	default:
+		return l.State == legShown && !l.Source && !t.Location.Equal(l.Location)
+	}
+}
+
+// undoAttempt says the present state again.
+func (c *Core) undoAttempt(b *abandoned) {
+	switch l := c.latestLeg(b.round(), b.Place); {
+	case l != nil:
 		c.doubt(l, DoubtAbandonedAttempt)
+		c.review(l.alert)
+	case c.settings.IgnoredDoubt != DoubtAbandonedAttempt:
+		c.review(c.cancelAgain(*b.Ended, b.Place, DoubtAbandonedAttempt))
 	}
-	c.review(l.alert)
 }
 
 // AcceptedLate is the event that a place has answered 2xx to a copy of a request which
@@ -254,7 +260,15 @@ func (c *Core) lateReceipt(e Receipt) {
 	}
 }
 
-// awaitsAbandoned reports whether a leg may have to send its cancel once more, which keeps the alert open.
-func (c *Core) awaitsAbandoned(l *Leg) bool {
-	return l.State == legCancelled && c.mayStillArrive(l, KindAlert) && c.latestLeg(l.alert.key(), l.Place) == l
+// leaveToAbandoned is called as a leg's alert closes, since its cancel may be needed once more.
+func (c *Core) leaveToAbandoned(l *Leg) {
+	a, b := l.alert, c.abandonedAt(l)
+	if b == nil {
+		return
+	}
+	b.Ended, b.unstored = nil, false
+	if l.State == legCancelled {
+		b.Ended = &endedAlert{a.Facts, a.source().Place, *a.Ending}
+	}
+	c.progress(b)
 }

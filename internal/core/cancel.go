@@ -226,8 +226,10 @@ func (e UserCancel) apply(c *Core) {
 	if e.Side == alert.Offnet && e.By == e.User && !e.Relayed {
 		c.rememberOwnCancel(alert.Offnet, e.key())
 	}
+	held := &heldReply{to: e.Reply, alerts: rounds, receipt: receiptFor(from, KindCancel, e.key().group, e.ClientID)}
+	held.needsJournal = c.store.isolated && c.alerts.raised(e.key()) == nil // It may be meant for another node's alert.
 	c.cancelRounds(e, from, rounds)
-	c.conclude(&heldReply{to: e.Reply, alerts: rounds, receipt: receiptFor(from, KindCancel, e.key().group, e.ClientID)})
+	c.conclude(held)
 }
 
 // cancelRounds ends those of a user's alerts that a cancel can have been meant for.

@@ -276,14 +276,14 @@ func (c *Core) takeOverCancel(h *AlertHandover, heard time.Time) {
 
 // repair says the present state again wherever the other node has sent anything.
 func (c *Core) repair(h *AlertHandover) {
-	var cleanup *Alert
+	ended := endedAlert{h.Facts, h.From, Ending{By: h.Facts.User, Note: "a node that was cut off has sent it again"}}
 	for _, sent := range h.Sent {
 		key := h.Facts.key()
 		if sent.Place.Side == alert.LMR {
 			key = c.presentKey(h) // Only these legs move with an alert.
 		}
 		if sent.MayStillArrive {
-			c.takeOverAttempts(h, sent)
+			c.takeOverAttempts(ended, sent)
 		}
 		l, raised := c.latestLeg(key, sent.Place), c.alerts.raised(key)
 		switch {
@@ -292,42 +292,23 @@ func (c *Core) repair(h *AlertHandover) {
 			c.commit(raised)
 		case raised != nil && l.Source && (!sent.Cancel || l.Place.Side == alert.Offnet):
 			// The place has the alert, as it came from there.
-		case l != nil && l.alert != cleanup:
+		case l != nil:
 			c.doubt(l, DoubtCutOffNode)
 		case sent.Alert && c.settings.IgnoredDoubt != DoubtCutOffNode:
-			if cleanup == nil {
-				cleanup = c.openCleanup(h)
-			}
-			l = c.reach(cleanup, sent.Place)
-			l.State, l.Doubt = legWithdrawn, DoubtCutOffNode
+			c.cancelAgain(ended, sent.Place, DoubtCutOffNode)
 		}
 	}
 }
 
-func (c *Core) takeOverAttempts(h *AlertHandover, sent SentTo) {
-	t := attempt{Location: h.Facts.Location, Sender: h.Facts.User, Until: c.now.Add(timerF)}
+func (c *Core) takeOverAttempts(ended endedAlert, sent SentTo) {
+	t := attempt{Sender: ended.Facts.User, Until: c.now.Add(timerF)}
 	for _, t.Kind = range []Kind{KindAlert, KindCancel} {
 		if t.Kind == KindAlert && sent.Alert || t.Kind == KindCancel && sent.Cancel {
-			c.progress(c.addAttempt(h.Facts.key(), sent.Place, t))
+			b := c.addAttempt(ended.Facts.key(), sent.Place, t)
+			b.Ended = &ended
+			c.progress(b)
 		}
 	}
-}
-
-// openCleanup brings back an alert that has closed here, so that it can be cancelled once more.
-func (c *Core) openCleanup(h *AlertHandover) *Alert {
-	a := &Alert{
-		Facts: h.Facts, Serial: c.alerts.lastSerial + 1, PressedAt: h.Facts.RaisedAt, Cleanup: true, from: h.From.origin(),
-		Ending: &Ending{By: h.Facts.User, At: c.now, Note: "a node that was cut off has sent it again"},
-	}
-	if c.alerts.byID[a.ID] != nil {
-		a.ID = c.newID()
-	}
-	source := c.reach(a, h.From)
-	source.Source, source.State = true, legCancelled
-	c.alerts.add(a)
-	c.commit(a)
-	c.note(Note{Kind: Repaired, Alert: a.Facts, Detail: a.Ending.Note})
-	return a
 }
 
 // takeOverGroup applies a change of state unless there has been a later one here, and then

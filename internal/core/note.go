@@ -23,7 +23,7 @@ const (
 	CancelRefused NoteKind = "cancel_refused"
 	// Rerouted means that a change of the mapping has moved the alert to another group or identity.
 	Rerouted NoteKind = "rerouted"
-	// Repaired means that a closed alert is cancelled once more, as a cut-off node has sent it since.
+	// Repaired means that a closed alert is cancelled once more, as a copy of it may have arrived since.
 	Repaired NoteKind = "repaired"
 	// TurnedAway means that a refused alert has been listed for the operator.
 	TurnedAway NoteKind = "turned_away"

@@ -144,7 +144,7 @@ func (e OperatorClose) apply(c *Core) {
 	c.note(Note{Kind: GivenUp, Alert: a.Facts, Operator: e.Operator, Detail: e.Note})
 	for _, l := range a.Legs {
 		l.Statuses = nil
-		if !l.State.finished() || c.awaitsAbandoned(l) {
+		if !l.State.finished() {
 			c.abandonLeg(l)
 		}
 	}

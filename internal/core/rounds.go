@@ -129,7 +129,7 @@ func (c *Core) handOverCancel(l *Leg, laterRounds []*Alert) {
 
 func (c *Core) closeIfOver(a *Alert) {
 	hasWork := func(l *Leg) bool {
-		return !l.State.finished() || len(l.Statuses) > 0 || l.inFlight != nil || c.awaitsAbandoned(l)
+		return !l.State.finished() || len(l.Statuses) > 0 || l.inFlight != nil
 	}
 	switch {
 	case a.raised():
@@ -147,6 +147,7 @@ func (c *Core) close(a *Alert) {
 	c.recount(a)
 	for _, l := range a.Legs {
 		c.logClosed(l)
+		c.leaveToAbandoned(l)
 		c.links.release(l.lane)
 	}
 	c.progress(a)

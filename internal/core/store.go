@@ -198,7 +198,11 @@ func precedence(state storable) uint64 {
 		if !state.Over {
 			return math.MaxUint64
 		}
-	case *mailbox, *abandoned:
+	case *abandoned:
+		if len(state.Attempts) > 0 {
+			return math.MaxUint64 - 1
+		}
+	case *mailbox:
 		return math.MaxUint64 - 1
 	case *Alert:
 		return state.Serial

@@ -149,8 +149,6 @@ func (c *Core) viewLeg(l *Leg) api.Leg {
 		}
 	}
 	switch {
-	case !l.alert.closed && !l.alert.raised() && c.awaitsAbandoned(l):
-		view.State, view.Note = api.LegCancelling, "an unanswered copy of the alert may still arrive there, so the cancel will be sent once more"
 	case l.alert.raised() && !l.State.wantsAlert():
 		view.Note = "the alert's group no longer reaches this place"
 	case l.Receipt == ReceiptMissing:

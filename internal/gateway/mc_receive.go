@@ -75,6 +75,9 @@ func (n *node) startMC(context.Context) error {
 		Refused:           func(refusal *alert.Refusal) { n.rejected(mcLink, refusal) },
 		TurnedAway: func(m mcside.Message, refusal *alert.Refusal) {
 			in := core.Incoming{From: mcLink, Service: m.Service, Group: m.Group, User: m.User, Organization: m.Organization, Location: m.Location}
+			if !n.forwarder.local.Load() {
+				n.rejected(mcLink, refusal) // The active node may be out of reach, or of a release that lists nothing.
+			}
 			take(handoff{TurnedAway: &core.UnusableAlert{Incoming: in, Refusal: refusal}}, func(handback) {})
 		},
 		LinkChanged: n.mcLinkChanged,

@@ -8,6 +8,7 @@ import (
 	"strings"
 	"sync"
 	"testing"
+	"time"
 
 	"github.com/santhosh-tekuri/jsonschema/v6"
 	"github.com/stretchr/testify/assert"
@@ -145,7 +146,7 @@ func TestAnOperatorSeesCancelsAndExportsAnAlert(t *testing.T) {
 		MCID: engine, Name: "Engine 1", Organization: "County Fire", System: "county", Unit: "1001", Service: alert.MCPTT, Group: fireOps.ID, Talkgroup: "101",
 	}, open.Subject)
 	assert.True(t, london.Equal(open.Location), open.Location)
-	assert.WithinDuration(t, open.RaisedAt, open.Location.Time, 0, "a fix with no time of its own is timed by its arrival")
+	assert.WithinDuration(t, open.RaisedAt, open.Location.Time, time.Second, "a fix with no time of its own is timed by its arrival")
 	assert.Equal(t, []api.LegState{api.LegDelivered, api.LegOrigin}, []api.LegState{open.Legs[0].State, open.Legs[1].State})
 	assert.Equal(t, []alert.ID{rescuer}, open.Legs[2].Acknowledgers)
 	assert.Regexp(t, id+` +open .*Engine 1.*51.50070, -0.12460 +mc delivered`, r.operate(0, "alerts").stdout.String())

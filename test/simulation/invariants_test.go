@@ -128,7 +128,7 @@ func (w *world) excuseUnstored(crashed *gateway) {
 		}
 	}
 	for _, s := range w.subjects {
-		if s.exposed[crashed.index] > crashed.disk.caughtUp || crashed.disk.troubled && w.now < s.heldUntil {
+		if s.exposed[crashed.index] > crashed.disk.caughtUp {
 			s.assume(journalCatchesUp)
 		}
 	}

@@ -100,7 +100,8 @@ type plea struct {
 	over     bool
 	underway int
 	// aboutAlert is set on an alert or a cancel. Only those say when they arrived, and can be put back in order.
-	aboutAlert bool
+	// viaStandby is set once a copy has waited at a standby.
+	aboutAlert, viaStandby bool
 	// requestID is set on a SIP request.
 	requestID string
 }

@@ -15,7 +15,7 @@ import (
 func (p *place) deliver(x *exchange) {
 	w := p.w
 	if p.address.Side == alert.MC && x.Notice == nil && w.fault(w.faults.proxy) {
-		x.held, w.subjectOf(x.Alert.User).heldUntil = true, w.now+2*timerF
+		x.held = true
 		w.after(requestTimeout+w.upTo(pick(w, 3*time.Second, timerF-requestTimeout)), func() { p.serve(x) })
 		return
 	}
@@ -32,6 +32,7 @@ func (p *plea) arriveOverSIP() bool {
 		p.underway--
 		g.cutOff.ask(p.withArrival(core.Arrival{Heard: w.clock()}), p.answer)
 	case w.fault(w.faults.proxy / 2):
+		p.viaStandby = true
 		event := p.withArrival(core.Arrival{Heard: w.clock(), Via: "standby"})
 		g.standby.lastArrival = max(g.standby.lastArrival, w.now+w.upTo(pick(w, 100*time.Millisecond, 8*time.Second)))
 		w.after(g.standby.lastArrival-w.now, func() {

@@ -165,6 +165,11 @@ func (w *world) endAlerts() {
 				g.ask(operatorCancel(id), func(core.Answer) {})
 			}
 		}
+		for _, listed := range g.running.core.Summary().TurnedAway {
+			g.ask(func(to core.Replier) core.Event {
+				return core.OperatorDismiss{AlertID: listed.ID, Operator: "operator", Reply: to}
+			}, func(core.Answer) {})
+		}
 	}
 	for _, p := range []*place{w.ann, w.boss} {
 		if p.affiliation != nil {

@@ -25,8 +25,6 @@ type atServer struct {
 	cancelsTaken [len(identities)]int
 	// cancelSentAt is when a gateway last sent the server a cancel.
 	cancelSentAt time.Duration
-	// heldUntil is how long a gateway has to remember the latest request that a proxy has held up.
-	heldUntil time.Duration
 	// echoed are the alerts that have come back to their gateway.
 	echoed []*exchange
 	// strayUntil is how long a gateway may take a new cancel for a copy, having restarted between two copies.
@@ -235,6 +233,9 @@ func (s *subject) echo(x *exchange, event func(core.Replier) core.Event) {
 	if x.Kind == core.KindAlert {
 		echo.event = func(to core.Replier) core.Event {
 			s.echoed = append(s.echoed, x)
+			if x.Alert.Origin == alert.MC && !s.raised() {
+				s.assume(noCrossing) // The echo of an MC user's alert cannot be told from their next.
+			}
 			return event(to)
 		}
 		echo.answered = func(answer core.Answer) {

@@ -102,7 +102,7 @@ func (s *subject) begin(a *act) *act {
 	if s.latest != nil {
 		s.latest.plea.withdraw()
 	}
-	s.last, s.latest = a, a
+	s.last, s.latest, s.crossedBy = a, a, nil
 	if !a.raises {
 		s.guarded = false
 		return a
@@ -124,7 +124,6 @@ func (s *subject) plead(a *act, event func(core.Replier) core.Event) {
 		if s.crossedBy != nil && s.crossedBy.finished {
 			s.assume(noCrossing)
 		}
-		s.crossedBy = nil
 		return event(to)
 	}
 	a.plea = &plea{from: a.by.place, to: s.w.gateways[0], event: arrive, aboutAlert: true, answered: func(answer core.Answer) {
@@ -147,6 +146,9 @@ func (s *subject) answered(a *act, id string, answer core.Answer) {
 		s.turnedAway(a, refusal)
 	case a.raises:
 		s.checkStored(g, core.KindAlert, answer.AlertID)
+		if a.pressedAgain && a != s.last && a.plea.viaStandby {
+			s.assume(noCrossing) // The cancel that has overtaken it ends the alert, so the press is dropped.
+		}
 		if s.owed == nil || s.owed.roundBegan <= a.roundBegan {
 			s.owed = a
 		}
@@ -161,6 +163,8 @@ func (s *subject) answered(a *act, id string, answer core.Answer) {
 		s.checkStored(g, core.KindCancel, id)
 		s.inRound, s.pressedAgain = s.repeating != nil, false
 		s.view(a.by.place).toldAt = s.w.now // Whoever ends an alert need not be told of it.
+	case s.home == s.w.segment && s.repeating == nil && s.raised():
+		s.assume(noCrossing) // The device's last repeat came before this cancel.
 	}
 }
 
@@ -174,6 +178,9 @@ func (s *subject) creditRelayed(id string) {
 }
 
 func (s *subject) turnedAway(a *act, refusal *alert.Refusal) {
+	if s.w.answering == s.w.gateways[0].cutOff && s.w.faults.reload > 0 {
+		s.assume(unbrokenMemory) // A cut-off node keeps the mapping that it had.
+	}
 	if !a.raises && a.by.place == s.w.server && refusal.Reason == alert.Echo && s.w.now < s.cancelSentAt+2*timerF {
 		s.assume(noCrossing) // It looks like the echo of a cancel that a gateway has just sent.
 	}

@@ -20,7 +20,7 @@ function step(event) {
     case "turned_away": return { ...inward("Alert turned away", why(event)), tone: "bad" };
     case "cancel_refused": return { ...inward("Attempt to cancel refused", event.by && `by ${event.by}`, why(event)), tone: "bad" };
     case "doubted": return at("To be told again", `because ${doubtCause(event.note)}`);
-    case "repaired": return at("Repaired", "a node that was cut off had sent an outdated state", event.note);
+    case "repaired": return at("Repaired", "a copy of the alert may have arrived after its cancel", event.note);
     case "resent": return byOperator("Resent");
     case "rerouted": return { from: gateway, text: "Moved by the present mapping", notes: [event.note] };
     case "given_up": return byOperator("Cancel given up");
