@@ -131,7 +131,10 @@ func (l *Leg) nextMoveAt() time.Time {
 func (c *Core) setWake(l *Leg) {
 	switch {
 	case l.State.refused():
-		c.timers.set(&l.wake, l.retryAt(), func() { c.tellAgain(l, DoubtRefusal) })
+		c.timers.set(&l.wake, l.retryAt(), func() {
+			l.refusedAt = c.now // Whatever comes of this try, the next is a whole wait away.
+			c.tellAgain(l, DoubtRefusal)
+		})
 	case l.behindOnLocation() && l.nextMoveAt().After(c.now):
 		c.timers.set(&l.wake, l.nextMoveAt(), func() { c.schedule(&l.delivery) })
 	default:

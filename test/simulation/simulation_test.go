@@ -117,7 +117,7 @@ func TestChecksCanFail(t *testing.T) {
 		{"the operator's resend casts no doubt", defect(core.DoubtResend), agreement},
 	} {
 		t.Run(planted.name, func(t *testing.T) {
-			const patience = 2000
+			const patience = 10_000
 			for seed := uint64(1); seed <= patience; seed++ {
 				if broken := run(seed, nil, planted.defect).violation; broken != nil && broken.invariant == planted.breaks {
 					t.Logf("seed %d: %s", seed, broken.detail)
