@@ -51,7 +51,9 @@ type abandoned struct {
 
 	// unstored is set while the leg's own record still implies the attempts.
 	unstored bool
-	expiry   timer
+	// grownIn is the write that holds the latest addition.
+	grownIn uint64
+	expiry  timer
 	durability
 }
 
@@ -114,7 +116,7 @@ func (c *Core) addAttempt(round roundKey, place Place, t attempt) *abandoned {
 		c.abandoned[key] = b
 		c.timers.set(&b.expiry, t.Until, func() { c.expireAttempts(b) })
 	}
-	b.Attempts = append(b.Attempts, t)
+	b.Attempts, b.grownIn = append(b.Attempts, t), c.store.gathering
 	client := t.Sender.ClientID()
 	if !slices.Contains(c.abandonedByClient[client], b) {
 		c.abandonedByClient[client] = append(c.abandonedByClient[client], b)
@@ -152,7 +154,7 @@ func (c *Core) assumeAbandoned(l *Leg, kind Kind, location *alert.Location) {
 func (c *Core) storeAssumed(l *Leg) {
 	b := c.abandonedAt(l)
 	if b != nil && b.unstored && (l.alert.dirty || l.alert.lagging) {
-		b.unstored = false
+		b.unstored, b.grownIn = false, c.store.gathering
 		c.progress(b)
 	}
 }
@@ -266,7 +268,7 @@ func (c *Core) leaveToAbandoned(l *Leg) {
 	if b == nil {
 		return
 	}
-	b.Ended, b.unstored = nil, false
+	b.Ended, b.unstored, b.grownIn = nil, false, c.store.gathering
 	if l.State == legCancelled {
 		b.Ended = &endedAlert{a.Facts, a.source().Place, *a.Ending}
 	}

@@ -58,7 +58,7 @@ func (e RadioCancel) apply(c *Core) {
 func (c *Core) namedBy(e RadioCancel, from Place) ([]*Alert, *alert.Refusal) {
 	if e.AlertID != "" {
 		a := c.alerts.byID[e.AlertID]
-		if a == nil {
+		if a == nil || a.Cleanup {
 			return nil, nil
 		}
 		if a.legOn(from) == nil && (e.Unit == "" || !slices.Contains(c.ownAlerts(from), a)) {

@@ -175,7 +175,7 @@ func (c *Core) write() {
 	if s.writing || !s.wanted {
 		return
 	}
-	slices.SortStableFunc(s.dirty, func(a, b storable) int { return cmp.Compare(precedence(b), precedence(a)) })
+	slices.SortStableFunc(s.dirty, func(a, b storable) int { return cmp.Compare(s.precedence(b), s.precedence(a)) })
 	records := make([]Record, len(s.dirty))
 	for i, state := range s.dirty {
 		state.durable().dirty = false
@@ -192,14 +192,14 @@ func (c *Core) write() {
 // precedence orders a write, of which a crash may leave only the first part. What takes
 // over a duty goes before what gives it up: live calls, notices and abandoned attempts,
 // then alerts, newest first.
-func precedence(state storable) uint64 {
+func (s *store) precedence(state storable) uint64 {
 	switch state := state.(type) {
 	case *Call:
 		if !state.Over {
 			return math.MaxUint64
 		}
 	case *abandoned:
-		if len(state.Attempts) > 0 {
+		if state.grownIn > s.stored { // An attempt is stored before what it threatens, and dropped after its repair.
 			return math.MaxUint64 - 1
 		}
 	case *mailbox:
