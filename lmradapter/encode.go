@@ -3,7 +3,7 @@ package lmradapter
 import (
 	"encoding/json"
 
-	"github.com/lmr-iwf/iwf/internal/quickjson"
+	"github.com/lmr-iwf/iwf/internal/support/quickjson"
 )
 
 const usualMessageBytes, usualReplyBytes = 320, 64

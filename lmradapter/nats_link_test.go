@@ -11,7 +11,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/lmr-iwf/iwf/alert"
-	"github.com/lmr-iwf/iwf/internal/bus"
+	"github.com/lmr-iwf/iwf/internal/store/bus"
 )
 
 var (

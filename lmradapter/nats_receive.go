@@ -7,7 +7,7 @@ import (
 	"github.com/nats-io/nats.go"
 
 	"github.com/lmr-iwf/iwf/alert"
-	"github.com/lmr-iwf/iwf/internal/rescue"
+	"github.com/lmr-iwf/iwf/internal/support/rescue"
 )
 
 // receiver handles one system's messages. The client calls it for one at a time, in wire order.

@@ -8,7 +8,7 @@ import (
 	"unicode"
 
 	"github.com/lmr-iwf/iwf/alert"
-	"github.com/lmr-iwf/iwf/internal/quickjson"
+	"github.com/lmr-iwf/iwf/internal/support/quickjson"
 )
 
 // value is a valid JSON value of any type, as it was written.

@@ -7,7 +7,7 @@ import (
 
 	"github.com/emiago/sipgo/sip"
 
-	"github.com/lmr-iwf/iwf/internal/sleep"
+	"github.com/lmr-iwf/iwf/internal/support/sleep"
 	"github.com/lmr-iwf/iwf/mcside/internal/mcbody"
 	"github.com/lmr-iwf/iwf/mcside/internal/sipstack"
 )

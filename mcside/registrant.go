@@ -11,7 +11,7 @@ import (
 	"github.com/emiago/sipgo/sip"
 
 	"github.com/lmr-iwf/iwf/alert"
-	"github.com/lmr-iwf/iwf/internal/rescue"
+	"github.com/lmr-iwf/iwf/internal/support/rescue"
 )
 
 const (

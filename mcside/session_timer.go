@@ -10,7 +10,7 @@ import (
 
 	"github.com/emiago/sipgo/sip"
 
-	"github.com/lmr-iwf/iwf/internal/sleep"
+	"github.com/lmr-iwf/iwf/internal/support/sleep"
 	"github.com/lmr-iwf/iwf/mcside/internal/mcbody"
 )
 

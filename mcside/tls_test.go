@@ -11,7 +11,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/lmr-iwf/iwf/internal/testcert"
+	"github.com/lmr-iwf/iwf/internal/lab/testcert"
 	"github.com/lmr-iwf/iwf/mcside"
 )
 

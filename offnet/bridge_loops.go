@@ -5,7 +5,7 @@ import (
 	"time"
 
 	"github.com/lmr-iwf/iwf/alert"
-	"github.com/lmr-iwf/iwf/internal/rescue"
+	"github.com/lmr-iwf/iwf/internal/support/rescue"
 )
 
 // readRetry keeps a socket that fails every read from using a whole core.

@@ -7,7 +7,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/lmr-iwf/iwf/alert"
-	"github.com/lmr-iwf/iwf/internal/api"
+	"github.com/lmr-iwf/iwf/internal/operator/api"
 )
 
 // addFilterFlags adds the flags that pick open alerts, and returns where their values will be.

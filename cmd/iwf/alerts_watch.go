@@ -11,8 +11,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/lmr-iwf/iwf/internal/api"
-	"github.com/lmr-iwf/iwf/internal/sleep"
+	"github.com/lmr-iwf/iwf/internal/operator/api"
+	"github.com/lmr-iwf/iwf/internal/support/sleep"
 )
 
 func newAlertsWatchCommand() *cobra.Command {

@@ -10,7 +10,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/lmr-iwf/iwf/internal/bench"
+	"github.com/lmr-iwf/iwf/internal/lab/bench"
 	"github.com/lmr-iwf/iwf/offnet"
 )
 

@@ -18,8 +18,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/lmr-iwf/iwf/internal/api"
 	"github.com/lmr-iwf/iwf/internal/config"
+	"github.com/lmr-iwf/iwf/internal/operator/api"
 )
 
 // withClient gives a command the flags that find a gateway, and runs it with a client.

@@ -7,7 +7,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/lmr-iwf/iwf/internal/offnetsim"
+	"github.com/lmr-iwf/iwf/internal/lab/offnetsim"
 	"github.com/lmr-iwf/iwf/offnet"
 )
 

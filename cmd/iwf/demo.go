@@ -3,7 +3,7 @@ package main
 import (
 	"github.com/spf13/cobra"
 
-	"github.com/lmr-iwf/iwf/internal/demo"
+	"github.com/lmr-iwf/iwf/internal/lab/demo"
 )
 
 func newDemoCommand() *cobra.Command {

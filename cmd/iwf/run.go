@@ -11,8 +11,8 @@ import (
 
 	"github.com/lmr-iwf/iwf/internal/config"
 	"github.com/lmr-iwf/iwf/internal/gateway"
-	"github.com/lmr-iwf/iwf/internal/logging"
-	"github.com/lmr-iwf/iwf/internal/profiling"
+	"github.com/lmr-iwf/iwf/internal/support/logging"
+	"github.com/lmr-iwf/iwf/internal/support/profiling"
 )
 
 func newRunCommand() *cobra.Command {

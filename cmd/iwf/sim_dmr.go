@@ -10,8 +10,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/lmr-iwf/iwf/internal/config"
-	"github.com/lmr-iwf/iwf/internal/dmr/air"
-	"github.com/lmr-iwf/iwf/internal/dmr/dmrsim"
+	"github.com/lmr-iwf/iwf/internal/radio/dmr/air"
+	"github.com/lmr-iwf/iwf/internal/radio/dmr/dmrsim"
 )
 
 func newSimDMRCommand() *cobra.Command {

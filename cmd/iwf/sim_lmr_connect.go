@@ -11,7 +11,7 @@ import (
 
 	"github.com/nats-io/nats.go"
 
-	"github.com/lmr-iwf/iwf/internal/bus"
+	"github.com/lmr-iwf/iwf/internal/store/bus"
 	"github.com/lmr-iwf/iwf/lmradapter"
 )
 

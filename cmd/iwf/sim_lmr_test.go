@@ -12,7 +12,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/lmr-iwf/iwf/internal/bus"
+	"github.com/lmr-iwf/iwf/internal/store/bus"
 )
 
 func startSimLMRServer(t *testing.T) *bus.Bus {

@@ -11,8 +11,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/lmr-iwf/iwf/alert"
-	"github.com/lmr-iwf/iwf/internal/mcsim"
-	"github.com/lmr-iwf/iwf/internal/sleep"
+	"github.com/lmr-iwf/iwf/internal/lab/mcsim"
+	"github.com/lmr-iwf/iwf/internal/support/sleep"
 	"github.com/lmr-iwf/iwf/mcside"
 )
 

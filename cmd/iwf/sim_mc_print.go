@@ -10,7 +10,7 @@ import (
 	"time"
 
 	"github.com/lmr-iwf/iwf/alert"
-	"github.com/lmr-iwf/iwf/internal/mcsim"
+	"github.com/lmr-iwf/iwf/internal/lab/mcsim"
 	"github.com/lmr-iwf/iwf/mcside"
 )
 

@@ -13,7 +13,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/lmr-iwf/iwf/alert"
-	"github.com/lmr-iwf/iwf/internal/offnetsim"
+	"github.com/lmr-iwf/iwf/internal/lab/offnetsim"
 	"github.com/lmr-iwf/iwf/offnet"
 )
 

@@ -16,8 +16,8 @@ import (
 
 	"github.com/lmr-iwf/iwf/alert"
 	"github.com/lmr-iwf/iwf/internal/config"
-	"github.com/lmr-iwf/iwf/internal/logging"
-	"github.com/lmr-iwf/iwf/internal/scenario"
+	"github.com/lmr-iwf/iwf/internal/lab/scenario"
+	"github.com/lmr-iwf/iwf/internal/support/logging"
 	"github.com/lmr-iwf/iwf/mcside"
 )
 

@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"github.com/lmr-iwf/iwf/alert"
-	"github.com/lmr-iwf/iwf/internal/api"
+	"github.com/lmr-iwf/iwf/internal/operator/api"
 )
 
 // turnedAwayInStatus is how many turned-away alerts "iwf status" describes. "iwf alerts" has them all.

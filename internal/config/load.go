@@ -9,7 +9,7 @@ import (
 
 	"github.com/spf13/viper"
 
-	"github.com/lmr-iwf/iwf/internal/spelling"
+	"github.com/lmr-iwf/iwf/internal/support/spelling"
 	"github.com/lmr-iwf/iwf/mapping"
 )
 

@@ -13,7 +13,7 @@ import (
 	"github.com/stretchr/testify/require"
 	"go.yaml.in/yaml/v3"
 
-	"github.com/lmr-iwf/iwf/internal/testcert"
+	"github.com/lmr-iwf/iwf/internal/lab/testcert"
 )
 
 func fileWith(t *testing.T, content string) string {

@@ -5,7 +5,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/lmr-iwf/iwf/internal/spelling"
+	"github.com/lmr-iwf/iwf/internal/support/spelling"
 )
 
 // unknownKey describes a key that a section or row does not have, and guesses what was meant.

@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"github.com/lmr-iwf/iwf/alert"
-	"github.com/lmr-iwf/iwf/internal/api"
+	"github.com/lmr-iwf/iwf/internal/operator/api"
 )
 
 // When the MC server does not take a radio's alert, the mistake is often in the mapping.

@@ -5,7 +5,7 @@ import (
 	"slices"
 
 	"github.com/lmr-iwf/iwf/alert"
-	"github.com/lmr-iwf/iwf/internal/api"
+	"github.com/lmr-iwf/iwf/internal/operator/api"
 )
 
 // troubles is the one definition of "in trouble", for the API, the console and the metrics.

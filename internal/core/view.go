@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"github.com/lmr-iwf/iwf/alert"
-	"github.com/lmr-iwf/iwf/internal/api"
+	"github.com/lmr-iwf/iwf/internal/operator/api"
 	"github.com/lmr-iwf/iwf/mapping"
 )
 

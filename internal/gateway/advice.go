@@ -4,7 +4,7 @@ import (
 	"cmp"
 
 	"github.com/lmr-iwf/iwf/alert"
-	"github.com/lmr-iwf/iwf/internal/api"
+	"github.com/lmr-iwf/iwf/internal/operator/api"
 )
 
 // The advice is part of the API's answers, so that the console and the commands give the same.

@@ -7,8 +7,8 @@ import (
 	"net/http"
 	"time"
 
-	"github.com/lmr-iwf/iwf/internal/api"
 	"github.com/lmr-iwf/iwf/internal/core"
+	"github.com/lmr-iwf/iwf/internal/operator/api"
 )
 
 // CancelAll goes through the open alerts in batches, newest first. Each batch is a question

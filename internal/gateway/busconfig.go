@@ -3,8 +3,8 @@ package gateway
 import (
 	"github.com/rs/zerolog"
 
-	"github.com/lmr-iwf/iwf/internal/bus"
 	"github.com/lmr-iwf/iwf/internal/config"
+	"github.com/lmr-iwf/iwf/internal/store/bus"
 )
 
 // busConfig turns the settings into the NATS connection's, and reads the TLS files.

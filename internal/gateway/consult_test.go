@@ -11,7 +11,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/lmr-iwf/iwf/alert"
-	"github.com/lmr-iwf/iwf/internal/api"
+	"github.com/lmr-iwf/iwf/internal/operator/api"
 )
 
 func TestAStandbyNoticesWhatAnOlderNodePassesOver(t *testing.T) {

@@ -7,10 +7,10 @@ import (
 	"slices"
 
 	"github.com/lmr-iwf/iwf/alert"
-	"github.com/lmr-iwf/iwf/internal/api"
 	"github.com/lmr-iwf/iwf/internal/config"
 	"github.com/lmr-iwf/iwf/internal/core"
-	"github.com/lmr-iwf/iwf/internal/dmr"
+	"github.com/lmr-iwf/iwf/internal/operator/api"
+	"github.com/lmr-iwf/iwf/internal/radio/dmr"
 	"github.com/lmr-iwf/iwf/lmradapter"
 )
 

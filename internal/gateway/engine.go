@@ -10,10 +10,10 @@ import (
 	"time"
 
 	"github.com/lmr-iwf/iwf/alert"
+	"github.com/lmr-iwf/iwf/internal/cluster/lease"
 	"github.com/lmr-iwf/iwf/internal/core"
-	"github.com/lmr-iwf/iwf/internal/journal"
-	"github.com/lmr-iwf/iwf/internal/lease"
-	"github.com/lmr-iwf/iwf/internal/rescue"
+	"github.com/lmr-iwf/iwf/internal/store/journal"
+	"github.com/lmr-iwf/iwf/internal/support/rescue"
 )
 
 const (

@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"github.com/lmr-iwf/iwf/internal/core"
-	"github.com/lmr-iwf/iwf/internal/rescue"
+	"github.com/lmr-iwf/iwf/internal/support/rescue"
 )
 
 // A panic costs the request that caused it. It may also leave the core half-way through

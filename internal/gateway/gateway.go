@@ -15,15 +15,15 @@ import (
 
 	"github.com/rs/zerolog"
 
-	"github.com/lmr-iwf/iwf/internal/bus"
 	"github.com/lmr-iwf/iwf/internal/config"
-	"github.com/lmr-iwf/iwf/internal/console"
 	"github.com/lmr-iwf/iwf/internal/core"
-	"github.com/lmr-iwf/iwf/internal/history"
-	"github.com/lmr-iwf/iwf/internal/httpapi"
-	"github.com/lmr-iwf/iwf/internal/journal"
-	"github.com/lmr-iwf/iwf/internal/logging"
-	"github.com/lmr-iwf/iwf/internal/metrics"
+	"github.com/lmr-iwf/iwf/internal/operator/console"
+	"github.com/lmr-iwf/iwf/internal/operator/httpapi"
+	"github.com/lmr-iwf/iwf/internal/operator/metrics"
+	"github.com/lmr-iwf/iwf/internal/store/bus"
+	"github.com/lmr-iwf/iwf/internal/store/history"
+	"github.com/lmr-iwf/iwf/internal/store/journal"
+	"github.com/lmr-iwf/iwf/internal/support/logging"
 	"github.com/lmr-iwf/iwf/mapping"
 )
 

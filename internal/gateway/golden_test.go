@@ -13,8 +13,8 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/lmr-iwf/iwf/alert"
-	"github.com/lmr-iwf/iwf/internal/api"
 	"github.com/lmr-iwf/iwf/internal/core"
+	"github.com/lmr-iwf/iwf/internal/operator/api"
 	"github.com/lmr-iwf/iwf/mcside"
 )
 

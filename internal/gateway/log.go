@@ -6,8 +6,8 @@ import (
 	"github.com/rs/zerolog"
 
 	"github.com/lmr-iwf/iwf/alert"
-	"github.com/lmr-iwf/iwf/internal/api"
 	"github.com/lmr-iwf/iwf/internal/core"
+	"github.com/lmr-iwf/iwf/internal/operator/api"
 )
 
 // observe takes each of the core's notes, on the engine's goroutine.

@@ -3,8 +3,8 @@ package gateway
 import (
 	"slices"
 
-	"github.com/lmr-iwf/iwf/internal/api"
 	"github.com/lmr-iwf/iwf/internal/core"
+	"github.com/lmr-iwf/iwf/internal/operator/api"
 )
 
 // mcLinkChanged tells the core when the MC system as a whole is down, and when the server

@@ -8,10 +8,10 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/lmr-iwf/iwf/internal/cluster/lease"
 	"github.com/lmr-iwf/iwf/internal/core"
-	"github.com/lmr-iwf/iwf/internal/dmr"
-	"github.com/lmr-iwf/iwf/internal/journal"
-	"github.com/lmr-iwf/iwf/internal/lease"
+	"github.com/lmr-iwf/iwf/internal/radio/dmr"
+	"github.com/lmr-iwf/iwf/internal/store/journal"
 	"github.com/lmr-iwf/iwf/lmradapter"
 	"github.com/lmr-iwf/iwf/mcside"
 	"github.com/lmr-iwf/iwf/offnet"

@@ -9,9 +9,9 @@ import (
 	"strings"
 	"time"
 
-	"github.com/lmr-iwf/iwf/internal/api"
-	"github.com/lmr-iwf/iwf/internal/history"
-	"github.com/lmr-iwf/iwf/internal/httpapi"
+	"github.com/lmr-iwf/iwf/internal/operator/api"
+	"github.com/lmr-iwf/iwf/internal/operator/httpapi"
+	"github.com/lmr-iwf/iwf/internal/store/history"
 )
 
 // operator is the gateway as the HTTP API sees it. What is open comes from the active

@@ -8,9 +8,9 @@ import (
 	"sync"
 	"time"
 
+	"github.com/lmr-iwf/iwf/internal/cluster/lease"
 	"github.com/lmr-iwf/iwf/internal/core"
-	"github.com/lmr-iwf/iwf/internal/journal"
-	"github.com/lmr-iwf/iwf/internal/lease"
+	"github.com/lmr-iwf/iwf/internal/store/journal"
 )
 
 // On an external NATS server the journal is named after mc.identity. A gateway whose identity

@@ -8,8 +8,8 @@ import (
 	"slices"
 
 	"github.com/lmr-iwf/iwf/alert"
-	"github.com/lmr-iwf/iwf/internal/api"
 	"github.com/lmr-iwf/iwf/internal/core"
+	"github.com/lmr-iwf/iwf/internal/operator/api"
 )
 
 var errNotStoredYet = errors.New("the action has not been stored yet")

@@ -10,9 +10,9 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/lmr-iwf/iwf/internal/api"
 	"github.com/lmr-iwf/iwf/internal/config"
 	"github.com/lmr-iwf/iwf/internal/core"
+	"github.com/lmr-iwf/iwf/internal/operator/api"
 	"github.com/lmr-iwf/iwf/mapping"
 )
 

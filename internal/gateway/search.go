@@ -3,8 +3,8 @@ package gateway
 import (
 	"context"
 
-	"github.com/lmr-iwf/iwf/internal/api"
 	"github.com/lmr-iwf/iwf/internal/core"
+	"github.com/lmr-iwf/iwf/internal/operator/api"
 )
 
 // stride is how many alerts a search or a bulk cancel looks at in one turn of the core,

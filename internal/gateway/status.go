@@ -5,9 +5,9 @@ import (
 	"runtime/debug"
 	"time"
 
-	"github.com/lmr-iwf/iwf/internal/api"
 	"github.com/lmr-iwf/iwf/internal/core"
-	"github.com/lmr-iwf/iwf/internal/metrics"
+	"github.com/lmr-iwf/iwf/internal/operator/api"
+	"github.com/lmr-iwf/iwf/internal/operator/metrics"
 )
 
 // Version is what Go stamped into the binary from the clone's tag or commit.

@@ -14,7 +14,7 @@ import (
 	"go.uber.org/goleak"
 
 	"github.com/lmr-iwf/iwf/alert"
-	"github.com/lmr-iwf/iwf/internal/bus"
+	"github.com/lmr-iwf/iwf/internal/store/bus"
 	"github.com/lmr-iwf/iwf/lmradapter"
 	"github.com/lmr-iwf/iwf/lmradapter/lmrsim"
 )

@@ -14,7 +14,7 @@ import (
 
 	"github.com/prometheus/procfs"
 
-	"github.com/lmr-iwf/iwf/internal/bench"
+	"github.com/lmr-iwf/iwf/internal/lab/bench"
 )
 
 const (

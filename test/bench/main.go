@@ -18,7 +18,7 @@ import (
 	"github.com/prometheus/procfs"
 	"github.com/spf13/cobra"
 
-	"github.com/lmr-iwf/iwf/internal/bench"
+	"github.com/lmr-iwf/iwf/internal/lab/bench"
 )
 
 type part struct {

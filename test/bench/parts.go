@@ -10,7 +10,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/lmr-iwf/iwf/internal/bench"
+	"github.com/lmr-iwf/iwf/internal/lab/bench"
 )
 
 const throughputCount = 40_000

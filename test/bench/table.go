@@ -5,7 +5,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/lmr-iwf/iwf/internal/bench"
+	"github.com/lmr-iwf/iwf/internal/lab/bench"
 )
 
 // table is printed whole, so that no line of progress comes between its rows.

@@ -11,8 +11,8 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/lmr-iwf/iwf/internal/mcsim"
-	"github.com/lmr-iwf/iwf/internal/testcert"
+	"github.com/lmr-iwf/iwf/internal/lab/mcsim"
+	"github.com/lmr-iwf/iwf/internal/lab/testcert"
 	"github.com/lmr-iwf/iwf/lmradapter"
 	"github.com/lmr-iwf/iwf/mcside"
 )

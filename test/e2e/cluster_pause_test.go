@@ -10,9 +10,9 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/lmr-iwf/iwf/internal/mcsim"
-	"github.com/lmr-iwf/iwf/internal/natstest"
-	"github.com/lmr-iwf/iwf/internal/offnetsim"
+	"github.com/lmr-iwf/iwf/internal/lab/mcsim"
+	"github.com/lmr-iwf/iwf/internal/lab/natstest"
+	"github.com/lmr-iwf/iwf/internal/lab/offnetsim"
 	"github.com/lmr-iwf/iwf/lmradapter"
 	"github.com/lmr-iwf/iwf/mcside"
 	"github.com/lmr-iwf/iwf/offnet"

@@ -13,8 +13,8 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/lmr-iwf/iwf/alert"
-	"github.com/lmr-iwf/iwf/internal/mcsim"
-	"github.com/lmr-iwf/iwf/internal/natstest"
+	"github.com/lmr-iwf/iwf/internal/lab/mcsim"
+	"github.com/lmr-iwf/iwf/internal/lab/natstest"
 	"github.com/lmr-iwf/iwf/lmradapter"
 	"github.com/lmr-iwf/iwf/lmradapter/lmrsim"
 	"github.com/lmr-iwf/iwf/mcside"

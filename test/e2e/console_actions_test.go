@@ -12,8 +12,8 @@ import (
 	"github.com/stretchr/testify/assert"
 
 	"github.com/lmr-iwf/iwf/alert"
-	"github.com/lmr-iwf/iwf/internal/api"
-	"github.com/lmr-iwf/iwf/internal/mcsim"
+	"github.com/lmr-iwf/iwf/internal/lab/mcsim"
+	"github.com/lmr-iwf/iwf/internal/operator/api"
 	"github.com/lmr-iwf/iwf/lmradapter/lmrsim"
 	"github.com/lmr-iwf/iwf/mcside"
 )

@@ -11,12 +11,12 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/lmr-iwf/iwf/internal/api"
-	"github.com/lmr-iwf/iwf/internal/dmr/air"
-	"github.com/lmr-iwf/iwf/internal/dmr/dmrsim"
-	"github.com/lmr-iwf/iwf/internal/dmr/homebrew"
-	"github.com/lmr-iwf/iwf/internal/mcsim"
-	"github.com/lmr-iwf/iwf/internal/natstest"
+	"github.com/lmr-iwf/iwf/internal/lab/mcsim"
+	"github.com/lmr-iwf/iwf/internal/lab/natstest"
+	"github.com/lmr-iwf/iwf/internal/operator/api"
+	"github.com/lmr-iwf/iwf/internal/radio/dmr/air"
+	"github.com/lmr-iwf/iwf/internal/radio/dmr/dmrsim"
+	"github.com/lmr-iwf/iwf/internal/radio/dmr/homebrew"
 	"github.com/lmr-iwf/iwf/mcside"
 )
 

@@ -14,7 +14,7 @@ import (
 	"golang.org/x/net/ipv4"
 
 	"github.com/lmr-iwf/iwf/alert"
-	"github.com/lmr-iwf/iwf/internal/mcsim"
+	"github.com/lmr-iwf/iwf/internal/lab/mcsim"
 	"github.com/lmr-iwf/iwf/mcside"
 	"github.com/lmr-iwf/iwf/offnet"
 )

@@ -6,7 +6,7 @@ import (
 	"strings"
 	"unicode"
 
-	"github.com/lmr-iwf/iwf/internal/spelling"
+	"github.com/lmr-iwf/iwf/internal/support/spelling"
 )
 
 // Kind says what a file lists.

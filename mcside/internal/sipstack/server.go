@@ -9,7 +9,7 @@ import (
 	"github.com/emiago/sipgo/sip"
 
 	"github.com/lmr-iwf/iwf/alert"
-	"github.com/lmr-iwf/iwf/internal/rescue"
+	"github.com/lmr-iwf/iwf/internal/support/rescue"
 )
 
 // Incoming is a request that awaits its answer.

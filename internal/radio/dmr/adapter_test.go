@@ -1,0 +1,63 @@
+package dmr
+
+import (
+	"context"
+	"net"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+	"go.uber.org/goleak"
+
+	"github.com/lmr-iwf/iwf/alert"
+	"github.com/lmr-iwf/iwf/internal/radio/dmr/dmrsim"
+	"github.com/lmr-iwf/iwf/lmradapter"
+)
+
+func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
+
+func TestOverASocketWhoseAddressIsTakenAtFirst(t *testing.T) {
+	ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
+	defer cancel()
+	squatter, err := net.ListenPacket("udp", "127.0.0.1:0")
+	require.NoError(t, err)
+	links := make(chan lmradapter.Link, 100)
+	gateway := lmradapter.Gateway{
+		Receive:     func(_ lmradapter.Up, reply func(lmradapter.Reply)) { reply(stored) },
+		Refused:     func(string, *alert.Refusal) {},
+		LinkChanged: func(link lmradapter.Link) { links <- link },
+	}
+	config := settings()
+	config.Listen = squatter.LocalAddr().String()
+	require.ErrorContains(t, New(config).Start(gateway), "dmr.listen of system hill")
+
+	config.AwaitAddress = true
+	adapter := New(config)
+	require.NoError(t, adapter.Start(gateway))
+	defer func() { _ = adapter.Close() }()
+	assert.Contains(t, (<-links).Detail, "dmr.listen of system hill")
+	require.NoError(t, squatter.Close())
+
+	site := dmrsim.Config{Master: config.Listen, Password: "wrong", ID: 7, Slot: 1, ColourCode: 5}
+	_, err = dmrsim.Connect(ctx, site)
+	require.ErrorContains(t, err, "refused the password")
+	site.Password = password
+	repeater, err := dmrsim.Connect(ctx, site)
+	require.NoError(t, err)
+	defer func() { _ = repeater.Close() }()
+	ack, err := repeater.Alarm(ctx, help)
+	require.NoError(t, err)
+	assert.Equal(t, "acknowledgement to radio 1234567 from 1000, slot 1, colour code 5", ack.String())
+
+	reply, err := adapter.Send(ctx, down(lmradapter.TypeAlert, "a"))
+	require.NoError(t, err)
+	assert.Equal(t, lmradapter.Accepted, reply.Status)
+	alarm, err := repeater.Next(ctx, func(b dmrsim.Burst) bool { return b.Alarm != nil })
+	require.NoError(t, err)
+	assert.Equal(t, "alarm of radio 9001 on talkgroup 101, slot 1, colour code 5", alarm.String())
+
+	require.NoError(t, adapter.Close())
+	_, err = adapter.Send(ctx, down(lmradapter.TypeAlert, "b"))
+	assert.ErrorIs(t, err, errClosed)
+}
