@@ -4,12 +4,16 @@ package lmradapter
 
 import (
 	"context"
+	"time"
 
 	"github.com/lmr-iwf/iwf/alert"
 )
 
 // Adapter carries messages between the gateway and one or more LMR systems.
 // It keeps no alert state and need not retry: the gateway does both.
+//
+// Only the active node of a redundant gateway listens, and a node can lose that role and
+// win it back. So Start may be called again after Close.
 type Adapter interface {
 	// Start begins handing what the radios send to the gateway, and returns once it listens.
 	Start(gateway Gateway) error
@@ -19,6 +23,41 @@ type Adapter interface {
 	Send(ctx context.Context, message Down) (Reply, error)
 	// Close stops listening and sends off the replies already given.
 	Close() error
+}
+
+// Declaration is what an adapter says about itself. The zero value suits most.
+type Declaration struct {
+	// CannotCancel is set if the radios cannot be told that an alert has ended. It is a sentence
+	// for the operator, who sees it on each such leg. Send is still given the cancel.
+	CannotCancel string
+	// SaysHello is set if the adapter sends a hello whenever its system needs to be told of the
+	// open alerts again. Otherwise a link that goes down and comes up has that effect too.
+	SaysHello bool
+}
+
+// Declarer is an Adapter with something to declare.
+type Declarer interface {
+	// Declare may be called at any time, and always gives the same result.
+	Declare() Declaration
+}
+
+// Traffic counts what an adapter has heard since Start.
+type Traffic struct {
+	// Alarms includes retries and copies.
+	Alarms uint64
+	// Ignored is sound traffic that is no radio's alarm, such as voice.
+	Ignored uint64
+	Damaged uint64
+	// Unauthenticated is failed logins, and whatever else came from a stranger.
+	Unauthenticated uint64
+	// LastHeard is when the system last sent anything.
+	LastHeard time.Time
+}
+
+// TrafficCounter is an Adapter whose counts are shown with its link, in the gateway's status.
+type TrafficCounter interface {
+	// Traffic may be called from any goroutine.
+	Traffic() Traffic
 }
 
 // Gateway is what an adapter may call between Start and Close, from any goroutine.

@@ -43,7 +43,7 @@ func (d Down) MarshalJSON() ([]byte, error) {
 	case TypeAlert:
 		location := d.Location.Usable()
 		wire = wire.Text("mc_id", string(d.MCID)).Text("name", d.Name).Text("organization", d.Organization).
-			Text("cause", d.Cause).Location("location", location).Count("press", d.Press)
+			Text("cause", d.Cause).Location("location", (*quickjson.Location)(location)).Count("press", d.Press)
 		if d.Resend {
 			wire = wire.Bool("resend", true)
 		}

@@ -21,7 +21,7 @@ func (n *NATS) receiver(system string) nats.MsgHandler {
 		}
 		failure := rescue.Run(func() { shares.take(message.Data, message.Reply) })
 		if failure != nil {
-			n.refuse(Up{System: system}, message.Reply, failure)
+			n.refuse(Up{System: system}, message.Reply, alert.Refuse(alert.Overloaded, "%v", failure))
 		}
 	}
 }
@@ -35,7 +35,7 @@ func (n *NATS) pass(up Up, inbox string) {
 	}
 	failure := rescue.Run(func() { n.gateway.Receive(up, func(reply Reply) { n.reply(inbox, reply) }) })
 	if failure != nil {
-		n.refuse(up, inbox, failure)
+		n.refuse(up, inbox, alert.Refuse(alert.Overloaded, "%v", failure))
 	}
 }
 

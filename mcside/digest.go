@@ -14,6 +14,7 @@ import (
 	"github.com/emiago/sipgo/sip"
 	"github.com/icholy/digest"
 
+	"github.com/lmr-iwf/iwf/alert"
 	"github.com/lmr-iwf/iwf/internal/support/rescue"
 )
 
@@ -83,7 +84,7 @@ func (e *Endpoint) converse(ctx context.Context, h *hop, request outgoing, t tri
 		switch response.StatusCode {
 		case sip.StatusUnauthorized, sip.StatusProxyAuthRequired:
 			if failure := rescue.Run(func() { err = credentials.take(response) }); failure != nil {
-				err = failure
+				err = alert.Refuse(alert.Overloaded, "%v", failure)
 			}
 			if err == nil {
 				continue

@@ -122,7 +122,7 @@ func (p *publisher) emptyInbox() bool {
 	p.mu.Unlock()
 	for _, job := range jobs {
 		if failure := rescue.Run(job); failure != nil {
-			p.link.log.Error().Str("detail", failure.Detail).Msg("recovered from a panic while keeping the affiliations")
+			p.link.log.Error().Str("detail", failure.Error()).Msg("recovered from a panic while keeping the affiliations")
 		}
 	}
 	return !closed

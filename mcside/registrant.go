@@ -182,7 +182,7 @@ func (r *registrant) perform(ctx context.Context, d *duty) {
 	var granted time.Duration
 	var err error
 	if failure := rescue.Run(func() { granted, err = d.perform(ctx) }); failure != nil {
-		err = failure
+		err = alert.Refuse(alert.Overloaded, "%v", failure)
 	}
 	if ctx.Err() != nil {
 		return

@@ -183,7 +183,7 @@ func readResponse(from *sip.Response) Response {
 		}
 	})
 	if failure != nil {
-		response.Warning = printable(failure.Detail + "; " + response.Warning)
+		response.Warning = printable(failure.Error() + "; " + response.Warning)
 	}
 	return response
 }

@@ -49,7 +49,7 @@ func (b *Bridge) receive(arrived arrival, datagram Datagram) {
 	defer b.reporting.Unlock()
 	failure := rescue.Run(func() { b.hear(arrived, datagram) })
 	if failure != nil {
-		b.dropped(withSource(arrived, failure))
+		b.dropped(withSource(arrived, alert.Refuse(alert.Overloaded, "%v", failure)))
 	}
 }
 
@@ -97,7 +97,7 @@ func (b *Bridge) dropped(refusal *alert.Refusal) {
 func (b *Bridge) callHandler(handler func()) {
 	failure := rescue.Run(handler)
 	if failure != nil {
-		b.dropped(failure)
+		b.dropped(alert.Refuse(alert.Overloaded, "%v", failure))
 	}
 }
 

@@ -48,7 +48,7 @@ with 0. Whatever is still undelivered is taken up again at the next start.`,
 				return err
 			}
 			profiling.PaceCollector()
-			log := logging.Open(settings.Log, command.ErrOrStderr())
+			log := logging.Open(logging.Settings(settings.Log), command.ErrOrStderr())
 			defer log.Close()
 			return gateway.Run(ctx, settings, log.Logger, reload, gateway.WithReload(load, log.SetLevel))
 		})

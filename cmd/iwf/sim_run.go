@@ -106,7 +106,7 @@ func (f *simRunFlags) complete(command *cobra.Command) error {
 		return fmt.Errorf("--junit would overwrite %s: give it a file of its own, such as report.xml", f.junit)
 	}
 	if f.options.Log = zerolog.Nop(); f.log {
-		f.options.Log = logging.New(config.Default().Log, command.ErrOrStderr())
+		f.options.Log = logging.New(logging.Settings(config.Default().Log), command.ErrOrStderr())
 	}
 	if f.deployed {
 		return f.completeDeployment(command)

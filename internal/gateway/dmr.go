@@ -19,7 +19,7 @@ const cancelNotSignalled = "The cancel could not be signalled on air, as DMR has
 // isDMR reports whether a system is served by the DMR adapter. No reload changes that.
 func (g *Gateway) isDMR(system string) bool {
 	_, found := g.config.DMR[system]
-	return found
+	return found || g.adapters[system] != nil
 }
 
 // overNATS reports whether a place is reached through NATS.
@@ -42,6 +42,12 @@ func (n *node) startDMR(gateway lmradapter.Gateway, active *teardown) error {
 			return err
 		}
 		n.dmr[system] = adapter
+		active.add(adapter.Close)
+	}
+	for _, adapter := range n.adapters {
+		if err := adapter.Start(gateway); err != nil {
+			return err
+		}
 		active.add(adapter.Close)
 	}
 	return nil

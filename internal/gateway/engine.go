@@ -255,7 +255,7 @@ func (e *engine) store(write *core.Write) {
 // send makes one attempt at a request. Ending ctx aborts it.
 func (n *node) send(ctx context.Context, request *core.Request) (outcome core.Outcome) {
 	if failure := rescue.Run(func() { outcome = n.attempt(ctx, request) }); failure != nil {
-		outcome.Failure = failure
+		outcome.Failure = alert.Refuse(alert.Overloaded, "%v", failure)
 	}
 	outcome.Request = request
 	return outcome

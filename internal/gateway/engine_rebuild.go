@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/lmr-iwf/iwf/alert"
 	"github.com/lmr-iwf/iwf/internal/core"
 	"github.com/lmr-iwf/iwf/internal/support/rescue"
 )
@@ -27,10 +28,11 @@ type suspicion struct {
 
 // survive reports whether work ended without a panic. If not, it refuses the request, if any.
 func (e *engine) survive(request *ticket, work func()) bool {
-	failure := rescue.Run(work)
-	if failure == nil {
+	err := rescue.Run(work)
+	if err == nil {
 		return true
 	}
+	failure := alert.Refuse(alert.Overloaded, "%v", err)
 	if !e.suspicion.panicked {
 		e.node.log.Error().Str("detail", failure.Detail).Msg("recovered from a panic in the core, which will be rebuilt from the journal; please report this")
 	}

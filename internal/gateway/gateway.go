@@ -24,6 +24,7 @@ import (
 	"github.com/lmr-iwf/iwf/internal/store/history"
 	"github.com/lmr-iwf/iwf/internal/store/journal"
 	"github.com/lmr-iwf/iwf/internal/support/logging"
+	"github.com/lmr-iwf/iwf/lmradapter"
 	"github.com/lmr-iwf/iwf/mapping"
 )
 
@@ -36,6 +37,7 @@ type Gateway struct {
 
 	startedAt    time.Time
 	demoRoutes   http.Handler
+	adapters     map[string]lmradapter.Adapter
 	reloads      reloads
 	links        linkHealth
 	affiliations affiliationStates

@@ -66,6 +66,9 @@ func (n *node) adapterOf(system string) lmradapter.Adapter {
 	if adapter, found := n.dmr[system]; found {
 		return adapter
 	}
+	if adapter, found := n.adapters[system]; found {
+		return adapter
+	}
 	return n.lmr
 }
 

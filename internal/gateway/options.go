@@ -4,6 +4,7 @@ import (
 	"net/http"
 
 	"github.com/lmr-iwf/iwf/internal/config"
+	"github.com/lmr-iwf/iwf/lmradapter"
 )
 
 // Option changes how a gateway starts.
@@ -17,4 +18,14 @@ func WithDemoRoutes(routes http.Handler) Option { return func(g *Gateway) { g.de
 // Without it every reload fails.
 func WithReload(load func() (*config.Config, error), setLevel func(level string)) Option {
 	return func(g *Gateway) { g.reloads.load, g.reloads.setLevel = load, setLevel }
+}
+
+// WithAdapter has an adapter serve one system of the mapping, in place of NATS.
+func WithAdapter(system string, adapter lmradapter.Adapter) Option {
+	return func(g *Gateway) {
+		if g.adapters == nil {
+			g.adapters = map[string]lmradapter.Adapter{}
+		}
+		g.adapters[system] = adapter
+	}
 }

@@ -8,7 +8,6 @@ import (
 	"os"
 	"strings"
 
-	"github.com/lmr-iwf/iwf/internal/config"
 	"github.com/lmr-iwf/iwf/internal/support/logging"
 )
 
@@ -23,7 +22,7 @@ type Options struct {
 
 // Run tells the story and, unless Once is set, goes on until ctx ends.
 func Run(ctx context.Context, options Options) error {
-	logSettings := config.Log{Level: "error", Format: "text"}
+	logSettings := logging.Settings{Level: "error", Format: "text"}
 	if options.Verbose {
 		logSettings.Level = "info"
 	}

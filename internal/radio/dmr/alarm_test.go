@@ -88,7 +88,7 @@ func TestOtherAndDamagedTrafficIsOnlyCounted(t *testing.T) {
 		}
 		r.receive(voice.Marshal()[:54], north)
 		assert.Empty(t, r.ups)
-		assert.Equal(t, Traffic{Ignored: 2, Damaged: 3, LastHeard: time.Now()}, r.tally.Traffic)
+		assert.Equal(t, lmradapter.Traffic{Ignored: 2, Damaged: 3, LastHeard: time.Now()}, r.tally.Traffic)
 		assert.Equal(t, "malformed: repeater 1, slot 2: the CSBK's CRC is wrong", r.refusals[1].Error())
 	})
 }

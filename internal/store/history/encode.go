@@ -15,7 +15,7 @@ func appendEvent(buffer []byte, e *api.Event) []byte {
 		Text("mc_id", string(e.MCID)).Text("name", e.Name).Text("organization", e.Organization).
 		Text("system", e.System).Text("unit", e.Unit).Text("service", string(e.Service)).
 		Text("group", string(e.Group)).Text("group_name", e.GroupName).Text("talkgroup", e.Talkgroup).
-		Count("press", e.Press).Text("cause", e.Cause).Location("location", e.Location).
+		Count("press", e.Press).Text("cause", e.Cause).Location("location", (*quickjson.Location)(e.Location)).
 		Text("link", e.Link).Text("to", e.To).Text("request", e.Request).Count("attempt", e.Attempt).
 		Number("latency_ms", e.LatencyMS).Text("state", e.State).Text("reason", string(e.Reason)).Text("detail", e.Detail).
 		Text("by", string(e.By)).Text("operator", e.Operator).Text("note", e.Note).Count("suppressed", e.Suppressed)

@@ -8,15 +8,18 @@ import (
 	"time"
 
 	"github.com/rs/zerolog"
-
-	"github.com/lmr-iwf/iwf/internal/config"
 )
+
+// Settings are the "log" section of the gateway's settings.
+type Settings struct {
+	Level, Format string
+}
 
 func init() { zerolog.TimeFieldFormat = time.RFC3339Nano }
 
 // New returns a logger that writes text to a terminal and JSON lines to anything
 // else, unless the settings choose. It writes each line before it returns.
-func New(settings config.Log, out io.Writer) zerolog.Logger {
+func New(settings Settings, out io.Writer) zerolog.Logger {
 	return zerolog.New(zerolog.SyncWriter(formatted(settings, out))).Level(parseLevel(settings.Level)).With().Timestamp().Logger()
 }
 
@@ -27,7 +30,7 @@ type Log struct {
 }
 
 // Open returns a Log, which must be closed.
-func Open(settings config.Log, out io.Writer) *Log {
+func Open(settings Settings, out io.Writer) *Log {
 	g := &gate{buffer: newBuffer(formatted(settings, out))}
 	l := &Log{zerolog.New(g).Level(zerolog.DebugLevel).Sample(g).With().Timestamp().Logger(), g}
 	l.SetLevel(settings.Level)
@@ -61,7 +64,7 @@ func parseLevel(name string) zerolog.Level {
 	return level
 }
 
-func formatted(settings config.Log, out io.Writer) io.Writer {
+func formatted(settings Settings, out io.Writer) io.Writer {
 	terminal := IsTerminal(out)
 	if settings.Format == "text" || settings.Format == "auto" && terminal {
 		return lineByLine{zerolog.ConsoleWriter{Out: out, NoColor: !terminal, TimeFormat: "15:04:05.000"}}

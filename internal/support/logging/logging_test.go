@@ -10,17 +10,15 @@ import (
 
 	"github.com/rs/zerolog"
 	"github.com/stretchr/testify/assert"
-
-	"github.com/lmr-iwf/iwf/internal/config"
 )
 
-var asJSON = config.Log{Level: "info", Format: "json"}
+var asJSON = Settings{Level: "info", Format: "json"}
 
 func TestALineIsWrittenAtOnceAndTheRestAtClose(t *testing.T) {
 	for _, format := range []string{"json", "text"} {
 		synctest.Test(t, func(t *testing.T) {
 			var out bytes.Buffer
-			log := Open(config.Log{Level: "info", Format: format}, &out)
+			log := Open(Settings{Level: "info", Format: format}, &out)
 			log.Info().Msg("first")
 			synctest.Wait()
 			assert.Contains(t, out.String(), "first")

@@ -28,7 +28,7 @@ func FuzzWritingAgreesWithTheStandardLibrary(f *testing.F) {
 		if err != nil {
 			t.Skip("JSON has no such number")
 		}
-		require.Equal(t, string(want), string(Begin(nil).Text("A", text).Location("B", location).Required("C", text).End()))
+		require.Equal(t, string(want), string(Begin(nil).Text("A", text).Location("B", (*Location)(location)).Required("C", text).End()))
 	})
 }
 

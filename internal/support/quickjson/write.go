@@ -9,8 +9,6 @@ import (
 	"strconv"
 	"time"
 	"unicode/utf8"
-
-	"github.com/lmr-iwf/iwf/alert"
 )
 
 // Object is a buffer that ends in an unfinished JSON object. Each method adds a
@@ -93,8 +91,15 @@ func (o Object) Time(name string, t time.Time) Object {
 	return append(t.AppendFormat(append(o.name(name), '"'), time.RFC3339Nano), '"')
 }
 
+// Location has the fields of alert.Location, which converts to it.
+type Location struct {
+	Latitude, Longitude float64
+	Altitude, Accuracy  *float64
+	Time                time.Time
+}
+
 // Location adds a location unless it is nil.
-func (o Object) Location(name string, l *alert.Location) Object {
+func (o Object) Location(name string, l *Location) Object {
 	if l == nil {
 		return o
 	}

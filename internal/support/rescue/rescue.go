@@ -1,4 +1,4 @@
-// Package rescue turns a panic into a refusal, so that a bug which one input sets off
+// Package rescue turns a panic into an error, so that a bug which one input sets off
 // costs that input and not the process.
 package rescue
 
@@ -7,16 +7,14 @@ import (
 	"path"
 	"runtime"
 	"strings"
-
-	"github.com/lmr-iwf/iwf/alert"
 )
 
-// Run calls work, and returns nil unless it panics. The refusal then says where and why.
-// Its reason is alert.Overloaded, since a sender should repeat what may be an alert.
-func Run(work func()) (refusal *alert.Refusal) {
+// Run calls work, and returns nil unless it panics. The error then says where and why. A caller
+// that owes an answer should refuse as overloaded, so that the sender repeats what may be an alert.
+func Run(work func()) (err error) {
 	defer func() {
 		if cause := recover(); cause != nil {
-			refusal = alert.Refuse(alert.Overloaded, "internal error at %s: %.160q", trail(), fmt.Sprint(cause))
+			err = fmt.Errorf("internal error at %s: %.160q", trail(), fmt.Sprint(cause))
 		}
 	}()
 	work()

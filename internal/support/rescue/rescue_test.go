@@ -6,9 +6,9 @@ import (
 	"github.com/stretchr/testify/assert"
 )
 
-func TestAPanicBecomesARefusalThatNamesItsPlace(t *testing.T) {
-	assert.Nil(t, Run(func() {}))
+func TestAPanicBecomesAnErrorThatNamesItsPlace(t *testing.T) {
+	assert.NoError(t, Run(func() {}))
 	var missing *int
-	assert.Regexp(t, `^overloaded: internal error at rescue_test.go:12, .*nil pointer`, Run(func() { *missing++ }).Error())
-	assert.Contains(t, Run(func() { panic("two\r\nlines") }).Detail, `"two\r\nlines"`)
+	assert.Regexp(t, `^internal error at rescue_test.go:12, .*nil pointer`, Run(func() { *missing++ }).Error())
+	assert.Contains(t, Run(func() { panic("two\r\nlines") }).Error(), `"two\r\nlines"`)
 }

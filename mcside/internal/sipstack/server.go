@@ -76,8 +76,8 @@ func (s *Stack) receive(f frame, path Path) {
 func (s *Stack) survive(path Path, work func()) bool {
 	failure := rescue.Run(work)
 	if failure != nil {
-		s.log.Error().Stringer("peer", path.peer()).Str("detail", failure.Detail).Msg("recovered from a panic while handling a SIP message")
-		s.turnAway(nil, path, failure)
+		s.log.Error().Stringer("peer", path.peer()).Str("detail", failure.Error()).Msg("recovered from a panic while handling a SIP message")
+		s.turnAway(nil, path, alert.Refuse(alert.Overloaded, "%v", failure))
 	}
 	return failure == nil
 }

@@ -1,0 +1,34 @@
+// Package printable makes a peer's text safe for a header, a log line or a terminal.
+package printable
+
+import (
+	"strings"
+	"unicode"
+)
+
+// Is reports whether text is valid UTF-8 with no control character, and no blank but the space.
+func Is(text string) bool { return Replace(text, -1) == text }
+
+// Replace puts a rune in the place of each one that is not printable. If that rune is
+// negative they are left out. Bytes that are not UTF-8 become U+FFFD.
+func Replace(text string, with rune) string {
+	return strings.Map(func(r rune) rune {
+		if unicode.IsPrint(r) {
+			return r
+		}
+		return with
+	}, text)
+}
+
+// Line makes text one line of at most maxRunes characters, with a space for each that is not printable.
+func Line(text string, maxRunes int) string {
+	count := 0
+	for i := range text {
+		if count == maxRunes {
+			text = strings.Clone(text[:i]) // The rest may be large, and must not be kept alive.
+			break
+		}
+		count++
+	}
+	return Replace(text, ' ')
+}
