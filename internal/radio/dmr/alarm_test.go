@@ -88,7 +88,7 @@ func TestOtherAndDamagedTrafficIsOnlyCounted(t *testing.T) {
 		}
 		r.receive(voice.Marshal()[:54], north)
 		assert.Empty(t, r.ups)
-		assert.Equal(t, lmradapter.Traffic{Ignored: 2, Damaged: 3, LastHeard: time.Now()}, r.tally.Traffic)
+		assert.Equal(t, lmradapter.Traffic{Ignored: 2, Damaged: 3, LastHeard: time.Now()}, r.counters.Traffic)
 		assert.Equal(t, "malformed: repeater 1, slot 2: the CSBK's CRC is wrong", r.refusals[1].Error())
 	})
 }
@@ -101,7 +101,7 @@ func TestAnAlertSoundsABoundedNumberOfTimesWhereEachRepeaterListens(t *testing.T
 
 		message := down(lmradapter.TypeAlert, "a")
 		require.Equal(t, accepted, <-r.gatewaySends(message))
-		r.pass(repeatGap - 2*tick)
+		r.pass(repeatGap - 2*tickInterval)
 		assert.Len(t, r.sent[north], 1)
 		for range 10 {
 			message.Location = &alert.Location{Latitude: 1, Longitude: 2}

@@ -38,7 +38,7 @@ func (t *transmission) isOver() bool {
 
 func (m *master) traffic(r *repeater, traffic homebrew.Traffic) {
 	if traffic.Frame != homebrew.FrameCSBK {
-		m.tally.count(&m.tally.Ignored)
+		m.counters.increment(&m.counters.Ignored)
 		return
 	}
 	block, colourCode, err := air.Decode(traffic.Burst)
@@ -48,14 +48,14 @@ func (m *master) traffic(r *repeater, traffic homebrew.Traffic) {
 	}
 	alarm, isAlarm := block.Alarm()
 	if _, isEcho := m.sentAt[alarm]; isAlarm && isEcho {
-		m.tally.count(&m.tally.Ignored)
+		m.counters.increment(&m.counters.Ignored)
 		return
 	}
 	if r.colourCode = colourCode; !isAlarm {
-		m.tally.count(&m.tally.Ignored)
+		m.counters.increment(&m.counters.Ignored)
 		return
 	}
-	m.tally.count(&m.tally.Alarms)
+	m.counters.increment(&m.counters.Alarms)
 	m.hear(alarm, r, channel{traffic.Slot, colourCode})
 }
 

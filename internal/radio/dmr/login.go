@@ -62,7 +62,7 @@ func (m *master) control(c homebrew.Control, from netip.AddrPort) {
 	default:
 		// These are never answered, so two masters cannot keep each other talking.
 		if m.isRepeater(from) {
-			m.tally.count(&m.tally.Ignored)
+			m.counters.increment(&m.counters.Ignored)
 		} else {
 			m.turnAway("%s sent %s without logging in", from, c.Word)
 		}

@@ -46,7 +46,7 @@ func TestAFailedOrReplayedLoginDisplacesNobody(t *testing.T) {
 
 		assert.Equal(t, homebrew.Pong, r.ask(north, homebrew.Ping, 1).Word)
 		assert.Equal(t, 1, r.connected)
-		assert.EqualValues(t, 6, r.tally.Unauthenticated)
+		assert.EqualValues(t, 6, r.counters.Unauthenticated)
 	})
 }
 

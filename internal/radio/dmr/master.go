@@ -21,9 +21,9 @@ var errNoRepeater = errors.New("no repeater is connected")
 // master holds all of a system's state. It has no sockets, and belongs to one goroutine.
 type master struct {
 	Config
-	gateway lmradapter.Gateway
-	tally   *tally
-	write   func(data []byte, to netip.AddrPort) error
+	gateway  lmradapter.Gateway
+	counters *counters
+	write    func(data []byte, to netip.AddrPort) error
 	// later brings work from any goroutine to the master's.
 	later func(func(*master))
 
@@ -50,9 +50,9 @@ type repeater struct {
 	slots map[air.ID]uint8
 }
 
-func newMaster(config Config, gateway lmradapter.Gateway, tally *tally, write func([]byte, netip.AddrPort) error, later func(func(*master))) *master {
+func newMaster(config Config, gateway lmradapter.Gateway, counters *counters, write func([]byte, netip.AddrPort) error, later func(func(*master))) *master {
 	m := &master{
-		Config: config, gateway: gateway, tally: tally, write: write, later: later, saltKey: []byte(rand.Text()),
+		Config: config, gateway: gateway, counters: counters, write: write, later: later, saltKey: []byte(rand.Text()),
 		repeaters: map[uint32]*repeater{}, heard: map[air.Alarm]*transmission{},
 		sounder: sounder{sounded: map[sender]*sounding{}, sentAt: map[air.Alarm]time.Time{}},
 		greeter: greeter{started: time.Now()},
@@ -112,23 +112,23 @@ func (m *master) fromPeer(datagram homebrew.Datagram) {
 		if d.Word == homebrew.Announce {
 			r.id = d.Number
 		} else {
-			m.tally.count(&m.tally.Ignored)
+			m.counters.increment(&m.counters.Ignored)
 		}
 	}
 }
 
 func (m *master) heardFrom(r *repeater) {
 	r.lastHeard = time.Now()
-	m.tally.heard(r.lastHeard)
+	m.counters.setLastHeard(r.lastHeard)
 }
 
 func (m *master) turnAway(format string, args ...any) {
-	m.tally.count(&m.tally.Unauthenticated)
+	m.counters.increment(&m.counters.Unauthenticated)
 	m.gateway.Refused(m.System, alert.Refuse(alert.NotAuthorized, format, args...))
 }
 
 func (m *master) damaged(format string, args ...any) {
-	m.tally.count(&m.tally.Damaged)
+	m.counters.increment(&m.counters.Damaged)
 	m.gateway.Refused(m.System, alert.Refuse(alert.Malformed, format, args...))
 }
 

@@ -61,7 +61,7 @@ func withRig(t *testing.T, config Config, test func(*testing.T, *rig)) {
 			r.sent[to] = append(r.sent[to], datagram)
 			return nil
 		}
-		r.master = newMaster(config, gateway, &tally{}, write, func(work func(*master)) { work(r.master) })
+		r.master = newMaster(config, gateway, &counters{}, write, func(work func(*master)) { work(r.master) })
 		test(t, r)
 	})
 }
@@ -77,7 +77,7 @@ func withRepeaters(t *testing.T, test func(*testing.T, *rig)) {
 
 func (r *rig) pass(d time.Duration) {
 	for end := time.Now().Add(d); time.Now().Before(end); r.tick() {
-		time.Sleep(tick)
+		time.Sleep(tickInterval)
 	}
 }
 
