@@ -11,6 +11,7 @@ import (
 	"github.com/nats-io/nats.go"
 
 	"github.com/lmr-iwf/iwf/alert"
+	"github.com/lmr-iwf/iwf/internal/support/wake"
 )
 
 const (
@@ -41,7 +42,7 @@ type presence struct {
 	probeInterval time.Duration
 	subscribers   func(system string) []string
 	// pingNow asks run for a ping that does not wait for probeInterval.
-	pingNow chan struct{}
+	pingNow wake.Signal
 	// stop ends run.
 	stop context.CancelFunc
 	// helloOwed is set when the gateway was too busy for a hello of ours, so that poll repeats it.
@@ -107,12 +108,8 @@ func (p *presence) sinceLastReply() time.Duration {
 
 // askForPing does nothing if pings are turned off.
 func (p *presence) askForPing() {
-	if p.probeInterval <= 0 {
-		return
-	}
-	select {
-	case p.pingNow <- struct{}{}:
-	default:
+	if p.probeInterval > 0 {
+		p.pingNow.Send()
 	}
 }
 

@@ -12,6 +12,7 @@ import (
 	"github.com/stretchr/testify/assert"
 
 	"github.com/lmr-iwf/iwf/alert"
+	"github.com/lmr-iwf/iwf/internal/support/wake"
 )
 
 const (
@@ -38,7 +39,7 @@ func withPresence(t *testing.T, probeInterval time.Duration, listed bool, subscr
 	synctest.Test(t, func(t *testing.T) {
 		f := &farSide{subscribed: subscribed}
 		tell := func(news string) { f.change(func() { f.told = append(f.told, news) }) }
-		f.presence = &presence{system: "county", probeInterval: probeInterval, pingNow: make(chan struct{}, 1), gateway: Gateway{
+		f.presence = &presence{system: "county", probeInterval: probeInterval, pingNow: wake.New(), gateway: Gateway{
 			Receive: func(up Up, reply func(Reply)) {
 				tell(string(up.Type))
 				answer := Reply{Status: Accepted}
@@ -167,7 +168,7 @@ func TestAHelloIsRepeatedUntilTheGatewayTakesIt(t *testing.T) {
 
 func TestPingsBeginEvenIfAReplyCameBeforeTheFirst(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		p := &presence{probeInterval: probeEvery, pingNow: make(chan struct{}, 1), gateway: Gateway{LinkChanged: func(Link) {}}}
+		p := &presence{probeInterval: probeEvery, pingNow: wake.New(), gateway: Gateway{LinkChanged: func(Link) {}}}
 		start, pingedAt := time.Now(), make(chan time.Time, 1)
 		p.requestEnded(start, nil)
 		go p.run(t.Context(), func(context.Context) { pingedAt <- time.Now() }, func(work func()) { work() })

@@ -24,8 +24,8 @@ const (
 // its share waits, in order, and a message takes the place of an earlier one like it.
 // So the last alert and the last cancel are never lost, nor which of them came last.
 type shares struct {
-	adapter *NATS
-	system  string
+	listener *listener
+	system   string
 
 	// mu is held while messages are passed on, which keeps their order.
 	mu sync.Mutex
@@ -46,8 +46,8 @@ type heldMessage struct {
 	inbox string
 }
 
-func newShares(adapter *NATS, system string) *shares {
-	return &shares{adapter: adapter, system: system, used: map[string]int{}, backlogs: map[string]*backlog{}, known: map[string]Up{}}
+func newShares(listener *listener, system string) *shares {
+	return &shares{listener: listener, system: system, used: map[string]int{}, backlogs: map[string]*backlog{}, known: map[string]Up{}}
 }
 
 func (s *shares) take(data []byte, inbox string) {
@@ -58,17 +58,17 @@ func (s *shares) take(data []byte, inbox string) {
 		var refusal *alert.Refusal
 		up, refusal = decodeUp(s.system, data)
 		if refusal != nil {
-			s.adapter.refuse(up, inbox, refusal)
+			s.listener.refuse(up, inbox, refusal)
 			return
 		}
 	}
 	radio := strings.ToUpper(strings.TrimLeft(up.Unit, "0")) // However it is spelt.
 	if len(s.used) == 0 {
-		time.AfterFunc(sharePeriod, func() { s.adapter.unlessClosed(s.endPeriod) })
+		time.AfterFunc(sharePeriod, func() { s.listener.unlessClosed(s.endPeriod) })
 	}
 	s.used[radio]++
 	if s.used[radio] <= radioShare || up.Unit == "" {
-		s.adapter.pass(up, inbox)
+		s.listener.pass(up, inbox)
 		return
 	}
 	if !known && len(s.known) < maxKnown {
@@ -90,7 +90,7 @@ func (s *shares) hold(radio string, message heldMessage) {
 	}
 	if loser >= 0 {
 		if inbox := b.held[loser].inbox; inbox != "" {
-			s.adapter.reject(inbox, overShare(message.Unit, 1))
+			s.listener.reject(inbox, overShare(message.Unit, 1))
 		}
 		b.held = slices.Delete(b.held, loser, loser+1)
 		b.dropped++
@@ -138,10 +138,10 @@ func (s *shares) endPeriod() {
 	defer s.mu.Unlock()
 	for _, b := range s.backlogs {
 		if b.dropped > 0 {
-			s.adapter.gateway.Refused(s.system, overShare(b.held[0].Unit, b.dropped))
+			s.listener.gateway.Refused(s.system, overShare(b.held[0].Unit, b.dropped))
 		}
 		for _, message := range b.held {
-			s.adapter.pass(message.Up, message.inbox)
+			s.listener.pass(message.Up, message.inbox)
 		}
 	}
 	clear(s.used)

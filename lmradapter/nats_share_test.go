@@ -17,12 +17,11 @@ import (
 // of them that were passed on at once and at the end of the period, and what was reported.
 func afterTheShare(t *testing.T, messages ...string) (atOnce, later []Up, reported []string) {
 	synctest.Test(t, func(t *testing.T) {
-		adapter := NewNATS(nil, NATSConfig{})
-		adapter.gateway = Gateway{
+		gateway := Gateway{
 			Receive: func(up Up, _ func(Reply)) { later = append(later, up) },
 			Refused: func(_ string, refusal *alert.Refusal) { reported = append(reported, refusal.Error()) },
 		}
-		s := newShares(adapter, "")
+		s := newShares(newListener(nil, NATSConfig{}, gateway), "")
 		for _, message := range append(slices.Repeat([]string{someAlert}, radioShare), messages...) {
 			s.take([]byte(message), "")
 		}
