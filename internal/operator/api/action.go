@@ -2,7 +2,7 @@ package api
 
 import "github.com/lmr-iwf/iwf/alert"
 
-// Action says which operator acts, and why. Both go on record.
+// Action says which operator acts, and why. The gateway records both in the history.
 type Action struct {
 	By   string `json:"by"`
 	Note string `json:"note,omitempty"`
@@ -11,23 +11,23 @@ type Action struct {
 // Cancel is an operator's request to end an alert.
 type Cancel = Action
 
-// Cancelled answers a Cancel.
+// Cancelled is the response to a Cancel.
 type Cancelled struct {
 	AlertID string `json:"alert_id"`
 	// Already is set if the alert had been cancelled before.
 	Already bool `json:"already_cancelled"`
 }
 
-// Resend is an operator's request to tell places of an alert again, or to route a
-// turned-away alert again.
+// Resend is an operator's request to send an alert to its destinations again, or to route a turned-away
+// alert again.
 type Resend struct {
 	Action
-	// Link and To name one leg, as in Leg. Without them every leg is meant.
+	// Link and To name one leg, as in Leg. If they are empty, the request is for every leg.
 	Link string `json:"link,omitempty"`
 	To   string `json:"to,omitempty"`
 }
 
-// Acted answers a resend, a close or a dismissal.
+// Acted is the response to a resend, a close or a dismissal.
 type Acted struct {
 	// AlertID differs from the request's if a resend has merged the alert into another, or moved it to another group.
 	AlertID string `json:"alert_id"`
@@ -43,7 +43,7 @@ type BulkCancel struct {
 	All bool `json:"all,omitempty"`
 }
 
-// BulkCancelled answers a BulkCancel.
+// BulkCancelled is the response to a BulkCancel.
 type BulkCancelled struct {
 	// Cancelled counts the alerts that the request ended.
 	Cancelled int `json:"cancelled"`
@@ -61,7 +61,7 @@ type GroupEnd struct {
 	Local bool `json:"local,omitempty"`
 }
 
-// GroupEnded answers a GroupEnd.
+// GroupEnded is the response to a GroupEnd.
 type GroupEnded struct {
 	Service alert.Service `json:"service"`
 	Group   alert.ID      `json:"group"`

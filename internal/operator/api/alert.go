@@ -8,7 +8,7 @@ import (
 	"github.com/lmr-iwf/iwf/alert"
 )
 
-// AlertState is how far an alert has come.
+// AlertState is the stage that an alert has reached in the gateway.
 type AlertState string
 
 // The states of an alert.
@@ -22,12 +22,12 @@ const (
 	Unrouted AlertState = "turned_away"
 )
 
-// Subject says whom an alert, a call or an event is about.
+// Subject names the user and the group that an alert, a call or an event is about.
 type Subject struct {
 	MCID         alert.ID `json:"mc_id,omitempty"`
 	Name         string   `json:"name,omitempty"`
 	Organization string   `json:"organization,omitempty"`
-	// System and Unit are the radio, or the unit that stands for an MC user.
+	// System and Unit identify the radio, or the unit under which radios see an MC user.
 	System    string        `json:"system,omitempty"`
 	Unit      string        `json:"unit,omitempty"`
 	Service   alert.Service `json:"service,omitempty"`
@@ -63,7 +63,7 @@ type Alert struct {
 // Trouble is one reason why an alert is in trouble.
 type Trouble struct {
 	Kind TroubleKind `json:"kind"`
-	// Link and To name the leg, if the trouble is a leg's.
+	// Link and To name the leg that is in trouble. They are empty if the trouble concerns the whole alert.
 	Link string `json:"link,omitempty"`
 	To   string `json:"to,omitempty"`
 	// Detail is a sentence for people, without the link's name.
@@ -75,7 +75,7 @@ type Trouble struct {
 // TroubleKind names a kind of Trouble.
 type TroubleKind string
 
-// The kinds of trouble. The first three are a leg's.
+// The kinds of trouble. The first three concern one leg, and the others the whole alert.
 const (
 	TroubleRetrying    TroubleKind = "retrying"
 	TroubleRefused     TroubleKind = "refused"
@@ -102,7 +102,7 @@ type TurnedAway struct {
 	Subject
 	Cause    string          `json:"cause,omitempty"`
 	Location *alert.Location `json:"location,omitempty"`
-	// RaisedAt is when the first of its Count messages came, and LastAt when the latest did.
+	// The sender has sent the alert Count times: first at RaisedAt, and most recently at LastAt.
 	RaisedAt time.Time `json:"raised_at"`
 	LastAt   time.Time `json:"last_at"`
 	Count    int       `json:"count"`
@@ -114,13 +114,13 @@ type TurnedAway struct {
 type Cancellation struct {
 	At time.Time `json:"at"`
 	By alert.ID  `json:"by"`
-	// Link is where the cancel came from. It is empty for an operator's.
+	// Link is where the cancel came from. It is empty if an operator cancelled the alert.
 	Link     string `json:"link,omitempty"`
 	Operator string `json:"operator,omitempty"`
 	Note     string `json:"note,omitempty"`
 }
 
-// LegState is what one place knows of an alert.
+// LegState says how far the delivery of an alert to one destination has come.
 type LegState string
 
 // The states of a leg.
@@ -132,25 +132,27 @@ const (
 	LegRefused    LegState = "refused"
 	LegCancelling LegState = "cancelling"
 	LegCancelled  LegState = "cancelled"
-	// LegAbandoned is a place that never took the cancel, and is no longer tried.
+	// LegAbandoned means that the destination never accepted the cancel, and the gateway has stopped
+	// trying.
 	LegAbandoned LegState = "abandoned"
 )
 
-// Leg is the way of an alert to one place.
+// Leg is the delivery of an alert to one destination.
 type Leg struct {
 	// Link is "mc", "offnet" or "lmr/" and a system's name.
 	Link string `json:"link"`
 	// To is the talkgroup, member or multicast address. It is empty for the MC server.
 	To    string   `json:"to,omitempty"`
 	State LegState `json:"state"`
-	// Doubt says why a place that has answered is being told again: "new_press",
-	// "peer_returned", "refusal", "settings_changed", "abandoned_attempt", "cut_off_node" or "resend".
+	// Doubt says why the alert is being sent again to a destination that has already answered:
+	// "new_press", "peer_returned", "refusal", "settings_changed", "abandoned_attempt", "cut_off_node" or
+	// "resend".
 	Doubt string `json:"doubt,omitempty"`
-	// Attempts counts the tries at the latest request.
+	// Attempts counts how often the latest request has been sent.
 	Attempts int          `json:"attempts"`
 	Reason   alert.Reason `json:"reason,omitempty"`
 	Detail   string       `json:"detail,omitempty"`
-	// LatencyMS is the time from the alert's arrival to this place's first confirmation.
+	// LatencyMS is the time from the alert's arrival to this destination's first confirmation.
 	LatencyMS *float64 `json:"latency_ms,omitempty"`
 	// Receipt is "awaited", "received" or "missing", on the MC server's leg.
 	Receipt       string     `json:"receipt,omitempty"`
@@ -159,7 +161,7 @@ type Leg struct {
 	Note string `json:"note,omitempty"`
 }
 
-// Milliseconds gives a duration as the API does, to a microsecond.
+// Milliseconds converts a duration to the unit of the API, keeping whole microseconds.
 func Milliseconds(d time.Duration) *float64 { return new(float64(d.Microseconds()) / 1000) }
 
 // Selection names the alerts that a list holds.
@@ -182,9 +184,9 @@ const (
 type Query struct {
 	State Selection `json:"state"`
 	Limit int       `json:"limit"`
-	// Cursor is the Next of the page before.
+	// Cursor is the Next field of the previous page. It is empty for the first page.
 	Cursor string `json:"cursor,omitempty"`
-	// Filter goes only with SelectOpen.
+	// Filter must be empty unless State is SelectOpen.
 	Filter
 }
 
@@ -201,7 +203,7 @@ type Page struct {
 	Next string `json:"next,omitempty"`
 }
 
-// AlertDetail is an alert with its story, oldest event first.
+// AlertDetail is an alert with its events, oldest first.
 type AlertDetail struct {
 	Alert
 	Events []Event `json:"events"`

@@ -20,11 +20,12 @@ import (
 const (
 	// HeartbeatInterval is the longest that a working event stream is silent.
 	HeartbeatInterval = 5 * time.Second
-	// answerTimeout outlasts the gateway's own, which gives the better message.
-	answerTimeout = 40 * time.Second
+	// responseTimeout is longer than the gateway's own time limit for a request, because the gateway's
+	// error message says more.
+	responseTimeout = 40 * time.Second
 )
 
-// ErrNoGateway is part of the error when nothing takes the connection.
+// ErrNoGateway is wrapped in the error when the connection cannot be opened.
 var ErrNoGateway = errors.New("no gateway answers")
 
 // Client talks to one gateway. A refusal is an *Error.
@@ -34,7 +35,7 @@ type Client struct {
 	Token string
 }
 
-// LocalURL returns the URL of a gateway on this host with an http.listen setting.
+// LocalURL returns the URL of a gateway that runs on this host and has the given http.listen setting.
 func LocalURL(listen string) string {
 	host, port, _ := net.SplitHostPort(listen)
 	if host == "" || net.ParseIP(host).IsUnspecified() {
@@ -70,15 +71,16 @@ func (c Client) Page(ctx context.Context, query Query) (Page, error) {
 	return call[Page](ctx, c, http.MethodGet, "/api/v1/alerts?"+values.Encode(), nil)
 }
 
-// Alerts goes through every page. It ends after an error.
+// Alerts yields the alerts of every page. It stops after the first error.
 func (c Client) Alerts(ctx context.Context, state Selection) iter.Seq2[Alert, error] {
 	return c.Matching(ctx, state, Filter{})
 }
 
-// Matching is Alerts for those that pass a filter.
+// Matching is like Alerts, but yields only the alerts that pass a filter.
 func (c Client) Matching(ctx context.Context, state Selection, filter Filter) iter.Seq2[Alert, error] {
 	return func(yield func(Alert, error) bool) {
-		for query := (Query{State: state, Limit: MaxLimit, Filter: filter}); ; {
+		query := Query{State: state, Limit: MaxLimit, Filter: filter}
+		for {
 			page, err := c.Page(ctx, query)
 			if err != nil {
 				yield(Alert{}, err)
@@ -89,9 +91,10 @@ func (c Client) Matching(ctx context.Context, state Selection, filter Filter) it
 					return
 				}
 			}
-			if query.Cursor = page.Next; page.Next == "" {
+			if page.Next == "" {
 				return
 			}
+			query.Cursor = page.Next
 		}
 	}
 }
@@ -101,12 +104,12 @@ func (c Client) Alert(ctx context.Context, id string) (AlertDetail, error) {
 	return call[AlertDetail](ctx, c, http.MethodGet, alertPath(id), nil)
 }
 
-// Cancel returns once the cancel is stored.
+// Cancel ends an alert. It returns once the gateway has stored the cancel.
 func (c Client) Cancel(ctx context.Context, id string, cancel Cancel) (Cancelled, error) {
 	return call[Cancelled](ctx, c, http.MethodPost, alertPath(id)+"/cancel", cancel)
 }
 
-// Resend tells places of an alert again, or routes a turned-away alert again.
+// Resend sends an alert to its destinations again, or routes a turned-away alert again.
 func (c Client) Resend(ctx context.Context, id string, resend Resend) (Acted, error) {
 	return call[Acted](ctx, c, http.MethodPost, alertPath(id)+"/resend", resend)
 }
@@ -153,19 +156,20 @@ func (c Client) Export(ctx context.Context, format Format, period Period, out io
 	return nil
 }
 
-// Watch visits each event, heartbeats included, and returns why the stream ended.
+// Watch calls visit for each event, heartbeats included, and returns why the stream ended.
 func (c Client) Watch(ctx context.Context, visit func(Event) error) error {
 	ctx, cancel := context.WithCancelCause(ctx)
 	defer cancel(nil)
-	const patience = 3 * HeartbeatInterval
-	silence := time.AfterFunc(patience, func() { cancel(errors.New("the gateway has fallen silent")) })
+	const silenceLimit = 3 * HeartbeatInterval
+	silence := time.AfterFunc(silenceLimit, func() { cancel(errors.New("the gateway has fallen silent")) })
 	defer silence.Stop()
 	body, err := c.open(ctx, http.MethodGet, "/api/v1/events", nil)
 	if err != nil {
 		return err
 	}
 	defer func() { _ = body.Close() }()
-	for lines := bufio.NewReader(body); ; silence.Reset(patience) {
+	lines := bufio.NewReader(body)
+	for {
 		line, err := lines.ReadBytes('\n')
 		if err != nil {
 			return fmt.Errorf("the event stream ended: %w", err)
@@ -179,12 +183,13 @@ func (c Client) Watch(ctx context.Context, visit func(Event) error) error {
 				return err
 			}
 		}
+		silence.Reset(silenceLimit)
 	}
 }
 
 // call is exchange with a time limit.
 func call[T any](ctx context.Context, c Client, method, path string, request any) (T, error) {
-	ctx, cancel := context.WithTimeout(ctx, answerTimeout)
+	ctx, cancel := context.WithTimeout(ctx, responseTimeout)
 	defer cancel()
 	return exchange[T](ctx, c, method, path, request)
 }
@@ -209,7 +214,7 @@ func exchange[T any](ctx context.Context, c Client, method, path string, request
 	return result, nil
 }
 
-// open returns the body of a successful answer.
+// open sends a request, and returns the body of the response if that is a success.
 func (c Client) open(ctx context.Context, method, path string, body []byte) (io.ReadCloser, error) {
 	request, err := http.NewRequestWithContext(ctx, method, c.URL+path, bytes.NewReader(body))
 	if err != nil {
@@ -224,7 +229,8 @@ func (c Client) open(ctx context.Context, method, path string, body []byte) (io.
 	response, err := http.DefaultClient.Do(request)
 	if failure, ok := errors.AsType[*net.OpError](err); ok && failure.Op == "dial" {
 		return nil, fmt.Errorf("%w at %s: %w", ErrNoGateway, c.URL, failure.Err)
-	} else if err != nil {
+	}
+	if err != nil {
 		return nil, err
 	}
 	if response.StatusCode == http.StatusOK {
@@ -232,7 +238,8 @@ func (c Client) open(ctx context.Context, method, path string, body []byte) (io.
 	}
 	defer func() { _ = response.Body.Close() }()
 	refusal := &Error{}
-	if json.NewDecoder(io.LimitReader(response.Body, 64<<10)).Decode(refusal) != nil || refusal.Message == "" {
+	err = json.NewDecoder(io.LimitReader(response.Body, 64<<10)).Decode(refusal)
+	if err != nil || refusal.Message == "" {
 		refusal.Message = fmt.Sprintf("%s answered %s", request.URL.Redacted(), response.Status)
 	}
 	refusal.Status = response.StatusCode

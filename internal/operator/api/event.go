@@ -12,9 +12,9 @@ const (
 	KindLinkDown     = "link_down"
 	KindReloaded     = "reloaded"
 	KindReloadFailed = "reload_failed"
-	// KindActive is a node taking up the alerts, at its start or from another node.
+	// KindActive says that a node has become the active one, at its start or by taking over from another.
 	KindActive = "active"
-	// KindDropped stands for Suppressed events that the history could not keep.
+	// KindDropped says that the history lost some events. Event.Suppressed has their number.
 	KindDropped = "events_dropped"
 	// KindHeartbeat is sent only on the event stream.
 	KindHeartbeat = "heartbeat"
@@ -39,7 +39,7 @@ type Event struct {
 	// Request is what was sent or received: "alert", "cancel", "status" and so on.
 	Request string `json:"request,omitempty"`
 	Attempt int    `json:"attempt,omitempty"`
-	// LatencyMS is on a leg's first delivery of the alert, and on that of its cancel.
+	// LatencyMS is set when a leg first delivers the alert, and when it first delivers the cancel.
 	LatencyMS *float64     `json:"latency_ms,omitempty"`
 	State     string       `json:"state,omitempty"`
 	Reason    alert.Reason `json:"reason,omitempty"`
@@ -47,13 +47,13 @@ type Event struct {
 	By        alert.ID     `json:"by,omitempty"`
 	Operator  string       `json:"operator,omitempty"`
 	Note      string       `json:"note,omitempty"`
-	// Suppressed is set on an event that stands for that many like ones, which were left out.
+	// Suppressed is set on a summary event. It counts the similar events that were left out.
 	Suppressed int `json:"suppressed,omitempty"`
-	// Alert is how the alert ended, on a "closed" event.
+	// Alert is the final state of the alert. It is set on a "closed" event.
 	Alert *Alert `json:"alert,omitempty"`
 }
 
-// Format is that of an export.
+// Format is the file format of an export.
 type Format string
 
 // The formats of an export.

@@ -75,7 +75,8 @@ func (a *Alert) mentions(words []string) bool {
 		a.Name, string(a.MCID), a.Organization, a.System, a.Unit, string(a.Group), a.GroupName, a.Talkgroup,
 	}, " "))
 	return !slices.ContainsFunc(words, func(word string) bool {
-		// An alert's ID counts only from its start, as its random digits would often hold a unit's.
+		// A word must match an alert's ID from its start. Otherwise a search for a unit would
+		// often match the random digits in the middle of an unrelated ID.
 		return !strings.Contains(text, word) && !strings.HasPrefix(a.ID, word)
 	})
 }

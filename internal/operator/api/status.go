@@ -6,7 +6,7 @@ import (
 	"github.com/lmr-iwf/iwf/alert"
 )
 
-// Role is a node's part among its redundant twins.
+// Role says whether a node of a redundant gateway handles the alerts, or is ready to take over.
 type Role string
 
 // The roles.
@@ -33,12 +33,12 @@ type Status struct {
 	// InTrouble lists up to 20 of the Counts.InTrouble alerts that are in trouble.
 	InTrouble []Alert `json:"in_trouble"`
 	Links     []Link  `json:"links"`
-	// Affiliations counts the gateway's own, at the MC server, by state.
+	// Affiliations counts the gateway's own affiliations at the MC server, by state.
 	Affiliations map[string]int `json:"affiliations"`
-	// Groups are those with an emergency or imminent peril in progress.
+	// Groups lists the groups that have an emergency or imminent peril in progress.
 	Groups []Group `json:"group_emergencies"`
 	Calls  []Call  `json:"calls"`
-	// Refusals are the latest, newest first.
+	// Refusals lists the most recent refusals, newest first.
 	Refusals []Event `json:"refusals"`
 	Reload   *Reload `json:"last_reload,omitempty"`
 	// Demo is set under "iwf demo", where the console has buttons for the simulated sides.
@@ -73,11 +73,11 @@ type Health string
 const (
 	Up   Health = "up"
 	Down Health = "down"
-	// Unknown is a peer that has neither spoken nor been spoken to.
+	// Unknown means that no message has yet been exchanged with the peer.
 	Unknown Health = "unknown"
 )
 
-// Link is the way to the MC system, to one LMR system or to the off-network devices.
+// Link is the connection to the MC system, to one LMR system or to the off-network devices.
 type Link struct {
 	Link      string    `json:"link"`
 	State     Health    `json:"state"`
@@ -99,7 +99,7 @@ type Traffic struct {
 	Unauthenticated uint64 `json:"unauthenticated"`
 }
 
-// Peer is one part of a link: a SIP hop, the registration, a repeater or an interface.
+// Peer is one part of a link: a SIP next hop, the registration, a repeater or an interface.
 type Peer struct {
 	Name   string    `json:"name"`
 	State  Health    `json:"state"`
@@ -107,7 +107,7 @@ type Peer struct {
 	Since  time.Time `json:"since"`
 }
 
-// Group is a group in which something is in progress.
+// Group is a group that has an emergency or imminent peril in progress.
 type Group struct {
 	// Subject names the group, and the user who began it if that is known.
 	Subject
@@ -136,12 +136,12 @@ type Reload struct {
 	RestartNeeded []string `json:"restart_needed,omitempty"`
 }
 
-// Error is the body of every answer that is not a success, but for a failed Reload.
+// Error is the body of every response that is not a success. Only a failed reload has another: a Reload.
 type Error struct {
 	// Status is the HTTP status.
 	Status  int    `json:"status"`
 	Message string `json:"error"`
-	// ActiveNode is named by a standby that cannot reach it.
+	// ActiveNode is set by a standby node that cannot reach the active one.
 	ActiveNode string `json:"active_node,omitempty"`
 }
 

@@ -17,7 +17,8 @@ type State struct {
 	Status *api.Status
 }
 
-// gauges is a collector. It describes nothing in advance, since a standby has fewer series.
+// gauges is a Prometheus collector that reads the State at each scrape. It is an unchecked collector,
+// which describes no series in advance, because a standby node has fewer than an active one.
 type gauges func() State
 
 func (gauges) Describe(chan<- *prometheus.Desc) {}
@@ -28,10 +29,10 @@ func (state gauges) Collect(out chan<- prometheus.Metric) {
 	}
 	node := state()
 	gauge("iwf_build_info", "Always 1.", 1, prometheus.Labels{"version": node.Version})
-	gauge("iwf_ready", "Whether this node takes alerts.", number(node.Ready), nil)
-	gauge("iwf_active", "Whether this node is the active one, and its core answers.", number(node.Status != nil), nil)
-	gauge("iwf_last_reload_ok", "0 while the settings on disk have been refused.", number(!node.ReloadFailed), nil)
-	gauge("iwf_history_healthy", "Whether events are being stored.", number(node.History.Healthy), nil)
+	gauge("iwf_ready", "Whether this node takes alerts.", oneIf(node.Ready), nil)
+	gauge("iwf_active", "Whether this node is the active one, and its core answers.", oneIf(node.Status != nil), nil)
+	gauge("iwf_last_reload_ok", "0 while the settings on disk have been refused.", oneIf(!node.ReloadFailed), nil)
+	gauge("iwf_history_healthy", "Whether events are being stored.", oneIf(node.History.Healthy), nil)
 	dropped := prometheus.NewDesc("iwf_history_dropped_events_total", "Events that could not be stored.", nil, nil)
 	out <- prometheus.MustNewConstMetric(dropped, prometheus.CounterValue, float64(node.DroppedEvents))
 
@@ -39,7 +40,7 @@ func (state gauges) Collect(out chan<- prometheus.Metric) {
 	if status == nil {
 		return
 	}
-	gauge("iwf_store_healthy", "0 while alerts are relayed without the journal.", number(status.Store.Healthy), nil)
+	gauge("iwf_store_healthy", "0 while alerts are relayed without the journal.", oneIf(status.Store.Healthy), nil)
 	gauge("iwf_open_alerts", "Alerts that are not closed.", float64(status.Counts.Open), nil)
 	gauge("iwf_cancelling_alerts", "Alerts that are cancelled, but not yet everywhere.", float64(status.Counts.Cancelling), nil)
 	gauge("iwf_contact_lost_alerts", "Open alerts whose off-network user is silent.", float64(status.Counts.ContactLost), nil)
@@ -52,7 +53,7 @@ func (state gauges) Collect(out chan<- prometheus.Metric) {
 	}
 	for _, link := range status.Links {
 		labels := prometheus.Labels{"link": link.Link}
-		gauge("iwf_link_up", "0 while a link is known to be down.", number(link.State != api.Down), labels)
+		gauge("iwf_link_up", "0 while a link is known to be down.", oneIf(link.State != api.Down), labels)
 		gauge("iwf_link_peers_down", "A link's hops, registrations or repeaters that are down.", peersDown(link), labels)
 		gauge("iwf_undelivered_legs", "Legs with an alert or a cancel still to deliver, refused ones included.", float64(link.Waiting), labels)
 		gauge("iwf_oldest_undelivered_seconds", "The age of the oldest of them, or 0.", link.OldestWaitingSeconds, labels)
@@ -73,18 +74,18 @@ func collectDMR(out chan<- prometheus.Metric, link api.Link) {
 	}
 	up := prometheus.NewDesc("iwf_dmr_repeater_up", "Whether a repeater that has connected still is.", []string{"repeater"}, labels)
 	for _, peer := range link.Peers {
-		out <- prometheus.MustNewConstMetric(up, prometheus.GaugeValue, number(peer.State == api.Up), peer.Name)
+		out <- prometheus.MustNewConstMetric(up, prometheus.GaugeValue, oneIf(peer.State == api.Up), peer.Name)
 	}
 }
 
 func peersDown(link api.Link) (count float64) {
 	for _, peer := range link.Peers {
-		count += number(peer.State == api.Down)
+		count += oneIf(peer.State == api.Down)
 	}
 	return count
 }
 
-func number(b bool) float64 {
+func oneIf(b bool) float64 {
 	if b {
 		return 1
 	}

@@ -14,6 +14,7 @@ import (
 
 	"github.com/lmr-iwf/iwf/alert"
 	"github.com/lmr-iwf/iwf/internal/core"
+	"github.com/lmr-iwf/iwf/internal/operator/api"
 )
 
 // noLink labels a refusal that the core cannot trace to a link.
@@ -57,7 +58,7 @@ func New(state func() State) *Metrics {
 		Buckets: []float64{.001, .0025, .005, .01, .025, .05, .1, .25, .5, 1, 2.5, 5, 15, 60, 300},
 	}, []string{"link", "request"})
 
-	for _, origin := range []alert.Side{alert.LMR, alert.MC, alert.Offnet} {
+	for _, origin := range api.Sides() {
 		m.alerts.WithLabelValues(string(origin), "rejected")
 		for _, outcome := range alertOutcomes {
 			m.alerts.WithLabelValues(string(origin), outcome)
@@ -93,7 +94,7 @@ func (m *Metrics) AddLink(link string) {
 	m.latency.WithLabelValues(link, "cancel")
 }
 
-// Count takes in a note about a link, which is empty if there is none.
+// Count updates the counters for one note from the core. The link is empty if the note concerns none.
 func (m *Metrics) Count(note *core.Note, link string) {
 	switch note.Kind {
 	case core.Sent:
@@ -122,7 +123,7 @@ func (m *Metrics) Count(note *core.Note, link string) {
 	}
 }
 
-// CountReload takes in the result of a reload.
+// CountReload counts a reload of the settings by its outcome.
 func (m *Metrics) CountReload(ok bool) {
 	outcome := "failed"
 	if ok {

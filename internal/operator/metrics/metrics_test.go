@@ -17,7 +17,7 @@ import (
 	"github.com/lmr-iwf/iwf/internal/operator/metrics"
 )
 
-func active() *metrics.Metrics {
+func ofActiveNode() *metrics.Metrics {
 	m := metrics.New(func() metrics.State {
 		return metrics.State{Status: &api.Status{
 			Affiliations: map[string]int{"refused": 0},
@@ -46,7 +46,7 @@ func namesIn(t *testing.T, path string) []string {
 }
 
 func TestTheExampleRulesNameMetricsThatExistFromTheStart(t *testing.T) {
-	page := scrape(active())
+	page := scrape(ofActiveNode())
 	for _, name := range namesIn(t, "../../../deploy/prometheus/rules.yaml") {
 		assert.Regexp(t, "(?m)^"+name+"[ {]", page)
 	}
@@ -54,7 +54,7 @@ func TestTheExampleRulesNameMetricsThatExistFromTheStart(t *testing.T) {
 
 func TestTheDocsListEveryMetric(t *testing.T) {
 	var names []string
-	for _, match := range regexp.MustCompile(`# TYPE (iwf_\w+)`).FindAllStringSubmatch(scrape(active()), -1) {
+	for _, match := range regexp.MustCompile(`# TYPE (iwf_\w+)`).FindAllStringSubmatch(scrape(ofActiveNode()), -1) {
 		names = append(names, match[1])
 	}
 	documented := namesIn(t, "../../../docs/operation.md")
@@ -63,7 +63,7 @@ func TestTheDocsListEveryMetric(t *testing.T) {
 }
 
 func TestNotesAreCounted(t *testing.T) {
-	m := active()
+	m := ofActiveNode()
 	assert.Contains(t, scrape(m), `iwf_refusals_total{link="mc",reason="unknown_group"} 0`)
 	from := core.Place{Side: alert.MC}
 	for _, note := range []core.Note{
