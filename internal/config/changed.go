@@ -7,8 +7,8 @@ import (
 	"strings"
 )
 
-// NeedingRestart lists the keys whose values differ from those of a running gateway,
-// but for the ones that a reload applies: log.level, and the mapping without its dmr sections.
+// NeedingRestart lists the keys whose values differ from those of a running gateway, and that a reload
+// does not apply. A reload applies log.level, and all of the mapping except its dmr sections.
 func (c *Config) NeedingRestart(running *Config) []string {
 	keys := schema.differences(reflect.ValueOf(*running), reflect.ValueOf(*c))
 	for _, system := range slices.Sorted(maps.Keys(c.DMR)) {

@@ -40,7 +40,7 @@ type Config struct {
 	Table *mapping.Table
 	// DMR holds the dmr section of each system that has one, by the system's name.
 	DMR map[string]DMR
-	// Warnings lists what is allowed but probably not meant, each as "place: cause".
+	// Warnings lists what is allowed but probably not meant, each as "file:line: cause".
 	Warnings []string
 }
 
@@ -67,7 +67,7 @@ type Limits struct {
 // HTTP holds the settings of the HTTP server.
 type HTTP struct {
 	Listen string `mapstructure:"listen" default:"127.0.0.1:8080" is:"listen"`
-	// Token is asked for by the API and /metrics. It is required off loopback.
+	// Token protects the API and /metrics. It is required unless Listen is on loopback.
 	Token     Secret `mapstructure:"token"`
 	TokenFile string `mapstructure:"token_file" is:"path"`
 }
@@ -86,9 +86,9 @@ type MC struct {
 	Servers    []string `mapstructure:"servers" is:"sip_server"`
 	PSI        PSI      `mapstructure:"psi"`
 	NoLocation string   `mapstructure:"no_location" default:"empty_report" oneof:"empty_report omit"`
-	// Trusted may send to the gateway. Empty stands for the addresses of Servers and OutboundProxy.
+	// Trusted lists who may send to the gateway. If it is empty, only Servers and OutboundProxy may.
 	Trusted []netip.Prefix `mapstructure:"trusted"`
-	// Timeout is the wait for one hop's answer.
+	// Timeout is how long one next hop may take to answer.
 	Timeout            time.Duration    `mapstructure:"timeout" default:"3s" min:"1ms"`
 	ReceiptTimeout     time.Duration    `mapstructure:"receipt_timeout" default:"5s" min:"1ms"`
 	Resend             string           `mapstructure:"resend" default:"on_return" oneof:"on_return never"`

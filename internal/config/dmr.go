@@ -16,7 +16,7 @@ type DMR struct {
 	Listen       string `mapstructure:"listen" default:"127.0.0.1:62031" is:"listen"`
 	Password     Secret `mapstructure:"password"`
 	PasswordFile string `mapstructure:"password_file" is:"path"`
-	// Peer is the address of the one repeater, which does not log in.
+	// Peer is the address of a single repeater that sends without logging in.
 	Peer       string        `mapstructure:"peer" is:"peer"`
 	Timeout    time.Duration `mapstructure:"timeout" default:"30s" min:"1s"`
 	Slot       int           `mapstructure:"slot" default:"2" min:"1" max:"2"`
@@ -24,7 +24,8 @@ type DMR struct {
 	Repeats    int           `mapstructure:"repeats" default:"2" min:"0" max:"20"`
 }
 
-// adapterKeys are the keys of a system's row that say how it is reached, which is no concern of the mapping.
+// adapterKeys are the keys of a system's row that say how the system is reached. Package mapping does not
+// know them.
 type adapterKeys struct {
 	DMR *DMR `mapstructure:"dmr"`
 }
@@ -50,7 +51,7 @@ func (l *loader) readDMR(config *Config) {
 			continue
 		}
 		l.checkDMR(system, section)
-		if earlier, taken := listeners[section.Listen]; taken && l.sound(dmrKey+".listen") {
+		if earlier, taken := listeners[section.Listen]; taken && l.noMistakeIn(dmrKey+".listen") {
 			l.problems.Add(system.Place, "dmr.listen (%s) is also that of the system at %s", section.Listen, earlier)
 		}
 		listeners[section.Listen] = system.Place
@@ -69,18 +70,19 @@ func (l *loader) checkDMR(system mapping.SystemRow, section *DMR) {
 	if strings.TrimSpace(system.Radix) == "16" {
 		problem("a dmr section needs decimal IDs: remove radix")
 	}
-	var err error
 	switch hasPassword, hasFile := section.Password.IsSet(), section.PasswordFile != ""; {
-	case !l.sound(dmrKey+".password", dmrKey+".password_file", dmrKey+".peer"):
+	case !l.noMistakeIn(dmrKey+".password", dmrKey+".password_file", dmrKey+".peer"):
 	case hasPassword && hasFile:
 		problem("dmr.password and dmr.password_file are both set: keep one")
 	case (hasPassword || hasFile) == (section.Peer != ""):
 		problem("a dmr section needs either a password, for repeaters that log in, or a peer, for one that does not")
 	case hasFile:
-		if section.Password, err = ReadSecret(section.PasswordFile); err != nil {
+		password, err := ReadSecret(section.PasswordFile)
+		if err != nil {
 			problem("dmr.password_file: %v", err)
 		}
-	case section.Peer != "" && !isLoopback(section.Peer):
+		section.Password = password
+	case section.Peer != "" && !isLoopbackAddress(section.Peer):
 		l.warnings.Add(system.Place, "dmr.peer (%s) is not on loopback and has no password: whoever can forge that address can raise alerts", section.Peer)
 	}
 }

@@ -3,143 +3,96 @@ package config
 import (
 	"slices"
 
-	"go.yaml.in/yaml/v3"
+	"github.com/lmr-iwf/iwf/internal/support/yamlwalk"
 )
 
-// readFile reports false if the text is not YAML, so that nothing more can be checked.
-func (l *loader) readFile(raw []byte) bool {
-	text, ok := l.decodeText(raw)
+// Mistake implements [yamlwalk.Reporter].
+func (l *loader) Mistake(line int, format string, args ...any) {
+	l.problems.Add(l.line(line), format, args...)
+}
+
+// RepeatedKey implements [yamlwalk.Reporter].
+func (l *loader) RepeatedKey(key string, line, firstLine int) {
+	l.Mistake(line, "key %.40q is already set at %s", key, l.line(firstLine))
+}
+
+// SecondDocument implements [yamlwalk.Reporter].
+func (l *loader) SecondDocument(_, contentLine int) {
+	l.Mistake(contentLine, "this is in a second YAML document: remove the --- above it")
+}
+
+// readFile gives the file's values to viper. It returns false if the file is so malformed that
+// nothing more can be checked.
+func (l *loader) readFile(content []byte) bool {
+	root, ok := l.walker.Parse(content)
 	if !ok {
 		return false
 	}
-	root, ok := l.parseYAML(text)
-	if !ok || root == nil {
-		return ok
-	}
-	if root.Kind != yaml.MappingNode {
-		l.problems.Add(l.line(root.Line), `expected settings of the form "key: value", as in config.example.yaml`)
+	if root.Exists() && !root.IsMapping() {
+		l.Mistake(root.Line, `expected settings of the form "key: value", as in config.example.yaml`)
 		return false
 	}
-	if err := l.viper.MergeConfigMap(l.section(schema, root)); err != nil {
-		l.problems.Add(l.line(0), "%v", err)
+	if err := l.viper.MergeConfigMap(l.readSection(schema, root)); err != nil {
+		l.Mistake(0, "%v", err)
 	}
 	return true
 }
 
-// section reads the keys of a section or a row, in the form that viper takes.
-func (l *loader) section(parent setting, node *yaml.Node) map[string]any {
+// readSection reads the keys of a section or a row, in the form that viper takes.
+func (l *loader) readSection(section setting, written yamlwalk.Entry) map[string]any {
 	values := map[string]any{}
-	for _, pair := range l.pairs(node, map[*yaml.Node]bool{}) {
-		i := slices.IndexFunc(parent.children, func(s setting) bool { return s.name == pair.key.Value })
-		if i < 0 {
-			l.problems.Add(l.line(pair.key.Line), "%s", unknownKey(parent, pair.key.Value))
-			continue
-		}
-		s := parent.children[i]
-		l.places[s.key] = l.line(pair.key.Line)
-		if value := l.node(s, pair.value); value != nil {
+	keys := yamlwalk.Keys{Of: section.key, Names: section.childNames(), Advise: section.adviseOnUnknownKey}
+	for _, entry := range l.walker.Known(l.walker.Entries(written), keys) {
+		s := section.children[slices.Index(keys.Names, entry.Key)]
+		l.positions[s.key] = l.line(entry.Line)
+		if value := l.readEntry(s, entry); value != nil {
 			values[s.name] = value
 		}
 	}
 	return values
 }
 
-// node reads what follows a key. It gives nil if that is nothing, or a mistake.
-func (l *loader) node(s setting, node *yaml.Node) any {
-	if s.isSecret() && node.Value == "" && (node.Anchor != "" || node.Style&yaml.TaggedStyle != 0) {
-		l.fail(s, l.line(node.Line), "%s: put a secret that starts with & or ! in single quotes", s.key)
-		return nil
-	}
-	if isNull(node) {
-		return nil
-	}
-	if !s.isList() {
-		return l.item(s, node)
-	}
-	nodes := node.Content
-	if node.Kind != yaml.SequenceNode {
-		nodes = []*yaml.Node{node} // One item needs no brackets.
-	}
-	items := []any{}
-	for _, node := range nodes {
-		if item := l.item(s, resolve(node)); item != nil {
-			items = append(items, item)
-		}
-	}
-	return items
-}
-
-// item reads one value, section or row.
-func (l *loader) item(s setting, node *yaml.Node) any {
-	place := l.line(node.Line)
+// readEntry reads what follows a key. It returns nil if nothing does, and after a mistake.
+func (l *loader) readEntry(s setting, entry yamlwalk.Entry) any {
 	switch {
-	case s.children == nil && node.Kind == yaml.ScalarNode:
-		return l.value(s, node.Value, place)
-	case s.children == nil:
-		l.fail(s, place, "%s: expected one value: put text that starts with [ or { in quotes", s.key)
+	case s.isSecret() && entry.IsBareAnchorOrTag():
+		l.fail(s, l.line(entry.ValueLine()), "%s: put a secret that starts with & or ! in single quotes", s.key)
 		return nil
-	case node.Kind != yaml.MappingNode:
-		l.fail(s, place, `%s: expected keys such as "%s: …"`, s.key, s.children[0].name)
+	case entry.IsNull():
 		return nil
+	case !s.isList():
+		return l.readItem(s, entry)
 	}
-	values := l.section(s, node)
-	if s.isList() {
-		values["place"] = place
-	}
-	for _, child := range s.children {
-		if text := child.tag("default"); s.isOptional() && text != "" && values[child.name] == nil {
-			values[child.name] = l.value(child, text, place)
+	values := []any{}
+	for _, item := range entry.Items() {
+		if value := l.readItem(s, item); value != nil {
+			values = append(values, value)
 		}
 	}
 	return values
 }
 
-type pair struct{ key, value *yaml.Node }
-
-// pairs lists a YAML mapping's own keys, then those that it merges in with "<<"
-// and does not override. Visited keeps a mapping from merging itself for ever.
-func (l *loader) pairs(node *yaml.Node, visited map[*yaml.Node]bool) []pair {
-	if visited[node] {
+// readItem reads one value, section or row. It returns nil after a mistake.
+func (l *loader) readItem(s setting, item yamlwalk.Entry) any {
+	position := l.line(item.ValueLine())
+	switch text, isText := item.Text(); {
+	case s.children == nil && isText:
+		return l.parseValue(s, text, position)
+	case s.children == nil:
+		l.fail(s, position, "%s: expected one value: put text that starts with [ or { in quotes", s.key)
+		return nil
+	case !item.IsMapping():
+		l.fail(s, position, `%s: expected keys such as "%s: …"`, s.key, s.children[0].name)
 		return nil
 	}
-	visited[node] = true
-	var pairs []pair
-	var merged []*yaml.Node
-	lines := map[string]int{}
-	for content := range slices.Chunk(node.Content, 2) {
-		key, value := resolve(content[0]), resolve(content[1])
-		switch earlier, repeated := lines[key.Value]; {
-		case key.Tag == "!!merge" && value.Kind == yaml.SequenceNode:
-			merged = append(merged, value.Content...)
-		case key.Tag == "!!merge":
-			merged = append(merged, value)
-		case repeated:
-			l.problems.Add(l.line(key.Line), "key %.40q is already set at %s", key.Value, l.line(earlier))
-		default:
-			lines[key.Value] = key.Line
-			pairs = append(pairs, pair{key, value})
+	values := l.readSection(s, item)
+	if s.isList() {
+		values["place"] = position // Every kind of row keeps its position in a field named Place.
+	}
+	for _, child := range s.children {
+		if text := child.tag("default"); s.isOptional() && text != "" && values[child.name] == nil {
+			values[child.name] = l.parseValue(child, text, position)
 		}
 	}
-	for _, source := range merged {
-		if source = resolve(source); source.Kind != yaml.MappingNode {
-			l.problems.Add(l.line(source.Line), "<< can merge only keys and their values")
-			continue
-		}
-		for _, pair := range l.pairs(source, visited) {
-			if _, overridden := lines[pair.key.Value]; !overridden {
-				lines[pair.key.Value] = pair.key.Line
-				pairs = append(pairs, pair)
-			}
-		}
-	}
-	return pairs
+	return values
 }
-
-func resolve(node *yaml.Node) *yaml.Node {
-	if node.Kind == yaml.AliasNode {
-		return node.Alias
-	}
-	return node
-}
-
-func isNull(node *yaml.Node) bool { return node.Kind == yaml.ScalarNode && node.Tag == "!!null" }

@@ -10,6 +10,7 @@ import (
 	"github.com/spf13/viper"
 
 	"github.com/lmr-iwf/iwf/internal/support/spelling"
+	"github.com/lmr-iwf/iwf/internal/support/yamlwalk"
 	"github.com/lmr-iwf/iwf/mapping"
 )
 
@@ -27,7 +28,7 @@ func Load(path string) (*Config, error) {
 // entries. The name appears in problems, and relative paths start at its folder.
 func Parse(name string, text []byte, env []string) (*Config, error) {
 	l := newLoader(name)
-	if !l.readFile(text) {
+	if ok := l.readFile(text); !ok {
 		return nil, l.problems
 	}
 	l.readEnvironment(env)
@@ -54,34 +55,39 @@ func Default() *Config { return newLoader("").unmarshal() }
 // loader gives viper three layers of checked values: the defaults, the file and
 // the environment. A value that fails its check is reported and left out.
 type loader struct {
-	file  string
-	viper *viper.Viper
-	// places holds where each key was last set, and failed the keys already reported.
-	places             map[string]mapping.Place
+	file   string
+	viper  *viper.Viper
+	walker yamlwalk.Walker
+	// positions holds the line or variable that last set each key. failed holds the keys for which a
+	// mistake has been reported.
+	positions          map[string]mapping.Place
 	failed             map[string]bool
 	problems, warnings mapping.Problems
 }
 
 func newLoader(file string) *loader {
-	l := &loader{file: file, viper: viper.New(), places: map[string]mapping.Place{}, failed: map[string]bool{}}
+	l := &loader{file: file, viper: viper.New(), positions: map[string]mapping.Place{}, failed: map[string]bool{}}
+	l.walker = yamlwalk.Walker{Report: l, SyntaxAdvice: "check the indentation, brackets and quotes", SecretKeys: schema.secretNames()}
 	for _, s := range schema.leaves() {
 		if text := s.tag("default"); text != "" {
-			l.viper.SetDefault(s.key, l.commaSeparated(s, text, l.line(0)))
+			l.viper.SetDefault(s.key, l.parseCommaSeparated(s, text, l.line(0)))
 		}
 	}
 	return l
 }
 
+// line returns the position of a line of the settings file, or of the whole file for 0.
 func (l *loader) line(number int) mapping.Place { return mapping.Place{File: l.file, Line: number} }
 
-func (l *loader) fail(s setting, place mapping.Place, format string, args ...any) {
+// fail reports a mistake in a setting, and marks the setting so that later checks skip it.
+func (l *loader) fail(s setting, position mapping.Place, format string, args ...any) {
 	l.failed[s.key] = true
-	l.problems.Add(place, format, args...)
+	l.problems.Add(position, format, args...)
 }
 
-// value parses a value or an item of a list, and gives nil after a mistake.
-// Blank text clears a setting that has no default.
-func (l *loader) value(s setting, text string, place mapping.Place) any {
+// parseValue parses a value or an item of a list, and returns nil after a mistake. Blank text clears a
+// setting that has no default.
+func (l *loader) parseValue(s setting, text string, position mapping.Place) any {
 	if s.isSecret() {
 		return newSecret(text)
 	}
@@ -91,28 +97,29 @@ func (l *loader) value(s setting, text string, place mapping.Place) any {
 	}
 	value, err := s.parse(text, filepath.Dir(l.file))
 	if err != nil {
-		l.fail(s, place, "%s: %v", s.key, err)
+		l.fail(s, position, "%s: %v", s.key, err)
 		return nil
 	}
 	return value
 }
 
-// commaSeparated is value for the places where a list has to fit in one string.
-func (l *loader) commaSeparated(s setting, text string, place mapping.Place) any {
+// parseCommaSeparated is parseValue for defaults and environment variables, where a list has to fit in one
+// string.
+func (l *loader) parseCommaSeparated(s setting, text string, position mapping.Place) any {
 	if !s.isList() {
-		return l.value(s, text, place)
+		return l.parseValue(s, text, position)
 	}
 	items := []any{}
 	for item := range strings.SplitSeq(text, ",") {
 		if strings.TrimSpace(item) != "" {
-			items = append(items, l.value(s, item, place))
+			items = append(items, l.parseValue(s, item, position))
 		}
 	}
 	return items
 }
 
-// readEnvironment does not use viper's own look-up, which reads only the process's
-// environment and passes over empty and misspelt variables.
+// readEnvironment applies the IWF_ variables. It does not use viper's own look-up, which reads only the
+// process's environment and ignores empty and misspelt variables.
 func (l *loader) readEnvironment(env []string) {
 	settings := schema.leaves()
 	variables := make([]string, len(settings))
@@ -121,19 +128,19 @@ func (l *loader) readEnvironment(env []string) {
 	}
 	for _, entry := range env {
 		name, text, _ := strings.Cut(entry, "=")
-		place := mapping.Place{File: name}
+		position := mapping.Place{File: name}
 		if i := slices.Index(variables, name); i >= 0 {
-			l.places[settings[i].key] = place
-			l.viper.Set(settings[i].key, l.commaSeparated(settings[i], text, place))
+			l.positions[settings[i].key] = position
+			l.viper.Set(settings[i].key, l.parseCommaSeparated(settings[i], text, position))
 		} else if strings.HasPrefix(name, envPrefix) {
-			l.unknownVariable(name, variables)
+			l.warnOfUnknownVariable(name, variables)
 		}
 	}
 }
 
-// unknownVariable warns only of what looks meant for a setting: tests and
-// container platforms set other variables that start with IWF_.
-func (l *loader) unknownVariable(name string, variables []string) {
+// warnOfUnknownVariable warns only of a variable that resembles a setting, because tests and container
+// platforms set others that start with IWF_.
+func (l *loader) warnOfUnknownVariable(name string, variables []string) {
 	const ignored = "this variable names no setting and is ignored"
 	inSection := func(s setting) bool { return s.children != nil && strings.HasPrefix(name, s.variable()+"_") }
 	if meant, found := spelling.Closest(name, variables); found {
@@ -154,11 +161,12 @@ func (l *loader) unmarshal() *Config {
 	return &config
 }
 
-// placeOf returns where the first of the keys that was given was set, or else the file.
-func (l *loader) placeOf(keys ...string) mapping.Place {
+// positionOf returns the position of the first of the keys that is set. If none is, it returns the file
+// with no line.
+func (l *loader) positionOf(keys ...string) mapping.Place {
 	for _, key := range keys {
-		if place, found := l.places[key]; found {
-			return place
+		if position, found := l.positions[key]; found {
+			return position
 		}
 	}
 	return l.line(0)

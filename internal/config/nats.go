@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"net"
-	"net/netip"
 	"net/url"
 	"os"
 	"regexp"
@@ -14,6 +13,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/lmr-iwf/iwf/internal/support/parse"
 	"github.com/lmr-iwf/iwf/mapping"
 )
 
@@ -28,7 +28,7 @@ type NATS struct {
 	// ProbeInterval is the time between pings to an idle LMR system. Zero turns them off.
 	ProbeInterval time.Duration `mapstructure:"probe_interval" default:"5s" min:"0s"`
 
-	// Token is asked for by the embedded server, or shown to an external one.
+	// Token is what the embedded server requires of its clients, or what the gateway sends to an external one.
 	Token           Secret     `mapstructure:"token"`
 	TokenFile       string     `mapstructure:"token_file" is:"path"`
 	Users           []NATSUser `mapstructure:"users"`
@@ -38,6 +38,7 @@ type NATS struct {
 
 // NATSUser is an LMR system's login at the embedded server.
 type NATSUser struct {
+	// Place is the position of the row in the settings file.
 	Place  mapping.Place
 	System string `mapstructure:"system"`
 	// User defaults to the system's name.
@@ -88,15 +89,15 @@ func checkVariable(text, _ string) (string, error) {
 func (l *loader) checkNATS(config *Config, env []string) {
 	settings := &config.NATS
 	if settings.Node == "" {
-		host, _ := os.Hostname() // A node can do without its host's name.
+		host, _ := os.Hostname() // If this fails, the fallback below is used.
 		settings.Node = cmp.Or(host, "iwf")
 	}
 	l.checkUsers(config, env)
-	if l.sound("nats.tls.cert", "nats.tls.key", "nats.tls.ca") {
+	if l.noMistakeIn("nats.tls.cert", "nats.tls.key", "nats.tls.ca") {
 		l.checkTLSFiles(settings.TLS.files())
 	}
 	switch {
-	case !l.sound("nats.urls"):
+	case !l.noMistakeIn("nats.urls"):
 	case len(settings.URLs) == 0:
 		l.checkEmbedded(*settings)
 	default:
@@ -106,33 +107,32 @@ func (l *loader) checkNATS(config *Config, env []string) {
 
 func (l *loader) checkEmbedded(settings NATS) {
 	if settings.Replicas > 1 {
-		l.problems.Add(l.placeOf("nats.replicas"), "nats.replicas: %d copies need a cluster: list its servers in nats.urls", settings.Replicas)
+		l.problems.Add(l.positionOf("nats.replicas"), "nats.replicas: %d copies need a cluster: list its servers in nats.urls", settings.Replicas)
 	}
 	for key, path := range map[string]string{"nats.credentials_file": settings.CredentialsFile, "nats.tls.ca": settings.TLS.CA} {
 		if path != "" {
-			l.problems.Add(l.placeOf(key), "%s is for an external server, and nats.urls names none", key)
+			l.problems.Add(l.positionOf(key), "%s is for an external server, and nats.urls names none", key)
 		}
 	}
-	if isLoopback(settings.Listen) || !l.sound("nats.token", "nats.token_file", "nats.users") {
+	if isLoopbackAddress(settings.Listen) || !l.noMistakeIn("nats.token", "nats.token_file", "nats.users") {
 		return
 	}
-	place := l.placeOf("nats.listen")
+	position := l.positionOf("nats.listen")
 	if !settings.Token.IsSet() && len(settings.Users) == 0 {
-		l.problems.Add(place, "nats.listen (%s) is not on loopback, so anyone could raise and cancel alerts: set nats.token, nats.token_file or nats.users", settings.Listen)
+		l.problems.Add(position, "nats.listen (%s) is not on loopback, so anyone could raise and cancel alerts: set nats.token, nats.token_file or nats.users", settings.Listen)
 	} else if settings.TLS.Cert == "" {
-		l.warnings.Add(place, "nats.tls.cert is not set, so credentials and alerts reach nats.listen (%s) in clear text", settings.Listen)
+		l.warnings.Add(position, "nats.tls.cert is not set, so credentials and alerts reach nats.listen (%s) in clear text", settings.Listen)
 	}
 }
 
-func isLoopback(listen string) bool {
-	host, _, _ := net.SplitHostPort(listen)
-	address, err := netip.ParseAddr(host)
-	return strings.EqualFold(host, "localhost") || err == nil && address.IsLoopback()
+func isLoopbackAddress(hostPort string) bool {
+	host, _, _ := net.SplitHostPort(hostPort)
+	return parse.IsLoopback(host)
 }
 
 func (l *loader) checkExternal(settings NATS) {
 	if len(settings.Users) > 0 {
-		l.problems.Add(l.placeOf("nats.users"), "nats.users is for the embedded server: with nats.urls, define the users on that server")
+		l.problems.Add(l.positionOf("nats.users"), "nats.users is for the embedded server: with nats.urls, define the users on that server")
 	}
 	var logins []string
 	if settings.Token.IsSet() {
@@ -141,14 +141,14 @@ func (l *loader) checkExternal(settings NATS) {
 	if settings.CredentialsFile != "" {
 		logins = append(logins, "nats.credentials_file")
 		if _, err := readSmallFile(settings.CredentialsFile); err != nil {
-			l.problems.Add(l.placeOf("nats.credentials_file"), "nats.credentials_file: %v", err)
+			l.problems.Add(l.positionOf("nats.credentials_file"), "nats.credentials_file: %v", err)
 		}
 	}
 	if slices.ContainsFunc(settings.URLs, hasUser) {
 		logins = append(logins, "a user in nats.urls")
 	}
 	if len(logins) > 1 {
-		l.problems.Add(l.placeOf("nats.urls"), "%s are set, and a server takes one login: keep one", strings.Join(logins, " and "))
+		l.problems.Add(l.positionOf("nats.urls"), "%s are set, and a server takes one login: keep one", strings.Join(logins, " and "))
 	}
 }
 
@@ -170,13 +170,14 @@ func (l *loader) checkUsers(config *Config, env []string) {
 		default:
 			earlier[row.User] = row.Place
 		}
-		if !l.sound("nats.users.password", "nats.users.password_file", "nats.users.password_env") {
+		if !l.noMistakeIn("nats.users.password", "nats.users.password_file", "nats.users.password_env") {
 			continue
 		}
-		var err error
-		if row.Password, err = row.findPassword(env); err != nil {
+		password, err := row.findPassword(env)
+		if err != nil {
 			l.problems.Add(row.Place, "nats.users: %v", err)
 		}
+		row.Password = password
 	}
 }
 

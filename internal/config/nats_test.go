@@ -33,7 +33,8 @@ func TestNATSMistakes(t *testing.T) {
 		`urls: "nats://h", credentials_file: absent`:                                    "nats.credentials_file: open absent",
 		`urls: "nats://h", tls: {ca: absent}`:                                           "nats.tls.ca: open absent",
 	} {
-		if problems := problemsOf(t, minimal+"nats: {"+section+"}"); assert.Len(t, problems, 1, section) {
+		problems := problemsOf(t, minimal+"nats: {"+section+"}")
+		if assert.Len(t, problems, 1, section) {
 			assert.Contains(t, problems[0], "iwf.yaml:8: ")
 			assert.Contains(t, problems[0], want)
 			assert.NotContains(t, problems[0], "s3cret")
@@ -50,7 +51,7 @@ func TestOnlyLoopbackGoesWithoutCredentials(t *testing.T) {
 	assert.Contains(t, warnings[0], "in clear text")
 }
 
-func TestAUsersPasswordComesFromAnyOfThreePlaces(t *testing.T) {
+func TestAUsersPasswordComesFromAnyOfThreeSources(t *testing.T) {
 	settings := mustParse(t, minimal+fmt.Sprintf(`nats:
   users:
     - {system: county, password: "s3cret 1"}

@@ -10,9 +10,10 @@ import (
 	"time"
 
 	"github.com/lmr-iwf/iwf/alert"
+	"github.com/lmr-iwf/iwf/internal/support/parse"
 )
 
-// Auth holds the answer to digest challenges.
+// Auth holds the credentials with which the gateway answers digest challenges (RFC 3261 22).
 type Auth struct {
 	Username     string `mapstructure:"username"`
 	Password     Secret `mapstructure:"password"`
@@ -22,28 +23,30 @@ type Auth struct {
 // Register holds the settings of registration and service authorisation.
 type Register struct {
 	Enabled bool `mapstructure:"enabled" default:"false"`
-	// Registrar is the Request-URI. Empty stands for the domain of the identity.
+	// Registrar is the Request-URI of a REGISTER. If it is empty, the domain of the identity is used.
 	Registrar alert.ID      `mapstructure:"registrar"`
 	Expires   time.Duration `mapstructure:"expires" default:"10m" min:"1s" max:"8760h"`
-	// TokenFile is not read by the loader, since its content changes.
+	// TokenFile holds the access token. The loader does not keep its content, because the token is renewed
+	// while the gateway runs.
 	TokenFile string `mapstructure:"token_file" is:"path"`
 }
 
 const hostPortPattern = `(?:\[([^\]]*:[^\]]*)\]|([^:;]+))(?::([0-9]+))?`
 
 var (
-	hostPort  = regexp.MustCompile(`^` + hostPortPattern + `$`)
-	sipServer = regexp.MustCompile(`^(?i)sips?:` + hostPortPattern + `(?:;lr)?(?:;transport=(?:udp|tcp|tls))?(?:;lr)?$`)
+	advertisedAddress = regexp.MustCompile(`^` + hostPortPattern + `$`)
+	sipServer         = regexp.MustCompile(`^(?i)sips?:` + hostPortPattern + `(?:;lr)?(?:;transport=(?:udp|tcp|tls))?(?:;lr)?$`)
 )
 
-// findHost checks the port too. It takes a pattern whose groups are those of hostPortPattern.
+// findHost returns the host in text, and whether both host and port are valid. The pattern must have the
+// groups of hostPortPattern.
 func findHost(pattern *regexp.Regexp, text string) (host string, ok bool) {
 	parts := pattern.FindStringSubmatch(text)
 	if parts == nil {
 		return "", false
 	}
 	host, port := parts[1]+parts[2], parts[3]
-	return host, isHost(host) && (port == "" || isPort(port, 1))
+	return host, parse.IsPeer(host, port)
 }
 
 func checkSIPServer(text, _ string) (string, error) {
@@ -63,14 +66,14 @@ func usesTLS(server string) bool {
 }
 
 func checkHost(text, _ string) (string, error) {
-	if !isHost(text) {
+	if !parse.IsHost(text) {
 		return "", fmt.Errorf("%.80q is not a host name or an IP address", text)
 	}
 	return text, nil
 }
 
 func checkAdvertised(text, _ string) (string, error) {
-	host, ok := findHost(hostPort, text)
+	host, ok := findHost(advertisedAddress, text)
 	if address, err := netip.ParseAddr(host); !ok || err == nil && address.IsUnspecified() {
 		return "", fmt.Errorf("%.80q is not a host[:port] that peers can reach, such as iwf.example.org or [2001:db8::7]:5060", text)
 	}
@@ -89,57 +92,57 @@ func checkDNSServer(text, _ string) (string, error) {
 }
 
 func (l *loader) checkNetwork(mc MC) {
-	if l.sound("mc.servers", "mc.outbound_proxy") {
-		l.checkHops(mc)
+	if l.noMistakeIn("mc.servers", "mc.outbound_proxy") {
+		l.checkNextHops(mc)
 	}
 	l.checkTLS(mc.TLS)
-	if l.sound("mc.auth.password", "mc.auth.password_file", "mc.auth.username") && mc.Auth.Username != "" && !mc.Auth.Password.IsSet() {
-		l.problems.Add(l.placeOf("mc.auth.username"), "mc.auth.username needs mc.auth.password or mc.auth.password_file")
+	if l.noMistakeIn("mc.auth.password", "mc.auth.password_file", "mc.auth.username") && mc.Auth.Username != "" && !mc.Auth.Password.IsSet() {
+		l.problems.Add(l.positionOf("mc.auth.username"), "mc.auth.username needs mc.auth.password or mc.auth.password_file")
 	}
 	l.checkRegister(mc)
 }
 
-func (l *loader) checkHops(mc MC) {
-	hops := mc.Servers
+func (l *loader) checkNextHops(mc MC) {
+	nextHops := mc.Servers
 	switch {
 	case mc.OutboundProxy != "":
-		hops = []string{mc.OutboundProxy}
+		nextHops = []string{mc.OutboundProxy}
 		if !usesTLS(mc.OutboundProxy) && slices.ContainsFunc(mc.Servers, usesTLS) {
-			l.problems.Add(l.placeOf("mc.outbound_proxy"), "mc.outbound_proxy must use TLS, since one of mc.servers does")
+			l.problems.Add(l.positionOf("mc.outbound_proxy"), "mc.outbound_proxy must use TLS, since one of mc.servers does")
 		}
-	case len(hops) == 0:
-		l.missing("mc.servers")
+	case len(nextHops) == 0:
+		l.reportMissing("mc.servers")
 	}
-	if !slices.ContainsFunc(hops, usesTLS) {
+	if !slices.ContainsFunc(nextHops, usesTLS) {
 		return
 	}
-	place := l.placeOf("mc.outbound_proxy", "mc.servers")
-	if slices.ContainsFunc(hops, func(hop string) bool { return !usesTLS(hop) }) {
-		l.warnings.Add(place, "only some of mc.servers use TLS, so alerts may go to the others in clear text")
+	position := l.positionOf("mc.outbound_proxy", "mc.servers")
+	if slices.ContainsFunc(nextHops, func(nextHop string) bool { return !usesTLS(nextHop) }) {
+		l.warnings.Add(position, "only some of mc.servers use TLS, so alerts may go to the others in clear text")
 	}
-	if mc.TLS.Listen == "" && l.sound("mc.tls.listen") {
-		l.warnings.Add(place, "mc.tls.listen is not set, so the MC system can reach the gateway over TLS only on a connection that the gateway opened")
+	if mc.TLS.Listen == "" && l.noMistakeIn("mc.tls.listen") {
+		l.warnings.Add(position, "mc.tls.listen is not set, so the MC system can reach the gateway over TLS only on a connection that the gateway opened")
 	}
 }
 
 func (l *loader) checkRegister(mc MC) {
 	register := mc.Register
 	if !register.Enabled {
-		if register.TokenFile != "" && l.sound("mc.register.enabled") {
-			l.warnings.Add(l.placeOf("mc.register.token_file"), "mc.register.token_file is not used, since mc.register.enabled is false")
+		if register.TokenFile != "" && l.noMistakeIn("mc.register.enabled") {
+			l.warnings.Add(l.positionOf("mc.register.token_file"), "mc.register.token_file is not used, since mc.register.enabled is false")
 		}
 		return
 	}
 	if register.Registrar != "" && (register.Registrar.Host() == "" || strings.Contains(string(register.Registrar), "@")) {
-		l.problems.Add(l.placeOf("mc.register.registrar"), "mc.register.registrar must be a SIP URI with no user part, such as sip:ims.example.org")
+		l.problems.Add(l.positionOf("mc.register.registrar"), "mc.register.registrar must be a SIP URI with no user part, such as sip:ims.example.org")
 	}
 	if mc.Identity != "" && mc.Identity.Host() == "" {
-		l.problems.Add(l.placeOf("mc.register.enabled"), "mc.identity must be a sip: or sips: URI to be registered")
+		l.problems.Add(l.positionOf("mc.register.enabled"), "mc.identity must be a sip: or sips: URI to be registered")
 	}
 	// Only a warning: whatever fetches the token may start after the gateway.
 	if register.TokenFile != "" {
 		if _, err := ReadSecret(register.TokenFile); err != nil {
-			l.warnings.Add(l.placeOf("mc.register.token_file"), "mc.register.token_file: %v", err)
+			l.warnings.Add(l.positionOf("mc.register.token_file"), "mc.register.token_file: %v", err)
 		}
 	}
 }

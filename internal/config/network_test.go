@@ -23,7 +23,7 @@ func fileWith(t *testing.T, content string) string {
 	return path
 }
 
-func TestASecretComesFromAnyOfThreePlaces(t *testing.T) {
+func TestASecretComesFromAnyOfThreeSources(t *testing.T) {
 	for _, config := range []*Config{
 		mustParse(t, minimal+"  auth: {password: ' hunter2'}"),
 		mustParse(t, minimal, "IWF_MC_AUTH_PASSWORD= hunter2"),

@@ -1,11 +1,14 @@
 package config
 
 import (
+	"errors"
 	"fmt"
 	"io"
-	"os"
 	"reflect"
+	"slices"
 	"strings"
+
+	"github.com/lmr-iwf/iwf/internal/support/regular"
 )
 
 // maxFileSize is far above any secret, key or bundle of certificates.
@@ -14,16 +17,18 @@ const maxFileSize = 4 << 20
 // Secret is a password or token. However it is printed or encoded, it shows only
 // whether it is set.
 //
-// A setting of this type has a twin whose key ends in "_file". The loader fills the
-// secret from that file, so nothing else needs to read the twin.
+// Each setting of this type has a companion whose key ends in "_file". The loader fills the secret from
+// that file, so no other code needs to read the companion.
 type Secret struct {
-	// text is behind a pointer because fmt calls no methods on unexported fields.
+	// text is a pointer so that fmt prints only an address when a Secret is in an unexported field, where
+	// fmt does not call String.
 	text *string
 }
 
 // newSecret drops the line end that editors and echo add.
 func newSecret(text string) Secret {
-	if text = strings.TrimRight(text, "\r\n"); text == "" {
+	text = strings.TrimRight(text, "\r\n")
+	if text == "" {
 		return Secret{}
 	}
 	return Secret{&text}
@@ -47,7 +52,7 @@ func (s Secret) String() string {
 	return "[secret]"
 }
 
-// MarshalText serves JSON and YAML.
+// MarshalText keeps the secret out of JSON and YAML.
 func (s Secret) MarshalText() ([]byte, error) { return []byte(s.String()), nil }
 
 // ReadSecret reads a file that holds one secret and nothing else.
@@ -56,7 +61,8 @@ func ReadSecret(path string) (Secret, error) {
 	if err != nil {
 		return Secret{}, err
 	}
-	switch secret := newSecret(strings.TrimPrefix(string(content), "\uFEFF")); {
+	secret := newSecret(strings.TrimPrefix(string(content), "\uFEFF"))
+	switch {
 	case strings.TrimSpace(secret.Reveal()) == "":
 		return Secret{}, fmt.Errorf("%s is empty", path)
 	case strings.ContainsAny(secret.Reveal(), "\r\n\x00"):
@@ -67,11 +73,10 @@ func ReadSecret(path string) (Secret, error) {
 }
 
 func readSmallFile(path string) ([]byte, error) {
-	// Opening a pipe could block for ever.
-	if info, err := os.Stat(path); err == nil && !info.Mode().IsRegular() {
+	file, err := regular.Open(path)
+	if errors.Is(err, regular.ErrIrregular) {
 		return nil, fmt.Errorf("%s is not a regular file", path)
 	}
-	file, err := os.Open(path)
 	if err != nil {
 		return nil, err
 	}
@@ -85,41 +90,34 @@ func readSmallFile(path string) ([]byte, error) {
 
 func (s setting) isSecret() bool { return s.field.Type == reflect.TypeFor[Secret]() }
 
-// readSecretFiles fills each secret whose twin names a file.
+// readSecretFiles fills each secret whose "_file" setting names a file.
 func (l *loader) readSecretFiles() {
 	for _, s := range schema.leaves() {
-		twin := s.key + "_file"
-		if !s.isSecret() || l.viper.GetString(twin) == "" {
+		fileKey := s.key + "_file"
+		if !s.isSecret() || l.viper.GetString(fileKey) == "" {
 			continue
 		}
-		secret, err := ReadSecret(l.viper.GetString(twin))
+		secret, err := ReadSecret(l.viper.GetString(fileKey))
 		switch given, _ := l.viper.Get(s.key).(Secret); {
 		case given.IsSet():
-			l.fail(s, l.placeOf(twin), "%s and %s are both set: keep one", s.key, twin)
+			l.fail(s, l.positionOf(fileKey), "%s and %s are both set: keep one", s.key, fileKey)
 		case err != nil:
-			l.fail(s, l.placeOf(twin), "%s: %v", twin, err)
+			l.fail(s, l.positionOf(fileKey), "%s: %v", fileKey, err)
 		default:
 			l.viper.Set(s.key, secret)
 		}
 	}
 }
 
-// mentionsSecret reports whether a line of the file may set a secret.
-func mentionsSecret(line string) bool {
-	for _, s := range schema.leaves() {
-		if s.isSecret() && strings.Contains(line, s.name) {
-			return true
-		}
-	}
-	return false
-}
-
-// holdsSecret reports whether one of a section's own keys is a secret.
-func (s setting) holdsSecret() bool {
+// secretNames lists the last part of the key of each secret in a section, its rows and its subsections.
+func (s setting) secretNames() []string {
+	var names []string
 	for _, child := range s.children {
 		if child.isSecret() {
-			return true
+			names = append(names, child.name)
 		}
+		names = append(names, child.secretNames()...)
 	}
-	return false
+	slices.Sort(names)
+	return slices.Compact(names)
 }

@@ -41,7 +41,8 @@ func settingsOf(section reflect.Type, prefix string) []setting {
 	return settings
 }
 
-// isOptional reports whether a section counts, and has its defaults, only where it is written.
+// isOptional reports whether a section may be absent as a whole. Its defaults then apply only if it is
+// written.
 func (s setting) isOptional() bool { return s.field.Type.Kind() == reflect.Pointer }
 
 func (s setting) isList() bool { return s.field.Type != nil && s.field.Type.Kind() == reflect.Slice }
@@ -49,8 +50,20 @@ func (s setting) isList() bool { return s.field.Type != nil && s.field.Type.Kind
 func (s setting) tag(name string) string { return s.field.Tag.Get(name) }
 
 // variable is the name of the environment variable that overrides the setting.
-func (s setting) variable() string {
-	return envPrefix + strings.ToUpper(strings.ReplaceAll(s.key, ".", "_"))
+func (s setting) variable() string { return Variable(s.key) }
+
+// Variable returns the name of the environment variable that overrides a key, such as IWF_MC_LISTEN for mc.listen.
+func Variable(key string) string {
+	return envPrefix + strings.ToUpper(strings.ReplaceAll(key, ".", "_"))
+}
+
+// childNames lists the keys that may be written in a section or a row.
+func (s setting) childNames() []string {
+	names := make([]string, len(s.children))
+	for i, child := range s.children {
+		names[i] = child.name
+	}
+	return names
 }
 
 // leaves lists the values and lists of values in a section and those below it. Rows are left out.

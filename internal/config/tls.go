@@ -33,14 +33,14 @@ func (t TLS) Load() (*tls.Config, error) {
 }
 
 func (l *loader) checkTLS(t TLS) {
-	if !l.sound("mc.tls.cert", "mc.tls.key", "mc.tls.ca", "mc.tls.listen") {
+	if !l.noMistakeIn("mc.tls.cert", "mc.tls.key", "mc.tls.ca", "mc.tls.listen") {
 		return
 	}
 	if t.Listen != "" && t.Cert == "" && t.Key == "" {
-		l.problems.Add(l.placeOf("mc.tls.listen"), "mc.tls.listen needs mc.tls.cert and mc.tls.key")
+		l.problems.Add(l.positionOf("mc.tls.listen"), "mc.tls.listen needs mc.tls.cert and mc.tls.key")
 	}
 	if t.ClientAuth == "require" && (t.CA == "" || t.Listen == "") {
-		l.problems.Add(l.placeOf("mc.tls.client_auth"), "mc.tls.client_auth: require needs mc.tls.listen, and mc.tls.ca to say whose certificates count")
+		l.problems.Add(l.positionOf("mc.tls.client_auth"), "mc.tls.client_auth: require needs mc.tls.listen, and mc.tls.ca to say whose certificates count")
 	}
 	l.checkTLSFiles(t.files())
 }
@@ -79,7 +79,7 @@ func (f tlsFiles) certificates() ([]tls.Certificate, error) {
 	return []tls.Certificate{certificate}, nil
 }
 
-// authorities returns nil for the system's own.
+// authorities returns nil if no ca is set, which makes TLS use the system's authorities.
 func (f tlsFiles) authorities() (*x509.CertPool, error) {
 	if f.ca == "" {
 		return nil, nil
@@ -98,19 +98,19 @@ func (f tlsFiles) authorities() (*x509.CertPool, error) {
 func (l *loader) checkTLSFiles(f tlsFiles) {
 	cert, key := f.section+".cert", f.section+".key"
 	if (f.cert == "") != (f.key == "") {
-		l.problems.Add(l.placeOf(cert, key), "%s and %s go together: set both", cert, key)
+		l.problems.Add(l.positionOf(cert, key), "%s and %s go together: set both", cert, key)
 	}
 	if _, err := f.authorities(); err != nil {
-		l.problems.Add(l.placeOf(f.section+".ca"), "%v", err)
+		l.problems.Add(l.positionOf(f.section+".ca"), "%v", err)
 	}
 	certificates, err := f.certificates()
 	if err != nil {
-		l.problems.Add(l.placeOf(cert), "%v", err)
+		l.problems.Add(l.positionOf(cert), "%v", err)
 	}
 	// Only a warning, so that a restart still brings up the other sides.
 	for _, certificate := range certificates {
 		if end := certificate.Leaf.NotAfter; time.Now().After(end) {
-			l.warnings.Add(l.placeOf(cert), "%s expired on %s", cert, end.Format(time.DateOnly))
+			l.warnings.Add(l.positionOf(cert), "%s expired on %s", cert, end.Format(time.DateOnly))
 		}
 	}
 }

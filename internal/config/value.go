@@ -4,9 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
-	"net"
 	"net/netip"
-	"net/url"
 	"path/filepath"
 	"reflect"
 	"regexp"
@@ -16,14 +14,12 @@ import (
 	"time"
 	"unicode"
 
-	"go.yaml.in/yaml/v3"
-
 	"github.com/lmr-iwf/iwf/alert"
+	"github.com/lmr-iwf/iwf/internal/support/parse"
 )
 
-// parse turns text into a value of the setting's type, or into one item of its
-// list. Neither YAML nor viper converts anything: they would read 0123 as 83,
-// and a duration of 30 as 30 ns.
+// parse turns text into a value of the setting's type, or into one item of its list. The conversion is not
+// left to YAML or viper, which would read 0123 as 83, and a duration of 30 as 30 ns.
 func (s setting) parse(text, folder string) (any, error) {
 	target := s.field.Type
 	if s.isList() {
@@ -53,25 +49,31 @@ func (s setting) parse(text, folder string) (any, error) {
 	return text, nil
 }
 
-func parseWithin[T cmp.Ordered](s setting, text string, parse func(string) (T, error), kind string) (T, error) {
-	value, err := parse(text)
+// parseWithin converts text, and holds it to the setting's min and max tags.
+func parseWithin[T cmp.Ordered](s setting, text string, convert func(string) (T, error), kind string) (T, error) {
+	value, err := convert(text)
 	if err != nil {
 		return value, fmt.Errorf("%.40q is not %s", text, kind)
 	}
-	if lowest, err := parse(s.tag("min")); err == nil && value < lowest {
+	if lowest, err := convert(s.tag("min")); err == nil && value < lowest {
 		return value, fmt.Errorf("%s is too low: the least is %s", text, s.tag("min"))
 	}
-	if highest, err := parse(s.tag("max")); err == nil && value > highest {
+	if highest, err := convert(s.tag("max")); err == nil && value > highest {
 		return value, fmt.Errorf("%s is too high: the most is %s", text, s.tag("max"))
 	}
 	return value, nil
 }
 
-// parseBool takes YAML's words, such as yes and off, as well as 1 and 0.
+// parseBool also takes the initial letters, which YAML 1.1 and Go's flags allow.
 func parseBool(text string) (bool, error) {
-	value, err := strconv.ParseBool(text)
-	word := yaml.Node{Kind: yaml.ScalarNode, Tag: "!!str", Value: strings.ToLower(text)}
-	if err != nil && word.Decode(&value) != nil {
+	switch strings.ToLower(text) {
+	case "t", "y":
+		return true, nil
+	case "f", "n":
+		return false, nil
+	}
+	value, ok := parse.Bool(text)
+	if !ok {
 		return false, fmt.Errorf("%.40q is neither true nor false", text)
 	}
 	return value, nil
@@ -127,22 +129,8 @@ func checkPath(text, folder string) (string, error) {
 	return filepath.Join(folder, text), nil
 }
 
-var hostName = regexp.MustCompile(`^[A-Za-z0-9_]([A-Za-z0-9_.-]*)$`)
-
-// isHost refuses digits and dots that make no address, since no name looks like that.
-func isHost(text string) bool {
-	_, err := netip.ParseAddr(text)
-	return err == nil || hostName.MatchString(text) && strings.Trim(text, "0123456789.") != ""
-}
-
-func isPort(text string, lowest uint64) bool {
-	port, err := strconv.ParseUint(text, 10, 16)
-	return err == nil && port >= lowest
-}
-
 func checkListen(text, _ string) (string, error) {
-	host, port, err := net.SplitHostPort(text)
-	if err != nil || host != "" && !isHost(host) || !isPort(port, 0) {
+	if _, _, ok := parse.ListenAddress(text); !ok {
 		return "", fmt.Errorf("%.80q is not host:port with a port from 0 to 65535, such as 127.0.0.1:5060 or [::1]:5060", text)
 	}
 	return text, nil
@@ -150,9 +138,7 @@ func checkListen(text, _ string) (string, error) {
 
 // checkNATSURL keeps the URL out of its error, because it may hold a password.
 func checkNATSURL(text, _ string) (string, error) {
-	parsed, err := url.Parse(text)
-	if err != nil || !slices.Contains([]string{"nats", "tls", "ws", "wss"}, parsed.Scheme) ||
-		!isHost(parsed.Hostname()) || parsed.Port() != "" && !isPort(parsed.Port(), 1) {
+	if _, ok := parse.NATSURL(text); !ok {
 		return "", errors.New("an entry is not a nats://, tls://, ws:// or wss:// URL, such as nats://127.0.0.1:4222")
 	}
 	return text, nil

@@ -11,10 +11,12 @@ import (
 	"github.com/lmr-iwf/iwf/alert"
 )
 
-// field is a name and its value as a scenario writes it. What a message leaves out is empty.
+// field is a name and its value, as a scenario writes it. The text is empty if a message leaves the field
+// out.
 type field struct{ name, text string }
 
-// fields is a step's arguments, or a message in the same terms.
+// fields holds a step's arguments, or describes a message in the same terms so that the two can be
+// compared.
 type fields []field
 
 // The values of a location that are not positions.
@@ -46,7 +48,7 @@ func (f fields) number(name string) int {
 
 func (f fields) location() *alert.Location { return parseLocation(f.text("location")) }
 
-// or adds those of the defaults that are not there yet.
+// or returns the fields, followed by those of the defaults whose names they lack.
 func (f fields) or(defaults ...field) fields {
 	all := slices.Clone(f)
 	for _, field := range defaults {
@@ -79,7 +81,7 @@ func quoted(text string) string {
 
 func named[Text ~string](name string, text Text) field { return field{name, string(text)} }
 
-// flagField is empty for a flag that was left unsaid.
+// flagField describes an optional flag. Its text is empty if the message leaves the flag out.
 func flagField(name string, flag *bool) field {
 	if flag == nil {
 		return field{name: name}
@@ -120,7 +122,7 @@ type pattern struct {
 	tolerance float64
 }
 
-func (p pattern) agrees(want field, got fields) bool {
+func (p pattern) fieldMatches(want field, got fields) bool {
 	switch text := got.text(want.name); {
 	case want.name == "detail" || want.name == "warning":
 		expression := strings.ReplaceAll(regexp.QuoteMeta(want.text), `\*`, ".*")
@@ -133,11 +135,12 @@ func (p pattern) agrees(want field, got fields) bool {
 	}
 }
 
-// distance counts the fields that differ. Another type of message is further off than any of the right one.
+// distance counts the fields that differ. A wrong type counts for more than all the others together, so
+// that the nearest message is of the right type if any is.
 func (p pattern) distance(got fields) (distance int) {
 	for _, want := range p.fields {
 		switch {
-		case p.agrees(want, got):
+		case p.fieldMatches(want, got):
 		case want.name == "type":
 			distance += len(p.fields)
 		default:
@@ -149,13 +152,14 @@ func (p pattern) distance(got fields) (distance int) {
 
 func (p pattern) matches(got fields) bool { return p.distance(got) == 0 }
 
-// compare sets the nearest of the candidates beside the pattern, a line for each field.
+// compare describes how the nearest of the candidates differs from the pattern, with a line for each
+// field.
 func (p pattern) compare(candidates ...fields) string {
 	got := slices.MinFunc(candidates, func(a, b fields) int { return p.distance(a) - p.distance(b) })
 	var lines []string
 	for _, want := range p.fields {
 		line := fmt.Sprintf("  %-14s %s", want.name, quoted(got.text(want.name)))
-		if !p.agrees(want, got) {
+		if !p.fieldMatches(want, got) {
 			line = fmt.Sprintf("! %-14s expected %s, got %s", want.name, quoted(want.text), quoted(got.text(want.name)))
 			if want.name == "location" && p.location() != nil && got.location() != nil {
 				line += fmt.Sprintf(", which is %.0f m away", metresApart(p.location(), got.location()))

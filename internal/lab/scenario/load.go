@@ -6,31 +6,31 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
-	"strings"
 
-	"github.com/lmr-iwf/iwf/alert"
 	"github.com/lmr-iwf/iwf/internal/config"
+	"github.com/lmr-iwf/iwf/internal/support/yamlwalk"
 	"github.com/lmr-iwf/iwf/mapping"
 )
 
 //go:embed default.yaml
 var defaultSettings []byte
 
-// changeable are the settings that a scenario may change. None of them is an address or a path.
-const changeable = "mc.affiliation mc.affiliation_refresh mc.no_location mc.xml_style mc.timeout mc.receipt_timeout mc.probe_interval " +
+// changeableSettings are the settings that a scenario may change. None of them is an address or a path.
+const changeableSettings = "mc.affiliation mc.affiliation_refresh mc.no_location mc.xml_style mc.timeout mc.receipt_timeout mc.probe_interval " +
 	"offnet.tfe1 offnet.tfe2 offnet.on_silence offnet.location mapping.unknown_users"
 
-// Load reads scenario files, and gives a scenario for each talkgroup of each. The settings
-// file, if one is named, takes the place of theirs. The error is [mapping.Problems].
+// Load reads scenario files, and returns one scenario for each talkgroup of each file. If settingsPath is
+// not empty, it replaces the settings that the files name. The error is [mapping.Problems].
 func Load(paths []string, settingsPath string) ([]*Scenario, error) {
 	var scenarios []*Scenario
 	var problems mapping.Problems
 	for _, path := range paths {
-		r := &reader{file: path}
+		r := newReader(path)
 		scenarios = append(scenarios, r.readFile(settingsPath)...)
 		r.problems.Sort()
 		for _, problem := range r.problems {
-			if !slices.Contains(problems, problem) { // Talkgroups share steps, and files settings.
+			// Steps are read once for each talkgroup, and several files may name the same settings.
+			if !slices.Contains(problems, problem) {
 				problems = append(problems, problem)
 			}
 		}
@@ -41,25 +41,29 @@ func Load(paths []string, settingsPath string) ([]*Scenario, error) {
 	return scenarios, nil
 }
 
-// header is the top level of a file. An entry that is left out has no value.
-type header struct{ name, config, settings, system, talkgroups, device, steps entry }
+// header is the top level of a file.
+type header struct{ name, config, settings, system, talkgroups, device, steps yamlwalk.Entry }
 
 func (r *reader) readHeader(text []byte) (h header, ok bool) {
-	root := r.document(text)
-	if root == nil {
+	root, ok := r.walker.Parse(text)
+	if !ok {
 		return h, false
 	}
-	slots := map[string]*entry{
+	if !root.Exists() {
+		r.Mistake(0, "the file is empty")
+		return h, false
+	}
+	root.Key = "a scenario" // This is how messages name the top level.
+	byKey := map[string]*yamlwalk.Entry{
 		"name": &h.name, "config": &h.config, "settings": &h.settings, "system": &h.system,
 		"talkgroups": &h.talkgroups, "device": &h.device, "steps": &h.steps,
 	}
-	for _, e := range r.known(r.entries(entry{"a scenario", root.Line, root}), "a scenario", "name config settings system talkgroups device steps") {
-		*slots[e.key] = e
+	for _, e := range r.readMapping(root, "name config settings system talkgroups device steps") {
+		*byKey[e.Key] = e
 	}
-	ok = true
 	for _, key := range []string{"name", "talkgroups", "steps"} {
-		if e := *slots[key]; e.value == nil || isBlank(e.value) || len(items(e)) == 0 {
-			r.fail(max(e.line, root.Line), "the scenario has no %s", key)
+		if e := *byKey[key]; e.IsBlank() || len(e.Items()) == 0 {
+			r.Mistake(max(e.Line, root.Line), "the scenario has no %s", key)
 			ok = false
 		}
 	}
@@ -69,7 +73,7 @@ func (r *reader) readHeader(text []byte) (h header, ok bool) {
 func (r *reader) readFile(settingsPath string) (scenarios []*Scenario) {
 	text, err := os.ReadFile(r.file)
 	if err != nil {
-		r.fail(0, "%v", errors.Unwrap(err))
+		r.Mistake(0, "%v", errors.Unwrap(err))
 		return nil
 	}
 	h, ok := r.readHeader(text)
@@ -77,37 +81,46 @@ func (r *reader) readFile(settingsPath string) (scenarios []*Scenario) {
 		return nil
 	}
 	common := Scenario{file: r.file, device: "sip:sar3@mc.example.org", organization: "Rescue"}
-	common.name, _ = r.text(h.name)
-	if common.settings = r.readSettings(h, settingsPath); common.settings == nil || !r.readSystem(h, &common) {
+	common.name, _ = r.readText(h.name)
+	common.settings = r.readSettings(h, settingsPath)
+	if common.settings == nil {
 		return nil
 	}
-	if h.settings.value != nil {
+	if ok := r.readSystem(h, &common); !ok {
+		return nil
+	}
+	if h.settings.Exists() {
 		common.needsOwnGateway = "it changes the gateway's settings"
 	}
-	if h.device.value != nil {
+	if h.device.Exists() {
 		device := r.readFields(&common, h.device, &offnetVocabulary, "user organization", false).
 			or(named("user", common.device), named("organization", common.organization))
 		common.device, common.organization = device.id("user"), device.text("organization")
 	}
-	for _, talkgroup := range items(h.talkgroups) {
-		if s := new(common); r.readTalkgroup(talkgroup, s) {
-			for _, e := range items(h.steps) {
-				r.readStep(s, e)
-			}
-			scenarios = append(scenarios, s)
+	for _, talkgroup := range h.talkgroups.Items() {
+		s := new(common)
+		if ok := r.readTalkgroup(talkgroup, s); !ok {
+			continue
 		}
+		for _, e := range h.steps.Items() {
+			r.readStep(s, e)
+		}
+		scenarios = append(scenarios, s)
 	}
 	return scenarios
 }
 
-// readSettings returns nil after a mistake.
+// readSettings loads the gateway's settings and applies the scenario's changes. It returns nil after a
+// mistake.
 func (r *reader) readSettings(h header, path string) *config.Config {
-	var place mapping.Place
-	if path == "" && h.config.value != nil {
-		if path, _ = r.text(h.config); path == "" {
+	var position mapping.Place
+	if path == "" && h.config.Exists() {
+		path, _ = r.readText(h.config)
+		if path == "" {
 			return nil
 		}
-		if place = r.place(h.config.line); !filepath.IsAbs(path) {
+		position = r.position(h.config.Line)
+		if !filepath.IsAbs(path) {
 			path = filepath.Join(filepath.Dir(r.file), path)
 		}
 	}
@@ -115,27 +128,28 @@ func (r *reader) readSettings(h header, path string) *config.Config {
 	if path != "" {
 		var err error
 		if text, err = os.ReadFile(path); err != nil {
-			r.problems.Add(place, "reading the settings: %v", err)
+			r.problems.Add(position, "reading the settings: %v", err)
 			return nil
 		}
 		name = path
 	}
 
-	// The changes go in as the environment's do, and their mistakes get their lines back.
+	// The scenario's changes are passed as environment variables. A mistake in one is then reported at the
+	// variable, so it is moved back to its line in the scenario.
 	env, lines := os.Environ(), map[string]int{}
-	if h.settings.value != nil {
-		for _, e := range r.known(r.entries(h.settings), "settings", changeable) {
-			if value, ok := r.text(e); ok {
-				variable := "IWF_" + strings.ToUpper(strings.ReplaceAll(e.key, ".", "_"))
-				env, lines[variable] = append(env, variable+"="+value), e.line
+	if h.settings.Exists() {
+		for _, e := range r.readMapping(h.settings, changeableSettings) {
+			if value, ok := r.readText(e); ok {
+				variable := config.Variable(e.Key)
+				env, lines[variable] = append(env, variable+"="+value), e.Line
 			}
 		}
 	}
 	settings, err := config.Parse(name, text, env)
 	problems, _ := errors.AsType[mapping.Problems](err) // Parse has no other error.
 	for _, problem := range problems {
-		if line, ours := lines[problem.Place.File]; ours {
-			problem.Place = r.place(line)
+		if line, fromScenario := lines[problem.Place.File]; fromScenario {
+			problem.Place = r.position(line)
 		}
 		r.problems = append(r.problems, problem)
 	}
@@ -148,29 +162,31 @@ func (r *reader) readSystem(h header, s *Scenario) (ok bool) {
 		names = append(names, system.Name)
 	}
 	switch {
-	case h.system.value != nil:
-		if s.system, ok = r.text(h.system); ok && !slices.Contains(names, s.system) {
-			r.fail(h.system.line, "the mapping has no system %.64q: %s", s.system, advice(s.system, names))
+	case h.system.Exists():
+		s.system, ok = r.readText(h.system)
+		if ok && !slices.Contains(names, s.system) {
+			r.Mistake(h.system.Line, "the mapping has no system %.64q: %s", s.system, suggest(s.system, names))
 			return false
 		}
 	case len(names) == 1:
 		s.system, ok = names[0], true
 	default:
-		r.fail(h.talkgroups.line, "the mapping has %d systems: say with \"system\" whose talkgroups these are", len(names))
+		r.Mistake(h.talkgroups.Line, "the mapping has %d systems: say with \"system\" whose talkgroups these are", len(names))
 	}
 	return ok
 }
 
-func (r *reader) readTalkgroup(e entry, s *Scenario) bool {
-	text, ok := r.text(e)
+func (r *reader) readTalkgroup(e yamlwalk.Entry, s *Scenario) bool {
+	text, ok := r.readText(e)
 	if !ok {
 		return false
 	}
-	var refusal *alert.Refusal
-	if s.group, refusal = s.settings.Table.GroupOf(s.system, text); refusal != nil {
-		r.fail(e.line, "talkgroups: %s", refusal.Detail)
+	group, refusal := s.settings.Table.GroupOf(s.system, text)
+	if refusal != nil {
+		r.Mistake(e.Line, "talkgroups: %s", refusal.Detail)
 		return false
 	}
+	s.group = group
 	for _, linked := range s.settings.Table.Talkgroups(s.group, s.device) {
 		if linked.System == s.system {
 			s.talkgroup = linked.ID

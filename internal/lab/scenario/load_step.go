@@ -8,9 +8,8 @@ import (
 	"strings"
 	"time"
 
-	"go.yaml.in/yaml/v3"
-
 	"github.com/lmr-iwf/iwf/alert"
+	"github.com/lmr-iwf/iwf/internal/support/yamlwalk"
 )
 
 const (
@@ -19,7 +18,7 @@ const (
 	defaultQuiet     = 200 * time.Millisecond
 )
 
-// form is what a step's phrase stands for.
+// form is the template for the steps that have one phrase, such as "mc gets alert".
 type form struct {
 	step
 	// fields and options name the keys inside the step's value, and beside it.
@@ -37,7 +36,7 @@ func listForms() map[string]form {
 			forms[s.phrase] = form{s, fields, options}
 		}
 		// Only the LMR side is told an alert's ID.
-		saving := func(what string) string {
+		saveOption := func(what string) string {
 			if side == alert.LMR && what == "alert" {
 				return " save"
 			}
@@ -46,12 +45,12 @@ func listForms() map[string]form {
 		for name, a := range v.actions {
 			options := ""
 			if a.request != nil {
-				options = "reply within" + saving(name)
+				options = "reply within" + saveOption(name)
 			}
 			add(name, step{kind: acts, action: a}, a.needs+" "+a.takes, options)
 		}
 		for message := range strings.FieldsSeq(v.messages) {
-			add("gets "+message, step{kind: gets, want: fields{{"type", message}}}, v.messageFields, "within tolerance"+saving(message))
+			add("gets "+message, step{kind: gets, want: fields{{"type", message}}}, v.messageFields, "within tolerance"+saveOption(message))
 			add("gets nothing", step{kind: getsNothing, quiet: defaultQuiet}, "type "+v.messageFields, "for tolerance")
 		}
 		for name, s := range v.states {
@@ -63,26 +62,27 @@ func listForms() map[string]form {
 }
 
 // readStep reads a phrase alone, or a mapping with a phrase as its first key and then the options.
-func (r *reader) readStep(s *Scenario, e entry) {
-	entries := []entry{{e.value.Value, e.line, &yaml.Node{Tag: "!!null"}}}
-	if e.value.Kind == yaml.MappingNode && len(e.value.Content) > 0 {
-		entries = r.entries(e)
+func (r *reader) readStep(s *Scenario, e yamlwalk.Entry) {
+	entries := r.walker.Entries(e)
+	if len(entries) == 0 {
+		phrase, _ := e.Text()
+		entries = []yamlwalk.Entry{{Key: phrase, Line: e.Line}}
 	}
 	head := entries[0]
-	form, found := forms[strings.Join(strings.Fields(head.key), " ")]
+	form, found := forms[strings.Join(strings.Fields(head.Key), " ")]
 	if !found {
-		r.fail(head.line, "unknown step %.60q: %s", head.key, adviceOnPhrase(head.key))
+		r.Mistake(head.Line, "unknown step %.60q: %s", head.Key, suggestPhrase(head.Key))
 		return
 	}
 	mistakes := len(r.problems)
 	st, v := form.step, vocabularies[form.side]
-	st.place, st.written = r.place(head.line), r.readFields(s, head, v, form.fields, st.kind != acts)
-	for _, option := range r.known(entries[1:], "the step "+st.phrase, form.options) {
+	st.place, st.written = r.position(head.Line), r.readFields(s, head, v, form.fields, st.kind != acts)
+	for _, option := range r.walker.Known(entries[1:], allowedKeys("the step "+st.phrase, form.options)) {
 		r.readOption(s, &st, option)
 	}
 	switch {
 	case st.side == alert.Offnet && !s.bridged():
-		r.fail(head.line, "talkgroup %s is not bridged off-network: that needs offnet.interface and the group's multicast address", s.talkgroup)
+		r.Mistake(head.Line, "talkgroup %s is not bridged off-network: that needs offnet.interface and the group's multicast address", s.talkgroup)
 	case st.kind != acts:
 		st.want = st.want.or(st.written...).or(v.scope(s)...)
 	case len(r.problems) == mistakes:
@@ -91,40 +91,42 @@ func (r *reader) readStep(s *Scenario, e entry) {
 	s.steps = append(s.steps, st)
 }
 
-func adviceOnPhrase(phrase string) string {
+func suggestPhrase(phrase string) string {
 	first, _, _ := strings.Cut(phrase, " ")
 	choices := slices.DeleteFunc(slices.Sorted(maps.Keys(forms)), func(known string) bool { return !strings.HasPrefix(known, first+" ") })
 	if len(choices) == 0 {
 		return `a step begins with lmr, mc, offnet, operator or gateway, as in "- lmr alert: {unit: 1001}"`
 	}
-	return advice(phrase, choices)
+	return suggest(phrase, choices)
 }
 
-// readFields leaves a unit that is sent as it was typed. Only an expected value can be empty, or "any".
-func (r *reader) readFields(s *Scenario, of entry, v *vocabulary, names string, expected bool) (read fields) {
-	for _, e := range r.known(r.entries(of), of.key, names) {
+// readFields reads and checks the fields of a step or a reply. expected says whether they describe what
+// must be received, and not what is to be sent. Only an expected value may be empty, or "any". A unit that
+// is sent stays as it was typed, so that a scenario can test how the gateway reads it.
+func (r *reader) readFields(s *Scenario, of yamlwalk.Entry, v *vocabulary, names string, expected bool) (read fields) {
+	for _, e := range r.readMapping(of, names) {
 		var parts []string
-		for _, item := range items(e) {
-			part, _ := r.text(item)
+		for _, item := range e.Items() {
+			part, _ := r.readText(item)
 			parts = append(parts, part)
 		}
-		if len(parts) != 1 && e.key != "location" && e.key != "users" {
-			r.fail(e.line, "%s: expected one value", e.key)
+		if len(parts) != 1 && e.Key != "location" && e.Key != "users" {
+			r.Mistake(e.Line, "%s: expected one value", e.Key)
 			continue
 		}
 		typed := strings.ReplaceAll(strings.Join(parts, ","), "$service", string(s.group.Service))
-		text, err := v.check(e.key)(s, typed)
+		text, err := v.check(e.Key)(s, typed)
 		switch {
-		case expected && typed == "" && e.key != "location" && e.key != "type":
+		case expected && typed == "" && e.Key != "location" && e.Key != "type":
 			text = ""
 		case err != nil:
-			r.fail(e.line, "%s: %v", e.key, err)
-		case !expected && e.key == "location" && text == anyLocation:
-			r.fail(e.line, "location: %q can only be expected, not sent", anyLocation)
-		case !expected && (e.key == "unit" || e.key == "by" && v == &lmrVocabulary):
+			r.Mistake(e.Line, "%s: %v", e.Key, err)
+		case !expected && e.Key == "location" && text == anyLocation:
+			r.Mistake(e.Line, "location: %q can only be expected, not sent", anyLocation)
+		case !expected && (e.Key == "unit" || e.Key == "by" && v == &lmrVocabulary):
 			text = typed
 		}
-		read = append(read, field{e.key, text})
+		read = append(read, field{e.Key, text})
 	}
 	return read
 }
@@ -141,17 +143,18 @@ func (v *vocabulary) check(name string) check {
 	return func(_ *Scenario, text string) (string, error) { return text, nil }
 }
 
-func (r *reader) readOption(s *Scenario, st *step, e entry) {
-	if v := vocabularies[st.side]; e.key == "reply" {
+func (r *reader) readOption(s *Scenario, st *step, e yamlwalk.Entry) {
+	if e.Key == "reply" {
+		v := vocabularies[st.side]
 		st.want = r.readFields(s, e, v, v.reply, true)
 		return
 	}
-	text, ok := r.text(e)
+	text, ok := r.readText(e)
 	if !ok {
 		return
 	}
 	var example string
-	switch e.key {
+	switch e.Key {
 	case "within":
 		st.within, _ = time.ParseDuration(text)
 		ok, example = st.within > 0, "a time such as 500ms or 2s"
@@ -170,16 +173,17 @@ func (r *reader) readOption(s *Scenario, st *step, e entry) {
 		ok, example = text != "" && !strings.HasPrefix(text, "service") && !strings.Contains(text, "$"), `a name, with no "$", that does not begin with "service"`
 	}
 	if !ok {
-		r.fail(e.line, "%s: %.80q is not %s", e.key, text, example)
+		r.Mistake(e.Line, "%s: %.80q is not %s", e.Key, text, example)
 	}
 }
 
-// completeAction checks what no single field can show, and works out whose alert the action is about.
+// completeAction makes the checks that involve several fields or steps, and works out whose alert the
+// action is about.
 func (r *reader) completeAction(s *Scenario, st *step) {
 	line := st.place.Line
 	for needed := range strings.FieldsSeq(st.action.needs) {
 		if !st.written.has(needed) {
-			r.fail(line, "%s needs %q", st.phrase, needed)
+			r.Mistake(line, "%s needs %q", st.phrase, needed)
 			return
 		}
 	}
@@ -187,21 +191,22 @@ func (r *reader) completeAction(s *Scenario, st *step) {
 		st.want = st.want.or(vocabularies[st.side].success...)
 	}
 	if st.phrase == "mc group_state" && st.written.has("emergency") == st.written.has("imminent_peril") {
-		r.fail(line, `%s needs either "emergency" or "imminent_peril"`, st.phrase)
+		r.Mistake(line, `%s needs either "emergency" or "imminent_peril"`, st.phrase)
 	}
 	if st.written.has("status") && st.written.number("status") < 300 {
-		r.fail(line, "status: a refusal needs one from 300 to 699")
+		r.Mistake(line, "status: a refusal needs one from 300 to 699")
 	}
-	switch owner := s.ownerOf(st); {
+	owner := s.ownerOf(st)
+	switch {
 	case st.raises():
 		st.owner = owner
 	case st.action.effect == restartsGateway:
 		s.needsOwnGateway = cmp.Or(s.needsOwnGateway, "it restarts the gateway")
 	case st.action.effect != cancelsAlert || st.written.has("alert_id"):
 	case owner == "":
-		r.fail(line, `%s needs "unit" or "alert_id"`, st.phrase)
+		r.Mistake(line, `%s needs "unit" or "alert_id"`, st.phrase)
 	case !slices.ContainsFunc(s.steps, func(earlier step) bool { return earlier.mayRaiseFor(owner) }):
-		r.fail(line, "no earlier step raises an alert for %s, and a scenario may cancel only its own", owner)
+		r.Mistake(line, "no earlier step raises an alert for %s, and a scenario may cancel only its own", owner)
 	default:
 		st.owner = owner
 	}
@@ -211,7 +216,8 @@ func (s *step) raises() bool {
 	return s.action.effect == raisesAlert || s.kind == acts && s.written.flag("alert")
 }
 
-// mayRaiseFor is true of a step with a mistake too, so that its cancel is not reported as another.
+// mayRaiseFor reports whether the step raises a user's alert. It is also true of a raising step whose user
+// is unknown because of a mistake, so that the matching cancel is not reported as a second mistake.
 func (s *step) mayRaiseFor(user alert.ID) bool {
 	return s.raises() && (s.owner == user || s.owner == "")
 }

@@ -45,6 +45,8 @@ func TestEachMistakeIsReportedOnceWithItsLine(t *testing.T) {
 		raise + "- lmr cancel: {alert_id: 7f3a9c2e}":                      ":5: alert_id: ",
 		top + "- lmr alrt":                                                `:4: unknown step "lmr alrt": did you mean "lmr alert"?`,
 		top + "- [1, 2]":                                                  `:4: unknown step "": a step begins with`,
+		top + "- <<: {}":                                                  `:4: unknown step "": a step begins with`,
+		top + "- lmr alert: {unit: 1, location:1}":                        `:4: unknown key "location:1" in lmr alert: put a space after the colon`,
 		top + "- lmr alert":                                               `:4: lmr alert needs "unit"`,
 		top + "- lmr alert: 1001":                                         ":4: lmr alert: expected keys and values",
 		top + "- lmr alert: {unit: [1, 2]}":                               ":4: unit: expected one value",

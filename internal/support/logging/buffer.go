@@ -7,20 +7,26 @@ import (
 	"time"
 
 	"github.com/rs/zerolog"
+
+	"github.com/lmr-iwf/iwf/internal/support/wake"
 )
 
 const (
-	// maxBuffered is some seconds of the heaviest load, or days of an ordinary one.
+	// maxBuffered is the most bytes of log that may wait for the output. That is some seconds of the
+	// heaviest load, or days of an ordinary one.
 	maxBuffered = 8 << 20
-	// writeGap lets lines gather under load. A line after a pause goes at once.
+	// writeGap is the pause after a write, in which lines gather for the next. A line that follows a quiet
+	// time is written at once.
 	writeGap     = 5 * time.Millisecond
 	closeTimeout = 2 * time.Second
 )
 
-// buffer stands between the logger and an output that may be slow or blocked.
+// buffer holds log lines in memory, so that a slow or blocked output never delays the code that logs. When
+// it is full it drops lines, and later logs how many.
 type buffer struct {
-	out          io.Writer
-	filled, done chan struct{}
+	out    io.Writer
+	filled wake.Signal
+	done   chan struct{}
 
 	mu      sync.Mutex
 	lines   []byte
@@ -29,7 +35,7 @@ type buffer struct {
 }
 
 func newBuffer(out io.Writer) *buffer {
-	b := &buffer{out: out, filled: make(chan struct{}, 1), done: make(chan struct{})}
+	b := &buffer{out: out, filled: wake.New(), done: make(chan struct{})}
 	go b.drain()
 	return b
 }
@@ -42,15 +48,8 @@ func (b *buffer) Write(line []byte) (int, error) {
 		b.lines = append(b.lines, line...)
 	}
 	b.mu.Unlock()
-	b.ring()
+	b.filled.Send()
 	return len(line), nil
-}
-
-func (b *buffer) ring() {
-	select {
-	case b.filled <- struct{}{}:
-	default:
-	}
 }
 
 func (b *buffer) drain() {
@@ -79,14 +78,14 @@ func (b *buffer) close() {
 	b.mu.Lock()
 	b.closed = true
 	b.mu.Unlock()
-	b.ring()
+	b.filled.Send()
 	select {
 	case <-b.done:
 	case <-time.After(closeTimeout):
 	}
 }
 
-// lineByLine serves a writer that takes one line at a time.
+// lineByLine splits each write into lines, because zerolog's console writer takes only one at a time.
 type lineByLine struct{ out io.Writer }
 
 func (w lineByLine) Write(lines []byte) (int, error) {

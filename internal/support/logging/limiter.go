@@ -7,13 +7,14 @@ import (
 	"github.com/rs/zerolog"
 )
 
-// What a peer can cause at will is reported Burst times in a Period, and then only counted.
+// A message that a peer can cause at will is logged Burst times in a Period. Further ones are only
+// counted, so that a flood cannot fill the disk.
 const (
 	Burst  = 20
 	Period = 10 * time.Second
 )
 
-// Limiter allows the first few of each kind in a period. It is safe for concurrent use.
+// Limiter allows the first few events of each kind in a period. It is safe for concurrent use.
 type Limiter[K comparable] struct {
 	burst      int
 	period     time.Duration
@@ -24,12 +25,13 @@ type Limiter[K comparable] struct {
 	end    *time.Timer
 }
 
-// NewLimiter returns a limiter that tells suppressed, at the end of each period, what it held back.
+// NewLimiter returns a limiter that allows burst events of each kind in a period. When the period ends, it
+// calls suppressed for each kind that had more.
 func NewLimiter[K comparable](burst int, period time.Duration, suppressed func(kind K, count int)) *Limiter[K] {
 	return &Limiter[K]{burst: burst, period: period, suppressed: suppressed}
 }
 
-// Allow counts one of a kind, and reports whether it is among the first.
+// Allow counts an event, and reports whether it is within the burst for its kind.
 func (l *Limiter[K]) Allow(kind K) bool {
 	l.mu.Lock()
 	defer l.mu.Unlock()
@@ -44,7 +46,8 @@ func (l *Limiter[K]) Allow(kind K) bool {
 func (l *Limiter[K]) Flush() {
 	l.mu.Lock()
 	counts := l.counts
-	if l.counts = nil; counts != nil {
+	l.counts = nil
+	if counts != nil {
 		l.end.Stop()
 	}
 	l.mu.Unlock()

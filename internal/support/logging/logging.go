@@ -26,37 +26,40 @@ func New(settings Settings, out io.Writer) zerolog.Logger {
 // Log is like New's logger, but never waits for its output, and its level can change.
 type Log struct {
 	zerolog.Logger
-	gate *gate
+	levelFilter *levelFilter
 }
 
 // Open returns a Log, which must be closed.
 func Open(settings Settings, out io.Writer) *Log {
-	g := &gate{buffer: newBuffer(formatted(settings, out))}
-	l := &Log{zerolog.New(g).Level(zerolog.DebugLevel).Sample(g).With().Timestamp().Logger(), g}
+	filter := &levelFilter{buffer: newBuffer(formatted(settings, out))}
+	l := &Log{zerolog.New(filter).Level(zerolog.DebugLevel).Sample(filter).With().Timestamp().Logger(), filter}
 	l.SetLevel(settings.Level)
 	return l
 }
 
 // SetLevel applies to every logger that was derived from this one.
-func (l *Log) SetLevel(level string) { l.gate.level.Store(int32(parseLevel(level))) }
+func (l *Log) SetLevel(level string) { l.levelFilter.level.Store(int32(parseLevel(level))) }
 
 // Close writes what is left, unless the output is blocked.
-func (l *Log) Close() { l.gate.close() }
+func (l *Log) Close() { l.levelFilter.close() }
 
-// gate holds the level. As a sampler it spares the work of building a line, and as a
-// writer it also stops the lines of a logger that has been given another sampler.
-type gate struct {
+// levelFilter drops the lines below a level that can change at any time. It is the logger's sampler, which
+// saves the work of building those lines. It is also the logger's writer, because a derived logger may
+// have been given another sampler.
+type levelFilter struct {
 	level atomic.Int32
 	*buffer
 }
 
-func (g *gate) Sample(level zerolog.Level) bool { return int32(level) >= g.level.Load() }
+func (filter *levelFilter) Sample(level zerolog.Level) bool {
+	return int32(level) >= filter.level.Load()
+}
 
-func (g *gate) WriteLevel(level zerolog.Level, line []byte) (int, error) {
-	if !g.Sample(level) {
+func (filter *levelFilter) WriteLevel(level zerolog.Level, line []byte) (int, error) {
+	if !filter.Sample(level) {
 		return len(line), nil
 	}
-	return g.Write(line)
+	return filter.Write(line)
 }
 
 func parseLevel(name string) zerolog.Level {

@@ -2,6 +2,7 @@
 package printable
 
 import (
+	"fmt"
 	"strings"
 	"unicode"
 )
@@ -31,4 +32,18 @@ func Line(text string, maxRunes int) string {
 		count++
 	}
 	return Replace(text, ' ')
+}
+
+// Escape writes each character that would act on a terminal as a \u escape: control characters,
+// and those that reorder or break a line. Unlike Replace it loses none, and keeps JSON valid.
+func Escape(text string) string {
+	var escaped strings.Builder
+	for _, r := range text {
+		if unicode.In(r, unicode.Cc, unicode.Bidi_Control, unicode.Zl, unicode.Zp) {
+			fmt.Fprintf(&escaped, `\u%04x`, r)
+		} else {
+			escaped.WriteRune(r)
+		}
+	}
+	return escaped.String()
 }

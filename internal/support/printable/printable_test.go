@@ -14,3 +14,7 @@ func TestOnlyPrintableTextIsLeft(t *testing.T) {
 	assert.False(t, Is("a\tb"))
 	assert.False(t, Is("\xff"))
 }
+
+func TestOnlyWhatActsOnATerminalIsEscaped(t *testing.T) {
+	assert.Equal(t, `a\u001b[2J\u000a\u202e\u2028`+"Zoë\u00a0z", Escape("a\x1b[2J\n\u202e\u2028Zoë\u00a0z"))
+}

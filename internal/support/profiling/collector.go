@@ -10,20 +10,21 @@ import (
 const (
 	// headroom is the least that the heap may grow between two collections.
 	headroom = 80 << 20
-	// The collector's percentage stays within these. Go's own is 100.
+	// The value that GOGC would set stays within these bounds. Go's default is 100.
 	leastPercent, mostPercent = 50, 400
 )
 
-// PaceCollector suits the garbage collector to a gateway, unless GOGC is set. Go's
-// default collects a small heap too often in a burst, and lets a large one, which is
-// open alerts and so hardly garbage, double.
+// PaceCollector tunes the garbage collector for a gateway, unless GOGC is set. Go's default collects a
+// small heap too often during a burst. It also lets a large heap double, although that consists of open
+// alerts and holds little garbage.
 func PaceCollector() {
 	if os.Getenv("GOGC") == "" {
 		pace(struct{}{})
 	}
 }
 
-// pace runs again after each collection.
+// pace sets the collector's percentage for the present size of the heap. It then attaches itself to an
+// unreachable object, so that it runs again after the next collection.
 func pace(struct{}) {
 	live := []metrics.Sample{{Name: "/gc/heap/live:bytes"}}
 	metrics.Read(live)

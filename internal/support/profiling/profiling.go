@@ -35,11 +35,12 @@ func (f Files) During(ctx context.Context, run func(context.Context) error) erro
 	return errors.Join(run(inner), finish())
 }
 
-// start makes both files at once, so that a wrong path does not cost a whole run.
+// start creates both files now, so that a wrong path is found before the run and not after it.
 func (f Files) start() (finish func() error, err error) {
 	cpu, cpuErr := create(f.CPU)
 	heap, heapErr := create(f.Heap)
-	if err = errors.Join(cpuErr, heapErr); err == nil && cpu != nil {
+	err = errors.Join(cpuErr, heapErr)
+	if err == nil && cpu != nil {
 		err = pprof.StartCPUProfile(cpu)
 	}
 	if err != nil {

@@ -17,11 +17,13 @@ func Members(text []byte) iter.Seq2[[]byte, []byte] {
 		}
 		for len(rest) > 1 { // Each turn starts at a brace or a comma.
 			var name, value []byte
-			if name, rest = cutValue(rest[1:]); len(name) == 0 {
+			name, rest = cutValue(rest[1:])
+			if len(name) == 0 {
 				return
 			}
 			value, rest = cutValue(rest[1:])
-			if name, _ = Unquote(name); !yield(name, value) {
+			name, _ = Unquote(name)
+			if !yield(name, value) {
 				return
 			}
 		}
@@ -49,7 +51,8 @@ func cutValue(text []byte) (value, rest []byte) {
 	return nil, text
 }
 
-// Unquote returns the content of a valid JSON value, which may share its memory, if that is a string.
+// Unquote returns the content of a valid JSON value, if that value is a string. The content may share
+// memory with the value.
 func Unquote(value []byte) (content []byte, isString bool) {
 	if len(value) < 2 || value[0] != '"' {
 		return nil, false

@@ -14,24 +14,25 @@ import (
 func Run(work func()) (err error) {
 	defer func() {
 		if cause := recover(); cause != nil {
-			err = fmt.Errorf("internal error at %s: %.160q", trail(), fmt.Sprint(cause))
+			err = fmt.Errorf("internal error at %s: %.160q", shortStack(), fmt.Sprint(cause))
 		}
 	}()
 	work()
 	return nil
 }
 
-// trail names the line that panicked and its nearest callers.
-func trail() string {
-	const length = 4
+// shortStack names the line that panicked and its nearest callers.
+func shortStack() string {
+	const maxFrames = 4
 	var callers [32]uintptr
 	frames := runtime.CallersFrames(callers[:runtime.Callers(3, callers[:])])
-	var places []string
-	for more := true; more && len(places) < length; {
+	var positions []string
+	for more := true; more && len(positions) < maxFrames; {
 		var frame runtime.Frame
-		if frame, more = frames.Next(); !strings.HasPrefix(frame.Function, "runtime.") {
-			places = append(places, fmt.Sprint(path.Base(frame.File), ":", frame.Line))
+		frame, more = frames.Next()
+		if !strings.HasPrefix(frame.Function, "runtime.") {
+			positions = append(positions, fmt.Sprint(path.Base(frame.File), ":", frame.Line))
 		}
 	}
-	return strings.Join(places, ", ")
+	return strings.Join(positions, ", ")
 }

@@ -6,7 +6,7 @@ import (
 	"github.com/stretchr/testify/assert"
 )
 
-func TestAPanicBecomesAnErrorThatNamesItsPlace(t *testing.T) {
+func TestAPanicBecomesAnErrorThatNamesItsLine(t *testing.T) {
 	assert.NoError(t, Run(func() {}))
 	var missing *int
 	assert.Regexp(t, `^internal error at rescue_test.go:12, .*nil pointer`, Run(func() { *missing++ }).Error())

@@ -3,18 +3,19 @@ package spelling
 
 import "strings"
 
-// Closest finds the name that is the fewest slips of the finger from a word, if any is near.
+// Closest finds the name that differs from a word by the fewest edits, ignoring case. It allows at most
+// two edits, and fewer for a short word.
 func Closest(word string, names []string) (name string, found bool) {
 	fewest := min(2, len(word)/2) + 1
 	for _, candidate := range names {
-		if slips := editDistance(strings.ToLower(word), strings.ToLower(candidate)); slips < fewest {
-			name, fewest = candidate, slips
+		if edits := editDistance(strings.ToLower(word), strings.ToLower(candidate)); edits < fewest {
+			name, fewest = candidate, edits
 		}
 	}
 	return name, name != ""
 }
 
-// editDistance is Levenshtein's, over bytes.
+// editDistance returns the Levenshtein distance between two strings, counted in bytes.
 func editDistance(a, b string) int {
 	row := make([]int, len(b)+1)
 	for j := range row {
