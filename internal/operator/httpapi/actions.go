@@ -15,11 +15,11 @@ import (
 )
 
 // The longest name and note of an operator, in characters.
-const maxBy, maxNote = 200, 2000
+const maxOperatorName, maxNote = 200, 2000
 
 func (h handlers) cancel(ctx context.Context, r *http.Request) (api.Cancelled, error) {
 	var cancel api.Cancel
-	// This route has always passed over members that it does not know.
+	// Unlike the other actions, this one ignores unknown members. Existing clients may rely on that.
 	err := readAction(r, json.Unmarshal, &cancel, &cancel)
 	if err != nil {
 		return api.Cancelled{}, err
@@ -77,7 +77,7 @@ func readBulkCancel(r *http.Request) (cancel api.BulkCancel, err error) {
 	case err != nil:
 		return cancel, err
 	case r.URL.RawQuery != "":
-		// The list takes its filter there. Passing over it here would cancel more than was meant.
+		// A list takes its filter in the URL. To ignore one there would cancel more than was meant.
 		return cancel, refuse(http.StatusBadRequest, "the filter of a bulk cancel goes in the body, not in the URL")
 	case cancel.Empty() && !cancel.All:
 		return cancel, refuse(http.StatusBadRequest, `give a filter, or "all": true to cancel every open alert`)
@@ -118,11 +118,11 @@ func readAction(r *http.Request, unmarshal func([]byte, any) error, body any, ac
 	if action.By == "" {
 		return refuse(http.StatusBadRequest, `"by" is missing: name the operator who acts`)
 	}
-	return cmp.Or(checkLength("by", action.By, maxBy), checkLength("note", action.Note, maxNote))
+	return cmp.Or(checkLength("by", action.By, maxOperatorName), checkLength("note", action.Note, maxNote))
 }
 
 // unmarshalStrictly refuses unknown members. A misspelt filter or leg would otherwise
-// be passed over, and the action would reach further than the operator meant.
+// be ignored, and the action would reach further than the operator meant.
 func unmarshalStrictly(text []byte, value any) error {
 	decoder := json.NewDecoder(bytes.NewReader(text))
 	decoder.DisallowUnknownFields()

@@ -22,13 +22,13 @@ func (h handlers) events(w http.ResponseWriter, r *http.Request) error {
 	defer stop()
 	w.Header().Set("Content-Type", "text/event-stream")
 	w.Header().Set("X-Accel-Buffering", "no") // Or nginx would hold the events back.
-	beat := time.NewTimer(0)
-	defer beat.Stop()
+	heartbeat := time.NewTimer(0)
+	defer heartbeat.Stop()
 	fmt.Fprint(w, "retry: 1000\n\n")
 	for id := 1; r.Method != http.MethodHead; id++ {
 		select {
-		case now := <-beat.C:
-			beat.Reset(api.HeartbeatInterval)
+		case now := <-heartbeat.C:
+			heartbeat.Reset(api.HeartbeatInterval)
 			extendDeadline(w)
 			event, _ := json.Marshal(api.Event{Time: now, Kind: api.KindHeartbeat})
 			_, err = fmt.Fprintf(w, "id: %d\nevent: %s\ndata: %s\n\n", id, api.KindHeartbeat, event)

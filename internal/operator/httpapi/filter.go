@@ -29,8 +29,8 @@ func readFilter(values url.Values) (api.Filter, error) {
 }
 
 func checkFilter(filter api.Filter) error {
-	if !slices.Contains([]alert.Side{"", alert.LMR, alert.MC, alert.Offnet}, filter.Origin) {
-		return refuse(http.StatusBadRequest, "origin %.40q is not lmr, mc or offnet", filter.Origin)
+	if _, err := api.ParseSide(string(filter.Origin)); err != nil && filter.Origin != "" {
+		return refuse(http.StatusBadRequest, "origin %v", err)
 	}
 	return cmp.Or(
 		checkLength("search", filter.Search, maxFilterText),

@@ -15,13 +15,14 @@ import (
 
 type handlers struct{ gateway Gateway }
 
+// refuse returns an error that writeError sends with the given HTTP status.
 func refuse(status int, format string, args ...any) error {
 	return &api.Error{Status: status, Message: fmt.Sprintf(format, args...)}
 }
 
-func fail(w http.ResponseWriter, err error) {
-	failure, named := errors.AsType[*api.Error](err)
-	if !named {
+func writeError(w http.ResponseWriter, err error) {
+	failure, isAPIError := errors.AsType[*api.Error](err)
+	if !isAPIError {
 		failure = &api.Error{Status: http.StatusServiceUnavailable, Message: err.Error()}
 	}
 	if failure.Status == http.StatusUnauthorized {
@@ -36,8 +37,9 @@ func writeJSON[T any](w http.ResponseWriter, status int, body T) {
 	_ = json.NewEncoder(w).Encode(body) // It fails only if the client has left.
 }
 
-// answer makes a handler of a function that works out one JSON value.
-func answer[T any](find func(context.Context, *http.Request) (T, error)) func(http.ResponseWriter, *http.Request) error {
+// jsonHandler turns a function that returns one value into a handler that sends it as JSON, within
+// requestTimeout.
+func jsonHandler[T any](find func(context.Context, *http.Request) (T, error)) func(http.ResponseWriter, *http.Request) error {
 	return func(w http.ResponseWriter, r *http.Request) error {
 		ctx, cancel := context.WithTimeout(r.Context(), requestTimeout)
 		defer cancel()
@@ -70,7 +72,8 @@ func (h handlers) alerts(ctx context.Context, r *http.Request) (api.Page, error)
 		return api.Page{}, refuse(http.StatusBadRequest, "state %.40q is not open, closed or all", query.State)
 	}
 	if text := values.Get("limit"); text != "" {
-		if query.Limit, _ = strconv.Atoi(text); query.Limit < 1 || query.Limit > api.MaxLimit {
+		query.Limit, _ = strconv.Atoi(text) // What is no number becomes 0, which is refused below.
+		if query.Limit < 1 || query.Limit > api.MaxLimit {
 			return api.Page{}, refuse(http.StatusBadRequest, "limit %.40q is not a number from 1 to %d", text, api.MaxLimit)
 		}
 	}
@@ -98,7 +101,7 @@ func (h handlers) reload(w http.ResponseWriter, _ *http.Request) error {
 	if !result.OK {
 		status = http.StatusUnprocessableEntity
 	}
-	extendDeadline(w) // A large fleet takes its time.
+	extendDeadline(w) // Loading a large fleet may have used up the time limit.
 	writeJSON(w, status, result)
 	return nil
 }

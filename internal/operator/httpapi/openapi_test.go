@@ -16,7 +16,8 @@ import (
 	"github.com/lmr-iwf/iwf/internal/operator/api"
 )
 
-// These tests hold the document to the routes and types. Those in test/e2e hold a real gateway's answers to it.
+// document is the part of openapi.yaml that these tests compare with the routes and types.
+// The tests in test/e2e compare a real gateway's responses with it.
 type document struct {
 	Paths      map[string]map[string]yaml.Node
 	Components struct {
@@ -66,7 +67,8 @@ func TestTheSchemasHaveExactlyTheFields(t *testing.T) {
 		goType := reflect.TypeOf(value)
 		var fields []string
 		for _, field := range reflect.VisibleFields(goType) {
-			if name, _, _ := strings.Cut(field.Tag.Get("json"), ","); !field.Anonymous {
+			if !field.Anonymous {
+				name, _, _ := strings.Cut(field.Tag.Get("json"), ",")
 				fields = append(fields, name)
 			}
 		}

@@ -59,13 +59,13 @@ type Gateway interface {
 // Config says what to serve, and to whom.
 type Config struct {
 	Listen string
-	// Token, unless empty, is required of all but the health checks and the console's files.
+	// Token, unless empty, is required for every route but the health checks and the console's files.
 	Token   string
 	Gateway Gateway
 	Metrics http.Handler
 	// Console serves every path that is not the API's. It may be nil.
 	Console http.Handler
-	// Demo serves the paths that begin with /api/v1/demo/, which it sees whole. It may be nil.
+	// Demo serves the paths that begin with /api/v1/demo/, with that prefix left on. It may be nil.
 	Demo http.Handler
 	Log  zerolog.Logger
 }
@@ -123,16 +123,16 @@ func (c Config) routes() []route {
 		{http.MethodGet, "/healthz", http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { fmt.Fprintln(w, "ok") })},
 		{http.MethodGet, "/readyz", http.HandlerFunc(h.ready)},
 		{http.MethodGet, "/metrics", c.guard(c.Metrics)},
-		{http.MethodGet, "/api/v1/openapi.yaml", c.guard(http.HandlerFunc(describe))},
-		{http.MethodGet, "/api/v1/alerts", c.operation(answer(h.alerts))},
-		{http.MethodGet, "/api/v1/alerts/{id}", c.operation(answer(h.alert))},
-		{http.MethodPost, "/api/v1/alerts/{id}/cancel", c.operation(answer(h.cancel))},
-		{http.MethodPost, "/api/v1/alerts/{id}/resend", c.operation(answer(h.resend))},
-		{http.MethodPost, "/api/v1/alerts/{id}/close", c.operation(answer(h.close))},
-		{http.MethodPost, "/api/v1/alerts/{id}/dismiss", c.operation(answer(h.dismiss))},
+		{http.MethodGet, "/api/v1/openapi.yaml", c.guard(http.HandlerFunc(serveOpenAPI))},
+		{http.MethodGet, "/api/v1/alerts", c.operation(jsonHandler(h.alerts))},
+		{http.MethodGet, "/api/v1/alerts/{id}", c.operation(jsonHandler(h.alert))},
+		{http.MethodPost, "/api/v1/alerts/{id}/cancel", c.operation(jsonHandler(h.cancel))},
+		{http.MethodPost, "/api/v1/alerts/{id}/resend", c.operation(jsonHandler(h.resend))},
+		{http.MethodPost, "/api/v1/alerts/{id}/close", c.operation(jsonHandler(h.close))},
+		{http.MethodPost, "/api/v1/alerts/{id}/dismiss", c.operation(jsonHandler(h.dismiss))},
 		{http.MethodPost, "/api/v1/alerts/cancel", c.operation(h.cancelAll)},
-		{http.MethodPost, "/api/v1/groups/end", c.operation(answer(h.endGroup))},
-		{http.MethodGet, "/api/v1/status", c.operation(answer(h.status))},
+		{http.MethodPost, "/api/v1/groups/end", c.operation(jsonHandler(h.endGroup))},
+		{http.MethodGet, "/api/v1/status", c.operation(jsonHandler(h.status))},
 		{http.MethodGet, "/api/v1/events", c.operation(h.events)},
 		{http.MethodGet, "/api/v1/export", c.operation(h.export)},
 		{http.MethodPost, "/api/v1/reload", c.operation(h.reload)},
@@ -140,41 +140,43 @@ func (c Config) routes() []route {
 }
 
 func (c Config) handler() http.Handler {
-	// What no route takes goes to a second mux. In one, "/alerts/cancel" for any method
-	// would conflict with "GET /alerts/{id}".
-	mux, rest := http.NewServeMux(), http.NewServeMux()
-	mux.Handle("/", rest)
+	// A request that matches no route goes to a second mux, which answers 404 or 405. One mux cannot do
+	// both, because "/alerts/cancel" for any method would conflict with "GET /alerts/{id}".
+	mux, fallback := http.NewServeMux(), http.NewServeMux()
+	mux.Handle("/", fallback)
 	for _, r := range c.routes() {
 		mux.Handle(r.method+" "+r.path, r.handler)
-		rest.HandleFunc(r.path, func(w http.ResponseWriter, _ *http.Request) {
+		fallback.HandleFunc(r.path, func(w http.ResponseWriter, _ *http.Request) {
 			w.Header().Set("Allow", r.method)
-			fail(w, refuse(http.StatusMethodNotAllowed, "%s takes only %s", r.path, r.method))
+			writeError(w, refuse(http.StatusMethodNotAllowed, "%s takes only %s", r.path, r.method))
 		})
 	}
-	rest.Handle("/api/", c.guard(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
-		fail(w, refuse(http.StatusNotFound, "there is no such route: see /api/v1/openapi.yaml"))
+	fallback.Handle("/api/", c.guard(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
+		writeError(w, refuse(http.StatusNotFound, "there is no such route: see /api/v1/openapi.yaml"))
 	})))
 	if c.Demo != nil {
-		rest.Handle("/api/v1/demo/", c.guard(c.Demo))
+		fallback.Handle("/api/v1/demo/", c.guard(c.Demo))
 	}
 	if c.Console != nil {
-		rest.Handle("/", checked(c.checkHost, c.Console))
+		fallback.Handle("/", withCheck(c.checkHost, c.Console))
 	}
-	return harden(mux)
+	return withSecurityHeaders(mux)
 }
 
-// operation guards a handler that needs the gateway, and answers for it if it fails.
+// operation guards a handler that needs a started gateway, and sends the error if the handler returns one.
 func (c Config) operation(handle func(http.ResponseWriter, *http.Request) error) http.Handler {
 	return c.guard(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		if !c.Gateway.Started() {
-			fail(w, refuse(http.StatusServiceUnavailable, "the gateway is still starting"))
-		} else if err := handle(w, r); err != nil {
-			fail(w, err)
+			writeError(w, refuse(http.StatusServiceUnavailable, "the gateway is still starting"))
+			return
+		}
+		if err := handle(w, r); err != nil {
+			writeError(w, err)
 		}
 	}))
 }
 
-func describe(w http.ResponseWriter, _ *http.Request) {
+func serveOpenAPI(w http.ResponseWriter, _ *http.Request) {
 	w.Header().Set("Content-Type", "application/yaml")
 	_, _ = w.Write(openAPI)
 }

@@ -18,8 +18,8 @@ import (
 	"github.com/lmr-iwf/iwf/internal/operator/api"
 )
 
-// stage is a gateway with a given history. The tests in test/e2e use a real one.
-type stage struct {
+// fakeGateway is a gateway with a given history. The tests in test/e2e use a real one.
+type fakeGateway struct {
 	Gateway
 	starting bool
 	events   []api.Event
@@ -29,38 +29,38 @@ type stage struct {
 	filters chan api.Filter
 }
 
-func (s *stage) Started() bool                              { return !s.starting }
-func (s *stage) Readiness() Readiness                       { return Readiness{Ready: !s.starting} }
-func (s *stage) Status(context.Context) (api.Status, error) { return api.Status{}, nil }
+func (g *fakeGateway) Started() bool                              { return !g.starting }
+func (g *fakeGateway) Readiness() Readiness                       { return Readiness{Ready: !g.starting} }
+func (g *fakeGateway) Status(context.Context) (api.Status, error) { return api.Status{}, nil }
 
-func (s *stage) Cancel(context.Context, string, api.Cancel) (api.Cancelled, error) {
-	s.cancels.Add(1)
+func (g *fakeGateway) Cancel(context.Context, string, api.Cancel) (api.Cancelled, error) {
+	g.cancels.Add(1)
 	return api.Cancelled{}, nil
 }
 
-func (s *stage) Alerts(_ context.Context, query api.Query) (api.Page, error) {
-	s.filters <- query.Filter
+func (g *fakeGateway) Alerts(_ context.Context, query api.Query) (api.Page, error) {
+	g.filters <- query.Filter
 	return api.Page{}, nil
 }
 
-func (s *stage) CancelAll(ctx context.Context, cancel api.BulkCancel) (api.BulkCancelled, error) {
-	s.filters <- cancel.Filter
+func (g *fakeGateway) CancelAll(ctx context.Context, cancel api.BulkCancel) (api.BulkCancelled, error) {
+	g.filters <- cancel.Filter
 	if _, limited := ctx.Deadline(); limited {
 		return api.BulkCancelled{}, errors.New("a large bulk cancel would be cut short")
 	}
 	return api.BulkCancelled{}, nil
 }
 
-func (s *stage) Export(_ context.Context, _ api.Period, visit func(*api.Event) error) error {
-	for i := range s.events {
-		if err := visit(&s.events[i]); err != nil {
+func (g *fakeGateway) Export(_ context.Context, _ api.Period, visit func(*api.Event) error) error {
+	for i := range g.events {
+		if err := visit(&g.events[i]); err != nil {
 			return err
 		}
 	}
-	return s.failure
+	return g.failure
 }
 
-func serve(t *testing.T, gateway *stage, token string) string {
+func serve(t *testing.T, gateway *fakeGateway, token string) string {
 	page := http.HandlerFunc(func(http.ResponseWriter, *http.Request) {})
 	server, err := Listen(Config{Listen: "127.0.0.1:0", Token: token, Gateway: gateway, Metrics: page, Console: page, Demo: page})
 	require.NoError(t, err)
@@ -78,16 +78,17 @@ func send(t *testing.T, url, body string, headers ...string) (status int, header
 	}
 	for _, line := range headers {
 		name, value, _ := strings.Cut(line, ": ")
-		if request.Header.Set(name, value); name == "Host" {
+		request.Header.Set(name, value)
+		if name == "Host" {
 			request.Host = value
 		}
 	}
 	response, err := http.DefaultClient.Do(request)
 	require.NoError(t, err)
 	defer func() { _ = response.Body.Close() }()
-	answer, err := io.ReadAll(response.Body)
+	received, err := io.ReadAll(response.Body)
 	require.NoError(t, err)
-	return response.StatusCode, response.Header, string(answer)
+	return response.StatusCode, response.Header, string(received)
 }
 
 const cancelPath, goodCancel = "/api/v1/alerts/1/cancel", `{"by":"Ann"}`
@@ -96,7 +97,8 @@ const cancelPath, goodCancel = "/api/v1/alerts/1/cancel", `{"by":"Ann"}`
 func guardedRequests() map[string]string {
 	requests := map[string]string{"/api/v1/demo/press": "{}"}
 	for _, r := range (Config{}).routes() {
-		if path := strings.Replace(r.path, "{id}", "1", 1); r.method == http.MethodPost {
+		path := strings.Replace(r.path, "{id}", "1", 1)
+		if r.method == http.MethodPost {
 			requests[path] = goodCancel
 		} else if !strings.HasSuffix(path, "z") {
 			requests[path] = ""
@@ -106,7 +108,7 @@ func guardedRequests() map[string]string {
 }
 
 func TestAnotherSiteCanNeitherReadNorCancel(t *testing.T) {
-	gateway := &stage{}
+	gateway := &fakeGateway{}
 	url := serve(t, gateway, "")
 	for _, foreign := range []string{
 		"Host: rebound.example", "Host: localhost.example:8080", "Host: 127.0.0.1.example",
@@ -133,7 +135,7 @@ func TestAnotherSiteCanNeitherReadNorCancel(t *testing.T) {
 }
 
 func TestTheTokenGuardsAllButHealthAndTheConsole(t *testing.T) {
-	url := serve(t, &stage{}, "s3cret")
+	url := serve(t, &fakeGateway{}, "s3cret")
 	for path, body := range guardedRequests() {
 		for _, wrong := range []string{"Accept: */*", "Authorization: Bearer", "Authorization: Bearer s3cre", "Authorization: Basic s3cret"} {
 			status, header, _ := send(t, url+path, body, wrong)
@@ -150,7 +152,7 @@ func TestTheTokenGuardsAllButHealthAndTheConsole(t *testing.T) {
 }
 
 func TestBadRequestsAreExplained(t *testing.T) {
-	url := serve(t, &stage{}, "")
+	url := serve(t, &fakeGateway{}, "")
 	for _, c := range []struct {
 		path, body string
 		status     int
@@ -158,7 +160,7 @@ func TestBadRequestsAreExplained(t *testing.T) {
 	}{
 		{cancelPath, `{"by":" "}`, 400, "is missing"},
 		{cancelPath, `{"by":7}`, 400, "not of the form"},
-		{cancelPath, `{"by":"` + strings.Repeat("é", maxBy+1) + `"}`, 400, "longer than 200"},
+		{cancelPath, `{"by":"` + strings.Repeat("é", maxOperatorName+1) + `"}`, 400, "longer than 200"},
 		{cancelPath, `{"by":"a","note":"` + strings.Repeat("a", maxNote+1) + `"}`, 400, "longer than 2000"},
 		{cancelPath, strings.Repeat(" ", maxBodyBytes+1), 413, "larger than"},
 		{cancelPath, "", 405, "only POST"},
@@ -192,13 +194,13 @@ func TestBadRequestsAreExplained(t *testing.T) {
 		assert.Equal(t, c.status, status, c.says)
 		assert.Contains(t, text, c.says)
 	}
-	status, _, text := send(t, serve(t, &stage{starting: true}, "")+"/api/v1/status", "")
+	status, _, text := send(t, serve(t, &fakeGateway{starting: true}, "")+"/api/v1/status", "")
 	assert.Equal(t, http.StatusServiceUnavailable, status)
 	assert.Contains(t, text, "still starting")
 }
 
 func TestAListAndABulkCancelReadTheSameFilter(t *testing.T) {
-	gateway := &stage{filters: make(chan api.Filter, 1)}
+	gateway := &fakeGateway{filters: make(chan api.Filter, 1)}
 	client := api.Client{URL: serve(t, gateway, "")}
 	filter := api.Filter{
 		Search: "a&b c", Trouble: true, Origin: alert.LMR, System: "city", Group: "Fire Ops", ContactLost: true,
@@ -214,7 +216,7 @@ func TestAListAndABulkCancelReadTheSameFilter(t *testing.T) {
 
 func TestNewColumnsFollowTheReleasedOnes(t *testing.T) {
 	pressed := api.Event{Press: 2, Location: &alert.Location{Latitude: 1, Time: time.Unix(60, 0)}}
-	_, _, text := send(t, serve(t, &stage{events: []api.Event{pressed}}, "")+"/api/v1/export", "")
+	_, _, text := send(t, serve(t, &fakeGateway{events: []api.Event{pressed}}, "")+"/api/v1/export", "")
 	header, row, _ := strings.Cut(strings.TrimPrefix(text, byteOrderMark), "\r\n")
 	assert.Equal(t, "time,kind,alert_id,origin,mc_id,name,organization,system,unit,service,group,group_name,talkgroup,cause,"+
 		"lat,lon,altitude_m,accuracy_m,link,to,request,attempt,latency_ms,state,reason,detail,by,operator,note,call_id,suppressed,"+
@@ -228,7 +230,7 @@ func TestCellsThatASpreadsheetWouldRunStayText(t *testing.T) {
 		"Zoë, \"a\"\nb=c": "Zoë, \"a\"\nb=c",
 	}
 	for note, want := range notes {
-		url := serve(t, &stage{events: []api.Event{{
+		url := serve(t, &fakeGateway{events: []api.Event{{
 			Time: time.Unix(0, 0), Note: note, Subject: api.Subject{Name: note}, LatencyMS: new(1.5),
 			Location: &alert.Location{Latitude: -33.9, Longitude: -0.00001},
 		}}}, "")
@@ -250,7 +252,7 @@ func TestCellsThatASpreadsheetWouldRunStayText(t *testing.T) {
 
 func TestAnExportThatFailsCannotPassForAWholeOne(t *testing.T) {
 	for count, want := range map[int]string{1: "the store has gone", 10_000: "incomplete"} {
-		client := api.Client{URL: serve(t, &stage{events: make([]api.Event, count), failure: errors.New("the store has gone")}, "")}
+		client := api.Client{URL: serve(t, &fakeGateway{events: make([]api.Event, count), failure: errors.New("the store has gone")}, "")}
 		assert.ErrorContains(t, client.Export(t.Context(), api.CSV, api.Period{}, io.Discard), want)
 	}
 }
