@@ -8,7 +8,7 @@ import (
 	"github.com/lmr-iwf/iwf/internal/lab/mcsim"
 )
 
-// player is someone on a simulated side, whom the console's buttons play.
+// player is a user or server on a simulated side, with the console's buttons that act for it.
 type player struct {
 	Name    string   `json:"name"`
 	Buttons []button `json:"buttons"`
@@ -22,11 +22,11 @@ type button struct {
 	press  func(context.Context) error
 }
 
-func players(w *world) []player {
-	return []player{radioPlayer(w), userPlayer(w), devicePlayer(w), serverPlayer(w)}
+func players(s *session) []player {
+	return []player{radioPlayer(s), userPlayer(s), devicePlayer(s), serverPlayer(s)}
 }
 
-// alertButtons are those that every user has.
+// alertButtons returns the buttons that every user has.
 func alertButtons(id, who string, where *alert.Location, raise func(context.Context, *alert.Location) error, cancel func(context.Context) error) []button {
 	return []button{
 		{id + "-alert", "Alert", who + " raised an alert.", func(ctx context.Context) error { return raise(ctx, where) }},
@@ -38,39 +38,39 @@ func alertButtons(id, who string, where *alert.Location, raise func(context.Cont
 	}
 }
 
-func radioPlayer(w *world) player {
-	radio := w.lmr.Radio("1001", "101")
-	return player{"Engine 1, on a radio", alertButtons("radio", "Engine 1", at(51.5007, -0.1246),
-		func(ctx context.Context, where *alert.Location) error { return only(radio.Alert(ctx, where)) },
-		func(ctx context.Context) error { return only(radio.Cancel(ctx)) },
+func radioPlayer(s *session) player {
+	radio := s.LMR[system].Radio("1001", "101")
+	return player{"Engine 1, on a radio", alertButtons("radio", "Engine 1", position(51.5007, -0.1246),
+		func(ctx context.Context, where *alert.Location) error { return errorOf(radio.Alert(ctx, where)) },
+		func(ctx context.Context) error { return errorOf(radio.Cancel(ctx)) },
 	)}
 }
 
-func userPlayer(w *world) player {
+func userPlayer(s *session) player {
 	from := func(where *alert.Location) mcsim.Alert {
-		return mcsim.Alert{Group: w.groups[alert.MCPTT].ID, User: medic, Organization: "EMS", Location: where}
+		return mcsim.Alert{Group: s.groups[alert.MCPTT].ID, User: medic, Organization: "EMS", Location: where}
 	}
-	return player{"Medic 7, on an MCPTT phone", alertButtons("user", "Medic 7", at(51.5033, -0.1196),
-		func(ctx context.Context, where *alert.Location) error { return accepted(w.mc.Alert(ctx, from(where))) },
-		func(ctx context.Context) error { return accepted(w.mc.Cancel(ctx, from(nil), "")) },
+	return player{"Medic 7, on an MCPTT phone", alertButtons("user", "Medic 7", position(51.5033, -0.1196),
+		func(ctx context.Context, where *alert.Location) error { return expectOK(s.MC.Alert(ctx, from(where))) },
+		func(ctx context.Context) error { return expectOK(s.MC.Cancel(ctx, from(nil), "")) },
 	)}
 }
 
-func devicePlayer(w *world) player {
-	group := w.groups[alert.MCData]
-	buttons := alertButtons("device", "The rescuer", at(54.4542, -3.2116),
-		func(_ context.Context, where *alert.Location) error { return w.device.Alert(group, where) },
-		func(context.Context) error { return w.device.Cancel(group) },
+func devicePlayer(s *session) player {
+	group := s.groups[alert.MCData]
+	buttons := alertButtons("device", "The rescuer", position(54.4542, -3.2116),
+		func(_ context.Context, where *alert.Location) error { return s.Device.Alert(group, where) },
+		func(context.Context) error { return s.Device.Cancel(group) },
 	)
 	return player{"A rescuer, off-network", append(buttons, button{
-		"device-silent", "Go silent", fmt.Sprintf("The rescuer is out of range. An open alert says “contact lost” within %s.", w.silence),
-		surely(func() { w.device.GoSilent(group) }),
+		"device-silent", "Go silent", fmt.Sprintf("The rescuer is out of range. An open alert says “contact lost” within %s.", s.settings.Offnet.TFE1),
+		infallible(func() { s.Device.GoSilent(group) }),
 	})}
 }
 
-func serverPlayer(w *world) player {
+func serverPlayer(s *session) player {
 	answer := func(status int, warning string) func(context.Context) error {
-		return surely(func() { w.mc.Refuse(status, warning) })
+		return infallible(func() { s.MC.Refuse(status, warning) })
 	}
 	return player{"The MC server", []button{
 		{"server-refuse", "Refuse", "The MC server now answers 403. Raise an alert on the radio.", answer(403, "120 user is not affiliated to this group")},
@@ -79,7 +79,8 @@ func serverPlayer(w *world) player {
 	}}
 }
 
-func surely(do func()) func(context.Context) error {
+// infallible makes a button's action of a function that cannot fail.
+func infallible(do func()) func(context.Context) error {
 	return func(context.Context) error {
 		do()
 		return nil

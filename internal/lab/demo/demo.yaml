@@ -1,6 +1,7 @@
-# The demo's gateway. Its addresses are set from outside, once free ports are known.
+# The demo's gateway. Package testbed replaces its addresses with ones that are free.
 mc:
   identity: sip:iwf@lmr.example.org
+  servers: ["sip:127.0.0.1:5070;transport=tcp"]
   psi:
     mcptt: sip:mcptt@mc.example.org
     mcvideo: sip:mcvideo@mc.example.org

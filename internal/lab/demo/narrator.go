@@ -23,6 +23,7 @@ func (n *narrator) say(format string, args ...any) { fmt.Fprintf(n.out, format+"
 
 func (n *narrator) show(a arrival) { n.say("   → %-12s %s", a.side, a.text) }
 
+// tell takes the steps in order. If slowly is set, it gives a reader time before each.
 func (n *narrator) tell(ctx context.Context, steps []step, slowly bool) error {
 	for i, step := range steps {
 		if slowly {
@@ -31,24 +32,26 @@ func (n *narrator) tell(ctx context.Context, steps []step, slowly bool) error {
 			cancel()
 		}
 		n.say("\n%d. %s", i+1, step.title)
-		if err := n.play(ctx, step); err != nil {
+		if err := n.runStep(ctx, step); err != nil {
 			return fmt.Errorf("step %d of the demo: %w", i+1, err)
 		}
 	}
 	return nil
 }
 
-func (n *narrator) play(ctx context.Context, step step) error {
+// runStep does what a step says, and shows arrivals until all that it expects have come.
+func (n *narrator) runStep(ctx context.Context, step step) error {
 	ctx, cancel := context.WithTimeout(ctx, stepTimeout)
 	defer cancel()
 	if err := step.do(ctx); err != nil {
 		return err
 	}
-	for missing := slices.Clone(step.expect); len(missing) > 0; {
+	missing := slices.Clone(step.expect)
+	for len(missing) > 0 {
 		select {
 		case a := <-n.arrivals:
 			n.show(a)
-			missing = slices.DeleteFunc(missing, func(s sighting) bool { return s == a.sighting })
+			missing = slices.DeleteFunc(missing, func(expected summary) bool { return expected == a.summary })
 		case <-ctx.Done():
 			return fmt.Errorf("%s did not see %q for %s: %w", missing[0].side, missing[0].what, missing[0].about, ctx.Err())
 		}

@@ -15,10 +15,10 @@ func TestAStepThatIsNotObservedFailsTheStory(t *testing.T) {
 		n := &narrator{out: io.Discard, arrivals: arrivals}
 		err := n.tell(t.Context(), []step{{
 			do: func(context.Context) error {
-				arrivals <- arrival{sighting: sighting{server, "alert", engine, false}}
+				arrivals <- arrival{summary: summary{server, "alert", engine, false}}
 				return nil
 			},
-			expect: []sighting{{server, "alert", engine, true}},
+			expect: []summary{{server, "alert", engine, true}},
 		}}, false)
 		assert.ErrorContains(t, err, `step 1 of the demo: MC server did not see "alert" for `+engine)
 	})

@@ -13,7 +13,8 @@ import (
 // pressTimeout is less than the console waits for an answer.
 const pressTimeout = 5 * time.Second
 
-// panel serves the console's buttons. It has none until the story is over, since a press would spoil it.
+// panel serves the console's buttons. It has none until the story is over, since a press would
+// change what the story expects.
 type panel struct{ players atomic.Pointer[[]player] }
 
 func (p *panel) offer(players []player) { p.players.Store(&players) }

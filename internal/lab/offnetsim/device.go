@@ -14,8 +14,8 @@ import (
 	"github.com/lmr-iwf/iwf/offnet"
 )
 
-// remembered is how many unclaimed events a device keeps for Await.
-const remembered = 10_000
+// maxUnclaimed is how many events a device keeps for Await.
+const maxUnclaimed = 10_000
 
 // Config describes a device. Only User and Groups are required.
 type Config struct {
@@ -29,8 +29,10 @@ type Config struct {
 	TFE1, TFE2   time.Duration
 	// Passive keeps the device from acknowledging what it hears.
 	Passive bool
-	// Heard gets every event, repeats included, one at a time.
+	// Heard gets every event, one at a time.
 	Heard func(offnet.Event)
+	// SkipRepeats keeps an alert's repeats from Heard, unless they say something new.
+	SkipRepeats bool
 	// Dropped is told of every datagram that the device could not use.
 	Dropped func(*alert.Refusal)
 }
@@ -42,21 +44,23 @@ func (c Config) bridge() offnet.Config {
 	return offnet.Config{Interface: cmp.Or(c.Interface, offnet.Loopback), Port: c.Port, Identity: c.User, TFE1: c.TFE1, TFE2: c.TFE2}
 }
 
-// Device is one user's handset. It is safe for concurrent use.
+// Device is one user's off-network terminal. It is safe for concurrent use.
 type Device struct {
 	config Config
 	bridge *offnet.Bridge
+	// repeats needs no lock, since the bridge calls one handler at a time.
+	repeats repeatFilter
 
 	mu     sync.Mutex
 	toLose int
 	events []offnet.Event
-	// news is closed, and replaced, when events grows.
-	news chan struct{}
+	// eventAdded is closed, and replaced, when events grows.
+	eventAdded chan struct{}
 }
 
 // Open switches a device on.
 func Open(config Config) (*Device, error) {
-	d := &Device{config: config, news: make(chan struct{})}
+	d := &Device{config: config, repeats: repeatFilter{}, eventAdded: make(chan struct{})}
 	var err error
 	d.bridge, err = offnet.Open(config.bridge(), config.Groups, offnet.Handlers{Event: d.hear, Dropped: config.Dropped, Admit: d.admit})
 	if err != nil {
@@ -74,12 +78,20 @@ func (d *Device) Close() error { return d.bridge.Close() }
 // Alert raises the user's alert, or moves it, and repeats it every TFE2.
 // The location may be nil.
 func (d *Device) Alert(group offnet.Group, location *alert.Location) error {
-	return d.bridge.Raise(offnet.Alert{Group: group, User: d.config.User, Organization: d.config.Organization, Location: location})
+	return d.AlertAs(d.config.User, group, location)
+}
+
+// AlertAs is Alert for any user. Its datagrams are those that the user's own device would send.
+func (d *Device) AlertAs(user alert.ID, group offnet.Group, location *alert.Location) error {
+	return d.bridge.Raise(offnet.Alert{Group: group, User: user, Organization: d.config.Organization, Location: location})
 }
 
 // Cancel stops the repeats and sends one CANCEL.
-func (d *Device) Cancel(group offnet.Group) error {
-	return d.bridge.Cancel(offnet.Alert{Group: group, User: d.config.User})
+func (d *Device) Cancel(group offnet.Group) error { return d.CancelAs(d.config.User, group) }
+
+// CancelAs is Cancel for an alert from AlertAs.
+func (d *Device) CancelAs(user alert.ID, group offnet.Group) error {
+	return d.bridge.Cancel(offnet.Alert{Group: group, User: user})
 }
 
 // GoSilent stops the repeats with no CANCEL, as if the device were out of range
@@ -95,7 +107,7 @@ func (d *Device) LoseNext(n int) {
 	d.toLose = n
 }
 
-// Await claims the oldest event of a kind about a user, and waits if there is none yet.
+// Await returns the oldest event of a kind about a user that no call has returned yet. It waits if there is none.
 func (d *Device) Await(ctx context.Context, kind offnet.EventKind, user alert.ID) (offnet.Event, error) {
 	for {
 		d.mu.Lock()
@@ -106,16 +118,17 @@ func (d *Device) Await(ctx context.Context, kind offnet.EventKind, user alert.ID
 			d.mu.Unlock()
 			return event, nil
 		}
-		news := d.news
+		eventAdded := d.eventAdded
 		d.mu.Unlock()
 		select {
-		case <-news:
+		case <-eventAdded:
 		case <-ctx.Done():
 			return offnet.Event{}, fmt.Errorf("heard no %s for %s: %w", kind, user, context.Cause(ctx))
 		}
 	}
 }
 
+// admit decides whether the device hears a datagram.
 func (d *Device) admit(datagram offnet.Datagram) bool {
 	d.mu.Lock()
 	defer d.mu.Unlock()
@@ -134,15 +147,16 @@ func (d *Device) hear(event offnet.Event, accept func()) {
 	if !d.config.Passive {
 		accept()
 	}
-	if d.config.Heard != nil {
+	skipped := d.config.SkipRepeats && d.repeats.isRepeat(event)
+	if d.config.Heard != nil && !skipped {
 		d.config.Heard(event)
 	}
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	if len(d.events) == remembered {
+	if len(d.events) == maxUnclaimed {
 		d.events = d.events[1:]
 	}
 	d.events = append(d.events, event)
-	close(d.news)
-	d.news = make(chan struct{})
+	close(d.eventAdded)
+	d.eventAdded = make(chan struct{})
 }

@@ -13,7 +13,7 @@ import (
 // check says what is wrong with a field's value, or returns it as the gateway would write it.
 type check func(s *Scenario, text string) (string, error)
 
-// commonChecks leaves out the fields that are free text.
+// commonChecks holds the check of each field, by name. A field that has none is free text.
 var commonChecks = map[string]check{
 	"user": isID, "by": isID, "to": isID, "mc_id": isID, "group": isID, "psi": isID,
 	"unit":     isUnit,
@@ -68,7 +68,7 @@ func isLocation(_ *Scenario, text string) (string, error) {
 	return text, nil
 }
 
-// isSaved takes no ID as such, since one that the scenario has not seen may be a real alert's.
+// isSaved accepts only a "$name" that an earlier step has saved. A literal ID could be that of a real alert.
 func isSaved(s *Scenario, text string) (string, error) {
 	if !slices.ContainsFunc(s.steps, func(earlier step) bool { return earlier.save != "" && "$"+earlier.save == text }) {
 		return "", fmt.Errorf(`%.80q is not "$" and a name that an earlier step gave with save`, text)

@@ -12,7 +12,6 @@ import (
 	"github.com/nats-io/nats.go"
 
 	"github.com/lmr-iwf/iwf/alert"
-	"github.com/lmr-iwf/iwf/internal/lab/mcsim"
 	"github.com/lmr-iwf/iwf/internal/operator/api"
 	"github.com/lmr-iwf/iwf/internal/store/bus"
 )
@@ -31,33 +30,38 @@ type Deployment struct {
 	Real []alert.Side
 }
 
-func (s *stage) setUpDeployed(ctx context.Context) error {
+// setUpDeployed simulates the sides that are not real, around a gateway that is already running.
+func (s *runner) setUpDeployed(ctx context.Context) error {
 	d, settings := s.options.Deployed, s.settings
 	s.api = api.Client{URL: cmp.Or(d.URL, api.LocalURL(settings.HTTP.Listen)), Token: cmp.Or(d.Token, settings.HTTP.Token.Reveal())}
-	if err := s.checkClear(ctx); err != nil {
+	if err := s.checkNoRealEmergency(ctx); err != nil {
 		return err
 	}
 	if !s.isReal(alert.MC) {
-		config := mcsim.Config{Listen: cmp.Or(d.MCListen, nextHop(settings.MC.OutboundProxy, settings.MC.Servers)), Gateway: cmp.Or(d.SIP, "sip:"+local(settings.MC.Listen))}
-		if err := s.startMC(config); err != nil {
+		config := s.mcConfig()
+		config.Listen = cmp.Or(d.MCListen, nextHop(settings.MC.OutboundProxy, settings.MC.Servers))
+		config.Gateway = cmp.Or(d.SIP, "sip:"+localAddress(settings.MC.Listen))
+		if err := s.bed.StartMC(config); err != nil {
 			return fmt.Errorf("starting the simulated MC server on %s: %w\nGive its address with --mc-listen, or use --real mc", config.Listen, err)
 		}
 	}
 	if !s.isReal(alert.Offnet) && s.bridged() {
-		if err := s.startDevice(cmp.Or(d.Interface, settings.Offnet.Interface), settings.Offnet.Port); err != nil {
+		config := s.deviceConfig()
+		config.Interface, config.Port = cmp.Or(d.Interface, settings.Offnet.Interface), settings.Offnet.Port
+		if err := s.bed.StartDevice(config); err != nil {
 			return fmt.Errorf("starting the simulated off-network device: %w\nName its interface with --interface, or use --real offnet", err)
 		}
 	}
 	if !s.isReal(alert.LMR) {
-		if err := s.joinNATS(); err != nil {
+		if err := s.connectLMR(); err != nil {
 			return fmt.Errorf("connecting the simulated LMR system: %w\nSee --nats, --creds and --ca, or use --real lmr", err)
 		}
 	}
 	return nil
 }
 
-// local returns the address at which this host reaches one of its listeners.
-func local(listen string) string { return strings.TrimPrefix(api.LocalURL(listen), "http://") }
+// localAddress returns the address at which this host reaches one of its listeners.
+func localAddress(listen string) string { return strings.TrimPrefix(api.LocalURL(listen), "http://") }
 
 // nextHop returns the host and port that the gateway sends to first.
 func nextHop(proxy string, servers []string) string {
@@ -72,20 +76,21 @@ func nextHop(proxy string, servers []string) string {
 	return address
 }
 
-func (s *stage) joinNATS() error {
+// connectLMR starts the simulated LMR system, with the login that the flags or the settings give.
+func (s *runner) connectLMR() error {
 	d, settings := s.options.Deployed, s.settings.NATS
 	var login []nats.Option
 	authorities := cmp.Or(d.Authorities, settings.TLS.CA)
 	switch {
 	case len(settings.URLs) == 0:
-		authorities = cmp.Or(authorities, settings.TLS.Cert) // The embedded server's own.
+		authorities = cmp.Or(authorities, settings.TLS.Cert) // The embedded server presents this certificate, which may be self-signed.
 	case settings.TLS.Cert != "":
 		login = append(login, nats.ClientCert(settings.TLS.Cert, settings.TLS.Key))
 	}
 	if authorities != "" {
 		login = append(login, nats.RootCAs(authorities))
 	}
-	address := cmp.Or(d.NATS, strings.Join(settings.URLs, ","), "nats://"+local(settings.Listen))
+	address := cmp.Or(d.NATS, strings.Join(settings.URLs, ","), "nats://"+localAddress(settings.Listen))
 	if credentials := cmp.Or(d.Credentials, settings.CredentialsFile); credentials != "" {
 		if err := bus.CheckCredentials(credentials); err != nil {
 			return err
@@ -94,14 +99,14 @@ func (s *stage) joinNATS() error {
 	} else if !strings.Contains(address, "@") {
 		login = append(login, s.loginFromSettings())
 	}
-	err := s.startLMR(address, login...)
+	err := s.bed.StartLMR(address, []string{s.system}, append(login, s.natsOptions()...)...)
 	if _, unparsed := errors.AsType[*url.Error](err); unparsed { // The error quotes the URL, password and all.
 		return errors.New("the address is not of the form nats://[user:password@]host[:port]")
 	}
 	return err
 }
 
-func (s *stage) loginFromSettings() nats.Option {
+func (s *runner) loginFromSettings() nats.Option {
 	for _, user := range s.settings.NATS.Users {
 		if user.System == s.system {
 			return nats.UserInfo(user.User, user.Password.Reveal())

@@ -12,10 +12,10 @@ var isLegState = oneOf("origin pending retrying delivered refused cancelling can
 
 var gatewayVocabulary = vocabulary{
 	actions: map[string]action{
-		"restart": {effect: restartsGateway, do: func(ctx context.Context, s *stage, _ fields) error { return s.own.restart(ctx) }},
+		"restart": {effect: restartsGateway, do: func(ctx context.Context, s *runner, _ fields) error { return s.bed.RestartGateway(ctx) }},
 	},
 	states: map[string]state{
-		"alert": {"user origin state location contact_lost lmr mc offnet receipt", func(ctx context.Context, s *stage) ([]fields, error) {
+		"alert": {"user origin state location contact_lost lmr mc offnet receipt", func(ctx context.Context, s *runner) ([]fields, error) {
 			alerts, err := s.openAlerts(ctx)
 			return describeAll(alerts, s.describeAlert), err
 		}},
@@ -30,7 +30,7 @@ var operatorVocabulary = vocabulary{
 	actions: map[string]action{"cancel": {needs: "user name", takes: "note", effect: cancelsAlert, do: operatorCancel}},
 }
 
-func (s *stage) openAlerts(ctx context.Context) (alerts []api.Alert, err error) {
+func (s *runner) openAlerts(ctx context.Context) (alerts []api.Alert, err error) {
 	for a, err := range s.api.Alerts(ctx, api.SelectOpen) {
 		if err != nil {
 			return nil, fmt.Errorf("asking the gateway for its alerts: %w", err)
@@ -40,7 +40,7 @@ func (s *stage) openAlerts(ctx context.Context) (alerts []api.Alert, err error) 
 	return alerts, nil
 }
 
-func (s *stage) describeAlert(a api.Alert) fields {
+func (s *runner) describeAlert(a api.Alert) fields {
 	described := inGroup(a.Service, a.Group).or(
 		named("user", a.MCID), named("origin", a.Origin), named("state", a.State), locationField(a.Location), flagField("contact_lost", &a.ContactLost),
 	)
@@ -57,7 +57,7 @@ func (s *stage) describeAlert(a api.Alert) fields {
 	return described
 }
 
-func operatorCancel(ctx context.Context, s *stage, f fields) error {
+func operatorCancel(ctx context.Context, s *runner, f fields) error {
 	alerts, err := s.openAlerts(ctx)
 	if err != nil {
 		return err

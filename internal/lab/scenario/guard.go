@@ -5,43 +5,44 @@ import (
 	"context"
 	"fmt"
 	"slices"
-	"time"
 
 	"github.com/lmr-iwf/iwf/alert"
 	"github.com/lmr-iwf/iwf/internal/operator/api"
 )
 
-// This file keeps a scenario's alerts and real ones apart.
-
-// tidyTime bounds the wait for the cancels of the alerts that a scenario left open.
-const tidyTime = 5 * time.Second
+// A deployed gateway may hold real alerts. The checks in this file keep a scenario from cancelling
+// one, or from merging a test alert into one.
 
 func (s *Scenario) isAbout(subject api.Subject) bool {
 	return subject.Service == s.group.Service && subject.Group == s.group.ID
 }
 
 // raisedAt returns the side at which a step raised an alert, or "" if none did.
-func (s *stage) raisedAt(a api.Alert) alert.Side {
+func (s *runner) raisedAt(a api.Alert) alert.Side {
 	if !s.isAbout(a.Subject) {
 		return s.raisedByID[a.ID] // A radio's alert may have gone to its emergency group.
 	}
 	return cmp.Or(s.raisedByID[a.ID], s.raisedByUser[a.MCID])
 }
 
-func (s *stage) owns(a api.Alert) bool { return s.raisedAt(a) != "" }
+// owns reports whether an alert is one of the scenario's test alerts.
+func (s *runner) owns(a api.Alert) bool { return s.raisedAt(a) != "" }
 
 func (s *Scenario) changesGroup() bool {
 	return slices.ContainsFunc(s.steps, func(st step) bool { return st.action.effect == changesGroup })
 }
 
-// checkClear refuses to begin if a step could merge with, or end, an emergency that is already there.
-func (s *stage) checkClear(ctx context.Context) error {
+// checkNoRealEmergency fails if a step could merge with, or end, an emergency that is already there.
+func (s *runner) checkNoRealEmergency(ctx context.Context) error {
 	var users []alert.ID
 	for _, st := range s.steps {
 		users = append(users, st.owner)
 	}
-	if err := s.checkNoStranger(ctx, users...); err != nil || !s.changesGroup() {
+	if err := s.checkNoRealAlert(ctx, users...); err != nil {
 		return err
+	}
+	if !s.changesGroup() {
+		return nil
 	}
 	state, err := s.groupState(ctx)
 	if state != "" {
@@ -50,8 +51,8 @@ func (s *stage) checkClear(ctx context.Context) error {
 	return err
 }
 
-// checkNoStranger fails if one of the users has an open alert that the scenario did not raise.
-func (s *stage) checkNoStranger(ctx context.Context, users ...alert.ID) error {
+// checkNoRealAlert fails if one of the users has an open alert that the scenario did not raise.
+func (s *runner) checkNoRealAlert(ctx context.Context, users ...alert.ID) error {
 	alerts, err := s.openAlerts(ctx)
 	for _, a := range alerts {
 		if a.State == api.Open && slices.Contains(users, a.MCID) && !s.owns(a) {
@@ -61,17 +62,18 @@ func (s *stage) checkNoStranger(ctx context.Context, users ...alert.ID) error {
 	return err
 }
 
-// guard comes just before each step.
-func (s *stage) guard(ctx context.Context, st *step) error {
+// guard runs just before each step. It fails if the step could touch a real alert, and records
+// whose alert the step raises.
+func (s *runner) guard(ctx context.Context, st *step) error {
 	if st.action.effect == cancelsAlert {
 		return s.guardCancel(ctx, st)
 	}
 	if !st.raises() {
 		return nil
 	}
-	// A person may be ahead of their instructions.
+	// On a real side the alert may be open already, if the person has acted before being told to.
 	if s.options.Deployed != nil && !s.isReal(st.side) {
-		if err := s.checkNoStranger(ctx, st.owner); err != nil {
+		if err := s.checkNoRealAlert(ctx, st.owner); err != nil {
 			return err
 		}
 	}
@@ -79,10 +81,11 @@ func (s *stage) guard(ctx context.Context, st *step) error {
 	return nil
 }
 
-func (s *stage) guardCancel(ctx context.Context, st *step) error {
+func (s *runner) guardCancel(ctx context.Context, st *step) error {
 	owner := st.owner
 	if saved, byID := s.saved[st.written.text("alert_id")]; byID {
-		if owner = saved.owner; s.raisedByUser[owner] == "" && s.raisedByID[saved.id] == "" {
+		owner = saved.owner
+		if s.raisedByUser[owner] == "" && s.raisedByID[saved.id] == "" {
 			return fmt.Errorf("alert %s is from %s, for whom this scenario raised none: it is left alone", saved.id, owner)
 		}
 	}
@@ -90,14 +93,16 @@ func (s *stage) guardCancel(ctx context.Context, st *step) error {
 		return nil
 	}
 	// A radio's cancel ends all of its alerts, in any group.
-	if err := s.checkNoStranger(ctx, owner); err != nil {
+	if err := s.checkNoRealAlert(ctx, owner); err != nil {
 		return err
 	}
-	// The user's next alert may be real, unless it is only the device's repeat.
+	// From here on the alert is known only by its ID, since the user's next one may be real. An
+	// off-network user stays known, because the device's next repeat raises the test alert again.
 	alerts, err := s.ownAlerts(ctx)
 	for _, a := range alerts {
 		if a.MCID == owner && a.State == api.Open {
-			if s.raisedByID[a.ID] = s.raisedAt(a); a.Origin != alert.Offnet {
+			s.raisedByID[a.ID] = s.raisedAt(a)
+			if a.Origin != alert.Offnet {
 				delete(s.raisedByUser, owner)
 			}
 		}
@@ -105,7 +110,7 @@ func (s *stage) guardCancel(ctx context.Context, st *step) error {
 	return err
 }
 
-func (s *stage) groupState(ctx context.Context) (string, error) {
+func (s *runner) groupState(ctx context.Context) (string, error) {
 	status, err := s.api.Status(ctx)
 	for _, group := range status.Groups {
 		if s.isAbout(group.Subject) {
@@ -115,60 +120,7 @@ func (s *stage) groupState(ctx context.Context) (string, error) {
 	return "", err
 }
 
-// tidy cancels what the simulated sides have left open at a deployed gateway, and says what stays.
-// An alert that a person raised is theirs to cancel: only they know that it is still a test.
-func (s *stage) tidy(ctx context.Context) {
-	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), s.options.Within+tidyTime)
-	defer cancel()
-	s.endFaults()
-	left, err := s.ownAlerts(ctx)
-	if err != nil {
-		if len(s.raisedByUser)+len(s.raisedByID) > 0 {
-			s.say(labelOpen, fmt.Sprintf("the scenario's alerts may be: see \"iwf alerts\" (%v)", err))
-		}
-		return
-	}
-	var cancelled []string
-	for _, a := range left {
-		if a.State == api.Open && !s.isReal(s.raisedAt(a)) {
-			if _, err := s.api.Cancel(ctx, a.ID, api.Cancel{By: "iwf sim run", Note: "a test alert that its scenario left open"}); err != nil {
-				s.say(labelOpen, fmt.Sprintf("cancelling alert %s: %v", a.ID, err))
-				continue
-			}
-			s.say(labelTidied, fmt.Sprintf("cancelled test alert %s of %s", a.ID, a.MCID))
-			cancelled = append(cancelled, a.ID)
-		}
-	}
-	closing, stop := context.WithTimeout(ctx, tidyTime)
-	defer stop()
-	poll(closing, func() bool {
-		if now, err := s.ownAlerts(ctx); err == nil {
-			left = now
-		}
-		return !slices.ContainsFunc(left, func(a api.Alert) bool { return a.State == api.Cancelling || slices.Contains(cancelled, a.ID) })
-	})
-	for _, a := range left {
-		s.say(labelOpen, fmt.Sprintf("alert %s of %s is still %s: see \"iwf alerts\", and end it with \"iwf alerts cancel %[1]s\"", a.ID, a.MCID, a.State))
-	}
-	if state, _ := s.groupState(ctx); state != "" && s.changesGroup() { // The gateway has only just answered.
-		s.say(labelOpen, fmt.Sprintf("%s is still in the state %s: end it from a radio or an MC client", s.group.ID, state))
-	}
-}
-
-func (s *stage) ownAlerts(ctx context.Context) ([]api.Alert, error) {
+func (s *runner) ownAlerts(ctx context.Context) ([]api.Alert, error) {
 	alerts, err := s.openAlerts(ctx)
 	return slices.DeleteFunc(alerts, func(a api.Alert) bool { return !s.owns(a) }), err
-}
-
-// endFaults lets the simulated sides confirm cancels. One that cannot come back shows as an alert that stays.
-func (s *stage) endFaults() {
-	if s.lmr.System != nil {
-		_ = s.lmrUp()
-	}
-	if s.mc.Server != nil {
-		_ = s.mc.up()
-	}
-	if s.handset != nil {
-		s.handset.GoSilent(s.offnetGroup()) // Its next repeat would be a new alert.
-	}
 }

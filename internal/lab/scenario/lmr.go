@@ -6,6 +6,7 @@ import (
 	"github.com/nats-io/nats.go"
 
 	"github.com/lmr-iwf/iwf/alert"
+	"github.com/lmr-iwf/iwf/internal/lab/testbed"
 	"github.com/lmr-iwf/iwf/lmradapter"
 	"github.com/lmr-iwf/iwf/lmradapter/lmrsim"
 )
@@ -29,24 +30,24 @@ var lmrVocabulary = vocabulary{
 			needs: "emergency", takes: "imminent_peril unit", effect: changesGroup,
 			instruction: "set the group's state", request: sendUp(lmradapter.TypeGroupState),
 		},
-		"take_calls": {instruction: "take the calls that come", do: always(func(s *stage, _ fields) { s.lmr.TakeCalls(lmrsim.LoopbackSDP) })},
-		"lose":       {needs: "count", instruction: "lose the next messages", do: always(func(s *stage, f fields) { s.lmr.LoseNext(f.number("count")) })},
+		"take_calls": {instruction: "take the calls that come", do: infallible(func(s *runner, _ fields) { s.lmr().TakeCalls(lmrsim.LoopbackSDP) })},
+		"lose":       {needs: "count", instruction: "lose the next messages", do: infallible(func(s *runner, f fields) { s.lmr().LoseNext(f.number("count")) })},
 		"refuse": {
 			needs: "reason", instruction: "reject what the gateway sends",
-			do: always(func(s *stage, f fields) { s.lmr.Reject(alert.Reason(f.text("reason"))) }),
+			do: infallible(func(s *runner, f fields) { s.lmr().Reject(alert.Reason(f.text("reason"))) }),
 		},
-		"deaf": {instruction: "stop answering the gateway", do: always(func(s *stage, _ fields) { s.lmr.GoDeaf() })},
-		"down": {instruction: "stop the adapter", do: always(func(s *stage, _ fields) { s.lmr.stop() })},
-		"up":   {instruction: "go back to normal", do: func(_ context.Context, s *stage, _ fields) error { return s.lmrUp() }},
+		"deaf": {instruction: "stop answering the gateway", do: infallible(func(s *runner, _ fields) { s.lmr().GoDeaf() })},
+		"down": {instruction: "stop the adapter", do: infallible(func(s *runner, _ fields) { s.lmr().Stop() })},
+		"up":   {instruction: "go back to normal", do: func(_ context.Context, s *runner, _ fields) error { return s.lmr().Recover() }},
 	},
 	reply:         "status reason detail alert_id",
 	success:       fields{named("status", lmradapter.Accepted)},
 	messages:      "alert cancel status call call_end group_state",
 	messageFields: lmrAlertFields + " talkgroup request state reason detail priority sdp emergency imminent_peril",
 	states: map[string]state{
-		"alert": held(lmrAlertFields, func(s *stage) []fields { return describeAll(s.lmr.Showing(), s.describeDown) }),
-		"group_state": held("emergency imminent_peril", func(s *stage) []fields {
-			state := s.lmr.GroupState(s.talkgroup)
+		"alert": simulatorState(lmrAlertFields, func(s *runner) []fields { return describeAll(s.lmr().Showing(), s.describeDown) }),
+		"group_state": simulatorState("emergency imminent_peril", func(s *runner) []fields {
+			state := s.lmr().GroupState(s.talkgroup)
 			return []fields{s.describeDown(lmradapter.Down{
 				Type: lmradapter.TypeGroupState, Talkgroup: s.talkgroup, Emergency: state.Emergency, ImminentPeril: state.ImminentPeril,
 			})}
@@ -59,37 +60,16 @@ var lmrVocabulary = vocabulary{
 	scope: func(s *Scenario) fields { return fields{{"talkgroup", s.talkgroup}} },
 }
 
-// lmrSide is the simulated LMR system.
-type lmrSide struct {
-	*lmrsim.System
-	conn    *nats.Conn
-	running bool
-	// collected counts the messages that are in the inbox already.
-	collected int
+// lmr returns the scenario's simulated LMR system, or nil if that side is real.
+func (s *runner) lmr() *testbed.LMR { return s.bed.LMR[s.system] }
+
+func (s *runner) natsOptions() []nats.Option {
+	return []nats.Option{nats.Name("iwf sim run"), nats.Timeout(s.options.Within)}
 }
 
-// lmrUp ends every fault. A system that was down comes back with nothing showing.
-func (s *stage) lmrUp() error {
-	if s.lmr.running {
-		s.lmr.Accept()
-		s.lmr.LoseNext(0)
-		return nil
-	}
-	system, err := lmrsim.Start(s.lmr.conn, s.system)
-	if err == nil {
-		s.collectDown()
-		s.lmr.System, s.lmr.running, s.lmr.collected = system, true, 0
-	}
-	return err
-}
-
-func (l *lmrSide) stop() {
-	l.Close()
-	l.running = false
-}
-
-func sendUp(kind lmradapter.Type) func(context.Context, *stage, fields) (fields, error) {
-	return func(ctx context.Context, s *stage, f fields) (fields, error) {
+// sendUp returns the action that sends the gateway a message of one type.
+func sendUp(kind lmradapter.Type) func(context.Context, *runner, fields) (fields, error) {
+	return func(ctx context.Context, s *runner, f fields) (fields, error) {
 		if kind != lmradapter.TypeCancel {
 			f = f.or(field{"talkgroup", s.talkgroup})
 		}
@@ -101,7 +81,7 @@ func sendUp(kind lmradapter.Type) func(context.Context, *stage, fields) (fields,
 		if kind == lmradapter.TypeCall {
 			message.SDP = lmrsim.LoopbackSDP
 		}
-		reply, err := s.lmr.Radio("", "").Send(ctx, message)
+		reply, err := s.lmr().Radio("", "").Send(ctx, message)
 		if reply.Status == "" {
 			return nil, err
 		}
@@ -109,12 +89,12 @@ func sendUp(kind lmradapter.Type) func(context.Context, *stage, fields) (fields,
 	}
 }
 
-// collectDown moves what has come down into the inbox.
-func (s *stage) collectDown() {
-	if s.lmr.System == nil {
+// collectDown moves what the LMR system has received into the inbox. The other sides add theirs as it arrives.
+func (s *runner) collectDown() {
+	if s.lmr() == nil {
 		return
 	}
-	for _, message := range s.lmr.Received()[s.lmr.collected:] {
+	for _, message := range s.lmr().Collect() {
 		topic := message.Type
 		switch topic {
 		case lmradapter.TypeCancel:
@@ -122,12 +102,11 @@ func (s *stage) collectDown() {
 		case lmradapter.TypeCallEnd:
 			topic = lmradapter.TypeCall
 		}
-		s.inbox.add(alert.LMR, thread{string(topic), message.AlertID + " " + message.Unit, message.Talkgroup}, s.describeDown(message))
-		s.lmr.collected++
+		s.inbox.add(alert.LMR, orderKey{string(topic), message.AlertID + " " + message.Unit, message.Talkgroup}, s.describeDown(message))
 	}
 }
 
-func (s *stage) describeDown(m lmradapter.Down) fields {
+func (s *runner) describeDown(m lmradapter.Down) fields {
 	described := fields{
 		named("type", m.Type), {"alert_id", m.AlertID}, named("origin", m.Origin), {"unit", m.Unit}, {"talkgroup", m.Talkgroup},
 		named("mc_id", m.MCID), {"name", m.Name}, {"organization", m.Organization}, {"cause", m.Cause},

@@ -7,7 +7,7 @@ import (
 	"time"
 )
 
-// Report is what became of each scenario of a run.
+// Report holds the result of each scenario of a run.
 type Report []result
 
 type result struct {

@@ -15,12 +15,13 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/lmr-iwf/iwf/alert"
+	"github.com/lmr-iwf/iwf/internal/lab/testbed"
 )
 
-// atOnce is how many scenarios run side by side, each on a gateway of its own.
-const atOnce = 6
+// maxParallel is how many scenarios run side by side, each on a gateway of its own.
+const maxParallel = 6
 
-// What stands before a line of the output.
+// The labels that begin the lines of the output.
 const (
 	labelPassed     = "ok"
 	labelFailed     = "FAIL"
@@ -45,7 +46,8 @@ type Options struct {
 	Confirmations <-chan struct{}
 }
 
-// Lines gives a confirmation for each line of an input, and is closed at its end.
+// Lines returns a channel for [Options.Confirmations]. It gets a value for each line of an input,
+// and is closed at the end of the input.
 func Lines(in io.Reader) <-chan struct{} {
 	lines := make(chan struct{})
 	go func() {
@@ -57,20 +59,21 @@ func Lines(in io.Reader) <-chan struct{} {
 	return lines
 }
 
-// Run plays the scenarios, and prints their steps in order as they are taken. An output
-// that fails stops nothing, since a scenario must get to cancel its alerts.
+// Run runs the scenarios, and prints their steps in order as they are taken. It ignores errors
+// in writing to out, since a scenario must go on to cancel its alerts.
 func Run(ctx context.Context, scenarios []*Scenario, options Options, out io.Writer) Report {
 	report, outputs := make(Report, len(scenarios)), make([]chan string, len(scenarios))
 	for i, scenario := range scenarios {
 		outputs[i] = make(chan string, len(scenario.steps)+8) // Room to finish while an earlier one is printed.
 	}
-	var players errgroup.Group
-	if players.SetLimit(atOnce); options.Deployed != nil {
-		players.SetLimit(1)
+	var running errgroup.Group
+	running.SetLimit(maxParallel)
+	if options.Deployed != nil {
+		running.SetLimit(1)
 	}
 	go func() {
 		for i, scenario := range scenarios {
-			players.Go(func() error {
+			running.Go(func() error {
 				defer close(outputs[i])
 				report[i] = scenario.run(ctx, options, outputs[i])
 				return nil
@@ -102,24 +105,27 @@ func (s *Scenario) run(ctx context.Context, options Options, output chan<- strin
 		r.transcript += line
 		output <- line
 	}
-	stage := &stage{Scenario: s, options: options, saved: map[string]savedAlert{}, raisedByUser: map[alert.ID]alert.Side{}, raisedByID: map[string]alert.Side{}}
-	stage.say = func(label, text string) {
+	current := &runner{
+		Scenario: s, options: options, bed: new(testbed.Testbed),
+		saved: map[string]savedAlert{}, raisedByUser: map[alert.ID]alert.Side{}, raisedByID: map[string]alert.Side{},
+	}
+	current.say = func(label, text string) {
 		for line := range strings.SplitSeq(text, "\n") {
 			write(fmt.Sprintf("  %-11s  %s", label, line))
 			label = ""
 		}
 	}
 	write(fmt.Sprintf("%s (%s)", s.title(), s.file))
-	r.steps, r.setUpProblem = stage.perform(ctx)
+	r.steps, r.setUpProblem = current.runAll(ctx)
 	r.took = time.Since(r.started)
 	write(r.conclusion())
 	output <- "\n"
 	return r
 }
 
-// perform sets the stage, and takes the steps up to the first that fails.
-func (s *stage) perform(ctx context.Context) (results []stepResult, setUpProblem error) {
-	defer s.close()
+// runAll sets up the sides, and takes the steps up to the first that fails.
+func (s *runner) runAll(ctx context.Context) (results []stepResult, setUpProblem error) {
+	defer func() { s.bed.Close() }() // The set-up may replace s.bed.
 	setUp := s.setUpOwn
 	if s.options.Deployed != nil {
 		setUp = s.setUpDeployed
@@ -129,30 +135,35 @@ func (s *stage) perform(ctx context.Context) (results []stepResult, setUpProblem
 		return nil, err
 	}
 	if s.options.Deployed != nil {
-		defer s.tidy(ctx)
+		defer s.cleanUp(ctx)
 	}
 	for i := range s.steps {
-		if results = append(results, s.take(ctx, &s.steps[i])); results[i].problem != nil {
+		results = append(results, s.runStep(ctx, &s.steps[i]))
+		if results[i].problem != nil {
 			break
 		}
 	}
 	return results, nil
 }
 
-func (s *stage) take(ctx context.Context, st *step) (r stepResult) {
+// runStep takes one step, or leaves it to a person if its side is real, and prints the result.
+func (s *runner) runStep(ctx context.Context, st *step) (r stepResult) {
 	started := time.Now()
-	if r.problem = s.guard(ctx, st); r.problem == nil && ctx.Err() == nil {
-		switch r.notChecked = s.isReal(st.side); {
+	r.problem = s.guard(ctx, st)
+	if r.problem == nil && ctx.Err() == nil {
+		r.notChecked = s.isReal(st.side)
+		switch {
 		case !r.notChecked:
-			r.problem = s.play(ctx, st)
+			r.problem = s.simulate(ctx, st)
 		case st.kind == acts:
 			s.instruct(ctx, st)
 		default:
 			s.say(labelNotChecked, st.String())
 		}
 	}
-	// What was cut short has not passed, least of all a wait for nothing.
-	if r.took = time.Since(started); ctx.Err() != nil {
+	r.took = time.Since(started)
+	// A step that was interrupted has not passed, although "gets nothing" would seem to have.
+	if ctx.Err() != nil {
 		r.problem, r.notChecked = errInterrupted, false
 	}
 	if r.problem != nil {

@@ -15,7 +15,7 @@ import (
 
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
 
-func play(t *testing.T, steps string) (output string, err error) {
+func runSteps(t *testing.T, steps string) (output string, err error) {
 	scenarios, err := load(t, top+steps)
 	require.NoError(t, err)
 	var out strings.Builder
@@ -38,7 +38,7 @@ func TestEveryKindOfStepCanFail(t *testing.T) {
 	} {
 		t.Run(want, func(t *testing.T) {
 			t.Parallel()
-			output, err := play(t, "- lmr alert: {unit: 1001}\n"+steps)
+			output, err := runSteps(t, "- lmr alert: {unit: 1001}\n"+steps)
 			assert.Error(t, err)
 			assert.Contains(t, output, want)
 		})
@@ -49,7 +49,7 @@ func TestFaultsHoldUntilTheSideIsUp(t *testing.T) {
 	for _, fault := range []string{"deaf", "lose: {count: 1000}"} {
 		t.Run(fault, func(t *testing.T) {
 			t.Parallel()
-			output, err := play(t, strings.ReplaceAll(`
+			output, err := runSteps(t, strings.ReplaceAll(`
 - lmr FAULT
 - mc FAULT
 - offnet FAULT
@@ -86,7 +86,7 @@ func TestOnlyWhatIsWrittenIsCompared(t *testing.T) {
 }
 
 func TestAnAlertThatWasOnlySeenIsNotCancelled(t *testing.T) {
-	s := &stage{saved: map[string]savedAlert{"$seen": {"7f3a9c2e", "sip:a@b"}}}
+	s := &runner{saved: map[string]savedAlert{"$seen": {"7f3a9c2e", "sip:a@b"}}}
 	err := s.guard(t.Context(), &step{action: lmrVocabulary.actions["cancel"], written: fields{{"alert_id", "$seen"}}})
 	assert.ErrorContains(t, err, "this scenario raised none")
 }

@@ -1,9 +1,9 @@
 // Package scenario reads and runs scripted integration tests, which docs/scenarios.md describes.
 //
 // [Load] checks the files against the mapping, so that a mistake is found before anything
-// is sent. [Run] sets a stage for each scenario: the simulated sides, around a gateway of
-// its own or a deployed one. What a step can say of a side is that side's vocabulary, a
-// table in the file of its name.
+// is sent. [Run] starts the simulated sides for each scenario, around a gateway of its own
+// or a deployed one. The steps that a side allows are in its vocabulary, which is a table in
+// lmr.go, mc.go, offnet.go or gateway.go.
 package scenario
 
 import (
@@ -20,7 +20,7 @@ import (
 type Scenario struct {
 	name, file string
 	settings   *config.Config
-	// needsOwnGateway says why a deployed gateway will not do, if it will not.
+	// needsOwnGateway says why the scenario cannot run against a deployed gateway. It is empty if it can.
 	needsOwnGateway string
 
 	system, talkgroup string
@@ -34,6 +34,7 @@ func (s *Scenario) title() string {
 	return fmt.Sprintf("%s [%s, talkgroup %s]", s.name, s.group.Service, s.talkgroup)
 }
 
+// bridged reports whether the scenario's group reaches off-network devices.
 func (s *Scenario) bridged() bool {
 	return s.settings.Offnet.Interface != "" && s.group.Multicast.IsValid()
 }
@@ -52,14 +53,17 @@ type step struct {
 	// owner is whose alert an action raises or cancels. It is empty for a cancel by a saved ID.
 	owner alert.ID
 
-	// within is 0 for the run's usual deadline.
+	// within is the step's deadline, or 0 for the run's. quiet is how long "gets nothing" listens.
 	within, quiet time.Duration
 	// tolerance is in metres.
 	tolerance float64
-	count     int
-	save      string
+	// count is how many items of a state must match.
+	count int
+	// save is the name under which the step keeps an alert's ID, if any.
+	save string
 }
 
+// stepKind follows from a step's phrase: "mc alert" acts, "mc gets alert" gets, and so on.
 type stepKind int
 
 const (
@@ -76,7 +80,7 @@ func (s *step) String() string {
 	return s.phrase + ": " + s.written.String()
 }
 
-// Two more who take steps, beside the three sides.
+// A step can also begin with one of these two words, which are treated as sides.
 const (
 	theGateway  alert.Side = "gateway"
 	theOperator alert.Side = "operator"
@@ -104,15 +108,17 @@ type vocabulary struct {
 
 // action is something that a side does, or a fault that it suffers.
 type action struct {
+	// needs names the fields that the action requires, and takes those that are optional.
 	needs, takes string
 	effect       effect
 	// instruction tells a person to do the same on a real system.
 	instruction string
-	// An action has one of these: request if the gateway replies to it.
-	request func(context.Context, *stage, fields) (reply fields, err error)
-	do      func(context.Context, *stage, fields) error
+	// An action has request if the gateway replies to it, and otherwise do.
+	request func(context.Context, *runner, fields) (reply fields, err error)
+	do      func(context.Context, *runner, fields) error
 }
 
+// effect is what an action changes at the gateway, as far as the checks in guard.go must know.
 type effect int
 
 const (
@@ -125,20 +131,20 @@ const (
 // state is something that a side holds, such as its open alerts.
 type state struct {
 	fields string
-	list   func(context.Context, *stage) ([]fields, error)
+	list   func(context.Context, *runner) ([]fields, error)
 }
 
-// always makes an action of what cannot fail.
-func always(do func(*stage, fields)) func(context.Context, *stage, fields) error {
-	return func(_ context.Context, s *stage, f fields) error {
+// infallible adapts a function that cannot fail to action.do.
+func infallible(do func(*runner, fields)) func(context.Context, *runner, fields) error {
+	return func(_ context.Context, s *runner, f fields) error {
 		do(s, f)
 		return nil
 	}
 }
 
-// held makes a state of what a simulator holds.
-func held(names string, list func(*stage) []fields) state {
-	return state{names, func(_ context.Context, s *stage) ([]fields, error) { return list(s), nil }}
+// simulatorState returns a state that is read from a simulator, which cannot fail.
+func simulatorState(names string, list func(*runner) []fields) state {
+	return state{names, func(_ context.Context, s *runner) ([]fields, error) { return list(s), nil }}
 }
 
 func describeAll[T any](items []T, describe func(T) fields) []fields {

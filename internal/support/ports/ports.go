@@ -33,7 +33,7 @@ func Free() (int, error) {
 	for range count / 2 {
 		handedOut.last = (handedOut.last + 2) % count
 		port := first + handedOut.last
-		err = errors.Join(tryToListen(port), tryToListen(port+1))
+		err = errors.Join(tryToListen(nil, port), tryToListen(nil, port+1))
 		if err == nil {
 			return port, nil
 		}
@@ -47,19 +47,23 @@ func FreeAddress() (string, error) {
 	return fmt.Sprint("127.0.0.1:", port), err
 }
 
-func tryToListen(port int) error {
+// IsFreeOnLoopback reports whether a program could listen at a port of 127.0.0.1, for TCP and UDP.
+func IsFreeOnLoopback(port int) bool { return tryToListen(net.IPv4(127, 0, 0, 1), port) == nil }
+
+// tryToListen takes a nil address for every address.
+func tryToListen(address net.IP, port int) error {
 	// A process that is forked now would hold these sockets, and so the port, until its exec.
 	// On other systems package net takes this lock itself, and taking it twice could deadlock.
 	if runtime.GOOS == "linux" {
 		syscall.ForkLock.RLock()
 		defer syscall.ForkLock.RUnlock()
 	}
-	tcp, err := net.ListenTCP("tcp", &net.TCPAddr{Port: port})
+	tcp, err := net.ListenTCP("tcp", &net.TCPAddr{IP: address, Port: port})
 	if err != nil {
 		return err
 	}
 	defer func() { _ = tcp.Close() }()
-	udp, err := net.ListenUDP("udp", &net.UDPAddr{Port: port})
+	udp, err := net.ListenUDP("udp", &net.UDPAddr{IP: address, Port: port})
 	if err != nil {
 		return err
 	}

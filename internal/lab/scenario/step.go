@@ -9,13 +9,14 @@ import (
 	"time"
 
 	"github.com/lmr-iwf/iwf/alert"
+	"github.com/lmr-iwf/iwf/internal/lab/testbed"
 )
 
 // replyGrace is how long an interrupted request may still take, so that the alert that it raises is known.
 const replyGrace = time.Second
 
-// play takes one step on a simulated side. Its error is the first difference.
-func (s *stage) play(ctx context.Context, st *step) error {
+// simulate takes one step on a simulated side. Its error says how the outcome differs from what the step expects.
+func (s *runner) simulate(ctx context.Context, st *step) error {
 	want := pattern{s.withSaved(st.want), st.tolerance}
 	limit := cmp.Or(st.quiet, st.within, s.options.Within)
 	if st.kind != acts && s.instructed && (st.kind != getsNothing || s.unconfirmed) {
@@ -35,7 +36,8 @@ func (s *stage) play(ctx context.Context, st *step) error {
 	}
 }
 
-func (s *stage) withSaved(f fields) fields {
+// withSaved replaces a "$name" in the field alert_id with the ID that was saved under that name.
+func (s *runner) withSaved(f fields) fields {
 	f = slices.Clone(f)
 	if saved, found := s.saved[f.text("alert_id")]; found {
 		f[f.index("alert_id")].text = saved.id
@@ -43,7 +45,7 @@ func (s *stage) withSaved(f fields) fields {
 	return f
 }
 
-func (s *stage) save(st *step, id string, owner alert.ID) error {
+func (s *runner) save(st *step, id string, owner alert.ID) error {
 	if st.save == "" {
 		return nil
 	}
@@ -54,7 +56,7 @@ func (s *stage) save(st *step, id string, owner alert.ID) error {
 	return nil
 }
 
-func (s *stage) act(ctx context.Context, st *step, want pattern) error {
+func (s *runner) act(ctx context.Context, st *step, want pattern) error {
 	if st.action.do != nil {
 		return st.action.do(ctx, s, st.written)
 	}
@@ -73,7 +75,8 @@ func (s *stage) act(ctx context.Context, st *step, want pattern) error {
 	return s.save(st, reply.text("alert_id"), st.owner)
 }
 
-// withGrace keeps a deadline, and puts off an interruption.
+// withGrace returns a context with its parent's deadline, which outlasts an interruption of
+// the parent by replyGrace.
 func withGrace(parent context.Context) (context.Context, context.CancelFunc) {
 	deadline, _ := parent.Deadline()
 	ctx, cancel := context.WithDeadline(context.WithoutCancel(parent), deadline)
@@ -84,18 +87,20 @@ func withGrace(parent context.Context) (context.Context, context.CancelFunc) {
 	}
 }
 
-func (s *stage) await(ctx context.Context, st *step, want pattern, limit time.Duration) error {
+func (s *runner) await(ctx context.Context, st *step, want pattern, limit time.Duration) error {
 	var got fields
 	claim := func() bool {
 		s.collectDown()
 		got = s.inbox.claim(st.side, want)
 		return got != nil
 	}
-	if poll(ctx, claim) || claim() {
+	found := testbed.Poll(ctx, claim) || claim() // It may have arrived during the last pause.
+	if found {
 		s.unconfirmed = false
 		return s.save(st, got.text("alert_id"), got.id("mc_id"))
 	}
-	switch others := s.inbox.unclaimed(st.side); {
+	others := s.inbox.unclaimed(st.side)
+	switch {
 	case len(others) == 0:
 		return fmt.Errorf("nothing arrived within %v", limit)
 	case slices.ContainsFunc(others, want.matches):
@@ -105,32 +110,36 @@ func (s *stage) await(ctx context.Context, st *step, want pattern, limit time.Du
 	}
 }
 
-func (s *stage) awaitNothing(ctx context.Context, st *step, want pattern) error {
+func (s *runner) awaitNothing(ctx context.Context, st *step, want pattern) error {
 	var got []fields
 	arrived := func() bool {
 		s.collectDown()
 		got = matching(s.inbox.unclaimed(st.side), want)
 		return len(got) > 0
 	}
-	if poll(ctx, arrived) || arrived() {
+	found := testbed.Poll(ctx, arrived) || arrived() // It may have arrived during the last pause.
+	if found {
 		return fmt.Errorf("expected nothing, but this arrived:\n  %v", got[0].given())
 	}
 	return nil
 }
 
-func (s *stage) awaitState(ctx context.Context, st *step, want pattern, limit time.Duration) error {
+func (s *runner) awaitState(ctx context.Context, st *step, want pattern, limit time.Duration) error {
 	var all []fields
 	problem := context.DeadlineExceeded
-	if poll(ctx, func() bool {
-		// A look that the deadline cuts short says less than the one before.
-		if now, err := st.state.list(ctx, s); err == nil || ctx.Err() == nil {
+	reached := testbed.Poll(ctx, func() bool {
+		now, err := st.state.list(ctx, s)
+		// If the deadline cuts this request short, the result before it is the better one to report.
+		if err == nil || ctx.Err() == nil {
 			all, problem = now, err
 		}
 		return problem == nil && len(matching(all, want)) == st.count
-	}) {
+	})
+	if reached {
 		return nil
 	}
-	switch found := matching(all, want); {
+	found := matching(all, want)
+	switch {
 	case problem != nil:
 		return problem
 	case len(found) > 0:
@@ -147,7 +156,7 @@ func matching(all []fields, want pattern) []fields {
 }
 
 // instruct hands an action on a real side to the person at the trial.
-func (s *stage) instruct(ctx context.Context, st *step) {
+func (s *runner) instruct(ctx context.Context, st *step) {
 	details := st.written
 	if st.side == alert.Offnet {
 		details = details.or(named("user", s.device))
