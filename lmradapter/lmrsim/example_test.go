@@ -3,19 +3,36 @@ package lmrsim_test
 import (
 	"context"
 	"fmt"
+	"io"
 	"log"
 	"time"
 
+	"github.com/nats-io/nats.go"
+
+	"github.com/lmr-iwf/iwf"
 	"github.com/lmr-iwf/iwf/alert"
+	"github.com/lmr-iwf/iwf/internal/lab/examplesite"
 	"github.com/lmr-iwf/iwf/lmradapter"
 	"github.com/lmr-iwf/iwf/lmradapter/lmrsim"
 )
 
+// A simulated radio raises an alert at a real gateway, and learns that it has been delivered.
 func Example() {
-	conn, stop := connectToGateway() // In your test: nats.Connect to a running gateway.
-	defer stop()
+	site := examplesite.Start() // You have a settings file and an MC server of your own.
+	defer site.Close()
 	ctx, cancel := context.WithTimeout(context.Background(), time.Minute)
 	defer cancel()
+
+	gateway, err := iwf.Start(ctx, site.ConfigFile, iwf.WithLog(io.Discard))
+	if err != nil {
+		log.Panic(err)
+	}
+	defer func() { _ = gateway.Close() }()
+	conn, err := nats.Connect(gateway.Addresses().NATS)
+	if err != nil {
+		log.Panic(err)
+	}
+	defer conn.Close()
 
 	county, err := lmrsim.Start(conn, "county")
 	if err != nil {
