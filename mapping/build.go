@@ -1,12 +1,12 @@
 package mapping
 
 import (
-	"slices"
 	"strings"
 	"unicode"
 	"unicode/utf8"
 
 	"github.com/lmr-iwf/iwf/alert"
+	"github.com/lmr-iwf/iwf/internal/support/parse"
 	"github.com/lmr-iwf/iwf/mapping/internal/fleet"
 )
 
@@ -19,10 +19,10 @@ func New(config Config) (*Table, error) {
 			systemByName: map[string]*system{},
 			groupByKey:   map[groupKey]*group{},
 		},
-		statedAt: map[groupDetail]Place{},
-		statedBy: map[*link]statement{},
+		statedAt: map[groupSetting]Place{},
+		statedBy: map[*link]groupStatement{},
 	}
-	b.rejectUnknown = b.at(config.Place).oneOf("unknown_users", config.UnknownUsers, "relay", "reject") == "reject"
+	b.rejectUnknown = b.rowAt(config.Place).oneOf("unknown_users", config.UnknownUsers, "relay", "reject") == "reject"
 
 	systems := make([]*system, len(config.Systems))
 	for i, row := range config.Systems {
@@ -30,12 +30,12 @@ func New(config Config) (*Table, error) {
 	}
 	files := b.checkFiles(config.Files)
 	for _, row := range config.Groups {
-		b.addGroup(b.at(row.Place), row)
+		b.addGroup(b.rowAt(row.Place), row)
 	}
 	b.loadFiles(files, fleet.Groups)
 	b.reserveUsers(len(config.Users), nil)
 	for _, row := range config.Users {
-		b.addUser(b.at(row.Place), row)
+		b.addUser(b.rowAt(row.Place), row)
 	}
 	b.loadFiles(files, fleet.Users)
 	for i, system := range systems {
@@ -44,10 +44,10 @@ func New(config Config) (*Table, error) {
 	b.checkPSIs(config.RequirePSI)
 	b.checkIdentities()
 
-	if b.problems.total > 0 {
-		return nil, b.problems.list()
+	if b.problemLog.total > 0 {
+		return nil, b.problemLog.list()
 	}
-	b.warnings = b.cautions.list()
+	b.warnings = b.warningLog.list()
 	for _, file := range files {
 		b.files = append(b.files, file.summary)
 	}
@@ -59,33 +59,39 @@ func New(config Config) (*Table, error) {
 // rows that refer to it.
 type builder struct {
 	*Table
-	problems, cautions findings
-	statedAt           map[groupDetail]Place
-	statedBy           map[*link]statement
+	problemLog, warningLog cappedProblems
+	// statedAt holds the row that first gave each setting of a group, and statedBy what each row of the groups table said.
+	statedAt map[groupSetting]Place
+	statedBy map[*link]groupStatement
 	// groupsMissing is set once a file of groups has failed, so that references to its rows do not fail too.
 	groupsMissing bool
 }
 
-// cells reads the fields of one row and reports their mistakes at its place.
-type cells struct {
-	builder *builder
-	place   Place
-	// inFleetFile excuses a row that repeats another, as exported lists do.
+// rowReader reads the fields of one row, and reports their mistakes at the row's position.
+type rowReader struct {
+	builder  *builder
+	position Place
+	// inFleetFile makes an exact repeat of a row a warning and not a mistake, since exported lists often
+	// have them.
 	inFleetFile bool
 }
 
-func (b *builder) at(place Place) cells { return cells{builder: b, place: place} }
+func (b *builder) rowAt(position Place) rowReader { return rowReader{builder: b, position: position} }
 
-func (c cells) problem(format string, args ...any) { c.builder.problems.add(c.place, format, args...) }
+func (c rowReader) problem(format string, args ...any) {
+	c.builder.problemLog.add(c.position, format, args...)
+}
 
-func (c cells) warning(format string, args ...any) { c.builder.cautions.add(c.place, format, args...) }
+func (c rowReader) warning(format string, args ...any) {
+	c.builder.warningLog.add(c.position, format, args...)
+}
 
 // repeated reports a second row for a unit or talkgroup.
-func (c cells) repeated(key, id string, in *system, earlier Place, saysTheSame bool) {
+func (c rowReader) repeated(key, id string, in *system, earlier Place, identical bool) {
 	switch {
 	case !c.inFleetFile:
 		c.problem("%s %s of system %s already has a row, at %s", key, id, in.Name, earlier)
-	case saysTheSame:
+	case identical:
 		c.warning("skipped: %s %s of system %s has the same row at %s", key, id, in.Name, earlier)
 	default:
 		c.problem("%s %s of system %s already has a different row, at %s", key, id, in.Name, earlier)
@@ -94,8 +100,8 @@ func (c cells) repeated(key, id string, in *system, earlier Place, saysTheSame b
 
 func blank(text string) bool { return strings.TrimSpace(text) == "" }
 
-// present reports a required field that was left out.
-func (c cells) present(key, text string) bool {
+// require reports a mistake if a field is blank, and returns whether it has a value.
+func (c rowReader) require(key, text string) bool {
 	if blank(text) {
 		c.problem("%s is missing", key)
 	}
@@ -103,7 +109,7 @@ func (c cells) present(key, text string) bool {
 }
 
 // oneOf reads one of two words in any case. The first is the default.
-func (c cells) oneOf(key, text, usual, other string) string {
+func (c rowReader) oneOf(key, text, usual, other string) string {
 	switch word := strings.ToLower(strings.TrimSpace(text)); word {
 	case "", usual:
 	case other:
@@ -114,12 +120,10 @@ func (c cells) oneOf(key, text, usual, other string) string {
 	return usual
 }
 
-// flag reads a truth value, and whether there was one.
-func (c cells) flag(key, text string) (value, stated bool) {
-	word := strings.ToLower(strings.TrimSpace(text))
-	value = slices.Contains([]string{"true", "yes", "on", "1"}, word)
-	stated = value || slices.Contains([]string{"false", "no", "off", "0"}, word)
-	if !stated && word != "" {
+// flag reads an optional truth value. stated is false if the field is blank or faulty.
+func (c rowReader) flag(key, text string) (value, stated bool) {
+	value, stated = parse.Bool(strings.TrimSpace(text))
+	if !stated && !blank(text) {
 		c.problem("%s %.40q is neither true nor false", key, text)
 	}
 	return value, stated
@@ -128,12 +132,12 @@ func (c cells) flag(key, text string) (value, stated bool) {
 const maxLabelLength = 256
 
 // label reads a name that will be shown to people and sent in messages.
-func (c cells) label(key, text string) string {
+func (c rowReader) label(key, text string) string {
 	text = strings.TrimSpace(text)
 	switch {
 	case !utf8.ValidString(text):
 		c.problem("%s %.40q is not UTF-8", key, text)
-	case strings.ContainsFunc(text, unfitForLabel):
+	case strings.ContainsFunc(text, forbiddenInLabel):
 		c.problem("%s %.40q holds a control character", key, text)
 	case len(text) > maxLabelLength:
 		c.problem("%s %.40q… is longer than %d bytes", key, text, maxLabelLength)
@@ -141,14 +145,15 @@ func (c cells) label(key, text string) string {
 	return text
 }
 
-// unfitForLabel also covers the Unicode line breaks, and the two characters that XML forbids.
-func unfitForLabel(r rune) bool {
+// forbiddenInLabel is true of control characters, the Unicode line breaks, and the two characters that XML
+// forbids.
+func forbiddenInLabel(r rune) bool {
 	return unicode.IsControl(r) || r == '\u2028' || r == '\u2029' || r == '\uFFFE' || r == '\uFFFF'
 }
 
 // uri reads a required MC ID, and gives "" after a mistake.
-func (c cells) uri(key, text string) alert.ID {
-	if !c.present(key, text) {
+func (c rowReader) uri(key, text string) alert.ID {
+	if given := c.require(key, text); !given {
 		return ""
 	}
 	id, err := alert.ParseID(text)
@@ -159,8 +164,8 @@ func (c cells) uri(key, text string) alert.ID {
 }
 
 // number reads a required LMR ID, and gives 0 after a mistake.
-func (c cells) number(key, text string, in *system, ids numbering) uint32 {
-	if !c.present(key, text) || in.Type == "" {
+func (c rowReader) number(key, text string, in *system, ids numbering) uint32 {
+	if given := c.require(key, text); !given || in.Type == "" {
 		return 0
 	}
 	id, ok := ids.parse(text)
@@ -172,7 +177,7 @@ func (c cells) number(key, text string, in *system, ids numbering) uint32 {
 }
 
 // talkgroup reads an optional reference to a row of the groups table.
-func (c cells) talkgroup(key, text string, in *system) *link {
+func (c rowReader) talkgroup(key, text string, in *system) *link {
 	if blank(text) {
 		return nil
 	}

@@ -7,6 +7,7 @@ import (
 	"os"
 	"strings"
 
+	"github.com/lmr-iwf/iwf/internal/support/regular"
 	"github.com/lmr-iwf/iwf/mapping/internal/fleet"
 	"github.com/lmr-iwf/iwf/mapping/internal/sheet"
 )
@@ -24,25 +25,27 @@ type fileLoader struct {
 
 // Problem implements [fleet.Reporter].
 func (f *fileLoader) Problem(line int, format string, args ...any) {
-	f.problems.add(Place{File: f.summary.File, Line: line}, format, args...)
+	f.problemLog.add(Place{File: f.summary.File, Line: line}, format, args...)
 }
 
 // Warning implements [fleet.Reporter].
 func (f *fileLoader) Warning(line int, format string, args ...any) {
-	f.cautions.add(Place{File: f.summary.File, Line: line}, format, args...)
+	f.warningLog.add(Place{File: f.summary.File, Line: line}, format, args...)
 }
 
-// checkFiles gives a loader for each sound entry. A mistake in an entry is reported
+// checkFiles gives a loader for each entry that has no mistake. A mistake in an entry is reported
 // there, once, and not in every row that would take it as a default.
 func (b *builder) checkFiles(entries []FileRow) []*fileLoader {
 	var loaders []*fileLoader
 	for _, entry := range entries {
 		f := &fileLoader{builder: b, entry: entry, kind: fleet.Kind(strings.ToLower(strings.TrimSpace(entry.Kind)))}
-		if f.summary.File = entry.Path; entry.Sheet != "" {
+		f.summary.File = entry.Path
+		if entry.Sheet != "" {
 			f.summary.File += "[" + entry.Sheet + "]"
 		}
-		before := b.problems.total
-		if f.checkEntry(); b.problems.total == before {
+		before := b.problemLog.total
+		f.checkEntry()
+		if b.problemLog.total == before {
 			loaders = append(loaders, f)
 		} else if f.kind != fleet.Users {
 			b.groupsMissing = true
@@ -52,8 +55,8 @@ func (b *builder) checkFiles(entries []FileRow) []*fileLoader {
 }
 
 func (f *fileLoader) checkEntry() {
-	e, c := f.entry, f.at(f.entry.Place)
-	c.present("path", e.Path)
+	e, c := f.entry, f.rowAt(f.entry.Place)
+	c.require("path", e.Path)
 	if !blank(e.System) {
 		f.systemNamed(c, e.System)
 	}
@@ -80,7 +83,8 @@ func (f *fileLoader) checkEntry() {
 	}
 }
 
-// expand fills in the entry's mc_id. The placeholder of the other kind stays, and makes no valid ID.
+// expand fills in the placeholders of the entry's mc_id. It leaves {unit} in a file of groups, and
+// {talkgroup} in one of users, so that the result is refused as an ID.
 func (f *fileLoader) expand(system, number string) string {
 	placeholder := unitPlaceholder
 	if f.kind == fleet.Groups {
@@ -94,10 +98,10 @@ func (b *builder) loadFiles(loaders []*fileLoader, kind fleet.Kind) {
 		if f.kind != kind {
 			continue
 		}
-		before := b.problems.total
+		before := b.problemLog.total
 		f.load()
 		switch {
-		case b.problems.total > before:
+		case b.problemLog.total > before:
 			b.groupsMissing = b.groupsMissing || kind == fleet.Groups
 		case f.summary.Users+f.summary.Groups == 0:
 			f.Warning(0, "this file adds no %s", kind)
@@ -106,12 +110,12 @@ func (b *builder) loadFiles(loaders []*fileLoader, kind fleet.Kind) {
 }
 
 func (f *fileLoader) load() {
-	source, size, err := openRegular(f.entry.Path)
+	source, size, err := openWithSize(f.entry.Path)
 	if err != nil {
 		if pathError, found := errors.AsType[*fs.PathError](err); found {
 			err = pathError.Err
 		}
-		f.at(f.entry.Place).problem("cannot read %q: %v", f.entry.Path, err)
+		f.rowAt(f.entry.Place).problem("cannot read %q: %v", f.entry.Path, err)
 		return
 	}
 	defer func() { _ = source.Close() }()
@@ -128,7 +132,11 @@ func (f *fileLoader) load() {
 	if assumption := sheets[0].Assumption; assumption != nil {
 		f.Warning(assumption.Line, "%v", assumption)
 	}
-	if f.list = fleet.Find(sheets, f.kind, f); f.list == nil || !f.hasRequiredColumns() {
+	f.list = fleet.Find(sheets, f.kind, f)
+	if f.list == nil {
+		return
+	}
+	if ok := f.checkRequiredColumns(); !ok {
 		return
 	}
 	f.summary.IgnoredColumns = f.list.Ignored()
@@ -142,22 +150,20 @@ func (f *fileLoader) load() {
 	}
 }
 
-// openRegular refuses pipes and devices, which could hold up the start for ever and cannot be read twice.
-func openRegular(path string) (file *os.File, size int64, err error) {
-	if info, err := os.Stat(path); err == nil && !info.Mode().IsRegular() {
-		return nil, 0, errors.New("it is not a regular file")
-	}
-	if file, err = os.Open(path); err != nil {
+func openWithSize(path string) (file *os.File, size int64, err error) {
+	file, err = regular.Open(path)
+	if err != nil {
 		return nil, 0, err
 	}
-	if size, err = file.Seek(0, io.SeekEnd); err != nil {
+	size, err = file.Seek(0, io.SeekEnd)
+	if err != nil {
 		return nil, 0, errors.Join(err, file.Close())
 	}
 	return file, size, nil
 }
 
-func (f *fileLoader) hasRequiredColumns() bool {
-	c := f.at(f.entry.Place)
+func (f *fileLoader) checkRequiredColumns() bool {
+	c := f.rowAt(f.entry.Place)
 	hasSystem := f.list.Has(fleet.System) || !blank(f.entry.System)
 	if !hasSystem {
 		c.problem("system is missing, and %q has no System column", f.entry.Path)

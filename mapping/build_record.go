@@ -20,7 +20,7 @@ func (f *fileLoader) addUserRecord(record *fleet.Record) {
 	}
 	e, cells := &f.entry, &record.Cells
 	row := UserRow{
-		Place: c.place, System: system.Name, Unit: unit, MCID: cells[fleet.MCID],
+		Place: c.position, System: system.Name, Unit: unit, MCID: cells[fleet.MCID],
 		Name:              cmp.Or(strings.Clone(cells[fleet.Name]), e.Name),
 		Organization:      cmp.Or(cells[fleet.Organization], e.Organization),
 		Home:              cmp.Or(cells[fleet.Home], e.Home),
@@ -38,7 +38,7 @@ func (f *fileLoader) addUserRecord(record *fleet.Record) {
 	case !strings.EqualFold(row.Home, string(alert.MC)): // The template is for radios only.
 		row.MCID = system.template.prefix + unit + system.template.suffix
 	}
-	if f.addUser(c, row) {
+	if added := f.addUser(c, row); added {
 		f.summary.Users++
 	}
 }
@@ -50,7 +50,7 @@ func (f *fileLoader) addGroupRecord(record *fleet.Record) {
 	}
 	e, cells := &f.entry, &record.Cells
 	row := GroupRow{
-		Place: c.place, System: system.Name, Talkgroup: talkgroup,
+		Place: c.position, System: system.Name, Talkgroup: talkgroup,
 		MCID:      cmp.Or(cells[fleet.MCID], f.expand(system.Name, talkgroup)),
 		Service:   cmp.Or(cells[fleet.Service], e.Service),
 		Name:      cmp.Or(strings.Clone(cells[fleet.Name]), e.Name),
@@ -62,27 +62,28 @@ func (f *fileLoader) addGroupRecord(record *fleet.Record) {
 	if cells[fleet.Members] != "" {
 		row.Members = splitMembers(cells[fleet.Members])
 	}
-	if f.addGroup(c, row) {
+	if added := f.addGroup(c, row); added {
 		f.summary.Groups++
 	}
 }
 
-// splitMembers does not cut at a semicolon inside a URI, where it starts a parameter.
+// splitMembers splits a cell at commas and blanks. It drops a semicolon at the end of a URI, but not one
+// inside it, which starts a parameter.
 func splitMembers(cell string) []string {
 	members := strings.FieldsFunc(cell, func(r rune) bool { return r == ',' || unicode.IsSpace(r) })
 	for i, member := range members {
 		members[i] = strings.TrimSuffix(member, ";")
 	}
 	if len(members) == 0 {
-		return []string{cell} // To be refused: an empty list would admit anyone.
+		return []string{cell} // This is then refused as an ID. An empty list would admit anyone.
 	}
 	return members
 }
 
 // identify gives a record's system, and its unit or talkgroup in canonical form.
 // That is "" if the record is at fault or is skipped, which has then been reported.
-func (f *fileLoader) identify(record *fleet.Record) (c cells, in *system, id string) {
-	c = f.at(Place{File: f.summary.File, Line: record.Line})
+func (f *fileLoader) identify(record *fleet.Record) (c rowReader, in *system, id string) {
+	c = f.rowAt(Place{File: f.summary.File, Line: record.Line})
 	c.inFleetFile = true
 	in = f.systemNamed(c, cmp.Or(record.Cells[fleet.System], f.entry.System))
 	if in.Type == "" {
@@ -106,7 +107,7 @@ func (f *fileLoader) identify(record *fleet.Record) (c cells, in *system, id str
 	return c, in, id
 }
 
-func (f *fileLoader) number(c cells, record *fleet.Record, column fleet.Key, key string, in *system) (text string, ok bool) {
+func (f *fileLoader) number(c rowReader, record *fleet.Record, column fleet.Key, key string, in *system) (text string, ok bool) {
 	text, err := f.list.Number(record, column, in.units.radix)
 	if err != nil {
 		c.problem("%s %.40q %v", key, record.Cells[column], err)

@@ -11,11 +11,12 @@ import (
 // A system's name is a token of a NATS subject, and part of its default template.
 var systemName = regexp.MustCompile(`^[A-Za-z0-9_-]{1,64}$`)
 
-// addSystem leaves Type empty if the system's IDs cannot be read.
+// addSystem adds a row of the systems table. If a mistake makes it impossible to read the system's IDs, it
+// leaves Type empty, and the rows that refer to the system are then not checked.
 func (b *builder) addSystem(row SystemRow) *system {
-	c := b.at(row.Place)
+	c := b.rowAt(row.Place)
 	s := &system{
-		place:        row.Place,
+		position:     row.Place,
 		organization: c.label("organization", row.Organization),
 		userByUnit:   map[uint32]int32{},
 		links:        map[uint32]*link{},
@@ -24,13 +25,15 @@ func (b *builder) addSystem(row SystemRow) *system {
 	switch {
 	case systemName.MatchString(name):
 		s.Name = name
-	case c.present("name", name):
+	case name == "":
+		c.problem("name is missing")
+	default:
 		c.problem("system name %.80q must be 1 to 64 of the letters A to Z and a to z, digits, - and _", name)
 	}
 	s.setNumbering(c, row)
 	s.NewPressAfter = c.newPressAfter(row.NewPressAfter)
 	if earlier, found := b.systemByName[name]; found {
-		c.problem("system %.80q is already declared at %s", name, earlier.place)
+		c.problem("system %.80q is already declared at %s", name, earlier.position)
 		s.Type = ""
 	} else if name != "" {
 		b.systemByName[name] = s
@@ -39,13 +42,14 @@ func (b *builder) addSystem(row SystemRow) *system {
 		s.Type = ""
 		return s
 	}
-	if s.template = b.template(c, s, row.UserTemplate); s.template != nil {
+	s.template = b.template(c, s, row.UserTemplate)
+	if s.template != nil {
 		b.systems = append(b.systems, s)
 	}
 	return s
 }
 
-func (c cells) newPressAfter(text string) time.Duration {
+func (c rowReader) newPressAfter(text string) time.Duration {
 	if blank(text) {
 		return 0
 	}
@@ -56,7 +60,7 @@ func (c cells) newPressAfter(text string) time.Duration {
 	return duration
 }
 
-func (s *system) setNumbering(c cells, row SystemRow) {
+func (s *system) setNumbering(c rowReader, row SystemRow) {
 	name := strings.ToLower(strings.TrimSpace(row.Type))
 	kind, known := systemTypes[name]
 	switch {
@@ -82,7 +86,7 @@ func (s *system) setNumbering(c cells, row SystemRow) {
 	}
 }
 
-func (b *builder) template(c cells, s *system, text string) *template {
+func (b *builder) template(c rowReader, s *system, text string) *template {
 	if blank(text) {
 		if b.identity.Host() == "" {
 			c.problem("user_template is missing, and the gateway's identity %q has no host to make one from", b.identity)
@@ -99,11 +103,11 @@ func (b *builder) template(c cells, s *system, text string) *template {
 
 // systemNamed finds the system that a row refers to. After a mistake it gives
 // one with no Type, in which no ID is checked.
-func (b *builder) systemNamed(c cells, name string) *system {
+func (b *builder) systemNamed(c rowReader, name string) *system {
 	if system, found := b.systemByName[strings.TrimSpace(name)]; found {
 		return system
 	}
-	if c.present("system", name) {
+	if given := c.require("system", name); given {
 		c.problem("system %.80q is not declared under systems", name)
 	}
 	return &system{}
@@ -114,16 +118,19 @@ func (b *builder) finishSystem(s *system, row SystemRow) {
 	if s.Type == "" {
 		return
 	}
-	c := b.at(row.Place)
+	c := b.rowAt(row.Place)
 	s.fallback = c.talkgroup("fallback_group", row.FallbackGroup, s)
 	if !blank(row.GatewayUnit) {
 		s.gatewayUnit = c.number("gateway_unit", row.GatewayUnit, s, s.units)
-	} else if s.gatewayUnit = s.highestFreeUnit(); s.gatewayUnit == 0 {
-		c.problem("every unit of system %s has a row, which leaves none for gateway_unit", s.Name)
+	} else {
+		s.gatewayUnit = s.highestFreeUnit()
+		if s.gatewayUnit == 0 {
+			c.problem("every unit of system %s has a row, which leaves none for gateway_unit", s.Name)
+		}
 	}
 	s.GatewayUnit = s.units.format(s.gatewayUnit)
 	if index, taken := s.userByUnit[s.gatewayUnit]; taken {
-		c.problem("gateway_unit %s also has a row, at %s", s.GatewayUnit, b.users[index].place())
+		c.problem("gateway_unit %s also has a row, at %s", s.GatewayUnit, b.users[index].position())
 	}
 }
 
@@ -142,37 +149,37 @@ func (b *builder) checkIdentities() {
 	for i, s := range b.systems {
 		for _, earlier := range b.systems[:i] {
 			if id, found := s.template.overlap(earlier.template); found {
-				b.problems.add(s.place, "user_template can make the same ID as that of system %s at %s, such as %s: put {system} in it",
-					earlier.Name, earlier.place, id)
+				b.problemLog.add(s.position, "user_template can make the same ID as that of system %s at %s, such as %s: put {system} in it",
+					earlier.Name, earlier.position, id)
 			}
 		}
 		if unit, found := s.radioWithoutRow(b.identity); found {
-			b.problems.add(s.place, "user_template gives unit %s the gateway's own identity, %s", s.units.format(unit), b.identity)
+			b.problemLog.add(s.position, "user_template gives unit %s the gateway's own identity, %s", s.units.format(unit), b.identity)
 		}
 	}
 	for i := range b.users {
 		if entry := &b.users[i]; entry.id != "" {
-			b.checkNotTaken(entry.id, entry.place())
+			b.checkNotTaken(entry.id, entry.position())
 		}
 	}
 	for _, group := range b.groups {
-		place := group.links[0].place
-		b.checkNotTaken(group.ID, place)
+		position := group.links[0].position
+		b.checkNotTaken(group.ID, position)
 		if index, found := b.userByID.find(b.users, group.ID); found {
-			b.problems.add(place, "mc_id %s is a group here but a user at %s", group.ID, b.users[index].place())
+			b.problemLog.add(position, "mc_id %s is a group here but a user at %s", group.ID, b.users[index].position())
 		}
 	}
 }
 
-func (b *builder) checkNotTaken(id alert.ID, place Place) {
+func (b *builder) checkNotTaken(id alert.ID, position Place) {
 	if id == b.identity {
-		b.problems.add(place, "mc_id %s is the gateway's own identity", id)
+		b.problemLog.add(position, "mc_id %s is the gateway's own identity", id)
 		return
 	}
 	for _, s := range b.systems {
 		if unit, found := s.radioWithoutRow(id); found {
-			b.problems.add(place, "mc_id %s is also what the user_template at %s gives unit %s of system %s: change one, or give that unit a row",
-				id, s.place, s.units.format(unit), s.Name)
+			b.problemLog.add(position, "mc_id %s is also what the user_template at %s gives unit %s of system %s: change one, or give that unit a row",
+				id, s.position, s.units.format(unit), s.Name)
 		}
 	}
 }

@@ -16,7 +16,7 @@ import (
 
 func TestOneMistakeGivesOneProblem(t *testing.T) {
 	type config = mapping.Config
-	for want, spoil := range map[string]func(*config){
+	for want, addMistake := range map[string]func(*config){
 		`f:9: unknown_users "drop" is neither relay nor reject`: func(c *config) { c.Place, c.UnknownUsers = line(9), "drop" },
 
 		`f:2: type "tetrapol" is not p25, tetra`:         func(c *config) { c.Systems[1].Type = "tetrapol" },
@@ -76,7 +76,7 @@ func TestOneMistakeGivesOneProblem(t *testing.T) {
 		`f:23: group sip:ops@mc has no PSI: set mc.psi.mcdata`:          func(c *config) { c.RequirePSI = alert.Services() },
 	} {
 		config := fleet()
-		spoil(&config)
+		addMistake(&config)
 		table, err := mapping.New(config)
 		var problems mapping.Problems
 		require.ErrorAs(t, err, &problems, want)

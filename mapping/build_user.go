@@ -11,22 +11,22 @@ import (
 // rightKeys names the rights, in the order of their bits.
 var rightKeys = [...]string{"allow_alert", "allow_cancel", "allow_cancel_others"}
 
-// reserveUsers makes room at once, since growing would for a moment hold the table twice.
-// The system is the one that most of the rows will be in, if that is known.
+// reserveUsers makes room for more rows in one step, because growing the table holds it in memory twice
+// for a moment. The system is the one that most of the rows will be in, or nil if that is not known.
 func (b *builder) reserveUsers(more int, in *system) {
-	const mostOnTrust = 1 << 22 // The count may be of lines that are no rows.
-	more = min(more, mostOnTrust)
+	const maxReserved = 1 << 22 // The count is of a file's lines, which may not be rows.
+	more = min(more, maxReserved)
 	b.users = slices.Grow(b.users, more)
 	b.userByID.reserve(more)
 	if in != nil && len(in.userByUnit) < more {
-		roomy := make(map[uint32]int32, len(in.userByUnit)+more)
-		maps.Copy(roomy, in.userByUnit)
-		in.userByUnit = roomy
+		larger := make(map[uint32]int32, len(in.userByUnit)+more)
+		maps.Copy(larger, in.userByUnit)
+		in.userByUnit = larger
 	}
 }
 
-// addUser reports whether the row was new to the table.
-func (b *builder) addUser(c cells, row UserRow) bool {
+// addUser adds a row of the users table, and reports whether it was new.
+func (b *builder) addUser(c rowReader, row UserRow) bool {
 	system := b.systemNamed(c, row.System)
 	unit := c.number("unit", row.Unit, system, system.units)
 	entry := c.user(row, system)
@@ -34,7 +34,7 @@ func (b *builder) addUser(c cells, row UserRow) bool {
 
 	index := int32(len(b.users))
 	if earlier, taken := system.userByUnit[unit]; taken {
-		c.repeated("unit", system.units.format(unit), system, b.users[earlier].place(), entry.saysTheSameAs(&b.users[earlier]))
+		c.repeated("unit", system.units.format(unit), system, b.users[earlier].position(), entry.sameAs(&b.users[earlier]))
 		if b.users[earlier].id == entry.id {
 			return false // A row written twice is one mistake.
 		}
@@ -49,7 +49,7 @@ func (b *builder) addUser(c cells, row UserRow) bool {
 }
 
 // user reads all of a row but its unit.
-func (c cells) user(row UserRow, system *system) userEntry {
+func (c rowReader) user(row UserRow, system *system) userEntry {
 	entry := userEntry{
 		id:        c.uri("mc_id", row.MCID),
 		name:      c.label("name", row.Name),
@@ -78,8 +78,8 @@ func (c cells) user(row UserRow, system *system) userEntry {
 	return entry
 }
 
-// saysTheSameAs compares a new row with an earlier one, whose rights may since have come from the user's other rows.
-func (e *userEntry) saysTheSameAs(earlier *userEntry) bool {
+// sameAs compares a new row with an earlier one, whose rights may since have come from the user's other rows.
+func (e *userEntry) sameAs(earlier *userEntry) bool {
 	return e.id == earlier.id && e.name == earlier.name && e.homeMC == earlier.homeMC && e.emergency == earlier.emergency &&
 		e.shared.Value().organization == earlier.shared.Value().organization &&
 		e.stated == earlier.stated && (e.granted^earlier.granted)&e.stated == 0
@@ -87,10 +87,10 @@ func (e *userEntry) saysTheSameAs(earlier *userEntry) bool {
 
 // joinEarlierRows makes one user of the rows that an MC ID has in several systems.
 // A right that one row states holds for them all.
-func (b *builder) joinEarlierRows(c cells, entry *userEntry, index int32) {
+func (b *builder) joinEarlierRows(c rowReader, entry *userEntry, index int32) {
 	var last *userEntry
 	for earlier := range b.rowsOf(entry.id) {
-		if !c.agrees(entry, earlier) {
+		if ok := c.checkAgreement(entry, earlier); !ok {
 			return
 		}
 		last = earlier
@@ -106,19 +106,20 @@ func (b *builder) joinEarlierRows(c cells, entry *userEntry, index int32) {
 	last.next = index
 }
 
-// agrees reports where two rows of one user contradict each other.
-func (c cells) agrees(entry, earlier *userEntry) bool {
+// checkAgreement reports each contradiction between two rows of one user, and returns true if there is
+// none.
+func (c rowReader) checkAgreement(entry, earlier *userEntry) bool {
 	if system := entry.shared.Value().system; system == earlier.shared.Value().system {
-		c.problem("mc_id %s already has a unit in system %s, at %s", entry.id, system, earlier.place())
+		c.problem("mc_id %s already has a unit in system %s, at %s", entry.id, system, earlier.position())
 		return false
 	}
 	if entry.homeMC != earlier.homeMC {
-		c.problem("home of %s differs from that at %s", entry.id, earlier.place())
+		c.problem("home of %s differs from that at %s", entry.id, earlier.position())
 	}
 	disputed := entry.stated & earlier.stated & (entry.granted ^ earlier.granted)
 	for bit, key := range rightKeys {
 		if disputed&(1<<bit) != 0 {
-			c.problem("%s of %s differs from that at %s", key, entry.id, earlier.place())
+			c.problem("%s of %s differs from that at %s", key, entry.id, earlier.position())
 		}
 	}
 	return entry.homeMC == earlier.homeMC && disputed == 0

@@ -10,7 +10,7 @@ type Config struct {
 	Identity alert.ID
 	// RequirePSI lists the services with no default PSI, whose groups each need their own.
 	RequirePSI []alert.Service
-	// Place is where UnknownUsers was set.
+	// Place is the position in the file at which UnknownUsers was set.
 	Place Place
 
 	// UnknownUsers is "relay" or "reject": what to do with an alert from a user with no row.

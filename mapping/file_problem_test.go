@@ -89,7 +89,7 @@ func TestOneMistakeInAFileGivesOneProblem(t *testing.T) {
 
 func TestAMistakeInAnEntryIsReportedOnce(t *testing.T) {
 	type entry = mapping.FileRow
-	for want, spoil := range map[string]func(*entry){
+	for want, addMistake := range map[string]func(*entry){
 		`f:9: kind "radios" is neither users nor groups`:          func(e *entry) { e.Kind = "radios" },
 		`f:9: path is missing`:                                    func(e *entry) { e.Path = "" },
 		`f:9: cannot read "lost": `:                               func(e *entry) { e.Path = "lost" },
@@ -105,14 +105,14 @@ func TestAMistakeInAnEntryIsReportedOnce(t *testing.T) {
 	} {
 		config := withList(t, groupsEntry, "ID\n1\n2\n")
 		config.Systems[0].FallbackGroup = "1"
-		spoil(&config.Files[0])
+		addMistake(&config.Files[0])
 		assertOnly(t, want, problemsIn(t, config))
 	}
-	for want, spoilt := range map[string]entry{
+	for want, faulty := range map[string]entry{
 		`f:9: allow_alert "maybe" is neither`: {Kind: "users", System: "county", AllowAlert: "maybe"},
 		`f:9: service, psi, multicast and`:    {Kind: "users", System: "county", Service: "mcptt"},
 	} {
-		assertOnly(t, want, problemsIn(t, withList(t, spoilt, "ID\n1\n2\n")))
+		assertOnly(t, want, problemsIn(t, withList(t, faulty, "ID\n1\n2\n")))
 	}
 }
 

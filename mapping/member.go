@@ -7,8 +7,8 @@ import (
 	"github.com/lmr-iwf/iwf/alert"
 )
 
-// Admit says why an MC user may not affiliate to a group that is homed in an LMR
-// system, or is nil if they may.
+// Admit returns the reason why an MC user may not affiliate to a group that is homed in an LMR system, or
+// nil if they may.
 func (t *Table) Admit(service alert.Service, user, group alert.ID) *alert.Refusal {
 	target, found := t.groupByKey[groupKey{service, group}]
 	if !found || target.Home != alert.LMR {

@@ -7,7 +7,7 @@ import (
 	"strings"
 )
 
-// Place is where something was written.
+// Place is a position in a file: where a row or a setting was written.
 type Place struct {
 	// File names the source: a file or an environment variable.
 	File string
@@ -23,7 +23,7 @@ func (p Place) String() string {
 	return fmt.Sprintf("%s:%d", p.File, p.Line)
 }
 
-// Problem is one mistake and its place.
+// Problem is one mistake, and its position in a file.
 type Problem struct {
 	Place Place
 	Cause string
@@ -43,8 +43,8 @@ func (p Problem) String() string {
 type Problems []Problem
 
 // Add appends a problem whose cause is formatted as by fmt.Sprintf.
-func (p *Problems) Add(place Place, format string, args ...any) {
-	*p = append(*p, Problem{Place: place, Cause: fmt.Sprintf(format, args...)})
+func (p *Problems) Add(position Place, format string, args ...any) {
+	*p = append(*p, Problem{Place: position, Cause: fmt.Sprintf(format, args...)})
 }
 
 // Count returns the number of mistakes, with those that were counted but not listed.

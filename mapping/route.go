@@ -75,8 +75,9 @@ func (t *Table) routeRadio(in *system, unit uint32, user User, talkgroup string)
 	}
 }
 
-// chooseLink takes a talkgroup that it cannot read for an unmapped one, so that
-// the fallback can still save the alert.
+// chooseLink picks the radio's emergency_group, else the selected talkgroup, else the system's
+// fallback_group. A talkgroup that cannot be read counts as unmapped, so that the fallback can still save
+// the alert.
 func (t *Table) chooseLink(system *system, unit uint32, talkgroup string) (*link, Choice) {
 	if index, found := system.userByUnit[unit]; found && t.users[index].emergency != nil {
 		return t.users[index].emergency, EmergencyGroup
@@ -150,11 +151,11 @@ func (t *Table) checkKnown(user User) *alert.Refusal {
 	return nil
 }
 
-// PlaceOf returns the place of a talkgroup's row, or the zero Place if it has none.
+// PlaceOf returns the position of a talkgroup's row in its file, or the zero Place if it has no row.
 func (t *Table) PlaceOf(talkgroup Talkgroup) Place {
 	if system, found := t.systemByName[talkgroup.System]; found {
 		if link := system.link(talkgroup.ID); link != nil {
-			return link.place
+			return link.position
 		}
 	}
 	return Place{}

@@ -56,7 +56,7 @@ type System struct {
 
 type system struct {
 	System
-	place             Place
+	position          Place
 	organization      string
 	units, talkgroups numbering
 	template          *template
@@ -92,12 +92,12 @@ type group struct {
 	members map[alert.ID]bool
 }
 
-// link is a row of the groups table.
+// link is a row of the groups table, which links one talkgroup to an MC group.
 type link struct {
 	system    *system
 	talkgroup string
 	group     *group
-	place     Place
+	position  Place
 }
 
 // Systems lists the LMR systems in the order they were declared.

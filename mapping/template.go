@@ -75,7 +75,8 @@ func (t *template) overlap(other *template) (alert.ID, bool) {
 			copy(text[len(text)-len(each.suffix):], each.suffix)
 		}
 		_, ours := t.unit(alert.ID(text))
-		if _, theirs := other.unit(alert.ID(text)); ours && theirs {
+		_, theirs := other.unit(alert.ID(text))
+		if ours && theirs {
 			return alert.ID(text), true
 		}
 	}

@@ -16,7 +16,7 @@ type User struct {
 	AllowAlert, AllowCancel, AllowCancelOthers bool
 
 	Source Source
-	// Place is the user's row, or else the row of the system that supplied the identity.
+	// Place is the position of the user's row, or else that of the system that supplied the identity.
 	Place Place
 }
 
@@ -64,10 +64,10 @@ type userEntry struct {
 // sharedDetails is what many rows have in common.
 type sharedDetails struct{ system, organization, file string }
 
-func (e *userEntry) place() Place { return Place{File: e.shared.Value().file, Line: int(e.line)} }
+func (e *userEntry) position() Place { return Place{File: e.shared.Value().file, Line: int(e.line)} }
 
 func (e *userEntry) user() User {
-	user := newUser(e.id, alert.LMR, e.granted, SourceRow, e.place())
+	user := newUser(e.id, alert.LMR, e.granted, SourceRow, e.position())
 	user.Name, user.Organization = e.name, e.shared.Value().organization
 	if e.homeMC {
 		user.Home = alert.MC
@@ -75,9 +75,9 @@ func (e *userEntry) user() User {
 	return user
 }
 
-func newUser(id alert.ID, home alert.Side, granted rights, source Source, place Place) User {
+func newUser(id alert.ID, home alert.Side, granted rights, source Source, position Place) User {
 	return User{
-		ID: id, Home: home, Source: source, Place: place,
+		ID: id, Home: home, Source: source, Place: position,
 		AllowAlert:        granted&mayAlert != 0,
 		AllowCancel:       granted&mayCancel != 0,
 		AllowCancelOthers: granted&mayCancelOthers != 0,
@@ -100,13 +100,13 @@ func (t *Table) userByUnit(system *system, unit uint32) User {
 		return t.users[index].user()
 	}
 	if unit == system.gatewayUnit {
-		return newUser(t.identity, alert.MC, defaultRights, SourceGateway, system.place)
+		return newUser(t.identity, alert.MC, defaultRights, SourceGateway, system.position)
 	}
 	return system.userFromTemplate(unit)
 }
 
 func (s *system) userFromTemplate(unit uint32) User {
-	user := newUser(s.template.id(unit), alert.LMR, defaultRights, SourceTemplate, s.place)
+	user := newUser(s.template.id(unit), alert.LMR, defaultRights, SourceTemplate, s.position)
 	user.Organization = s.organization
 	return user
 }

@@ -5,11 +5,19 @@ import (
 	"encoding/json"
 	"math"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/require"
-
-	"github.com/lmr-iwf/iwf/alert"
 )
+
+// taggedLocation has the JSON names of alert.Location. The tests of package history compare with the real type.
+type taggedLocation struct {
+	Latitude  float64   `json:"lat"`
+	Longitude float64   `json:"lon"`
+	Altitude  *float64  `json:"altitude_m,omitempty"`
+	Accuracy  *float64  `json:"accuracy_m,omitempty"`
+	Time      time.Time `json:"time,omitzero"`
+}
 
 func FuzzWritingAgreesWithTheStandardLibrary(f *testing.F) {
 	numbers := []float64{0, math.Copysign(0, -1), 51.5, -0.12, 1e-6, 9e-7, 1e20, 1e21, math.MaxFloat64}
@@ -19,10 +27,10 @@ func FuzzWritingAgreesWithTheStandardLibrary(f *testing.F) {
 	f.Add("Zoë\u2028{", 1.0)
 	f.Add("", 1.0)
 	f.Fuzz(func(t *testing.T, text string, number float64) {
-		location := &alert.Location{Latitude: number, Longitude: -number, Accuracy: &number}
+		location := &taggedLocation{Latitude: number, Longitude: -number, Accuracy: &number}
 		want, err := json.Marshal(struct {
 			A string `json:",omitempty"`
-			B *alert.Location
+			B *taggedLocation
 			C string
 		}{text, location, text})
 		if err != nil {

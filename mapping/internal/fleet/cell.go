@@ -8,8 +8,9 @@ import (
 	"golang.org/x/text/unicode/norm"
 )
 
-// tidy takes off what surrounds a cell's value unseen, and the ="…" that keeps Excel from changing it.
-func tidy(cell string) string {
+// trimCell removes the invisible characters around a value, and the ="…" that keeps Excel from changing
+// it.
+func trimCell(cell string) string {
 	cell = strings.TrimFunc(cell, isPadding)
 	if inner, found := strings.CutPrefix(cell, `="`); found && strings.Index(inner, `"`) == len(inner)-1 && inner != "" {
 		return strings.TrimFunc(inner[:len(inner)-1], isPadding)
@@ -23,16 +24,16 @@ func isPadding(r rune) bool {
 	return unicode.IsSpace(r) || r == 0 || r == '\x1A' || r > unicode.MaxASCII && unicode.Is(unicode.Cf, r)
 }
 
-func tidied(cells []string) []string {
+func trimCells(cells []string) []string {
 	result := make([]string, len(cells))
 	for i, cell := range cells {
-		result[i] = tidy(cell)
+		result[i] = trimCell(cell)
 	}
 	return result
 }
 
-// filled counts the tidied cells that hold anything.
-func filled(cells []string) (count int) {
+// countNonEmpty counts the cells that hold anything. They must have been trimmed.
+func countNonEmpty(cells []string) (count int) {
 	for _, cell := range cells {
 		if cell != "" {
 			count++
@@ -41,8 +42,8 @@ func filled(cells []string) (count int) {
 	return count
 }
 
-// tidyLabel puts a name on one line, with plain spaces and composed accents.
-func tidyLabel(label string) string {
+// normalizeLabel puts a name on one line, with plain spaces and composed accents.
+func normalizeLabel(label string) string {
 	if strings.ContainsFunc(label, func(r rune) bool { return r != ' ' && unicode.IsSpace(r) }) {
 		label = strings.Join(strings.Fields(label), " ")
 	}
@@ -51,7 +52,7 @@ func tidyLabel(label string) string {
 
 var errorValue = regexp.MustCompile(`^(###+|#N/A|#NV|#DIV/0!|#\p{Lu}+[!?])$`)
 
-// isErrorValue knows what a spreadsheet writes for a failed formula, or in too narrow a column.
+// isErrorValue recognises what a spreadsheet writes for a failed formula, or in too narrow a column.
 func isErrorValue(cell string) bool {
 	return strings.HasPrefix(cell, "#") && errorValue.MatchString(cell)
 }
@@ -60,7 +61,7 @@ func isComment(cells []string) bool {
 	if len(cells) == 0 || !strings.HasPrefix(cells[0], "#") {
 		return false
 	}
-	return !isErrorValue(cells[0]) || filled(cells) == 1 && strings.Trim(cells[0], "#") == ""
+	return !isErrorValue(cells[0]) || countNonEmpty(cells) == 1 && strings.Trim(cells[0], "#") == ""
 }
 
 func isDigits(text string) bool {
@@ -69,5 +70,6 @@ func isDigits(text string) bool {
 
 var idShape = regexp.MustCompile(`^'?([[:xdigit:]]*\d[[:xdigit:]]*(\.0+)?|[A-F]{4})$`)
 
-// looksLikeID tells rows from titles. It does not decide what an ID is.
+// looksLikeID is a rough test that tells rows from titles. Whether an ID is valid is decided later, by its
+// system.
 func looksLikeID(cell string) bool { return idShape.MatchString(cell) }

@@ -78,8 +78,8 @@ var (
 	}
 )
 
-// fold keeps what counts in a heading: its letters and digits, without their case.
-func fold(heading string) string {
+// foldHeading reduces a heading to its letters and digits, in lower case.
+func foldHeading(heading string) string {
 	return strings.Map(func(r rune) rune {
 		if unicode.IsLetter(r) || unicode.IsDigit(r) {
 			return unicode.ToLower(r)
@@ -91,12 +91,13 @@ func fold(heading string) string {
 // meaning is what a heading says of its column.
 type meaning struct {
 	key Key
-	// rank is the heading's place among those of its key.
+	// rank is the heading's index among those of its key. A lower one is preferred.
 	rank    int
 	decimal bool
 }
 
-// meaningOf knows no heading with "hex" in it: real files have that column wrong.
+// meaningOf looks up a folded heading. It recognises none with "hex" in it, because real files have wrong
+// values in that column.
 func (h *headings) meaningOf(folded string) (meaning, bool) {
 	for key, names := range h {
 		if rank := slices.Index(names, folded); rank >= 0 {

@@ -11,7 +11,7 @@ import (
 	"github.com/lmr-iwf/iwf/mapping/internal/sheet"
 )
 
-// Reporter hears of every row that is not read. Line 0 stands for the whole file.
+// Reporter is told of every row that is not read. Line 0 stands for the whole file.
 type Reporter interface {
 	Problem(line int, format string, args ...any)
 	Warning(line int, format string, args ...any)
@@ -25,7 +25,7 @@ type List struct {
 	report Reporter
 }
 
-// Record is a row by the meaning of its cells, tidied. A missing column gives an empty cell.
+// Record is a row by the meaning of its cells, trimmed. A missing column gives an empty cell.
 // The cells share memory with their whole line, so clone any that is kept.
 type Record struct {
 	Line  int
@@ -51,7 +51,7 @@ func Find(sheets []*sheet.File, kind Kind, report Reporter) *List {
 	}
 	if l == nil {
 		line := 1
-		if head := headOf(sheets[0].Readings[0]); len(head) > 0 {
+		if head := firstRows(sheets[0].Parsings[0]); len(head) > 0 {
 			line = head[0].Line
 		}
 		report.Problem(line, "found no header for a list of %s, nor a first row of an ID and a name: head the column of IDs %s (a Hex column is never read)",
@@ -61,7 +61,8 @@ func Find(sheets []*sheet.File, kind Kind, report Reporter) *List {
 	if len(others) > 0 {
 		report.Warning(0, "sheet %.40q is read, and %.40q not: set sheet to confirm that", l.file.Sheet, others)
 	}
-	if l.checkHeader(); len(l.rivals) > 0 {
+	l.checkHeader()
+	if len(l.conflicts) > 0 {
 		return nil
 	}
 	return l
@@ -69,11 +70,11 @@ func Find(sheets []*sheet.File, kind Kind, report Reporter) *List {
 
 func (l *List) checkHeader() {
 	for _, index := range l.unknown {
-		if l.kind == Users && looksLikeARight(fold(l.header[index])) {
+		if l.kind == Users && looksLikeARight(foldHeading(l.header[index])) {
 			l.report.Problem(l.start, "column %.40q looks like a right, but is not allow_alert, allow_cancel or allow_cancel_others: rename it", l.header[index])
 		}
 	}
-	for _, pair := range l.rivals {
+	for _, pair := range l.conflicts {
 		l.report.Problem(l.start, "columns %d (%.40q) and %d (%.40q) could hold the same thing: rename or remove the one that is not meant",
 			pair[0]+1, l.header[pair[0]], pair[1]+1, l.header[pair[1]])
 	}
@@ -99,13 +100,14 @@ func (l *List) Records() iter.Seq[*Record] {
 	return func(yield func(*Record) bool) {
 		var record Record
 		var cells []string
-		for row := range l.reading.Rows {
+		for row := range l.parsing.Rows {
 			cells = cells[:0]
 			for _, cell := range row.Cells {
-				cells = append(cells, tidy(cell))
+				cells = append(cells, trimCell(cell))
 			}
 			row.Cells = cells
-			if l.isData(row) && l.read(row, &record) && l.isOfKind(&record) && !yield(&record) {
+			usable := l.checkIsData(row) && l.read(row, &record) && l.checkCallType(&record)
+			if usable && !yield(&record) {
 				return
 			}
 		}
@@ -119,29 +121,30 @@ func cellAt(cells []string, index int) string {
 	return cells[index]
 }
 
-// isData passes in silence only over what cannot be a radio or a talkgroup.
-func (l *List) isData(row sheet.Row) bool {
-	id, count := cellAt(row.Cells, l.column(ID).index), filled(row.Cells)
-	if row.Doubt != "" && row.Fault == "" {
-		l.report.Warning(row.Line, "%s", row.Doubt)
+// checkIsData returns whether a row is a row of the table. It reports each row that it rejects, unless
+// that cannot possibly be a radio or a talkgroup.
+func (l *List) checkIsData(row sheet.Row) bool {
+	id, count := cellAt(row.Cells, l.column(ID).index), countNonEmpty(row.Cells)
+	if row.Warning != "" && row.Problem == "" {
+		l.report.Warning(row.Line, "%s", row.Warning)
 	}
 	switch {
 	case isComment(row.Cells) && !l.startsWithNumberedName(row):
 		if looksLikeID(id) {
 			l.report.Warning(row.Line, "skipped: the row starts with #, so it is taken for a comment")
 		}
-	case row.Fault != "":
-		l.report.Problem(row.Line, "%s", row.Fault)
+	case row.Problem != "":
+		l.report.Problem(row.Line, "%s", row.Problem)
 	case count == 0, slices.Equal(row.Cells, l.header):
 	case row.Line < l.start:
-		if l.header == nil || looksLikeID(row.Cells[0]) || count >= filled(l.header) && looksLikeID(id) {
+		if l.header == nil || looksLikeID(row.Cells[0]) || count >= countNonEmpty(l.header) && looksLikeID(id) {
 			l.report.Warning(row.Line, "skipped: the table starts at line %d", l.start)
 		}
 	case count == 1 && l.width > 1 && row.Cells[0] != "" && isCaption(row.Cells[0]):
 		l.report.Warning(row.Line, "skipped: %.40q stands alone, so it is taken for a caption", row.Cells[0])
-	case l.reading.Delimiter != 0 && len(row.Cells) > l.width && filled(row.Cells[l.width:]) > 0:
+	case l.parsing.Delimiter != 0 && len(row.Cells) > l.width && countNonEmpty(row.Cells[l.width:]) > 0:
 		l.report.Problem(row.Line, "this row has %d cells, but the table has only %d: put quotes around text that holds %q",
-			len(row.Cells), l.width, l.reading.Delimiter)
+			len(row.Cells), l.width, l.parsing.Delimiter)
 	default:
 		return true
 	}
@@ -154,7 +157,8 @@ func (l *List) startsWithNumberedName(row sheet.Row) bool {
 	return name != nil && name.index == 0 && len(first) > 1 && isDigits(first[1:2])
 }
 
-// isCaption does not hold for a spoilt ID, or for a row that has another delimiter.
+// isCaption reports whether a lone cell is a caption such as "Station 4", and not a garbled ID or a row
+// with another delimiter.
 func isCaption(cell string) bool {
 	return !isDigits(cell[:1]) && !looksLikeID(cell) && !isErrorValue(cell) && !strings.ContainsAny(cell, "\t;,|")
 }
@@ -171,7 +175,7 @@ func (l *List) read(row sheet.Row, record *Record) bool {
 			l.report.Problem(row.Line, "%.40q has a character that was lost to a wrong encoding: check encoding, or type it again", cell)
 			return false
 		case column.key == Name || column.key == Organization:
-			cell = tidyLabel(cell)
+			cell = normalizeLabel(cell)
 		default:
 			cell = strings.TrimPrefix(cell, "'") // It marks a cell as text. In a name it may be meant.
 		}
@@ -183,12 +187,14 @@ func (l *List) read(row sheet.Row, record *Record) bool {
 // kindOfCall holds the call types of a contact list. An all-call is of neither kind.
 var kindOfCall = map[string]Kind{"group": Groups, "private": Users, "individual": Users, "all": ""}
 
-func (l *List) isOfKind(record *Record) bool {
+// checkCallType returns whether a record of a contact list is of the kind being read, and reports it if it
+// is not.
+func (l *List) checkCallType(record *Record) bool {
 	if !l.Has(callType) {
 		return true
 	}
 	call := record.Cells[callType]
-	kind, known := kindOfCall[strings.TrimSuffix(fold(call), "call")]
+	kind, known := kindOfCall[strings.TrimSuffix(foldHeading(call), "call")]
 	switch {
 	case !known:
 		l.report.Problem(record.Line, "call type %.40q is not Group Call, Private Call or All Call", call)

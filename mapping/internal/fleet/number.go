@@ -11,11 +11,11 @@ import (
 	"github.com/lmr-iwf/iwf/mapping/internal/sheet"
 )
 
-const retype = "format the column as text, and enter the ID again"
+const retypeAdvice = "format the column as text, and enter the ID again"
 
 var (
-	errRounded   = errors.New("was written with an exponent by a spreadsheet, which may have lost digits: " + retype)
-	errDate      = errors.New("is a date or time, which a spreadsheet may have made of an ID: " + retype)
+	errRounded   = errors.New("was written with an exponent by a spreadsheet, which may have lost digits: " + retypeAdvice)
+	errDate      = errors.New("is a date or time, which a spreadsheet may have made of an ID: " + retypeAdvice)
 	errSeparator = errors.New("could be a fraction, or have a thousands separator: write the ID in digits alone")
 	errDotted    = errors.New("could have thousands separators, or be an ID in several parts: write the ID in digits alone")
 	errDecimal   = errors.New("is not a decimal number, as its column must hold")
@@ -72,7 +72,8 @@ func plainNumber(text string) (string, error) {
 	if isDigits(text) {
 		return text, nil
 	}
-	switch text = width.Fold.String(text); {
+	text = width.Fold.String(text)
+	switch {
 	case exponent.MatchString(text):
 		return "", errRounded
 	case date.MatchString(text):

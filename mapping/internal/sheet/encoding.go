@@ -17,7 +17,8 @@ func knownEncoding(start []byte, name string) (encoding.Encoding, error) {
 	var named encoding.Encoding
 	if name != "" {
 		var err error
-		if named, err = htmlindex.Get(name); err != nil {
+		named, err = htmlindex.Get(name)
+		if err != nil {
 			return nil, fmt.Errorf("encoding %.40q is unknown: use a name such as utf-8, utf-16le, windows-1252 or shift_jis", name)
 		}
 	}
@@ -40,10 +41,11 @@ func knownEncoding(start []byte, name string) (encoding.Encoding, error) {
 	return named, nil
 }
 
-// evidence gathers what a file's bytes say of its encoding. Each field is the first such line, or 0.
-type evidence struct{ utf8, notUTF8, notWestern int }
+// encodingSurvey gathers what a file's bytes say about its encoding. Each field is the number of the first
+// line of that kind, or 0 if there is none.
+type encodingSurvey struct{ utf8, notUTF8, notWestern int }
 
-func (e *evidence) add(line int, text []byte) {
+func (e *encodingSurvey) add(line int, text []byte) {
 	if utf8.Valid(text) {
 		if e.utf8 == 0 && utf8.RuneCount(text) < len(text) {
 			e.utf8 = line
@@ -62,7 +64,8 @@ func looksWestern(text []byte) bool {
 	const longestRun, mostSigns = 3, 2
 	run, signs := 0, 0
 	for _, b := range text {
-		if run++; b < utf8.RuneSelf || b == '\xA0' {
+		run++
+		if b < utf8.RuneSelf || b == '\xA0' {
 			run = 0
 		}
 		if '\x82' <= b && b <= '\x89' { // ‚ƒ„…†‡ˆ‰, with which Shift JIS starts its kana
@@ -80,9 +83,9 @@ func looksWestern(text []byte) bool {
 	return true
 }
 
-// verdict gives nil for UTF-8, which needs no decoding. One code page cannot be told
-// from another for certain, so Windows-1252 comes with the line to look at.
-func (e *evidence) verdict() (assumed encoding.Encoding, assumption *Remark, err error) {
+// decide returns the encoding to assume, or nil for UTF-8, which needs no decoding. One code page cannot
+// be told from another for certain, so Windows-1252 comes with a remark that names a line to check.
+func (e *encodingSurvey) decide() (assumed encoding.Encoding, assumption *Remark, err error) {
 	const advice = "save the file as UTF-8, or set encoding in its entry"
 	switch {
 	case e.notUTF8 == 0:

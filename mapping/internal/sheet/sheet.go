@@ -22,8 +22,9 @@ type Options struct {
 type File struct {
 	// Sheet is empty for a text file.
 	Sheet string
-	// Readings holds each way of cutting the file into cells. Only its headings can tell which is right.
-	Readings []Reading
+	// Parsings holds each way of splitting the file into cells, one for each possible delimiter. Only the
+	// headings can tell which is right.
+	Parsings []Parsing
 	// Lines is roughly the number of rows.
 	Lines int
 	// Assumption is set if the encoding had to be assumed.
@@ -32,8 +33,8 @@ type File struct {
 	workbook *workbook
 }
 
-// Reading is one way of cutting a file into cells.
-type Reading struct {
+// Parsing is one way of cutting a file into cells.
+type Parsing struct {
 	// Delimiter is 0 in a workbook.
 	Delimiter byte
 	// Rows starts at the top each time. A row's Cells are valid until the next row.
@@ -45,8 +46,9 @@ type Row struct {
 	// Line is where the row starts, counting from 1.
 	Line  int
 	Cells []string
-	// Fault says why the cells cannot be trusted. Doubt says why they are worth a look.
-	Fault, Doubt string
+	// Problem, unless empty, says why the cells cannot be trusted. Warning says why a person should check
+	// them.
+	Problem, Warning string
 }
 
 // Remark is something to be said about a line, or about the whole file if Line is 0.
@@ -67,7 +69,7 @@ var (
 )
 
 // Open gives a text file, or a workbook's named sheet, or else each of its visible sheets that
-// holds anything. It goes by the first bytes, since file names lie. The source must stay open
+// holds anything. It goes by the first bytes, since an extension can be wrong. The source must stay open
 // while rows are read. An error that has a line is a [*Remark].
 func Open(source *io.SectionReader, options Options) ([]*File, error) {
 	start, err := io.ReadAll(io.NewSectionReader(source, 0, 4096))

@@ -37,7 +37,7 @@ func openText(source *io.SectionReader, start []byte, encodingName string) ([]*F
 		return nil, err
 	}
 	t, file, candidates := text{source, known}, &File{}, delimiters
-	var seen evidence
+	var seen encodingSurvey
 	lines := t.lines()
 	for lines.next() {
 		if lines.number == 1 {
@@ -54,12 +54,13 @@ func openText(source *io.SectionReader, start []byte, encodingName string) ([]*F
 		return nil, failure
 	}
 	if known == nil {
-		if t.encoding, file.Assumption, err = seen.verdict(); err != nil {
+		t.encoding, file.Assumption, err = seen.decide()
+		if err != nil {
 			return nil, err
 		}
 	}
 	for _, delimiter := range []byte(candidates) {
-		file.Readings = append(file.Readings, Reading{Delimiter: delimiter, Rows: t.rows(delimiter)})
+		file.Parsings = append(file.Parsings, Parsing{Delimiter: delimiter, Rows: t.rows(delimiter)})
 	}
 	return []*File{file}, nil
 }
@@ -76,7 +77,7 @@ func (t text) rows(delimiter byte) iter.Seq[Row] {
 			}
 		}
 		if failure := s.lines.failure(); failure != nil {
-			yield(Row{Line: failure.Line, Fault: failure.Cause})
+			yield(Row{Line: failure.Line, Problem: failure.Cause})
 		}
 	}
 }
@@ -154,7 +155,7 @@ func (s *splitter) row() Row {
 			case closed && !strings.ContainsAny(cell, "\n"+s.delimiter):
 				cell = `"` + cell + `"` + stray // The quotes are part of the text, as in "Big" Jim.
 			default:
-				row.Fault = fmt.Sprintf("the quote that opens cell %d is not closed at the end of that cell", len(s.cells)+1)
+				row.Problem = fmt.Sprintf("the quote that opens cell %d is not closed at the end of that cell", len(s.cells)+1)
 			}
 			rest, more = next, found
 		} else {
@@ -164,7 +165,7 @@ func (s *splitter) row() Row {
 	}
 	row.Cells = s.cells
 	if s.lines.number > row.Line && s.holdsARow() {
-		row.Doubt = fmt.Sprintf("a quoted cell runs on to line %d: if those lines are rows, they are lost until the quotes are put right", s.lines.number)
+		row.Warning = fmt.Sprintf("a quoted cell runs on to line %d: if those lines are rows, they are lost until the quotes are put right", s.lines.number)
 	}
 	return row
 }
@@ -190,7 +191,8 @@ func (s *splitter) quoted(rest string, mayRunOn bool) (cell, after string, close
 	}
 }
 
-// holdsARow looks for a cell of several lines with enough delimiters to be a row, as two ditto marks make.
+// holdsARow looks for a cell of several lines that has enough delimiters to be a row. Two ditto marks in a
+// column make one, since they are read as a pair of quotes.
 func (s *splitter) holdsARow() bool {
 	for _, cell := range s.cells {
 		if strings.Contains(cell, "\n") && strings.Count(cell, s.delimiter) >= len(s.cells)-1 {

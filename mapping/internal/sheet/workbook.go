@@ -36,13 +36,13 @@ type workbook struct {
 func openWorkbook(source *io.SectionReader, name string) (files []*File, err error) {
 	defer func() {
 		if cause := recover(); cause != nil { // excelize trusts the indices that it reads.
-			files, err = nil, damaged(cause)
+			files, err = nil, damagedError(cause)
 		}
 	}()
 	// With equal limits nothing is unzipped to a temporary file, so there is nothing to close.
 	book, err := excelize.OpenReader(source, excelize.Options{RawCellValue: true, UnzipSizeLimit: maxUnzipped, UnzipXMLSizeLimit: maxUnzipped})
 	if err != nil {
-		return nil, damaged(err)
+		return nil, damagedError(err)
 	}
 	sheets, err := sheetsToRead(book, name)
 	if err != nil {
@@ -51,10 +51,10 @@ func openWorkbook(source *io.SectionReader, name string) (files []*File, err err
 	for _, sheet := range sheets {
 		w, err := readSheet(book, sheet)
 		if err != nil {
-			return nil, damaged(err)
+			return nil, damagedError(err)
 		}
 		if len(w.rows) > 0 {
-			files = append(files, &File{Sheet: sheet, Readings: []Reading{{Rows: slices.Values(w.rows)}}, Lines: len(w.rows), workbook: w})
+			files = append(files, &File{Sheet: sheet, Parsings: []Parsing{{Rows: slices.Values(w.rows)}}, Lines: len(w.rows), workbook: w})
 		}
 	}
 	if len(files) == 0 {
@@ -63,14 +63,14 @@ func openWorkbook(source *io.SectionReader, name string) (files []*File, err err
 	return files, nil
 }
 
-func damaged(cause any) error {
+func damagedError(cause any) error {
 	return fmt.Errorf("this is not an .xlsx workbook, or it is damaged (%.100q): save it as .xlsx or CSV", fmt.Sprint(cause))
 }
 
 func sheetsToRead(book *excelize.File, name string) ([]string, error) {
 	sheets := book.GetSheetList()
 	if len(sheets) == 0 {
-		return nil, damaged("no sheets")
+		return nil, damagedError("no sheets")
 	}
 	if name != "" {
 		i := slices.IndexFunc(sheets, func(sheet string) bool { return strings.EqualFold(strings.TrimSpace(sheet), name) })
