@@ -2,24 +2,24 @@ package bus
 
 import (
 	"crypto/rand"
-	"crypto/sha256"
-	"crypto/subtle"
 	"errors"
 	"fmt"
 
 	"github.com/nats-io/nats-server/v2/server"
+
+	"github.com/lmr-iwf/iwf/internal/support/secret"
 )
 
-// Permissions alone cannot keep clients apart: all of them need _INBOX.>, and a
-// request may name any subject for its reply. So the gateway and JetStream have
-// the global account to themselves, each system has one, and holders of the token
-// share one. Only up and down cross between accounts, and the server then swaps the
-// reply subject for one under _R_ that leads back to the requester alone.
+// Clients are kept apart by NATS accounts. Permissions alone would not do, because every client needs
+// _INBOX.> and a request may name any subject for its reply. The gateway and JetStream have the global
+// account to themselves, each LMR system has an account, and the holders of the token share one. Only a
+// system's up and down subjects cross between accounts. The server then replaces the reply subject with
+// one under _R_, which leads back only to the requester.
 const (
-	sharedAccount  = "lmr"
-	inboxes        = "_INBOX.>"
-	crossedReplies = "_R_.>"
-	events         = "iwf.events.>"
+	sharedAccount       = "lmr"
+	inboxes             = "_INBOX.>"
+	crossAccountReplies = "_R_.>"
+	events              = "iwf.events.>"
 )
 
 const (
@@ -31,13 +31,14 @@ const (
 
 func systemAccount(system string) string { return "lmr-" + system }
 
-// access decides who a client of the embedded server is.
+// access authenticates the clients of the embedded server, and puts each in its account.
 type access struct {
-	// ownToken is the gateway's. It never leaves the process.
+	// ownToken is what the gateway's own connections log in with. It never leaves the process.
 	ownToken string
 	token    string
 	users    []User
-	// roles are by account name. They are complete before the server listens.
+	// roles holds the account and permissions of a client, by account name. It is complete before the
+	// server listens.
 	roles map[string]*server.User
 }
 
@@ -59,17 +60,18 @@ func newAccess(config Config, options *server.Options) (*access, error) {
 	return a, nil
 }
 
-// connect opens the ways between the accounts.
-func (a *access) connect(host *server.Server) error {
-	gateway := host.GlobalAccount()
-	shared, err := a.addRole(host, sharedAccount, "*", &server.Permissions{
-		// Nothing of the gateway's is there in this account. The denial makes a client's mistake plain.
+// linkAccounts exports and imports the subjects that must cross between the accounts.
+func (a *access) linkAccounts(natsServer *server.Server) error {
+	gateway := natsServer.GlobalAccount()
+	shared, err := a.addRole(natsServer, sharedAccount, "*", &server.Permissions{
+		// These subjects lead nowhere in this account. They are denied so that a client which uses one by
+		// mistake gets an error.
 		Publish: &server.SubjectPermission{Deny: []string{"iwf.>", "$JS.>", "$SYS.>"}},
 	})
 	if err != nil {
 		return err
 	}
-	if err := share(gateway, shared, events); err != nil {
+	if err := importStream(gateway, shared, events); err != nil {
 		return err
 	}
 	for _, user := range a.users {
@@ -78,12 +80,12 @@ func (a *access) connect(host *server.Server) error {
 			continue
 		}
 		up, down := subjects(user.System)
-		own, err := a.addRole(host, name, user.System, &server.Permissions{
-			Publish:   &server.SubjectPermission{Allow: []string{up, crossedReplies}},
+		own, err := a.addRole(natsServer, name, user.System, &server.Permissions{
+			Publish:   &server.SubjectPermission{Allow: []string{up, crossAccountReplies}},
 			Subscribe: &server.SubjectPermission{Allow: []string{down, inboxes}},
 		})
 		if err == nil {
-			err = share(own, shared, up) // Holders of the token can watch every system.
+			err = importStream(own, shared, up) // Holders of the token can watch every system.
 		}
 		if err != nil {
 			return fmt.Errorf("set up the users of system %q: %w", user.System, err)
@@ -97,34 +99,35 @@ func subjects(system string) (up, down string) {
 }
 
 // addRole lets an account's clients act as a system, which may be "*".
-func (a *access) addRole(host *server.Server, name, system string, permissions *server.Permissions) (*server.Account, error) {
-	account, err := host.LookupAccount(name)
+func (a *access) addRole(natsServer *server.Server, name, system string, permissions *server.Permissions) (*server.Account, error) {
+	account, err := natsServer.LookupAccount(name)
 	if err != nil {
 		return nil, err
 	}
 	a.roles[name] = &server.User{Account: account, Permissions: permissions}
 	up, down := subjects(system)
-	gateway := host.GlobalAccount()
-	return account, errors.Join(serve(gateway, account, up), serve(account, gateway, down))
+	gateway := natsServer.GlobalAccount()
+	return account, errors.Join(importService(gateway, account, up), importService(account, gateway, down))
 }
 
-// serve carries requests from one account to another, and their replies back.
-func serve(responder, requester *server.Account, subject string) error {
+// importService carries requests from one account to another, and their replies back.
+func importService(responder, requester *server.Account, subject string) error {
 	if err := responder.AddServiceExport(subject, []*server.Account{requester}); err != nil {
 		return err
 	}
 	return requester.AddServiceImport(responder, subject, subject)
 }
 
-// share lets one account hear what is published in another.
-func share(publisher, listener *server.Account, subject string) error {
+// importStream lets one account hear what is published in another.
+func importStream(publisher, listener *server.Account, subject string) error {
 	if err := publisher.AddStreamExport(subject, []*server.Account{listener}); err != nil {
 		return err
 	}
 	return listener.AddStreamImport(publisher, subject, "")
 }
 
-// Check implements server.Authentication, whose own kinds take a token or users but not both.
+// Check implements server.Authentication. The server's built-in methods take a token or users, but not
+// both.
 func (a *access) Check(client server.ClientAuthentication) bool {
 	login := client.GetOpts()
 	if matches(login.Token, a.ownToken) {
@@ -143,8 +146,5 @@ func (a *access) Check(client server.ClientAuthentication) bool {
 	return false
 }
 
-// matches takes a time that tells nothing of the secret. An empty one matches nothing.
-func matches(given, secret string) bool {
-	left, right := sha256.Sum256([]byte(given)), sha256.Sum256([]byte(secret))
-	return subtle.ConstantTimeCompare(left[:], right[:]) == 1 && secret != ""
-}
+// matches reports whether a client gave a secret. A secret that is not set matches nothing.
+func matches(given, expected string) bool { return secret.Equal(given, expected) && expected != "" }

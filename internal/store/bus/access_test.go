@@ -22,7 +22,7 @@ var (
 	asCity   = nats.UserInfo("city", "s3cret-city")
 )
 
-func guarded(t *testing.T) Config {
+func withLogins(t *testing.T) Config {
 	return Config{Listen: anyPort, DataDir: t.TempDir(), Token: "s3cret-token", Users: []User{
 		{"county", "county", "s3cret-county"}, {"county", "spare", "s3cret-spare"}, {"city", "city", "s3cret-city"},
 	}}
@@ -30,7 +30,7 @@ func guarded(t *testing.T) Config {
 
 func dial(t *testing.T, url string, options ...nats.Option) (*nats.Conn, error) {
 	quiet := nats.ErrorHandler(func(*nats.Conn, *nats.Subscription, error) {})
-	conn, err := nats.Connect(url, append(options, quiet, nats.Timeout(patience), nats.NoReconnect())...)
+	conn, err := nats.Connect(url, append(options, quiet, nats.Timeout(waitLimit), nats.NoReconnect())...)
 	t.Cleanup(conn.Close)
 	return conn, err
 }
@@ -52,7 +52,7 @@ func subscribe(t *testing.T, conn *nats.Conn, subject string) *nats.Subscription
 
 func next(t *testing.T, subscription *nats.Subscription) *nats.Msg {
 	t.Helper()
-	message, err := subscription.NextMsg(patience)
+	message, err := subscription.NextMsg(waitLimit)
 	require.NoError(t, err, subscription.Subject)
 	return message
 }
@@ -70,8 +70,8 @@ func exchange(t *testing.T, requester, responder *nats.Conn, subject string) {
 	require.NoError(t, responder.Flush())
 }
 
-// requireNothingHeard flushes the connections in order: by then the server has passed on all that they sent.
-func requireNothingHeard(t *testing.T, subscription *nats.Subscription, conns ...*nats.Conn) {
+// requireNothingReceived flushes the connections in order: by then the server has passed on all that they sent.
+func requireNothingReceived(t *testing.T, subscription *nats.Subscription, conns ...*nats.Conn) {
 	t.Helper()
 	for _, conn := range conns {
 		require.NoError(t, conn.Flush())
@@ -97,12 +97,12 @@ func requireDenied(t *testing.T, conn *nats.Conn, publish, subscribeTo []string)
 var ownSubjects = []string{"iwf.journal.x", "iwf.lease.x", "$JS.API.STREAM.LIST", "$JS.API.STREAM.DELETE.x", "$SYS.REQ.SERVER.PING"}
 
 func TestEachLoginCarriesAlertsBothWays(t *testing.T) {
-	bus := open(t, guarded(t))
+	bus := open(t, withLogins(t))
 	for _, as := range []nats.Option{asCounty, nats.UserInfo("spare", "s3cret-spare"), asToken} {
 		system := login(t, bus.URL(), as)
-		_, err := system.Request("lmr.county.up", nil, patience)
+		_, err := system.Request("lmr.county.up", nil, waitLimit)
 		require.ErrorIs(t, err, nats.ErrNoResponders)
-		_, err = bus.Conn().Request("lmr.county.down", nil, patience)
+		_, err = bus.Conn().Request("lmr.county.down", nil, waitLimit)
 		require.ErrorIs(t, err, nats.ErrNoResponders, "a system that is away is noticed at once")
 		exchange(t, system, bus.Conn(), "lmr.county.up")
 		exchange(t, bus.Conn(), system, "lmr.county.down")
@@ -110,7 +110,7 @@ func TestEachLoginCarriesAlertsBothWays(t *testing.T) {
 }
 
 func TestWrongLoginsAreRefusedAndNoSecretIsLogged(t *testing.T) {
-	config, log := guarded(t), make(logLines, 1000)
+	config, log := withLogins(t), make(logLines, 1000)
 	config.Log = zerolog.New(log).Level(zerolog.WarnLevel)
 	url := open(t, config).URL()
 	for _, as := range []nats.Option{
@@ -133,7 +133,7 @@ func TestWrongLoginsAreRefusedAndNoSecretIsLogged(t *testing.T) {
 }
 
 func TestASystemIsKeptToItsOwnSubjects(t *testing.T) {
-	bus := open(t, guarded(t))
+	bus := open(t, withLogins(t))
 	gateway, county, city := bus.Conn(), login(t, bus.URL(), asCounty), login(t, bus.URL(), asCity)
 	requireDenied(t, county,
 		append([]string{"lmr.city.up", "lmr.city.down", "lmr.county.down", "_INBOX.x"}, ownSubjects...),
@@ -142,14 +142,14 @@ func TestASystemIsKeptToItsOwnSubjects(t *testing.T) {
 	inboxes := subscribe(t, county, "_INBOX.>")
 	exchange(t, city, gateway, "lmr.city.up")
 	exchange(t, gateway, city, "lmr.city.down")
-	requireNothingHeard(t, inboxes, county)
+	requireNothingReceived(t, inboxes, county)
 
 	// Even with the right subject, it cannot answer for another system.
 	inbox := gateway.NewInbox()
 	requests, replies := subscribe(t, city, "lmr.city.down"), subscribe(t, gateway, inbox)
 	require.NoError(t, gateway.PublishRequest("lmr.city.down", inbox, nil))
 	require.NoError(t, county.Publish(next(t, requests).Reply, nil))
-	requireNothingHeard(t, replies, county, gateway)
+	requireNothingReceived(t, replies, county, gateway)
 
 	// Nor can it have the gateway's reply sent where it may not publish itself.
 	ups := subscribe(t, gateway, "lmr.county.up")
@@ -157,12 +157,12 @@ func TestASystemIsKeptToItsOwnSubjects(t *testing.T) {
 		require.NoError(t, county.PublishRequest("lmr.county.up", target, nil))
 		require.NoError(t, next(t, ups).Respond(nil))
 	}
-	requireNothingHeard(t, requests, gateway, city)
-	requireNothingHeard(t, replies, gateway)
+	requireNothingReceived(t, requests, gateway, city)
+	requireNothingReceived(t, replies, gateway)
 }
 
 func TestTheTokenAndAnonymousClientsReachEverySystemButNotTheJournal(t *testing.T) {
-	for name, config := range map[string]Config{"token": guarded(t), "anonymous": {Listen: anyPort, DataDir: t.TempDir()}} {
+	for name, config := range map[string]Config{"token": withLogins(t), "anonymous": {Listen: anyPort, DataDir: t.TempDir()}} {
 		t.Run(name, func(t *testing.T) {
 			bus := open(t, config)
 			client := login(t, bus.URL(), nats.Token(config.Token))
@@ -175,7 +175,7 @@ func TestTheTokenAndAnonymousClientsReachEverySystemButNotTheJournal(t *testing.
 			require.NoError(t, err)
 			_, err = js.Publish(t.Context(), "iwf.journal.x", nil)
 			require.NoError(t, err)
-			requireNothingHeard(t, everything, client)
+			requireNothingReceived(t, everything, client)
 
 			ups := subscribe(t, bus.Conn(), "lmr.any.up")
 			require.NoError(t, client.PublishRequest("lmr.any.up", "iwf.journal.x", nil))
@@ -197,7 +197,7 @@ func TestTheTokenAndAnonymousClientsReachEverySystemButNotTheJournal(t *testing.
 }
 
 func TestTheTokenCanWatchASystemThatHasItsOwnUser(t *testing.T) {
-	bus := open(t, guarded(t))
+	bus := open(t, withLogins(t))
 	county, watched := login(t, bus.URL(), asCounty), subscribe(t, login(t, bus.URL(), asToken), "lmr.>")
 	exchange(t, county, bus.Conn(), "lmr.county.up")
 	exchange(t, bus.Conn(), county, "lmr.county.down")
@@ -205,7 +205,10 @@ func TestTheTokenCanWatchASystemThatHasItsOwnUser(t *testing.T) {
 }
 
 func TestOneSystemAtItsLimitsKeepsNoOtherOut(t *testing.T) {
-	config, log := guarded(t), make(logLines, 1000)
+	if testing.Short() {
+		t.Skip("it opens over a thousand connections")
+	}
+	config, log := withLogins(t), make(logLines, 1000)
 	config.Log = zerolog.New(log).Level(zerolog.WarnLevel)
 	bus := open(t, config)
 	var county *nats.Conn
@@ -225,7 +228,7 @@ func TestOneSystemAtItsLimitsKeepsNoOtherOut(t *testing.T) {
 }
 
 func TestACertificateMakesTheEmbeddedServerRequireTLS(t *testing.T) {
-	own, config := testcert.New(t, "127.0.0.1"), guarded(t)
+	own, config := testcert.New(t, "127.0.0.1"), withLogins(t)
 	config.TLS = own.Trusting()
 	bus := open(t, config)
 	exchange(t, login(t, bus.URL(), asCounty, nats.RootCAs(own.CertFile)), bus.Conn(), "lmr.county.up")

@@ -18,7 +18,7 @@ import (
 )
 
 const (
-	// A silent link is given up after three seconds; the client's default is four minutes.
+	// With these, a silent connection is closed after three seconds. The client's default is four minutes.
 	pingInterval  = time.Second
 	maxPingsOut   = 2
 	reconnectWait = 250 * time.Millisecond
@@ -35,7 +35,7 @@ type Config struct {
 	DataDir string
 	// URLs selects an external server or cluster. Listen and DataDir are then not used.
 	URLs []string
-	// Token is asked for by the embedded server, or shown to an external one.
+	// Token is what the embedded server requires of its clients, or what is sent to an external one.
 	Token string
 	// Users may log in at the embedded server. With no user and no token, anyone may.
 	Users []User
@@ -70,7 +70,8 @@ func (b *Bus) Conn() *nats.Conn { return b.conn }
 // Embedded reports whether the server runs inside this process.
 func (b *Bus) Embedded() bool { return b.embedded != nil }
 
-// Heard reports whether a message on a subject may reach anyone. Only the embedded server can tell that it would not.
+// Heard reports whether a subject may have a subscriber. Only the embedded server can be asked, so with an
+// external one it is always true.
 func (b *Bus) Heard(subject string) bool {
 	return b.embedded == nil || b.embedded.server.GlobalAccount().SubscriptionInterest(subject)
 }
@@ -89,8 +90,8 @@ func (b *Bus) Close() {
 }
 
 func clientOptions(log zerolog.Logger) []nats.Option {
-	// These recur with each attempt to connect or to write.
-	complaints := rate.NewLimiter(complaintsPerSecond, complaintBurst)
+	// The same error comes with each attempt to connect or to write, so its logging is limited.
+	logLimiter := rate.NewLimiter(logLinesPerSecond, logBurst)
 	return []nats.Option{
 		nats.Name("iwf"),
 		nats.MaxReconnects(-1),
@@ -111,21 +112,22 @@ func clientOptions(log zerolog.Logger) []nats.Option {
 			log.Error().Err(conn.LastError()).Msg("NATS connection closed for good")
 		}),
 		nats.ErrorHandler(func(_ *nats.Conn, _ *nats.Subscription, err error) {
-			if !errors.Is(err, nats.ErrSlowConsumer) && complaints.Allow() { // Subscribers count their own drops.
-				logTrouble(log, err, "NATS reported an error")
+			if !errors.Is(err, nats.ErrSlowConsumer) && logLimiter.Allow() { // Subscribers count their own drops.
+				logConnectionError(log, err, "NATS reported an error")
 			}
 		}),
 	}
 }
 
-// logTrouble tells a refusal, which waiting will not cure, from an outage.
-func logTrouble(log zerolog.Logger, err error, otherwise string) {
+// logConnectionError logs a refused login, permission or certificate as an error with advice, since
+// waiting will not cure it. Any other error is a warning with the given message.
+func logConnectionError(log zerolog.Logger, err error, otherwise string) {
 	switch {
 	case errors.Is(err, nats.ErrAuthorization), errors.Is(err, nats.ErrAuthExpired), errors.Is(err, nats.ErrAuthRevoked):
 		log.Error().Err(err).Msg("NATS refused the gateway's login: check nats.token, nats.credentials_file or the user in nats.urls")
 	case errors.Is(err, nats.ErrPermissionViolation):
 		log.Error().Err(err).Msg("the gateway's NATS user lacks a permission: docs/security.md lists those it needs")
-	case errors.Is(err, nats.ErrSecureConnWanted), errors.Is(err, nats.ErrTLS), strings.Contains(err.Error(), "tls: "): // A peer's alert has no type.
+	case errors.Is(err, nats.ErrSecureConnWanted), errors.Is(err, nats.ErrTLS), strings.Contains(err.Error(), "tls: "): // A TLS alert from the peer has no exported error type.
 		log.Error().Err(err).Msg("TLS with NATS failed: check nats.tls.ca, nats.tls.cert and nats.tls.key")
 	default:
 		log.Warn().Err(err).Msg(otherwise)

@@ -18,8 +18,8 @@ import (
 )
 
 const (
-	anyPort  = "127.0.0.1:0"
-	patience = 30 * time.Second
+	anyPort   = "127.0.0.1:0"
+	waitLimit = 30 * time.Second
 )
 
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
@@ -48,7 +48,7 @@ func (l logLines) waitFor(t *testing.T, text string) string {
 			if strings.Contains(line, text) {
 				return line
 			}
-		case <-time.After(patience):
+		case <-time.After(waitLimit):
 			require.FailNow(t, "never logged", text)
 		}
 	}
@@ -73,7 +73,7 @@ func TestEmbeddedServerServesOthersAndSyncsEveryWrite(t *testing.T) {
 	require.NoError(t, bus.Conn().Flush())
 	other := open(t, Config{URLs: []string{bus.URL()}})
 	assert.False(t, other.Embedded())
-	reply, err := other.Conn().Request("lmr.county.up", nil, patience)
+	reply, err := other.Conn().Request("lmr.county.up", nil, waitLimit)
 	require.NoError(t, err)
 	assert.Equal(t, "pong", string(reply.Data))
 }

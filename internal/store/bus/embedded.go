@@ -3,19 +3,21 @@ package bus
 import (
 	"context"
 	"fmt"
-	"net"
-	"strconv"
 	"time"
 
 	"github.com/gofrs/flock"
 	"github.com/nats-io/nats-server/v2/server"
 	"github.com/nats-io/nats.go"
 	"golang.org/x/time/rate"
+
+	"github.com/lmr-iwf/iwf/internal/support/parse"
+	"github.com/lmr-iwf/iwf/internal/support/sleep"
 )
 
 const (
 	readyPoll = 2 * time.Millisecond
-	// The handshake crosses no network, so only a starved machine can be slow at it.
+	// handshakeTimeout is generous. The handshake crosses no network, so only an overloaded machine is
+	// slow at it.
 	handshakeTimeout = 30 * time.Second
 	// loginTimeout is how long a client may take over TLS, and again over its login.
 	loginTimeout = 10 * time.Second
@@ -33,7 +35,7 @@ func openEmbedded(ctx context.Context, config Config) (*Bus, error) {
 	if err != nil {
 		return nil, err
 	}
-	lock, err := claimFolder(config.DataDir, config.Log)
+	lock, err := lockFolder(config.DataDir, config.Log)
 	if err != nil {
 		return nil, err
 	}
@@ -48,20 +50,19 @@ func openEmbedded(ctx context.Context, config Config) (*Bus, error) {
 
 // serverOptions leaves JetStream off: the store turns it on, once it has checked the files.
 func serverOptions(config Config) (*server.Options, error) {
-	host, portText, err := net.SplitHostPort(config.Listen)
-	port, portErr := strconv.ParseUint(portText, 10, 16)
-	if err != nil || portErr != nil {
+	host, port, ok := parse.ListenAddress(config.Listen)
+	if !ok {
 		return nil, fmt.Errorf("the NATS listen address %q is not of the form host:port", config.Listen)
 	}
 	options := &server.Options{
 		Host:        host,
-		Port:        int(port),
+		Port:        port,
 		TLSConfig:   config.TLS,
 		TLSTimeout:  loginTimeout.Seconds(),
 		AuthTimeout: loginTimeout.Seconds(),
 		// By default a write is acknowledged up to two minutes before it is on disk.
 		SyncAlways: true,
-		// Or the server would take SIGTERM and exit in the middle of the gateway's shutdown.
+		// Otherwise the server would catch SIGTERM and exit in the middle of the gateway's shutdown.
 		NoSigs: true,
 	}
 	if port == 0 { // To the server, 0 means 4222.
@@ -87,21 +88,22 @@ func (e *embeddedServer) listen(ctx context.Context, options *server.Options, co
 	if err != nil {
 		return "", err
 	}
-	if e.server, err = server.NewServer(options); err != nil {
+	e.server, err = server.NewServer(options)
+	if err != nil {
 		return "", err
 	}
 	e.store = newStore(e.server, config.DataDir, config.Log)
-	if err := access.connect(e.server); err != nil {
+	if err := access.linkAccounts(e.server); err != nil {
 		return "", err
 	}
 	ctx, fail := context.WithCancelCause(ctx)
 	defer fail(nil)
 	e.server.SetLogger(serverLog{
-		log: config.Log, complaints: rate.NewLimiter(complaintsPerSecond, complaintBurst), fail: fail, writeFailed: e.store.writeFailed,
+		log: config.Log, logLimiter: rate.NewLimiter(logLinesPerSecond, logBurst), fail: fail, writeFailed: e.store.writeFailed,
 	}, false, false)
 	e.server.Start()
 	for ctx.Err() == nil && e.server.Addr() == nil {
-		time.Sleep(readyPoll)
+		sleep.For(ctx, readyPoll)
 	}
 	return access.ownToken, context.Cause(ctx)
 }

@@ -3,9 +3,7 @@ package bus
 import (
 	"context"
 	"fmt"
-	"net/url"
 	"os"
-	"slices"
 	"strings"
 	"time"
 
@@ -13,6 +11,7 @@ import (
 	"github.com/nats-io/nkeys"
 	"golang.org/x/time/rate"
 
+	"github.com/lmr-iwf/iwf/internal/support/parse"
 	"github.com/lmr-iwf/iwf/internal/support/sleep"
 )
 
@@ -46,15 +45,15 @@ func openExternal(ctx context.Context, config Config) (*Bus, error) {
 			log.Info().Str("server", conn.ConnectedAddr()).Msg("connected to NATS")
 			return &Bus{conn: conn, url: shown}, nil
 		}
-		sometimes.Do(func() { logTrouble(log, err, "waiting for NATS") })
+		sometimes.Do(func() { logConnectionError(log, err, "waiting for NATS") })
 		if !sleep.For(ctx, reconnectWait) {
 			return nil, fmt.Errorf("connect to NATS at %s: %w (gave up: %w)", shown, err, ctx.Err())
 		}
 	}
 }
 
-// CheckCredentials refuses a file that is of another kind. The client would send all
-// of it to the server, in place of the JWT.
+// CheckCredentials refuses a file that does not hold a NATS user's JWT and seed. The client would send the
+// whole of such a file to the server, in place of the JWT.
 func CheckCredentials(path string) error {
 	content, err := os.ReadFile(path)
 	if err != nil {
@@ -79,9 +78,9 @@ func withoutCredentials(urls []string) (string, error) {
 		if !strings.Contains(text, "://") {
 			text = "nats://" + text
 		}
-		parsed, err := url.Parse(text)
-		if err != nil || parsed.Hostname() == "" || !slices.Contains([]string{"nats", "tls", "ws", "wss"}, parsed.Scheme) ||
-			strings.Contains(text, "@") && parsed.User == nil {
+		// An unescaped / or ? in a password ends the host early, and leaves the @ after it.
+		parsed, ok := parse.NATSURL(text)
+		if !ok || strings.Contains(text, "@") && parsed.User == nil {
 			return "", fmt.Errorf("NATS URL number %d is not of the form nats://[user:password@]host[:port]", i+1)
 		}
 		shown = append(shown, parsed.Scheme+"://"+parsed.Host)

@@ -27,11 +27,11 @@ func must[T any](value T, err error) T {
 
 func startExternal(t *testing.T, options *server.Options) (url string) {
 	options.Host, options.Port, options.NoSigs = "127.0.0.1", server.RANDOM_PORT, true
-	options.AuthTimeout, options.TLSTimeout = patience.Seconds(), patience.Seconds()
+	options.AuthTimeout, options.TLSTimeout = waitLimit.Seconds(), waitLimit.Seconds()
 	started := must(server.NewServer(options))
 	started.Start()
 	t.Cleanup(func() { started.Shutdown(); started.WaitForShutdown() })
-	require.True(t, started.ReadyForConnections(patience))
+	require.True(t, started.ReadyForConnections(waitLimit))
 	return "nats://" + started.Addr().String()
 }
 

@@ -20,7 +20,8 @@ const (
 	lockFile = "iwf.lock"
 	// formatFile holds a number. A release that stores what older ones cannot read raises it first.
 	formatFile = "iwf.format"
-	// endsFile holds each stream's last sequence, so that a lost end can be told from one never written.
+	// endsFile holds each stream's last sequence number. Without it, a stream that has lost its newest
+	// messages would look as if they had never been written.
 	endsFile      = "iwf.ends"
 	probeFile     = "iwf.probe"
 	damagedFolder = "damaged"
@@ -36,9 +37,9 @@ func streamsFolder(folder string) string {
 	return filepath.Join(folder, server.JetStreamStoreDir, server.DEFAULT_GLOBAL_ACCOUNT, "streams")
 }
 
-// claimFolder keeps a second process out, which the server itself does not. It
-// changes nothing in the folder of a newer release.
-func claimFolder(folder string, log zerolog.Logger) (*flock.Flock, error) {
+// lockFolder keeps a second process out of the folder, which the NATS server does not do itself. It
+// refuses a folder that a newer release has written, and changes nothing in it.
+func lockFolder(folder string, log zerolog.Logger) (*flock.Flock, error) {
 	if folder == "" {
 		return nil, errors.New("the embedded NATS server needs a data_dir")
 	}
@@ -56,7 +57,8 @@ func claimFolder(folder string, log zerolog.Logger) (*flock.Flock, error) {
 		return nil, fmt.Errorf("read data_dir %s: %w", folder, err)
 	}
 	lock := flock.New(filepath.Join(folder, lockFile))
-	switch locked, err := lock.TryLock(); {
+	locked, err := lock.TryLock()
+	switch {
 	case err != nil:
 		return nil, fmt.Errorf("lock data_dir %s: %w", folder, err)
 	case !locked:
@@ -101,10 +103,15 @@ func writeSynced(path string, data []byte) error {
 // streamEnds holds the last sequence of each stream, by name.
 type streamEnds map[string]uint64
 
-// readEnds returns none if the file cannot be read. It is only a witness, and is not synced.
+// readEnds returns nil if the file cannot be read. The file serves only to detect a loss, so it is not
+// synced and may be missing.
 func readEnds(folder string) streamEnds {
 	var ends streamEnds
-	if text, err := os.ReadFile(filepath.Join(folder, endsFile)); err != nil || json.Unmarshal(text, &ends) != nil {
+	text, err := os.ReadFile(filepath.Join(folder, endsFile))
+	if err != nil {
+		return nil
+	}
+	if err := json.Unmarshal(text, &ends); err != nil {
 		return nil
 	}
 	return ends

@@ -111,7 +111,7 @@ func (m mender) mendBlock(path, number string) (last uint64, err error) {
 	if len(intact) == len(block) {
 		return last, nil
 	}
-	original, mended := m.keepingPlace(path), path+".mended"
+	original, mended := m.backupPath(path), path+".mended"
 	err = errors.Join(os.MkdirAll(filepath.Dir(original), 0o700), writeSynced(original, block), writeSynced(mended, intact))
 	if err == nil {
 		err = os.Rename(mended, path)
@@ -125,8 +125,8 @@ func (m mender) mendBlock(path, number string) (last uint64, err error) {
 	return last, nil
 }
 
-// keepingPlace is where a damaged file is kept for whoever wants to examine it.
-func (m mender) keepingPlace(path string) string {
+// backupPath is where a damaged file is kept for whoever wants to examine it.
+func (m mender) backupPath(path string) string {
 	return filepath.Join(m.folder, damagedFolder, fmt.Sprintf("%s-%s-%s", time.Now().UTC().Format("20060102T150405.000"), m.stream, filepath.Base(path)))
 }
 

@@ -10,32 +10,32 @@ import (
 	"github.com/nats-io/nats-server/v2/server"
 )
 
-// ownPipes are the gateway's connections to the embedded server. They can be held still,
-// because the server must not be dispatching a JetStream request while JetStream starts:
-// it replaces its request queues without a lock.
-type ownPipes struct {
+// pausablePipes are the gateway's in-process connections to the embedded server. They must be paused while
+// JetStream starts, because the server then replaces its request queues without a lock, and must not be
+// dispatching a request.
+type pausablePipes struct {
 	server *server.Server
-	// still is shared by the writes, and guards conns.
-	still sync.RWMutex
+	// pause is read-locked by each write. It also guards conns.
+	pause sync.RWMutex
 	conns []net.Conn
 }
 
 // InProcessConn implements nats.InProcessConnProvider.
-func (p *ownPipes) InProcessConn() (net.Conn, error) {
+func (p *pausablePipes) InProcessConn() (net.Conn, error) {
 	conn, err := p.server.InProcessConn()
 	if err != nil {
 		return nil, err
 	}
-	p.still.Lock()
-	defer p.still.Unlock()
+	p.pause.Lock()
+	defer p.pause.Unlock()
 	p.conns = append(p.conns, conn)
-	return heldConn{conn, &p.still}, nil
+	return pausableConn{conn, &p.pause}, nil
 }
 
-// whileStill runs do once the server has dealt with all that was written, and holds up later writes until it returns.
-func (p *ownPipes) whileStill(do func() error) error {
-	p.still.Lock()
-	defer p.still.Unlock()
+// whilePaused runs do once the server has dealt with all that was written, and holds up later writes until it returns.
+func (p *pausablePipes) whilePaused(do func() error) error {
+	p.pause.Lock()
+	defer p.pause.Unlock()
 	p.conns = slices.DeleteFunc(p.conns, func(conn net.Conn) bool {
 		// An empty write to a net.Pipe returns when the other end next reads.
 		_, err := conn.Write(nil)
@@ -44,13 +44,13 @@ func (p *ownPipes) whileStill(do func() error) error {
 	return do()
 }
 
-type heldConn struct {
+type pausableConn struct {
 	net.Conn
-	still *sync.RWMutex
+	pause *sync.RWMutex
 }
 
-func (c heldConn) Write(data []byte) (int, error) {
-	c.still.RLock()
-	defer c.still.RUnlock()
+func (c pausableConn) Write(data []byte) (int, error) {
+	c.pause.RLock()
+	defer c.pause.RUnlock()
 	return c.Conn.Write(data)
 }

@@ -11,10 +11,11 @@ import (
 	"golang.org/x/time/rate"
 )
 
-// A client that is refused comes back at once, and each time makes a line.
+// Warnings and errors are logged at a limited rate, because a refused client reconnects at once and causes
+// another line.
 const (
-	complaintsPerSecond = 1
-	complaintBurst      = 50
+	logLinesPerSecond = 1
+	logBurst          = 50
 )
 
 // writeFailure is how the server announces that a stream will take no more writes. It has no other signal.
@@ -23,7 +24,7 @@ const writeFailure = "critical write error: "
 // quotedInput is where the server quotes a client's bytes, which may hold a password.
 var quotedInput = regexp.MustCompile(`(?s)(proto=|\(snip: ).*`)
 
-// limits says what lies behind the server's words for a limit.
+// limits gives the value of each limit, which the server's own message leaves out.
 var limits = map[error]string{
 	server.ErrTooManyConnections:        fmt.Sprintf("%d connections in all", maxConnections),
 	server.ErrTooManyAccountConnections: fmt.Sprintf("%d connections for each system, and for the token", maxAccountConnections),
@@ -34,7 +35,7 @@ var limits = map[error]string{
 // on a fatal error; this one fails the start.
 type serverLog struct {
 	log         zerolog.Logger
-	complaints  *rate.Limiter
+	logLimiter  *rate.Limiter
 	fail        context.CancelCauseFunc
 	writeFailed func(cause string)
 }
@@ -60,7 +61,7 @@ func (l serverLog) Fatalf(format string, args ...any) {
 
 // write puts the text in a field, where it is escaped: it may quote what a client sent.
 func (l serverLog) write(level zerolog.Level, format string, args ...any) {
-	if level >= zerolog.WarnLevel && !l.complaints.Allow() {
+	if level >= zerolog.WarnLevel && !l.logLimiter.Allow() {
 		return
 	}
 	line, detail := l.log.WithLevel(level), fmt.Sprintf(format, args...)

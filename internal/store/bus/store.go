@@ -29,12 +29,12 @@ const (
 // starts it again. The server goes on carrying LMR traffic all the while.
 type store struct {
 	server *server.Server
-	pipes  *ownPipes
+	pipes  *pausablePipes
 	folder string
 	log    zerolog.Logger
 
-	// standIn is a copy of the folder that serves reads, if the folder could not be written at the start.
-	standIn      string
+	// readOnlyCopy is a copy of the folder that serves reads, if the folder could not be written at the start.
+	readOnlyCopy string
 	ends         streamEnds
 	failures     chan string
 	closing      <-chan struct{}
@@ -45,25 +45,28 @@ type store struct {
 func newStore(host *server.Server, folder string, log zerolog.Logger) *store {
 	ctx, cancel := context.WithCancel(context.Background())
 	return &store{
-		server: host, pipes: &ownPipes{server: host}, folder: folder, log: log.With().Str("data_dir", folder).Logger(),
+		server: host, pipes: &pausablePipes{server: host}, folder: folder, log: log.With().Str("data_dir", folder).Logger(),
 		failures: make(chan string, 1), closing: ctx.Done(), stopWatching: cancel,
 	}
 }
 
 // open succeeds if the folder can be written, or holds a journal that can be read.
 func (s *store) open() error {
-	trouble := s.serveFolder()
-	if trouble != nil {
-		if err := s.serveStandIn(); err != nil {
-			return fmt.Errorf("data_dir %s cannot be written (%w), and %w", s.folder, trouble, err)
+	failure := s.serveFolder()
+	if failure != nil {
+		if err := s.serveReadOnlyCopy(); err != nil {
+			return fmt.Errorf("data_dir %s cannot be written (%w), and %w", s.folder, failure, err)
 		}
 	}
 	s.watcher.Go(func() {
-		if trouble == nil {
-			trouble = s.watch()
+		if failure == nil {
+			failure = s.watch()
 		}
-		for trouble != nil && s.awaitFolder(trouble) {
-			trouble = s.watch()
+		for failure != nil {
+			if restarted := s.awaitFolder(failure); !restarted {
+				return
+			}
+			failure = s.watch()
 		}
 	})
 	return nil
@@ -72,7 +75,7 @@ func (s *store) open() error {
 func (s *store) close() {
 	s.stopWatching()
 	s.watcher.Wait()
-	s.dropStandIn()
+	s.removeReadOnlyCopy()
 }
 
 // writeFailed is called by the server, with locks held.
@@ -87,13 +90,13 @@ func (s *store) writeFailed(cause string) {
 func (s *store) watch() error {
 	ticker := time.NewTicker(watchInterval)
 	defer ticker.Stop()
-	defer s.noteEnds()
+	defer s.recordEnds()
 	for s.server.JetStreamEnabled() {
 		select {
 		case <-s.closing:
 			return nil
 		case <-ticker.C:
-			s.noteEnds()
+			s.recordEnds()
 		case cause := <-s.failures:
 			// With the streams closed, writes fail at once. Otherwise each would have to time out.
 			_ = s.server.GlobalAccount().DisableJetStream() // It fails only if that has happened already.
@@ -103,7 +106,7 @@ func (s *store) watch() error {
 	return errors.New("JetStream shut itself down, as it does when it is denied a write")
 }
 
-func (s *store) noteEnds() {
+func (s *store) recordEnds() {
 	state, err := s.server.JszAccount(&server.JSzOptions{Account: server.DEFAULT_GLOBAL_ACCOUNT, Streams: true})
 	if err != nil || len(state.Streams) == 0 {
 		return
@@ -112,24 +115,28 @@ func (s *store) noteEnds() {
 	for _, stream := range state.Streams {
 		ends[stream.Name] = stream.State.LastSeq
 	}
-	if !maps.Equal(ends, s.ends) && ends.write(s.folder) == nil {
+	if maps.Equal(ends, s.ends) {
+		return
+	}
+	if err := ends.write(s.folder); err == nil {
 		s.ends = ends
 	}
 }
 
-// awaitFolder reports whether JetStream is back on the folder. It gives up only when the store closes.
-func (s *store) awaitFolder(trouble error) bool {
+// awaitFolder keeps trying to start JetStream on the folder. It returns false only if the store closes
+// first.
+func (s *store) awaitFolder(failure error) bool {
 	reminder := rate.Sometimes{Interval: reminderInterval}
-	for trouble != nil {
+	for failure != nil {
 		reminder.Do(func() {
-			s.log.Error().Err(trouble).Msg("data_dir cannot be written: alerts are relayed, but not stored until it can")
+			s.log.Error().Err(failure).Msg("data_dir cannot be written: alerts are relayed, but not stored until it can")
 		})
 		select {
 		case <-s.closing:
 			return false
-		case <-s.failures: // An echo of the one in hand.
+		case <-s.failures: // Another report of the same failure.
 		case <-time.After(retryInterval):
-			trouble = s.serveFolder()
+			failure = s.serveFolder()
 		}
 	}
 	s.log.Info().Msg("data_dir can be written again")
@@ -140,7 +147,7 @@ func (s *store) serveFolder() error {
 	if err := prepareFolder(s.folder, s.log); err != nil {
 		return err
 	}
-	s.dropStandIn()
+	s.removeReadOnlyCopy()
 	s.ends = nil
 	return s.serve(s.folder, -1)
 }
@@ -149,7 +156,7 @@ func (s *store) serveFolder() error {
 func (s *store) serve(folder string, room int64) error {
 	if !s.server.JetStreamEnabled() {
 		config := &server.JetStreamConfig{StoreDir: folder, MaxStore: noLimit, MaxMemory: noLimit, SyncAlways: true, Strict: true}
-		if err := s.pipes.whileStill(func() error { return s.server.EnableJetStream(config) }); err != nil {
+		if err := s.pipes.whilePaused(func() error { return s.server.EnableJetStream(config) }); err != nil {
 			return errors.Join(err, s.server.ShutdownJetStream())
 		}
 	}
@@ -160,8 +167,9 @@ func (s *store) serve(folder string, room int64) error {
 	return account.UpdateJetStreamLimits(map[string]server.JetStreamAccountLimits{"": {MaxStore: room, MaxAckPending: -1}})
 }
 
-// serveStandIn exists because JetStream cannot open a folder without writing to it.
-func (s *store) serveStandIn() (err error) {
+// serveReadOnlyCopy starts JetStream on a temporary copy of the streams, so that the journal can still be
+// loaded. JetStream cannot open a folder without writing to it.
+func (s *store) serveReadOnlyCopy() (err error) {
 	if streams, _ := listFolder(streamsFolder(s.folder)); len(streams) == 0 {
 		return errors.New("it holds no journal to start from")
 	}
@@ -171,31 +179,32 @@ func (s *store) serveStandIn() (err error) {
 		if failure == nil {
 			return nil
 		}
-		s.dropStandIn()
+		s.removeReadOnlyCopy()
 		err = errors.Join(err, failure)
 	}
 	return fmt.Errorf("its journal could not be read through a temporary copy: %w", err)
 }
 
 func (s *store) serveCopyIn(parent string) (err error) {
-	if s.standIn, err = os.MkdirTemp(parent, "iwf-journal-"); err != nil {
+	s.readOnlyCopy, err = os.MkdirTemp(parent, "iwf-journal-")
+	if err != nil {
 		return err
 	}
-	if err := os.CopyFS(streamsFolder(s.standIn), os.DirFS(streamsFolder(s.folder))); err != nil {
+	if err := os.CopyFS(streamsFolder(s.readOnlyCopy), os.DirFS(streamsFolder(s.folder))); err != nil {
 		return err
 	}
-	if err := errors.Join(readEnds(s.folder).write(s.standIn), mendStreams(s.standIn, s.log)); err != nil {
+	if err := errors.Join(readEnds(s.folder).write(s.readOnlyCopy), mendStreams(s.readOnlyCopy, s.log)); err != nil {
 		return err
 	}
-	return s.serve(s.standIn, 1) // No write may succeed on the copy, or it would pass for stored.
+	return s.serve(s.readOnlyCopy, 1) // No write may succeed on the copy, since the copy is temporary.
 }
 
-func (s *store) dropStandIn() {
-	if s.standIn == "" {
+func (s *store) removeReadOnlyCopy() {
+	if s.readOnlyCopy == "" {
 		return
 	}
-	if err := errors.Join(s.server.ShutdownJetStream(), os.RemoveAll(s.standIn)); err != nil {
+	if err := errors.Join(s.server.ShutdownJetStream(), os.RemoveAll(s.readOnlyCopy)); err != nil {
 		s.log.Warn().Err(err).Msg("the temporary copy of the journal was not removed")
 	}
-	s.standIn = ""
+	s.readOnlyCopy = ""
 }

@@ -11,7 +11,7 @@ import (
 )
 
 func TestSubscribersAreTheClientsThatHearDown(t *testing.T) {
-	bus := open(t, guarded(t))
+	bus := open(t, withLogins(t))
 	counts := func() []int {
 		return []int{len(bus.Subscribers("county")), len(bus.Subscribers("city")), len(bus.Subscribers("metro"))}
 	}
@@ -48,7 +48,7 @@ func TestASubscriberKeepsItsIDAndItsSuccessorHasAnother(t *testing.T) {
 	assert.Empty(t, open(t, Config{URLs: []string{bus.URL()}}).Subscribers("county"), "an external server cannot be asked")
 
 	first.Close()
-	require.Eventually(t, func() bool { return len(bus.Subscribers("county")) == 0 }, patience, time.Millisecond)
+	require.Eventually(t, func() bool { return len(bus.Subscribers("county")) == 0 }, waitLimit, time.Millisecond)
 	subscribe(t, login(t, bus.URL()), "lmr.county.down")
 	after := bus.Subscribers("county")
 	require.Len(t, after, 1)

@@ -5,10 +5,11 @@ import (
 	"github.com/lmr-iwf/iwf/internal/support/quickjson"
 )
 
-// usualLine is room for most events, which then need no memory of their own.
-const usualLine = 1024
+// usualLineSize is enough for most events, which can then be encoded on the stack.
+const usualLineSize = 1024
 
-// appendEvent writes what json.Marshal would. Each alert makes several events.
+// appendEvent appends what json.Marshal would return. It avoids reflection, because each alert causes
+// several events.
 func appendEvent(buffer []byte, e *api.Event) []byte {
 	line := quickjson.Begin(buffer).Time("time", e.Time).Required("kind", e.Kind).
 		Text("alert_id", e.AlertID).Text("call_id", e.CallID).Text("origin", string(e.Origin)).

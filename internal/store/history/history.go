@@ -1,5 +1,5 @@
-// Package history keeps the gateway's events in a JetStream stream of their own, and
-// passes them on to those who watch. Nothing in it is on an alert's path.
+// Package history keeps the gateway's events in a JetStream stream of their own, and passes them on to
+// watchers. An alert never waits for anything in this package.
 package history
 
 import (
@@ -21,8 +21,8 @@ import (
 type Options struct {
 	// Name tells this gateway's history from that of others. Redundant nodes share it.
 	Name string
-	// Folder is the embedded server's, whose disk the history must not fill. It is
-	// empty for an external server, which other gateways and nodes may share.
+	// Folder is the embedded server's data folder, whose disk the history must not fill. It is empty for
+	// an external server, which other gateways and nodes may share.
 	Folder    string
 	Replicas  int
 	Retention time.Duration
@@ -38,21 +38,23 @@ type History struct {
 	conn    *nats.Conn
 	js      jetstream.JetStream
 	config  jetstream.StreamConfig
-	// process tells what this process wrote or published from what its twins did.
-	process string
-	// searches has room for as many as may read the stream at once.
+	// processID marks what this process stores or publishes, to tell it from what the gateway's other
+	// nodes do.
+	processID string
+	// searches is a semaphore that limits how many searches read the stream at once.
 	searches    chan struct{}
 	unpublished chan publication
 	stop        context.CancelFunc
 	running     sync.WaitGroup
 
 	writer
-	audience
+	watcherSet
 }
 
-// Open needs no stream yet: it creates that in the background, and keeps events until then.
+// Open returns without waiting for the store. It creates the stream in the background, and keeps events in
+// memory until then.
 func Open(gateway *nats.Conn, options Options) (*History, error) {
-	conn, err := connectBeside(gateway)
+	conn, err := openSecondConnection(gateway)
 	if err != nil {
 		return nil, err
 	}
@@ -64,8 +66,8 @@ func Open(gateway *nats.Conn, options Options) (*History, error) {
 	token := fmt.Sprintf("%.8x", sha256.Sum256([]byte(options.Name)))
 	ctx, stop := context.WithCancel(context.Background())
 	h := &History{
-		options: options, conn: conn, js: js, process: rand.Text()[:10], stop: stop,
-		searches: make(chan struct{}, 2), unpublished: make(chan publication, maxBehind), writer: writer{turn: make(chan struct{}, 1)},
+		options: options, conn: conn, js: js, processID: rand.Text()[:10], stop: stop,
+		searches: make(chan struct{}, 2), unpublished: make(chan publication, maxUnread), writer: writer{flushing: make(chan struct{}, 1)},
 	}
 	h.config = jetstream.StreamConfig{
 		Name:       "IWF_HISTORY_" + token,
@@ -81,9 +83,9 @@ func Open(gateway *nats.Conn, options Options) (*History, error) {
 	return h, nil
 }
 
-// connectBeside opens a second connection like the first, so that no alert ever
-// queues behind an export. The first reports the server's comings and goings.
-func connectBeside(conn *nats.Conn) (*nats.Conn, error) {
+// openSecondConnection opens a connection with the options of the gateway's, so that no alert ever queues
+// behind an export. It has no callbacks, since the first connection already logs each loss of the server.
+func openSecondConnection(conn *nats.Conn) (*nats.Conn, error) {
 	options := conn.Opts
 	options.Name += " history"
 	options.RetryOnFailedConnect = options.InProcessServer == nil
@@ -91,14 +93,14 @@ func connectBeside(conn *nats.Conn) (*nats.Conn, error) {
 	return options.Connect()
 }
 
-// Close stores what it quickly can, and ends every Watch.
+// Close stores the remaining events if that can be done within closeTimeout, and ends every Watch.
 func (h *History) Close() error {
 	h.stop()
 	h.running.Wait()
 	ctx, cancel := context.WithTimeout(context.Background(), closeTimeout)
 	defer cancel()
 	err := h.flush(ctx)
-	h.dismissAll()
+	h.removeAllWatchers()
 	h.conn.Close()
 	if err != nil {
 		return fmt.Errorf("the latest events may not be in the history: %w", err)
@@ -108,15 +110,15 @@ func (h *History) Close() error {
 
 // Add stores and announces an event. It does not wait for the store.
 func (h *History) Add(event *api.Event) {
-	var room [usualLine]byte
+	var room [usualLineSize]byte
 	line := appendEvent(room[:0], event)
 	h.broadcast(event.Kind, line)
 	h.enqueue(line)
 }
 
-// Announce passes an event to those who watch now, and does not store it.
+// Announce passes an event to the current watchers, and does not store it.
 func (h *History) Announce(event *api.Event) {
-	var room [usualLine]byte
+	var room [usualLineSize]byte
 	h.broadcast(event.Kind, appendEvent(room[:0], event))
 }
 
@@ -124,8 +126,8 @@ func (h *History) Announce(event *api.Event) {
 func (h *History) Health() (health api.Store, dropped int) {
 	h.writer.mu.Lock()
 	defer h.writer.mu.Unlock()
-	if h.trouble != nil {
-		return api.Store{Detail: h.trouble.Error()}, h.dropped
+	if h.failure != nil {
+		return api.Store{Detail: h.failure.Error()}, h.dropped
 	}
 	health.Healthy = true
 	if h.dropped > 0 {

@@ -16,7 +16,7 @@ import (
 	"github.com/lmr-iwf/iwf/internal/store/bus"
 )
 
-const patience = time.Minute
+const waitLimit = time.Minute
 
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
 
@@ -28,7 +28,8 @@ func startServer(t testing.TB) *bus.Bus {
 }
 
 func open(t testing.TB, server *bus.Bus, options Options) *History {
-	if options.Retention = time.Hour; options.MaxBytes == 0 {
+	options.Retention = time.Hour
+	if options.MaxBytes == 0 {
 		options.MaxBytes = 64 << 20
 	}
 	h, err := Open(server.Conn(), options)
@@ -50,13 +51,14 @@ func addRounds(t *testing.T, h *History, count int) {
 	for i := range count {
 		id := fmt.Sprint(i)
 		h.Add(&api.Event{Kind: "raised", AlertID: id, Note: `"kind":"closed","alert_id":"old"`})
-		if h.Add(&api.Event{Kind: "closed", AlertID: id, Alert: &api.Alert{ID: id}}); i%3 == 2 {
+		h.Add(&api.Event{Kind: "closed", AlertID: id, Alert: &api.Alert{ID: id}})
+		if i%3 == 2 {
 			h.Sync(t.Context())
 		}
 	}
 }
 
-func TestAStoryIsFoundFarBackAndAfterARestart(t *testing.T) {
+func TestAnAlertsEventsAreFoundFarBackAndAfterARestart(t *testing.T) {
 	server := startServer(t)
 	h := open(t, server, Options{})
 	h.Add(&api.Event{Kind: "raised", AlertID: "old"})
@@ -132,7 +134,7 @@ func TestWhatAFailingStoreLosesIsCountedAndRecorded(t *testing.T) {
 	_, err = js.CreateStream(t.Context(), jetstream.StreamConfig{Name: "OBSTACLE", Subjects: []string{"iwf.history.*"}})
 	require.NoError(t, err)
 	h := open(t, server, Options{})
-	require.Eventually(t, func() bool { health, _ := h.Health(); return !health.Healthy }, patience, time.Millisecond)
+	require.Eventually(t, func() bool { health, _ := h.Health(); return !health.Healthy }, waitLimit, time.Millisecond)
 	_, err = h.Story(t.Context(), "any")
 	require.ErrorContains(t, err, "subjects overlap")
 	const count = 2500
@@ -151,9 +153,9 @@ func TestWhatAFailingStoreLosesIsCountedAndRecorded(t *testing.T) {
 	assert.Equal(t, dropped, events[len(events)-1].Suppressed)
 }
 
-func TestAWatcherHearsItsTwinsButNoOtherGateway(t *testing.T) {
+func TestAWatcherHearsOtherNodesButNoOtherGateway(t *testing.T) {
 	server := startServer(t)
-	h, twin, other := open(t, server, Options{Name: "a"}), open(t, server, Options{Name: "a"}), open(t, server, Options{Name: "b"})
+	h, otherNode, other := open(t, server, Options{Name: "a"}), open(t, server, Options{Name: "a"}), open(t, server, Options{Name: "b"})
 	published, err := server.Conn().SubscribeSync("iwf.events.>")
 	require.NoError(t, err)
 	require.NoError(t, server.Conn().Flush())
@@ -161,10 +163,10 @@ func TestAWatcherHearsItsTwinsButNoOtherGateway(t *testing.T) {
 	require.NoError(t, err)
 	defer stop()
 
-	for i, from := range []*History{other, h, twin} {
+	for i, from := range []*History{other, h, otherNode} {
 		kind := []string{"other", "own", "twin"}[i]
 		from.Announce(&api.Event{Kind: kind})
-		message, err := published.NextMsg(patience)
+		message, err := published.NextMsg(waitLimit)
 		require.NoError(t, err)
 		assert.Equal(t, "iwf.events."+kind, message.Subject)
 	}
@@ -183,14 +185,14 @@ func TestASlowWatcherIsDroppedAndWatchersAreLimited(t *testing.T) {
 	}
 	_, _, err := h.Watch()
 	require.ErrorIs(t, err, errTooManyWatchers)
-	for range maxBehind + 1 {
+	for range maxUnread + 1 {
 		h.Announce(&api.Event{})
 	}
 	var read int
 	for range watchers[0] {
 		read++
 	}
-	assert.Equal(t, maxBehind, read)
+	assert.Equal(t, maxUnread, read)
 	_, _, err = h.Watch()
 	assert.NoError(t, err)
 }

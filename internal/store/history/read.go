@@ -19,13 +19,13 @@ const (
 	readTimeout = 5 * time.Second
 	// firstWindow is how many of the latest batches a search tries first. Most end there.
 	firstWindow = 16
-	// maxStory is how many of an alert's events are returned.
-	maxStory = 2000
+	// maxEventsOfAlert is how many of an alert's events are returned.
+	maxEventsOfAlert = 2000
 	// clockSkew is how far the NATS server's clock may be behind the gateway's.
 	clockSkew = 10 * time.Minute
 )
 
-// Position is an event's place in the stream. The zero Position is after the last.
+// Position locates an event in the stream. The zero Position is after the last event.
 type Position struct {
 	Batch uint64
 	Line  int
@@ -42,22 +42,23 @@ type entry struct {
 }
 
 func (e entry) decode() (event api.Event, err error) {
-	if err = json.Unmarshal(e.line, &event); err != nil {
-		err = fmt.Errorf("message %d of the history is damaged: %w", e.at.Batch, err)
+	if err := json.Unmarshal(e.line, &event); err != nil {
+		return event, fmt.Errorf("message %d of the history is damaged: %w", e.at.Batch, err)
 	}
-	return event, err
+	return event, nil
 }
 
-// field is how a member looks in a stored line. No text can imitate it, as quotes in text are escaped.
-func field(name, value string) []byte {
+// encodedMember returns a JSON member as it appears in a stored line, so that lines can be searched
+// without decoding them. No text in an event can match it, because quotes in text are escaped.
+func encodedMember(name, value string) []byte {
 	quoted, _ := json.Marshal(value)
 	return fmt.Appendf(nil, `"%s":%s`, name, quoted)
 }
 
 // Story returns an alert's events, oldest first.
 func (h *History) Story(ctx context.Context, alertID string) ([]api.Event, error) {
-	raised := field("kind", "raised")
-	entries, err := h.latest(ctx, field("alert_id", alertID), Position{}, maxStory, func(oldest entry) bool {
+	raised := encodedMember("kind", "raised")
+	entries, err := h.latest(ctx, encodedMember("alert_id", alertID), Position{}, maxEventsOfAlert, func(oldest entry) bool {
 		return bytes.Contains(oldest.line, raised)
 	})
 	events := make([]api.Event, len(entries))
@@ -70,12 +71,14 @@ func (h *History) Story(ctx context.Context, alertID string) ([]api.Event, error
 // Closed returns the alerts that closed before a position, latest first, and the
 // position of the next page. That is nil if there is none.
 func (h *History) Closed(ctx context.Context, before Position, limit int) (alerts []api.Alert, next *Position, err error) {
-	entries, err := h.latest(ctx, field("kind", "closed"), before, limit+1, func(entry) bool { return false })
+	entries, err := h.latest(ctx, encodedMember("kind", "closed"), before, limit+1, func(entry) bool { return false })
 	if err != nil {
 		return nil, nil, err
 	}
 	if len(entries) > limit {
-		if next, entries = &before, entries[1:]; limit > 0 {
+		// The oldest entry was read only to learn that there is another page.
+		next, entries = &before, entries[1:]
+		if limit > 0 {
 			next = &entries[0].at
 		}
 	}
@@ -91,8 +94,9 @@ func (h *History) Closed(ctx context.Context, before Position, limit int) (alert
 	return alerts, next, nil
 }
 
-// latest returns the last entries before a position that hold some text, oldest first.
-// A stream is read forwards only, so it tries ever longer windows from the end.
+// latest returns up to most of the last entries before a position that contain some text, oldest first. It
+// stops early once isFirst says that the oldest one wanted has been found. A stream can only be read
+// forwards, so it reads ever longer windows, working back from the end.
 func (h *History) latest(ctx context.Context, text []byte, before Position, most int, isFirst func(entry) bool) ([]entry, error) {
 	select {
 	case h.searches <- struct{}{}:
@@ -123,7 +127,8 @@ func (h *History) latest(ctx context.Context, text []byte, before Position, most
 		if err != nil {
 			return nil, err
 		}
-		if found, last = append(older, found...), first-1; len(found) == most || len(found) > 0 && isFirst(found[0]) {
+		found, last = append(older, found...), first-1
+		if len(found) == most || len(found) > 0 && isFirst(found[0]) {
 			break
 		}
 	}
@@ -164,7 +169,8 @@ func (h *History) open(ctx context.Context) (jetstream.Stream, jetstream.StreamS
 	return stream, stream.CachedInfo().State, nil
 }
 
-// scan visits the entries that hold some text, up to the last batch. Their lines are reused.
+// scan visits the entries that contain some text, up to the batch with the sequence number last. The
+// memory of a line is reused after the visit.
 func scan(ctx context.Context, stream jetstream.Stream, from jetstream.OrderedConsumerConfig, last uint64, text []byte, visit func(entry) error) error {
 	from.InactiveThreshold, from.MaxResetAttempts = time.Minute, 2
 	consumer, err := stream.OrderedConsumer(ctx, from)
@@ -184,19 +190,23 @@ func scan(ctx context.Context, stream jetstream.Stream, from jetstream.OrderedCo
 	}
 	defer messages.Stop()
 	var lines []byte
-	for at := (Position{}); at.Batch < last; {
+	var at Position
+	for at.Batch < last {
 		data, sequence, err := nextBatch(ctx, messages)
 		if err != nil || sequence > last {
 			return err
 		}
-		if lines, err = s2.Decode(lines[:cap(lines)], data); err != nil {
+		lines, err = s2.Decode(lines[:cap(lines)], data)
+		if err != nil {
 			return fmt.Errorf("message %d of the history is damaged: %w", sequence, err)
 		}
-		if at = (Position{Batch: sequence}); !bytes.Contains(lines, text) {
+		at = Position{Batch: sequence}
+		if !bytes.Contains(lines, text) {
 			continue
 		}
 		for line := range bytes.Lines(lines) {
-			if at.Line++; bytes.Contains(line, text) {
+			at.Line++
+			if bytes.Contains(line, text) {
 				if err := visit(entry{at, line}); err != nil {
 					return err
 				}

@@ -14,13 +14,14 @@ const (
 	gatewayHeader, processHeader = "Iwf-Gateway", "Iwf-Process"
 
 	maxWatchers = 64
-	// maxBehind is how many events a watcher may have left unread.
-	maxBehind = 8192
+	// maxUnread is how many events a watcher may have left unread.
+	maxUnread = 8192
 )
 
 var errTooManyWatchers = fmt.Errorf("the limit of %d event streams is reached", maxWatchers)
 
-type audience struct {
+// watcherSet holds the channel of each Watch that is running.
+type watcherSet struct {
 	mu       sync.Mutex
 	watchers map[chan []byte]bool
 }
@@ -28,50 +29,51 @@ type audience struct {
 // Watch gives the JSON of each later event of any of this gateway's nodes. The
 // channel is closed by stop, or if its reader falls behind.
 func (h *History) Watch() (events <-chan []byte, stop func(), err error) {
-	watcher := make(chan []byte, maxBehind)
-	if !h.admit(watcher) {
+	watcher := make(chan []byte, maxUnread)
+	if added := h.addWatcher(watcher); !added {
 		return nil, nil, errTooManyWatchers
 	}
 	if h.options.Folder != "" {
-		return watcher, func() { h.dismiss(watcher) }, nil
+		return watcher, func() { h.removeWatcher(watcher) }, nil
 	}
-	twins, err := h.conn.Subscribe(subjectPrefix+"*", func(m *nats.Msg) {
+	otherNodes, err := h.conn.Subscribe(subjectPrefix+"*", func(m *nats.Msg) {
 		if dropped, _ := m.Sub.Dropped(); dropped > 0 {
-			h.dismiss(watcher)
-		} else if m.Header.Get(gatewayHeader) == h.options.Name && m.Header.Get(processHeader) != h.process {
-			h.audience.mu.Lock()
-			defer h.audience.mu.Unlock()
-			h.offer(watcher, m.Data)
+			h.removeWatcher(watcher)
+		} else if m.Header.Get(gatewayHeader) == h.options.Name && m.Header.Get(processHeader) != h.processID {
+			h.watcherSet.mu.Lock()
+			defer h.watcherSet.mu.Unlock()
+			h.sendLocked(watcher, m.Data)
 		}
 	})
 	if err != nil {
-		h.dismiss(watcher)
+		h.removeWatcher(watcher)
 		return nil, nil, err
 	}
 	_ = h.conn.FlushTimeout(closeTimeout) // Without it the first events might be missed.
 	return watcher, func() {
-		_ = twins.Unsubscribe() // It fails only if the connection is closed.
-		h.dismiss(watcher)
+		_ = otherNodes.Unsubscribe() // It fails only if the connection is closed.
+		h.removeWatcher(watcher)
 	}, nil
 }
 
-// broadcast copies the line for those who listen. Mostly nobody does.
+// broadcast passes an event to the watchers and to NATS subscribers. It copies the line only if there are
+// any, which there usually are not.
 func (h *History) broadcast(kind string, line []byte) {
-	h.audience.mu.Lock()
+	h.watcherSet.mu.Lock()
 	if len(h.watchers) > 0 {
 		shared := append([]byte(nil), line...)
 		for watcher := range h.watchers {
-			h.offer(watcher, shared)
+			h.sendLocked(watcher, shared)
 		}
 	}
-	h.audience.mu.Unlock()
+	h.watcherSet.mu.Unlock()
 	subject := subjectPrefix + kind
 	if h.options.Heard != nil && !h.options.Heard(subject) {
 		return
 	}
 	select {
 	case h.unpublished <- publication{subject, append([]byte(nil), line...)}:
-	default: // Subscribers are promised no more than core NATS gives.
+	default: // The event is lost to NATS subscribers, who are promised delivery at most once.
 	}
 }
 
@@ -80,16 +82,18 @@ type publication struct {
 	line    []byte
 }
 
-// publish has a goroutine of its own, since a connection blocks its senders while it dials.
+// publish sends the queued events to NATS subscribers. It runs in its own goroutine, because a connection
+// blocks its senders while it dials.
 func (h *History) publish(ctx context.Context) {
 	var header nats.Header
 	if h.options.Folder == "" {
-		header = nats.Header{gatewayHeader: {h.options.Name}, processHeader: {h.process}}
+		header = nats.Header{gatewayHeader: {h.options.Name}, processHeader: {h.processID}}
 	}
 	for {
 		select {
 		case p := <-h.unpublished:
-			if h.conn.PublishMsg(&nats.Msg{Subject: p.subject, Header: header, Data: p.line}) != nil && ctx.Err() != nil {
+			err := h.conn.PublishMsg(&nats.Msg{Subject: p.subject, Header: header, Data: p.line})
+			if err != nil && ctx.Err() != nil {
 				return
 			}
 		case <-ctx.Done():
@@ -100,47 +104,48 @@ func (h *History) publish(ctx context.Context) {
 	}
 }
 
-func (a *audience) admit(watcher chan []byte) bool {
-	a.mu.Lock()
-	defer a.mu.Unlock()
-	if a.watchers == nil {
-		a.watchers = map[chan []byte]bool{}
+func (w *watcherSet) addWatcher(watcher chan []byte) bool {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	if w.watchers == nil {
+		w.watchers = map[chan []byte]bool{}
 	}
-	if len(a.watchers) < maxWatchers {
-		a.watchers[watcher] = true
+	if len(w.watchers) < maxWatchers {
+		w.watchers[watcher] = true
 	}
-	return a.watchers[watcher]
+	return w.watchers[watcher]
 }
 
-// offer and drop need the lock.
-func (a *audience) offer(watcher chan []byte, line []byte) {
-	if !a.watchers[watcher] {
+// sendLocked passes a line to a watcher, or removes the watcher if it has fallen too far behind. The
+// caller holds the lock, as for removeLocked.
+func (w *watcherSet) sendLocked(watcher chan []byte, line []byte) {
+	if !w.watchers[watcher] {
 		return
 	}
 	select {
 	case watcher <- line:
 	default:
-		a.drop(watcher)
+		w.removeLocked(watcher)
 	}
 }
 
-func (a *audience) drop(watcher chan []byte) {
-	if a.watchers[watcher] {
-		delete(a.watchers, watcher)
+func (w *watcherSet) removeLocked(watcher chan []byte) {
+	if w.watchers[watcher] {
+		delete(w.watchers, watcher)
 		close(watcher)
 	}
 }
 
-func (a *audience) dismiss(watcher chan []byte) {
-	a.mu.Lock()
-	defer a.mu.Unlock()
-	a.drop(watcher)
+func (w *watcherSet) removeWatcher(watcher chan []byte) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	w.removeLocked(watcher)
 }
 
-func (a *audience) dismissAll() {
-	a.mu.Lock()
-	defer a.mu.Unlock()
-	for watcher := range a.watchers {
-		a.drop(watcher)
+func (w *watcherSet) removeAllWatchers() {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	for watcher := range w.watchers {
+		w.removeLocked(watcher)
 	}
 }

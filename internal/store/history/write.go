@@ -16,8 +16,11 @@ import (
 )
 
 const (
-	// writeInterval keeps the history's fsyncs few beside the journal's.
+	// writeInterval is the pause between writes. It keeps the history's fsyncs from competing with the
+	// journal's.
 	writeInterval = 250 * time.Millisecond
+	// retryInterval is the pause after a write that failed.
+	retryInterval = time.Second
 	writeTimeout  = 5 * time.Second
 	closeTimeout  = time.Second
 	// batchBytes keeps a message under NATS's usual 1 MB even if it does not compress.
@@ -34,31 +37,33 @@ type batch struct {
 	data   []byte
 }
 
+// writer gathers events into batches, and holds those until they are stored.
 type writer struct {
-	// turn is held by whoever writes, and guards configured.
-	turn       chan struct{}
+	// flushing is a lock whose wait can be cancelled. It is held during a flush, and guards configured.
+	flushing   chan struct{}
 	configured bool
 
 	mu sync.Mutex
-	// lines are the events of the next batch, of which there are count.
+	// lines holds the events of the next batch, and count is their number.
 	lines []byte
 	count int
-	// packed is the encoder's buffer. It is as large as its input, so a batch keeps only a copy.
-	packed []byte
+	// compressed is the encoder's buffer. It is as large as its input, so a batch keeps only a copy.
+	compressed []byte
 
 	unwritten      []batch
 	unwrittenBytes int
 	lastNumber     int
-	trouble        error
-	// dropped counts all that was lost, and admitted those that the history itself tells of.
-	dropped, admitted int
+	failure        error
+	// dropped counts the events that were lost. reportedDropped counts those of them for which an
+	// events_dropped event has been added.
+	dropped, reportedDropped int
 }
 
 func (h *History) keepWriting(ctx context.Context) {
 	for ctx.Err() == nil {
 		pause := writeInterval
-		if h.flush(ctx) != nil {
-			pause *= 4
+		if err := h.flush(ctx); err != nil {
+			pause = retryInterval
 		}
 		sleep.For(ctx, pause)
 	}
@@ -69,19 +74,21 @@ func (w *writer) enqueue(line []byte) {
 	defer w.mu.Unlock()
 	w.lines, w.count = append(append(w.lines, line...), '\n'), w.count+1
 	if len(w.lines) >= batchBytes {
-		w.seal()
+		w.finishBatch()
 	}
 }
 
-func (w *writer) seal() {
+// finishBatch compresses the gathered events and queues them, or drops them if the queue is full. The
+// caller holds the lock.
+func (w *writer) finishBatch() {
 	switch {
 	case w.count == 0:
 	case w.unwrittenBytes >= maxUnwritten:
 		w.dropped += w.count
 	default:
 		w.lastNumber++
-		w.packed = s2.Encode(w.packed[:cap(w.packed)], w.lines)
-		data := bytes.Clone(w.packed)
+		w.compressed = s2.Encode(w.compressed[:cap(w.compressed)], w.lines)
+		data := bytes.Clone(w.compressed)
 		w.unwritten, w.unwrittenBytes = append(w.unwritten, batch{w.lastNumber, data}), w.unwrittenBytes+len(data)
 	}
 	w.lines, w.count = w.lines[:0], 0
@@ -103,13 +110,13 @@ func (h *History) Sync(ctx context.Context) {
 
 func (h *History) flush(ctx context.Context) error {
 	select {
-	case h.turn <- struct{}{}:
-		defer func() { <-h.turn }()
+	case h.flushing <- struct{}{}:
+		defer func() { <-h.flushing }()
 	case <-ctx.Done():
 		return ctx.Err()
 	}
 	h.writer.mu.Lock()
-	h.seal()
+	h.finishBatch()
 	batches := h.unwritten
 	h.writer.mu.Unlock()
 
@@ -118,7 +125,7 @@ func (h *History) flush(ctx context.Context) error {
 		err = h.write(ctx, batches[i])
 	}
 	if ctx.Err() == nil {
-		h.report(err)
+		h.recordOutcome(err)
 	}
 	return err
 }
@@ -155,8 +162,8 @@ func (h *History) write(ctx context.Context, b batch) error {
 	}
 	ctx, cancel := context.WithTimeout(ctx, writeTimeout)
 	defer cancel()
-	// A write that timed out may have landed. Its ID keeps the next try from doubling it.
-	id := jetstream.WithMsgID(fmt.Sprint(h.process, b.number))
+	// A write that timed out may have been stored. Its ID lets the server drop the repeat.
+	id := jetstream.WithMsgID(fmt.Sprint(h.processID, b.number))
 	if _, err := h.js.Publish(ctx, h.config.Subjects[0], b.data, id, jetstream.WithRetryAttempts(0)); err != nil {
 		h.configured = !errors.Is(err, jetstream.ErrNoStreamResponse)
 		return err
@@ -168,12 +175,14 @@ func (h *History) write(ctx context.Context, b batch) error {
 	return nil
 }
 
-// report logs a change of health, and puts any loss on record once there is room.
-func (h *History) report(err error) {
+// recordOutcome takes the result of a flush. It logs a change of health and, once writes succeed, adds an
+// event that says how many were lost.
+func (h *History) recordOutcome(err error) {
 	h.writer.mu.Lock()
-	was, lost := h.trouble, 0
-	if h.trouble = err; err == nil {
-		lost, h.admitted = h.dropped-h.admitted, h.dropped
+	was, lost := h.failure, 0
+	h.failure = err
+	if err == nil {
+		lost, h.reportedDropped = h.dropped-h.reportedDropped, h.dropped
 	}
 	h.writer.mu.Unlock()
 

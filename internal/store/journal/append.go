@@ -11,7 +11,8 @@ import (
 )
 
 const (
-	// One attempt may find an earlier write that landed late; the others ride out a change of leader.
+	// writeAttempts allows one attempt to find an earlier write that was stored late, and the others to
+	// wait out a change of the stream's leader.
 	writeAttempts = 4
 	leaderPause   = 50 * time.Millisecond
 )
@@ -25,7 +26,8 @@ const (
 func (j *Journal) Append(ctx context.Context, records []Record) error {
 	j.mu.Lock()
 	defer j.mu.Unlock()
-	switch err := j.append(ctx, records); {
+	err := j.append(ctx, records)
+	switch {
 	case isOutOfService(err):
 		return fmt.Errorf("write to the journal %s: its store is out of service, as when a disk is full or read-only: %w", j.stream.config.Name, err)
 	case err != nil:
@@ -35,8 +37,8 @@ func (j *Journal) Append(ctx context.Context, records []Record) error {
 }
 
 func (j *Journal) append(ctx context.Context, records []Record) error {
-	if j.barred != nil {
-		return j.barred
+	if j.writeErr != nil {
+		return j.writeErr
 	}
 	if len(j.salvaged) > 0 {
 		records = slices.Concat(j.salvaged, records)
@@ -49,29 +51,30 @@ func (j *Journal) append(ctx context.Context, records []Record) error {
 			return nil
 		}
 		unreadable := errors.Is(err, errUnreadable)
-		if !unreadable && !isOutOfStep(err) {
+		if !unreadable && !isSequenceMismatch(err) {
 			return err
 		}
-		// A successor's purge also makes old messages unreadable, so look for one first.
-		known := j.ledger.last
+		// Old messages are also unreadable once a node that took over has purged them. That is being
+		// fenced and not a loss of records, so check for it first.
+		known := j.index.last
 		if err := j.catchUp(ctx); err != nil {
 			return err
 		}
 		switch {
 		case unreadable:
-			return j.reset(j.ledger.last, err)
+			return j.reset(j.index.last, err)
 		case attempt == writeAttempts:
 			return err
-		case j.ledger.last == known:
+		case j.index.last == known:
 			sleep.For(ctx, leaderPause)
 		}
 	}
 }
 
-// write publishes the records, after those that compaction carries forward.
+// write publishes the records, after those that compaction stores again.
 func (j *Journal) write(ctx context.Context, records []Record) error {
 	room := j.stream.room()
-	records, err := j.ledger.parts.spread(records, j.ledger.last+1, room)
+	records, err := j.index.parts.splitLarge(records, j.index.last+1, room)
 	if err != nil {
 		return err
 	}
@@ -79,33 +82,32 @@ func (j *Journal) write(ctx context.Context, records []Record) error {
 	if err != nil {
 		return err
 	}
-	carried, floor, err := j.carry(ctx, sizeOf(records), room)
+	rewritten, floor, err := j.planCompaction(ctx, sizeOf(records), room)
 	if err != nil {
 		return err
 	}
-	if n := len(carried) - 1; n >= 0 && sizeOf(carried[n])+sizeOf(runs[0]) <= room {
-		runs[0], carried = slices.Concat(carried[n], runs[0]), carried[:n]
+	if n := len(rewritten) - 1; n >= 0 && sizeOf(rewritten[n])+sizeOf(runs[0]) <= room {
+		runs[0], rewritten = slices.Concat(rewritten[n], runs[0]), rewritten[:n]
 	}
-	runs = append(carried, runs...)
+	runs = append(rewritten, runs...)
 	for i, run := range runs {
-		content := frame{term: j.term, floor: j.ledger.floor, records: run}
-		if i == len(runs)-1 { // Only now is everything below the new floor stored above it.
+		content := frame{term: j.term, floor: j.index.floor, records: run}
+		if i == len(runs)-1 { // Only the last message may raise the floor: until then, live records remain below it.
 			content.floor = floor
 		}
 		j.encoded = content.encode(j.encoded)
-		if err := j.stream.publish(ctx, j.ledger.last, j.encoded); err != nil {
+		if err := j.stream.publish(ctx, j.index.last, j.encoded); err != nil {
 			return err
 		}
-		j.ledger.add(j.ledger.last+1, content)
+		j.index.add(j.index.last+1, content)
 	}
 	return nil
 }
 
-// catchUp finds out why the stream does not end where the ledger does. It returns
-// nil if writing can go on.
+// catchUp finds out why the stream does not end where the index does. It returns nil if writing can go on.
 func (j *Journal) catchUp(ctx context.Context) error {
 	state, err := j.stream.state(ctx)
-	if err != nil || state.LastSeq == j.ledger.last {
+	if err != nil || state.LastSeq == j.index.last {
 		return err
 	}
 	var newest frame
@@ -114,33 +116,35 @@ func (j *Journal) catchUp(ctx context.Context) error {
 		if err != nil {
 			return err
 		}
-		if newest, err = decodeStored(data); errors.Is(err, ErrNewerFormat) {
-			j.barred = fmt.Errorf("%w: %w", ErrFenced, err)
-			return j.barred
+		newest, err = decodeStored(data)
+		if errors.Is(err, ErrNewerFormat) {
+			j.writeErr = fmt.Errorf("%w: %w", ErrFenced, err)
+			return j.writeErr
 		}
 	}
 	switch {
-	case state.LastSeq == j.ledger.last+1 && newest.term == j.term:
+	case state.LastSeq == j.index.last+1 && newest.term == j.term:
 		j.log.Info().Uint64("sequence", state.LastSeq).Msg("a journal write that timed out had been stored")
-		j.ledger.add(state.LastSeq, newest)
+		j.index.add(state.LastSeq, newest)
 		return nil
-	case state.LastSeq < j.ledger.last && newest.term <= j.term:
-		return j.reset(state.LastSeq, fmt.Errorf("it ends at message %d, not %d", state.LastSeq, j.ledger.last))
+	case state.LastSeq < j.index.last && newest.term <= j.term:
+		return j.reset(state.LastSeq, fmt.Errorf("it ends at message %d, not %d", state.LastSeq, j.index.last))
 	default:
-		j.barred = fmt.Errorf("%w: it ends at message %d, not %d", ErrFenced, state.LastSeq, j.ledger.last)
-		return j.barred
+		j.writeErr = fmt.Errorf("%w: it ends at message %d, not %d", ErrFenced, state.LastSeq, j.index.last)
+		return j.writeErr
 	}
 }
 
-// reset starts afresh after the given sequence. What the stream still holds goes on
-// counting until the next Append is complete: after a crash, old state is better than none.
+// reset empties the index, and returns ErrReset so that the caller writes everything again after the given
+// sequence. The floor stays where it is until that Append is complete, because after a crash the old state
+// is better than none.
 func (j *Journal) reset(last uint64, cause error) error {
-	old := j.ledger
+	old := j.index
 	// Under a new term, a stray write from before the reset cannot pass for a current one.
-	j.ledger, j.term = newLedger(), termAfter(j.term)
-	j.ledger.last, j.ledger.spentBytes = last, old.spentBytes+old.storedBytes
+	j.index, j.term = newIndex(), termAfter(j.term)
+	j.index.last, j.index.purgeableBytes = last, old.purgeableBytes+old.storedBytes
 	if old.floor <= last {
-		j.ledger.floor = old.floor
+		j.index.floor = old.floor
 	}
 	return fmt.Errorf("%w: %w", ErrReset, cause)
 }

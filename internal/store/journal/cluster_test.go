@@ -3,7 +3,6 @@ package journal
 import (
 	"context"
 	"fmt"
-	"net"
 	"strings"
 	"testing"
 	"time"
@@ -11,20 +10,21 @@ import (
 	"github.com/nats-io/nats-server/v2/server"
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
+
+	"github.com/lmr-iwf/iwf/internal/support/ports"
 )
 
 func cluster(t *testing.T) map[string]*server.Server {
-	var ports []int
+	var clusterPorts []int
 	var routes []string
 	for range 3 {
-		listener, err := net.Listen("tcp", "127.0.0.1:0")
+		port, err := ports.Free()
 		require.NoError(t, err)
-		ports = append(ports, listener.Addr().(*net.TCPAddr).Port)
-		routes = append(routes, "nats://"+listener.Addr().String())
-		require.NoError(t, listener.Close())
+		clusterPorts = append(clusterPorts, port)
+		routes = append(routes, fmt.Sprint("nats://127.0.0.1:", port))
 	}
 	nodes := map[string]*server.Server{}
-	for _, port := range ports {
+	for _, port := range clusterPorts {
 		name := fmt.Sprint("node", port)
 		nodes[name] = external(t, server.Options{
 			ServerName: name,
@@ -40,7 +40,7 @@ func cluster(t *testing.T) map[string]*server.Server {
 			}
 		}
 		return false
-	}, patience, poll)
+	}, waitLimit, poll)
 	return nodes
 }
 
@@ -62,7 +62,7 @@ func TestAReplicatedJournalOutlivesItsLeader(t *testing.T) {
 			loaded, damage, err = j.Load(ctx)
 			require.NoError(t, err)
 			require.Empty(t, damage)
-		}, patience, 50*time.Millisecond)
+		}, waitLimit, 50*time.Millisecond)
 		j.compaction = eager
 		return j, loaded
 	}

@@ -28,8 +28,8 @@ func TestDamageIsReportedAndTheRestKept(t *testing.T) {
 		}
 	}
 	for want, test := range map[string]struct {
-		harm func(*testing.T, *Journal)
-		kept []string
+		corrupt func(*testing.T, *Journal)
+		kept    []string
 	}{
 		"message 1 is missing":        {remove(1), []string{"b=second", "c=third", "d=fourth"}},
 		"messages 2 to 3 are missing": {remove(2, 3), []string{"a=first", "d=fourth"}},
@@ -44,7 +44,7 @@ func TestDamageIsReportedAndTheRestKept(t *testing.T) {
 	} {
 		t.Run(want, func(t *testing.T) {
 			conn, _ := smallServer(t)
-			test.harm(t, fourMessages(t, conn))
+			test.corrupt(t, fourMessages(t, conn))
 			j, loaded, damage := load(t, conn, identity)
 			require.Len(t, damage, 1)
 			assert.ErrorContains(t, damage[0], want)
@@ -66,7 +66,7 @@ func TestALostValueFallsBackToTheOneBefore(t *testing.T) {
 	write(t, j, "closed")
 	write(t, j, "a=delivered", "b=delivered")
 	write(t, j, "c=raised")
-	require.EqualValues(t, 3, j.ledger.floor)
+	require.EqualValues(t, 3, j.index.floor)
 	require.NoError(t, j.stream.handle.DeleteMsg(t.Context(), 3))
 
 	j, loaded, damage := load(t, conn, identity)
@@ -81,7 +81,7 @@ func TestALostValueFallsBackToTheOneBefore(t *testing.T) {
 func TestANewerFormatIsRefusedUntouched(t *testing.T) {
 	conn, _ := smallServer(t)
 	running := fourMessages(t, conn)
-	require.NoError(t, running.stream.publish(t.Context(), 4, sealed([]byte("IWFJ\x03 laid out anew"))))
+	require.NoError(t, running.stream.publish(t.Context(), 4, withChecksum([]byte("IWFJ\x03 laid out anew"))))
 	before := stateOf(t, running)
 
 	j, err := Open(t.Context(), conn, Options{Name: identity})
@@ -99,7 +99,7 @@ func wipe(t *testing.T, j *Journal) {
 }
 
 func TestLostRecordsAreAskedForAgain(t *testing.T) {
-	for name, harm := range map[string]func(*testing.T, *Journal){
+	for name, corrupt := range map[string]func(*testing.T, *Journal){
 		"the stream has vanished": wipe,
 		"the stream has lost its tail": func(t *testing.T, j *Journal) {
 			backup, err := j.stream.readFromLeader(t.Context(), 1)
@@ -116,7 +116,7 @@ func TestLostRecordsAreAskedForAgain(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			conn, _ := smallServer(t)
 			j := fourMessages(t, conn)
-			harm(t, j)
+			corrupt(t, j)
 			require.ErrorIs(t, j.Append(t.Context(), records("a", "c")), ErrReset)
 			write(t, j, "b=second", "d=fourth")
 			requireStored(t, conn, "b=second", "d=fourth")

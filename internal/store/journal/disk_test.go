@@ -73,12 +73,12 @@ func (d disk) start(message int) (offset int) {
 	return offset
 }
 
-type complaints struct {
+type syncBuffer struct {
 	sync.Mutex
 	bytes.Buffer
 }
 
-func (c *complaints) Write(line []byte) (int, error) {
+func (c *syncBuffer) Write(line []byte) (int, error) {
 	c.Lock()
 	defer c.Unlock()
 	return c.Buffer.Write(line)
@@ -86,7 +86,7 @@ func (c *complaints) Write(line []byte) (int, error) {
 
 // restart returns what a start finds and what it reports, and then compacts the journal.
 func (d disk) restart() (loaded []Record, report string) {
-	var log complaints
+	var log syncBuffer
 	opened, err := bus.Open(d.t.Context(), bus.Config{Listen: "127.0.0.1:0", DataDir: d.folder, Log: zerolog.New(&log).Level(zerolog.WarnLevel)})
 	require.NoError(d.t, err)
 	d.t.Cleanup(opened.Close)
@@ -107,9 +107,9 @@ const block = "msgs/1.blk"
 func TestDamageOnDiskIsReportedUntilCompactedAndTheRestKept(t *testing.T) {
 	intact := newDisk(t)
 	for name, test := range map[string]struct {
-		harm func(disk)
-		kept []string
-		want string
+		corrupt func(disk)
+		kept    []string
+		want    string
 	}{
 		"none":               {func(disk) {}, allFour, `^$`},
 		"no index":           {func(d disk) { d.remove("msgs/index.db") }, allFour, `^$`},
@@ -129,7 +129,7 @@ func TestDamageOnDiskIsReportedUntilCompactedAndTheRestKept(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			d := intact.copy(t)
-			test.harm(d)
+			test.corrupt(d)
 			loaded, report := d.restart()
 			assert.Equal(t, records(test.kept...), loaded)
 			assert.Regexp(t, test.want, report)

@@ -41,7 +41,7 @@ func (f Foreign) NameHash() string { return f.Stream()[strings.LastIndexByte(f.S
 // has no leader yet, until ctx ends.
 func (f Foreign) Read(ctx context.Context) ([]Record, error) {
 	for {
-		replay := replay{ledger: newLedger(), values: map[string][]byte{}}
+		replay := replay{index: newIndex(), values: map[string][]byte{}}
 		err := replay.run(ctx, f.stream)
 		if err == nil {
 			return replay.liveRecords(), nil

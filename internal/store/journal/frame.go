@@ -21,7 +21,7 @@ import (
 type frame struct {
 	// term names the writer. A writer that took over later has a higher one.
 	term uint64
-	// floor is the sequence of the oldest message that still counts.
+	// floor is the sequence of the oldest message that is still needed. Older ones may be purged.
 	floor   uint64
 	records []Record
 }
@@ -45,7 +45,7 @@ func (f frame) encode(buffer []byte) []byte {
 	for _, record := range f.records {
 		data = binary.AppendUvarint(data, uint64(len(record.Key)))
 		data = append(data, record.Key...)
-		data = binary.AppendUvarint(data, record.valueMark())
+		data = binary.AppendUvarint(data, record.encodedLength())
 		data = append(data, record.Value...)
 	}
 	return binary.BigEndian.AppendUint32(data, crc32.Checksum(data, castagnoli))
@@ -99,7 +99,9 @@ func decodeRecord(data []byte) (Record, int) {
 	return Record{Key: key, Value: data[valueStart:end:end]}, end
 }
 
-func (r Record) valueMark() uint64 {
+// encodedLength is the value's length as a frame holds it: one more than the real one, or 0 for a
+// deletion.
+func (r Record) encodedLength() uint64 {
 	if r.Value == nil {
 		return 0
 	}
@@ -108,7 +110,7 @@ func (r Record) valueMark() uint64 {
 
 // size is the number of bytes that the record takes in a frame.
 func (r Record) size() int {
-	return uvarintSize(uint64(len(r.Key))) + len(r.Key) + uvarintSize(r.valueMark()) + len(r.Value)
+	return uvarintSize(uint64(len(r.Key))) + len(r.Key) + uvarintSize(r.encodedLength()) + len(r.Value)
 }
 
 func uvarintSize(value uint64) int { return (bits.Len64(value|1) + 6) / 7 }

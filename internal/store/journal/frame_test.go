@@ -21,7 +21,7 @@ var formatOne, _ = hex.DecodeString("" +
 	"0163" + "01" + // c empty
 	"bfe7124c") // CRC-32C
 
-func sealed(body []byte) []byte {
+func withChecksum(body []byte) []byte {
 	return binary.BigEndian.AppendUint32(bytes.Clone(body), crc32.Checksum(body, castagnoli))
 }
 
@@ -55,7 +55,7 @@ func FuzzFrame(f *testing.F) {
 	}
 	f.Add(append(bytes.Clone(body), bytes.Repeat([]byte{0xff}, 11)...))
 	f.Fuzz(func(t *testing.T, body []byte) {
-		decoded, err := decodeFrame(sealed(body)) // Or the checksum would stop nearly every input.
+		decoded, err := decodeFrame(withChecksum(body)) // Or the checksum would stop nearly every input.
 		if err != nil {
 			return
 		}

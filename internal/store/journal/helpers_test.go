@@ -20,15 +20,15 @@ import (
 )
 
 const (
-	identity = "sip:iwf@lmr.example.org"
-	patience = time.Minute
-	poll     = time.Millisecond
+	identity  = "sip:iwf@lmr.example.org"
+	waitLimit = time.Minute
+	poll      = time.Millisecond
 	// smallPayload is a max_payload at which a few records need several messages.
 	smallPayload = 1024
 )
 
 // eager compacts and purges at every chance.
-var eager = compaction{slack: 3 * messageCost, step: 3 * messageCost, purgeEvery: 2 * messageCost, patience: patience}
+var eager = compaction{allowedDeadBytes: 3 * messageCost, step: 3 * messageCost, purgeEvery: 2 * messageCost, timeout: waitLimit}
 
 func TestMain(m *testing.M) {
 	// The command line overrides these.
@@ -54,13 +54,13 @@ func external(t testing.TB, options server.Options) *server.Server {
 	require.NoError(t, err)
 	started.Start()
 	t.Cleanup(func() { started.Shutdown(); started.WaitForShutdown() })
-	require.True(t, started.ReadyForConnections(patience))
+	require.True(t, started.ReadyForConnections(waitLimit))
 	return started
 }
 
 func connect(t testing.TB, url string, options ...nats.Option) *nats.Conn {
 	t.Helper()
-	conn, err := nats.Connect(url, append(options, nats.Timeout(patience))...)
+	conn, err := nats.Connect(url, append(options, nats.Timeout(waitLimit))...)
 	require.NoError(t, err)
 	t.Cleanup(conn.Close)
 	return conn
@@ -77,10 +77,10 @@ func smallServer(t testing.TB) (*nats.Conn, *faultyLink) {
 // faultyLink is a connection on which a chosen write to a journal times out.
 type faultyLink struct {
 	net.Conn
-	mu      sync.Mutex
-	spared  int
-	timeOut func()
-	// held is the write that did not land.
+	mu           sync.Mutex
+	writesToPass int
+	timeOut      func()
+	// held is the write that was held back.
 	held []byte
 }
 
@@ -93,7 +93,8 @@ func (l *faultyLink) Write(data []byte) (int, error) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	if start := bytes.Index(data, []byte("HPUB iwf.journal.")); start >= 0 && l.timeOut != nil {
-		if l.spared--; l.spared < 0 {
+		l.writesToPass--
+		if l.writesToPass < 0 {
 			l.timeOut()
 			l.timeOut, l.held = nil, bytes.Clone(data[start:])
 			_, err := l.Conn.Write(data[:start])
@@ -103,13 +104,13 @@ func (l *faultyLink) Write(data []byte) (int, error) {
 	return l.Conn.Write(data)
 }
 
-// timeOutAppend runs an Append whose write after the spared ones is held up on the
-// way. It returns nil if the Append needed no more than those.
-func (l *faultyLink) timeOutAppend(j *Journal, spared int, records []Record) error {
+// appendWithTimeout runs an Append that times out: some of its writes pass, and the next is
+// held back. It returns nil if the Append needed no more than those that pass.
+func (l *faultyLink) appendWithTimeout(j *Journal, writesToPass int, records []Record) error {
 	ctx, cancel := context.WithCancel(context.Background())
 	defer cancel()
 	l.mu.Lock()
-	l.spared, l.timeOut = spared, cancel
+	l.writesToPass, l.timeOut = writesToPass, cancel
 	l.mu.Unlock()
 	err := j.Append(ctx, records)
 	l.mu.Lock()
@@ -127,11 +128,11 @@ func (l *faultyLink) release(t require.TestingT) {
 	l.held = nil
 }
 
-// land releases the held write and waits until it is stored.
-func (l *faultyLink) land(t require.TestingT, j *Journal) {
+// releaseAndWait releases the held write and waits until it is stored.
+func (l *faultyLink) releaseAndWait(t require.TestingT, j *Journal) {
 	before := stateOf(t, j).LastSeq
 	l.release(t)
-	for deadline := time.Now().Add(patience); stateOf(t, j).LastSeq == before; {
+	for deadline := time.Now().Add(waitLimit); stateOf(t, j).LastSeq == before; {
 		require.True(t, time.Now().Before(deadline), "the write never landed")
 	}
 }

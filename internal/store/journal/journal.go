@@ -6,7 +6,7 @@
 // last one.
 //
 // Every message is published with the sequence that it must follow. So of two
-// writers only one succeeds, and a delayed write cannot land after a newer one.
+// writers only one succeeds, and a delayed write cannot be stored after a newer one.
 // To take over, Load and then Append no records; on ErrFenced, do both again.
 package journal
 
@@ -37,6 +37,7 @@ var (
 	errNotLoaded = errors.New("the journal must be loaded before it is written")
 )
 
+// clusterPoll is the pause between attempts to reach a cluster that is still electing its leaders.
 const clusterPoll = 500 * time.Millisecond
 
 // Record is the latest value of a key.
@@ -65,15 +66,15 @@ type Journal struct {
 	compaction compaction
 	wasUnused  bool
 
-	mu     sync.Mutex
-	ledger *ledger
-	term   uint64
-	// encoded is the latest message, whose memory serves the next.
+	mu    sync.Mutex
+	index *index
+	term  uint64
+	// encoded is the latest message. Its memory is reused for the next.
 	encoded []byte
 	// salvaged are records that Load found below the floor. The next write stores them again.
 	salvaged []Record
-	// barred is why no write may be tried before the next Load.
-	barred error
+	// writeErr, unless it is nil, is what every Append fails with until the next Load.
+	writeErr error
 }
 
 // Open finds or creates the journal's stream. It waits for a cluster that is still starting, until ctx ends.
@@ -86,7 +87,7 @@ func Open(ctx context.Context, conn *nats.Conn, options Options) (*Journal, erro
 	for {
 		state, err := stream.state(ctx)
 		if err == nil {
-			return &Journal{stream: stream, log: log, compaction: defaultCompaction, wasUnused: state.LastSeq == 0, barred: errNotLoaded}, nil
+			return &Journal{stream: stream, log: log, compaction: defaultCompaction, wasUnused: state.LastSeq == 0, writeErr: errNotLoaded}, nil
 		}
 		if errors.Is(err, nats.ErrNoResponders) {
 			return nil, fmt.Errorf("open the journal: the NATS server must have JetStream enabled: %w", err)

@@ -62,8 +62,8 @@ func TestARecordLargerThanAMessageIsStoredAndLeavesNothingBehind(t *testing.T) {
 
 	write(t, j, "alert")
 	requireStored(t, conn, "a=1", "b=2")
-	assert.Len(t, j.ledger.homes, 2)
-	assert.Empty(t, j.ledger.parts)
+	assert.Len(t, j.index.locations, 2)
+	assert.Empty(t, j.index.parts)
 }
 
 func TestAppendNeedsALoadFirst(t *testing.T) {
@@ -102,8 +102,8 @@ func TestAWriteThatTimedOutButLandedIsOurs(t *testing.T) {
 	conn, link := smallServer(t)
 	j, _ := loadIntact(t, conn)
 	write(t, j, "a=1")
-	require.ErrorIs(t, link.timeOutAppend(j, 0, records("a=2", "b=2")), context.Canceled)
-	link.land(t, j)
+	require.ErrorIs(t, link.appendWithTimeout(j, 0, records("a=2", "b=2")), context.Canceled)
+	link.releaseAndWait(t, j)
 	write(t, j, "a=3", "b=2")
 	requireStored(t, conn, "a=3", "b=2")
 }
@@ -111,7 +111,7 @@ func TestAWriteThatTimedOutButLandedIsOurs(t *testing.T) {
 func TestADelayedWriteCannotLandAfterANewerOne(t *testing.T) {
 	conn, link := smallServer(t)
 	j, _ := loadIntact(t, conn)
-	require.Error(t, link.timeOutAppend(j, 0, records("alert=raised")))
+	require.Error(t, link.appendWithTimeout(j, 0, records("alert=raised")))
 	write(t, j, "alert=cancelled")
 	link.release(t)
 	write(t, j) // It follows the delayed one on the same connection.
@@ -158,7 +158,7 @@ func TestLoadBesideACompactingWriterMissesNothing(t *testing.T) {
 func TestSizeFollowsTheLiveRecords(t *testing.T) {
 	conn := connect(t, external(t, server.Options{JetStream: true}).ClientURL())
 	j, _ := loadIntact(t, conn)
-	j.compaction.patience = patience
+	j.compaction.timeout = waitLimit
 	write(t, j, "forever=live")
 	value := make([]byte, 4000)
 	const keys, rounds = 100, 400 // 0.4 MB are live and 32 MB are written.

@@ -18,15 +18,16 @@ var errMissing = errors.New("missing")
 func (j *Journal) Load(ctx context.Context) (records []Record, damage []error, err error) {
 	j.mu.Lock()
 	defer j.mu.Unlock()
-	replay := replay{ledger: newLedger(), values: map[string][]byte{}}
-	if err = replay.run(ctx, j.stream); err == nil {
+	replay := replay{index: newIndex(), values: map[string][]byte{}}
+	err = replay.run(ctx, j.stream)
+	if err == nil {
 		err = j.stream.matchReplicas(ctx)
 	}
 	if err != nil {
 		return nil, nil, fmt.Errorf("load the journal %s: %w", j.stream.config.Name, err)
 	}
-	j.ledger, j.term, j.barred = replay.ledger, termAfter(max(j.term, replay.term)), nil
-	for _, fault := range replay.faultsThatCount() {
+	j.index, j.term, j.writeErr = replay.index, termAfter(max(j.term, replay.term)), nil
+	for _, fault := range replay.faultsAboveFloor() {
 		damage = append(damage, fmt.Errorf("journal %s: %w", j.stream.config.Name, fault))
 	}
 	records, j.salvaged = replay.liveRecords(), nil
@@ -46,7 +47,7 @@ func termAfter(term uint64) uint64 {
 
 // replay rebuilds the state from the stream's messages.
 type replay struct {
-	ledger *ledger
+	index  *index
 	values map[string][]byte
 	term   uint64
 	faults []fault
@@ -71,21 +72,22 @@ func (f fault) Error() string {
 
 func (r *replay) run(ctx context.Context, stream *stream) error {
 	state, err := stream.state(ctx)
-	for err == nil && r.ledger.last < state.LastSeq {
+	for err == nil && r.index.last < state.LastSeq {
 		// The newest message is never purged, so it is asked for even if the stream is empty.
-		first := max(r.ledger.last+1, min(state.FirstSeq, state.LastSeq))
-		if first > r.ledger.last+1 {
-			r.faults = append(r.faults, fault{r.ledger.last + 1, first - 1, errMissing})
+		first := max(r.index.last+1, min(state.FirstSeq, state.LastSeq))
+		if first > r.index.last+1 {
+			r.faults = append(r.faults, fault{r.index.last + 1, first - 1, errMissing})
 		}
 		if err := stream.read(ctx, first, state.LastSeq, r.visit); err != nil {
 			return err
 		}
-		r.ledger.last = state.LastSeq
-		if len(r.faultsThatCount()) == 0 {
+		r.index.last = state.LastSeq
+		if len(r.faultsAboveFloor()) == 0 {
 			return nil
 		}
-		// A gateway that is still writing may have carried what is missing further on.
-		if state, err = stream.state(ctx); err == nil && state.LastSeq < r.ledger.last {
+		// A gateway that is still writing may have compacted the missing messages into newer ones.
+		state, err = stream.state(ctx)
+		if err == nil && state.LastSeq < r.index.last {
 			return errors.New("the stream was wiped while it was being read")
 		}
 	}
@@ -98,10 +100,10 @@ func (r *replay) visit(sequence uint64, data []byte) error {
 		return fmt.Errorf("message %d: %w", sequence, err)
 	}
 	if err != nil {
-		r.noteFault(sequence, err)
+		r.addFault(sequence, err)
 		return nil
 	}
-	r.ledger.add(sequence, content)
+	r.index.add(sequence, content)
 	r.term = max(r.term, content.term)
 	for _, record := range content.records {
 		if record.Value == nil {
@@ -113,7 +115,7 @@ func (r *replay) visit(sequence uint64, data []byte) error {
 	return nil
 }
 
-// decodeStored decodes what a visitor is given.
+// decodeStored decodes the data that a visitor is given, which is nil for a missing message.
 func decodeStored(data []byte) (frame, error) {
 	if data == nil {
 		return frame{}, errMissing
@@ -121,7 +123,7 @@ func decodeStored(data []byte) (frame, error) {
 	return decodeFrame(data)
 }
 
-func (r *replay) noteFault(sequence uint64, cause error) {
+func (r *replay) addFault(sequence uint64, cause error) {
 	if n := len(r.faults); n > 0 && errors.Is(cause, errMissing) {
 		if run := &r.faults[n-1]; errors.Is(run.cause, errMissing) && run.last+1 == sequence {
 			run.last = sequence
@@ -131,23 +133,25 @@ func (r *replay) noteFault(sequence uint64, cause error) {
 	r.faults = append(r.faults, fault{sequence, sequence, cause})
 }
 
-// faultsThatCount leaves out what lies below the floor, where messages are meant to be gone.
-func (r *replay) faultsThatCount() []fault {
+// faultsAboveFloor leaves out the faults below the floor, where messages are meant to be gone.
+func (r *replay) faultsAboveFloor() []fault {
 	var counted []fault
 	for _, fault := range r.faults {
-		if fault.first = max(fault.first, r.ledger.floor); fault.first <= fault.last {
+		fault.first = max(fault.first, r.index.floor)
+		if fault.first <= fault.last {
 			counted = append(counted, fault)
 		}
 	}
 	return counted
 }
 
-// liveRecords drops what only messages below the floor hold: they count for nothing, purged or not.
+// liveRecords returns the latest value of each key. It ignores the records below the floor, whether or not
+// they have been purged yet.
 func (r *replay) liveRecords() []Record {
 	records := make([]Record, 0, len(r.values))
 	for key, value := range r.values {
-		if r.ledger.homes[key].message.sequence < r.ledger.floor {
-			r.ledger.forget(key)
+		if r.index.locations[key].message.sequence < r.index.floor {
+			r.index.forget(key)
 			continue
 		}
 		records = append(records, Record{key, value})

@@ -18,7 +18,8 @@ type model map[string][]byte
 func (m model) with(batch []Record) model {
 	next := maps.Clone(m)
 	for _, record := range batch {
-		if next[record.Key] = record.Value; record.Value == nil {
+		next[record.Key] = record.Value
+		if record.Value == nil {
 			delete(next, record.Key)
 		}
 	}
@@ -57,11 +58,11 @@ func TestBehavesLikeAMapThroughTimeOutsAndCrashes(t *testing.T) {
 
 		// interrupted reports whether the Append failed.
 		interrupted := func(t *rapid.T, batch []Record) bool {
-			if link.timeOutAppend(j, rapid.IntRange(0, 2).Draw(t, "spared"), batch) == nil {
+			if link.appendWithTimeout(j, rapid.IntRange(0, 2).Draw(t, "spared"), batch) == nil {
 				return false
 			}
 			if rapid.Bool().Draw(t, "lands") {
-				link.land(t, j)
+				link.releaseAndWait(t, j)
 			}
 			return true
 		}

@@ -19,8 +19,8 @@ const (
 	subjectPrefix = "iwf.journal."
 	// requestTimeout bounds each request, whatever the caller's context allows.
 	requestTimeout = 10 * time.Second
-	// replicaPatience is how long a silent replica is waited for before the leader is asked.
-	replicaPatience = time.Second
+	// replicaTimeout is how long a silent replica is waited for before the leader is asked.
+	replicaTimeout = time.Second
 	// One bulk read stays far below what the client and the server will queue.
 	bulkMessages = 8192
 	bulkBytes    = 4 << 20
@@ -102,8 +102,8 @@ func (s *stream) publish(ctx context.Context, after uint64, data []byte) error {
 	return err
 }
 
-// isOutOfStep reports whether a publish failed because the stream is not as the writer left it.
-func isOutOfStep(err error) bool {
+// isSequenceMismatch reports whether a publish failed because the stream is not as the writer left it.
+func isSequenceMismatch(err error) bool {
 	return errors.Is(err, jetstream.ErrNoStreamResponse) ||
 		hasCode(err, jetstream.JSErrCodeStreamWrongLastSequence) ||
 		hasCode(err, jetstream.JSErrCodeStreamWrongLastSequenceConstant)
@@ -131,7 +131,7 @@ func hasCode(err error, code jetstream.ErrorCode) bool {
 type visitor func(sequence uint64, data []byte) error
 
 // read visits every sequence from first to last, in order, or fails. It reads in
-// bulk from any replica. A replica may lag, so only the leader's word makes a message missing.
+// bulk from any replica. A replica may lag, so a message counts as missing only if the leader says so.
 func (s *stream) read(ctx context.Context, first, last uint64, visit visitor) error {
 	for next := first; next <= last; {
 		found := s.readBulk(ctx, next, min(last-next+1, bulkMessages))
@@ -139,7 +139,8 @@ func (s *stream) read(ctx context.Context, first, last uint64, visit visitor) er
 			data, ok := found[next]
 			if !ok {
 				var err error
-				if data, err = s.readFromLeader(ctx, next); err != nil {
+				data, err = s.readFromLeader(ctx, next)
+				if err != nil {
 					return fmt.Errorf("read message %d: %w", next, err)
 				}
 			}
@@ -162,10 +163,10 @@ func (s *stream) readBulk(ctx context.Context, first, count uint64) map[uint64][
 	}
 	defer func() { _ = inbox.Unsubscribe() }()
 	request := fmt.Appendf(nil, `{"seq":%d,"batch":%d,"max_bytes":%d}`, first, count, bulkBytes)
-	if s.conn.PublishRequest("$JS.API.DIRECT.GET."+s.config.Name, inbox.Subject, request) != nil {
+	if err := s.conn.PublishRequest("$JS.API.DIRECT.GET."+s.config.Name, inbox.Subject, request); err != nil {
 		return nil
 	}
-	ctx, cancel := context.WithTimeout(ctx, replicaPatience)
+	ctx, cancel := context.WithTimeout(ctx, replicaTimeout)
 	defer cancel()
 	found := make(map[uint64][]byte)
 	for {
