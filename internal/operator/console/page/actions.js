@@ -5,7 +5,7 @@ import { alertPath, get, post } from "./api.js";
 import { now } from "./clock.js";
 import { announce, ask } from "./confirm.js";
 import { dotted, h } from "./dom.js";
-import { count, groupName, linkName, number, place, services, spaced, who } from "./words.js";
+import { count, destination, groupName, linkName, number, services, spaced, who } from "./words.js";
 
 const question = (verb, alert) => [`${verb} the alert of `, h("bdi", who(alert)), "?"];
 const subject = (alert) => h("p.quiet", identities(alert), groupName(alert) && [" on ", dotted(groupName(alert))]);
@@ -26,9 +26,9 @@ export function cancel(alert) {
   });
 }
 
-// resend is for every leg, unless it is given one.
+// resend sends on one leg if it is given one, and otherwise on all of them.
 export function resend(alert, leg) {
-  const where = leg ? [linkName(leg.link), place(leg)].filter(Boolean).join(", ") : "every side";
+  const where = leg ? [linkName(leg.link), destination(leg)].filter(Boolean).join(", ") : "every side";
   const effect = {
     turned_away: "It is routed by the present mapping. If that still fails, it stays listed.",
     cancelling: `Its cancel is sent to ${where} again.`,

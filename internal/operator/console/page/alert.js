@@ -63,10 +63,10 @@ function facts(alert) {
     cancelled && fact("Cancelled", dotted(`${timeOfDay(cancelled.at)} by ${cancelled.operator || cancelled.by}`, cancelled.note)));
 }
 
-// explanations are for the troubles that no leg's row tells of.
+// explanations describes the troubles that no leg's row shows.
 function explanations(alert) {
-  const told = new Set(alert.legs.map((leg) => troubleOf(leg, alert)));
-  return (alert.trouble ?? []).filter((one) => !told.has(one)).map(({ detail, advice }) => h("p", h("span.reason", sentence(detail)), " ", advice));
+  const shownOnLegs = new Set(alert.legs.map((leg) => troubleOf(leg, alert)));
+  return (alert.trouble ?? []).filter((one) => !shownOnLegs.has(one)).map(({ detail, advice }) => h("p", h("span.reason", sentence(detail)), " ", advice));
 }
 
 function body(alert, { legLimit = Infinity, withButtons = false }) {
@@ -83,18 +83,18 @@ function body(alert, { legLimit = Infinity, withButtons = false }) {
 export const raised = (alert) => h("p.raised", h("span.quiet", "raised "), age(alert.raised_at), h("span.quiet", " ago"));
 
 // A card has no buttons, because cards move as alerts come and go. They are in the
-// alert's own view, where nothing can take the alert's place.
-export function cardAround(alert, mood, selected, itsFlags, itsBody) {
-  return h(`li.card.${mood}`, { "data-key": alert.alert_id },
+// alert's own view, where another alert cannot slide under the pointer.
+export function cardFrame(alert, className, selected, flagNodes, bodyNode) {
+  return h(`li.card.${className}`, { "data-key": alert.alert_id },
     h("div.head",
       h("h3", h("a", { href: `#${encodeURIComponent(alert.alert_id)}`, "aria-current": selected }, h("bdi", who(alert)))),
-      h("div.flags", itsFlags),
+      h("div.flags", flagNodes),
       raised(alert)),
-    itsBody);
+    bodyNode);
 }
 
 export function card(alert, selected) {
-  return cardAround(alert, alert.trouble ? "trouble" : alert.state, selected, flags(alert), body(alert, { legLimit: legsOnCard }));
+  return cardFrame(alert, alert.trouble ? "trouble" : alert.state, selected, flags(alert), body(alert, { legLimit: legsOnCard }));
 }
 
 export function overview(alert) {

@@ -1,12 +1,12 @@
 // Talks to the gateway. The token lives in this tab's session storage, and travels only in a header.
 
-const answerWithin = 10_000;
+const responseTimeout = 10_000;
 
 export const hasToken = () => sessionStorage.getItem("token") !== null;
 export const setToken = (token) => sessionStorage.setItem("token", token);
 
 // request throws an error that can be shown, with the HTTP status if there was an answer.
-export async function request(path, { headers = {}, signal = AbortSignal.timeout(answerWithin), ...options } = {}) {
+export async function request(path, { headers = {}, signal = AbortSignal.timeout(responseTimeout), ...options } = {}) {
   if (hasToken()) headers.Authorization = `Bearer ${sessionStorage.getItem("token")}`;
   const response = await fetch(`api/v1/${path}`, { cache: "no-store", headers, signal, ...options }).catch(() => {
     throw new Error("the gateway does not answer");

@@ -6,8 +6,8 @@ import { byId, fill } from "./dom.js";
 import { turnedAwayCard } from "./turnedaway.js";
 import { count, number } from "./words.js";
 
-// So many of each kind are shown at first, which leaves room for the other kind.
-const pinned = 3;
+// Only a few alerts of each kind are shown at first, so that neither kind pushes the other off the screen.
+const shownAtFirst = 3;
 
 let showAllTurnedAway = false;
 
@@ -31,18 +31,18 @@ function fairOrder(alerts) {
   return ranked.sort((a, b) => a.rank - b.rank).map(({ alert }) => alert);
 }
 
-// showAttention returns the IDs of the open alerts that it shows. It leaves the alerts in
-// trouble to the list if that is showing just them.
+// showAttention returns the IDs of the open alerts that it shows. It shows no alert in
+// trouble while the list below is showing exactly those.
 export function showAttention({ counts, turned_away: turnedAway, in_trouble: inTrouble }, selected, listHasTrouble) {
   const hadFocus = byId("attention").contains(document.activeElement);
-  const refused = fairOrder(turnedAway).slice(0, showAllTurnedAway ? Infinity : pinned);
+  const refused = fairOrder(turnedAway).slice(0, showAllTurnedAway ? Infinity : shownAtFirst);
   fill(byId("turned-away"), refused.map((alert) => turnedAwayCard(alert, alert.alert_id === selected)));
-  byId("more-turned-away").hidden = turnedAway.length <= pinned;
+  byId("more-turned-away").hidden = turnedAway.length <= shownAtFirst;
   fill(byId("more-turned-away"), showAllTurnedAway ? "Show fewer" : `Show all ${number(turnedAway.length)} turned away`);
   byId("unlisted").hidden = !counts.turned_away_unlisted;
   fill(byId("unlisted"), `${count(counts.turned_away_unlisted, "more message")} turned away while the list was full. Dismiss or resend some to make room.`);
 
-  const troubled = listHasTrouble ? [] : inTrouble.slice(0, pinned);
+  const troubled = listHasTrouble ? [] : inTrouble.slice(0, shownAtFirst);
   fill(byId("in-trouble"), troubled.map((alert) => card(alert, alert.alert_id === selected)));
   byId("more-trouble").hidden = listHasTrouble || counts.in_trouble <= troubled.length;
   fill(byId("more-trouble"), `Show all ${number(counts.in_trouble)} in trouble`);

@@ -53,11 +53,11 @@ function failure(name, { status, message }) {
 }
 
 const announcedFor = 15_000;
-let clearing;
+let clearTimer;
 
 // announce shows the result of an action for a while.
 export function announce(sentence) {
   fill(byId("result"), sentence);
-  clearTimeout(clearing);
-  clearing = setTimeout(() => fill(byId("result")), announcedFor);
+  clearTimeout(clearTimer);
+  clearTimer = setTimeout(() => fill(byId("result")), announcedFor);
 }

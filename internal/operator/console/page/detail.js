@@ -74,14 +74,14 @@ export function showDetail({ id, alert, problem }, turnedAway) {
 }
 
 // listing is what the status says of the alert, if it is turned away.
-function draw(alert, otherwise, listing) {
+function draw(alert, fallbackTitle, listing) {
   showing = alert;
   for (const [id, { states }] of Object.entries(buttons)) {
     const offered = states.includes(alert?.state) && !alert.closed_at && !(id === "resend" && listing?.cancelled_at);
     if (!offered && document.activeElement === byId(id)) byId("detail-title").focus({ preventScroll: true });
     byId(id).hidden = !offered;
   }
-  fill(byId("detail-title"), alert ? h("bdi", who(alert)) : otherwise);
+  fill(byId("detail-title"), alert ? h("bdi", who(alert)) : fallbackTitle);
   fill(byId("detail-facts"), listing ? turnedAwayOverview(listing) : alert && overview(alert));
   fill(byId("ladder"), alert && [
     h("h3", "Messages"),

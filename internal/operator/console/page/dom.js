@@ -20,7 +20,7 @@ export function h(selector, ...children) {
 }
 
 // fill gives a parent these children, but keeps the nodes that it already has where it can,
-// so that focus, selected text and a screen reader's place survive. A node with a data-key
+// so that focus, selected text and a screen reader's position survive. A node with a data-key
 // is only ever reused for the same key.
 export function fill(parent, ...children) {
   const old = [...parent.childNodes];
@@ -37,8 +37,11 @@ export function fill(parent, ...children) {
   for (const node of wanted.reverse()) {
     // Moving a node would blur it, so the others move around the one with the focus.
     const inPlace = node.parentNode === parent && node.nextSibling === next;
-    if (node.contains(document.activeElement)) while (node.nextSibling !== next) node.before(node.nextSibling);
-    else if (!inPlace) parent.insertBefore(node, next);
+    if (node.contains(document.activeElement)) {
+      while (node.nextSibling !== next) node.before(node.nextSibling);
+    } else if (!inPlace) {
+      parent.insertBefore(node, next);
+    }
     next = node;
   }
 }

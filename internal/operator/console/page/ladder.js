@@ -9,14 +9,14 @@ import { linkName } from "./words.js";
 const laneName = (lane) => (lane === gateway ? "Gateway" : linkName(lane));
 
 export function ladder(alert) {
-  const story = steps(alert.events);
-  if (story.length === 0) return h("p.quiet", "No messages are on record.");
+  const allSteps = steps(alert.events);
+  if (allSteps.length === 0) return h("p.quiet", "No messages are on record.");
   const origin = alert.legs.find((leg) => leg.link.split("/")[0] === alert.origin)?.link;
-  const named = [story[0].to === gateway ? story[0].from : origin, gateway, ...alert.legs.map((leg) => leg.link), ...story.flatMap((step) => [step.from, step.to])];
+  const named = [allSteps[0].to === gateway ? allSteps[0].from : origin, gateway, ...alert.legs.map((leg) => leg.link), ...allSteps.flatMap((step) => [step.from, step.to])];
   const lanes = [...new Set(named.filter(Boolean))];
   return h("div.ladder", { "--lanes": lanes.length },
     h("div.lanes", { "aria-hidden": true }, lanes.map((lane) => h("span", laneName(lane)))),
-    h("ol", { "aria-label": "Messages, oldest first" }, story.map((step) => rung(step, lanes))));
+    h("ol", { "aria-label": "Messages, oldest first" }, allSteps.map((step) => rung(step, lanes))));
 }
 
 function rung({ time, from, to, text, notes, tone = "plain" }, lanes) {

@@ -1,8 +1,8 @@
-// Shows how far an alert has come on its way to one place.
+// Shows how far an alert has come on its way to one destination.
 
 import { latency } from "./clock.js";
 import { badge, dotted, h } from "./dom.js";
-import { linkName, number, place, spaced, why } from "./words.js";
+import { destination, linkName, number, spaced, why } from "./words.js";
 
 const acknowledgersShown = 3;
 
@@ -60,7 +60,7 @@ function hint(leg, alert) {
 // resendButton names its leg in data attributes, which detail.js reads.
 function resendButton(leg, alert) {
   if (alert.state === "closed" || leg.state === "origin" || ended(leg.state)) return null;
-  const label = ["Resend to", linkName(leg.link), place(leg)].filter(Boolean).join(" ");
+  const label = ["Resend to", linkName(leg.link), destination(leg)].filter(Boolean).join(" ");
   return h("button.small", { "data-key": label, "data-link": leg.link, "data-to": leg.to ?? "", "aria-label": label }, "Resend…");
 }
 
@@ -71,7 +71,7 @@ export function legRow(leg, alert, withButton) {
     h("div.remarks",
       h("div",
         isStuck(leg) && h("p.reason", why(leg)),
-        h("p.quiet", dotted(!leg.acknowledgers?.length && place(leg), progress(leg), hint(leg, alert))),
+        h("p.quiet", dotted(!leg.acknowledgers?.length && destination(leg), progress(leg), hint(leg, alert))),
         leg.doubt && leg.doubt !== "refusal" && h("p.hint", `To be told again, because ${doubtCause(leg.doubt)}.`),
         leg.note && h("p.hint", leg.note)),
       withButton && resendButton(leg, alert)));

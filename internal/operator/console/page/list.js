@@ -10,14 +10,15 @@ import { count, number } from "./words.js";
 const pageSize = 50;
 
 let view = "open";
-// cursors lead to the page that is showing, and next to the one after it.
+// cursors holds the cursor of each page after the first, up to the one that is showing.
+// next is the cursor of the page after that.
 let cursors = [];
 let next;
-// shownFilter is that of the page that is showing.
+// shownFilter is the filter of the page that is showing.
 let shownFilter;
 
 export function startList(changed) {
-  const turnTo = (pages) => {
+  const goToPage = (pages) => {
     cursors = pages;
     byId("older").hidden = byId("newer").hidden = byId("cancel-all").disabled = true;
     byId("alerts").setAttribute("aria-busy", true);
@@ -29,13 +30,13 @@ export function startList(changed) {
       view = button.value;
       for (const other of byId("views").children) other.setAttribute("aria-pressed", other === button);
       byId("search").disabled = view === "closed";
-      turnTo([]);
+      goToPage([]);
     };
   }
-  byId("search").oninput = () => turnTo([]);
+  byId("search").oninput = () => goToPage([]);
   byId("cancel-all").onclick = () => cancelAll(shownFilter);
-  byId("older").onclick = () => turnTo([...cursors, next]);
-  byId("newer").onclick = () => turnTo(cursors.slice(0, -1));
+  byId("older").onclick = () => goToPage([...cursors, next]);
+  byId("newer").onclick = () => goToPage(cursors.slice(0, -1));
   for (const id of ["older", "newer"]) byId(id).addEventListener("click", () => byId("list-title").focus());
 }
 
@@ -46,24 +47,24 @@ export function listTrouble() {
   byId("list-title").focus();
 }
 
-function wish() {
+function currentRequest() {
   const search = view === "closed" ? "" : byId("search").value.trim();
   const filter = { ...(view === "trouble" && { trouble: true }), ...(search && { search }) };
   const query = new URLSearchParams({ state: view === "closed" ? "closed" : "open", limit: pageSize, ...filter });
   if (cursors.length > 0) query.set("cursor", cursors.at(-1));
-  const front = !search && cursors.length === 0;
-  return { path: `alerts?${query}`, filter, frontOfOpen: front && view === "open", frontOfTrouble: front && view === "trouble" };
+  const isFirstPage = !search && cursors.length === 0;
+  return { path: `alerts?${query}`, filter, isFirstOpenPage: isFirstPage && view === "open", isFirstTroublePage: isFirstPage && view === "trouble" };
 }
 
 export async function loadList() {
-  const asked = wish();
-  return { ...asked, page: await get(asked.path) };
+  const request = currentRequest();
+  return { ...request, page: await get(request.path) };
 }
 
 // showList is given the IDs of the alerts that are shown above the list. The first page does not repeat them.
-export function showList({ path, filter, frontOfOpen, page }, selected, above) {
-  if (path !== wish().path) return; // The user has moved on, and another answer is coming.
-  const omitted = frontOfOpen ? above : new Set();
+export function showList({ path, filter, isFirstOpenPage, page }, selected, above) {
+  if (path !== currentRequest().path) return; // The user has moved on, and another answer is coming.
+  const omitted = isFirstOpenPage ? above : new Set();
   const alerts = page.alerts.filter((alert) => !omitted.has(alert.alert_id));
   const hadFocus = byId("alerts").contains(document.activeElement);
   fill(byId("alerts"), alerts.map((alert) => card(alert, alert.alert_id === selected)));
@@ -76,13 +77,13 @@ export function showList({ path, filter, frontOfOpen, page }, selected, above) {
   shownFilter = filter;
   byId("cancel-all").disabled = view === "closed" || (page.cancellable ?? page.open) === 0;
   byId("empty").hidden = alerts.length > 0;
-  fill(byId("empty"), nothing(filter.search));
+  fill(byId("empty"), emptyMessage(filter.search));
   const total = view === "closed" ? "" : ` of ${count(page.matching ?? page.open, "alert")}`;
   const where = next || cursors.length > 0 ? `, page ${number(cursors.length + 1)}` : "";
   fill(byId("showing"), alerts.length > 0 && `Showing ${alerts.length + omitted.size}${total}${where}`);
 }
 
-function nothing(search) {
+function emptyMessage(search) {
   if (cursors.length > 0) return "This page is now empty. Go back to the newer alerts.";
   if (search) return `No ${view === "trouble" ? "alert in trouble" : "open alert"} matches “${search}”.`;
   if (view === "closed") return "No closed alerts.";

@@ -9,12 +9,12 @@ import { showDemo } from "./demo.js";
 import { loadDetail, selected, showDetail, startDetail } from "./detail.js";
 import { showLive, showLocked, showLost } from "./headline.js";
 import { listTrouble, loadList, showList, startList } from "./list.js";
-import { paced, sleep } from "./pace.js";
+import { sleep, throttled } from "./throttle.js";
 import { signIn } from "./signin.js";
 import { showStatus } from "./status.js";
 import { listen } from "./stream.js";
 
-const rejoinAfter = 100;
+const resubscribeAfter = 100;
 const reconnectAfter = 1000;
 
 // The page is live only while the stream is open and the latest refresh has worked.
@@ -26,11 +26,11 @@ async function loadStatus() {
   return status;
 }
 
-const refresh = paced(async () => {
+const refresh = throttled(async () => {
   try {
     const [status, list, detail] = await Promise.all([loadStatus(), loadList(), loadDetail()]);
     showStatus(status);
-    const above = showAttention(status, selected, list.frontOfTrouble);
+    const above = showAttention(status, selected, list.isFirstTroublePage);
     showList(list, selected, above);
     showDetail(detail, status.turned_away);
     if (streaming) showLive(status.counts);
@@ -42,7 +42,7 @@ const refresh = paced(async () => {
   }
 });
 
-async function follow() {
+async function followEvents() {
   for (;;) {
     const problem = await listen(() => {
       streaming = true;
@@ -52,7 +52,7 @@ async function follow() {
     const dropped = streaming && !problem;
     streaming = false;
     if (dropped) {
-      await sleep(rejoinAfter);
+      await sleep(resubscribeAfter);
     } else if (problem?.status === 401) {
       showLocked();
       await signIn();
@@ -69,4 +69,4 @@ startList(refresh.now);
 startDetail(refresh.now);
 // A phone's timers stop while it sleeps.
 document.onvisibilitychange = () => streaming && refresh.now();
-follow();
+followEvents();

@@ -3,7 +3,7 @@
 
 import { latency, timeOfDay } from "./clock.js";
 import { doubtCause } from "./leg.js";
-import { capital, linkName, number, place, position, spaced, why } from "./words.js";
+import { capital, destination, linkName, number, position, spaced, why } from "./words.js";
 
 export const gateway = "gateway";
 
@@ -28,7 +28,7 @@ function step(event) {
     case "repeated": return inward("Alert repeated");
     case "moved": return inward("New position", position(event.location));
     case "cancelled": return { ...inward(`Cancelled by ${event.operator || event.by}`, event.note), tone: "main" };
-    case "sent": return { from: gateway, to: link, text: capital(request), notes: [place(event)] };
+    case "sent": return { from: gateway, to: link, text: capital(request), notes: [destination(event)] };
     // Multicast is not answered, so there is no message to draw.
     case "delivered":
       if (event.note) return at(`${capital(request)} not signalled`, event.note);
@@ -44,7 +44,7 @@ function step(event) {
   }
 }
 
-// withoutRepeats folds a leg's run of like failures into the first of them.
+// withoutRepeats merges a leg's consecutive failures into the first of them, if they have the same reason.
 function withoutRepeats(events) {
   const kept = [];
   const latest = new Map();

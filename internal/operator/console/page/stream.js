@@ -5,22 +5,22 @@ import { request } from "./api.js";
 // The gateway sends a heartbeat every 5 s, so this is two missed.
 const silenceLimit = 12_000;
 
-// listen calls heard whenever anything arrives, and returns what broke the stream, or nothing if
+// listen calls onData whenever anything arrives, and returns what broke the stream, or nothing if
 // the gateway ended it. What an event says is not read: the page is always drawn from a fresh
 // answer, so it cannot drift.
-export async function listen(heard) {
+export async function listen(onData) {
   const silence = new AbortController();
   let watchdog;
-  const rearm = () => {
+  const resetWatchdog = () => {
     clearTimeout(watchdog);
     watchdog = setTimeout(() => silence.abort(), silenceLimit);
   };
   try {
-    rearm();
+    resetWatchdog();
     const reader = (await request("events", { signal: silence.signal })).body.getReader();
     while (!(await reader.read()).done) {
-      rearm();
-      heard();
+      resetWatchdog();
+      onData();
     }
   } catch (error) {
     if (silence.signal.aborted) return new Error("the gateway has gone silent");

@@ -1,6 +1,6 @@
 // Shows an alert that the gateway has turned away: all that is known of it, why, and what to do.
 
-import { cardAround, fact, groupFact, identities, positionFact, raised } from "./alert.js";
+import { cardFrame, fact, groupFact, identities, positionFact, raised } from "./alert.js";
 import { age, timeOfDay } from "./clock.js";
 import { badge, dotted, h } from "./dom.js";
 import { linkName, number, spaced, why } from "./words.js";
@@ -22,6 +22,6 @@ function body(alert) {
       h("p", alert.advice)));
 }
 
-export const turnedAwayCard = (alert, selected) => cardAround(alert, "trouble.turned-away", selected, flags(alert), body(alert));
+export const turnedAwayCard = (alert, selected) => cardFrame(alert, "trouble.turned-away", selected, flags(alert), body(alert));
 
 export const turnedAwayOverview = (alert) => [h("div.head", h("div.flags", flags(alert)), raised(alert)), body(alert)];

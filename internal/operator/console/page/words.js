@@ -11,8 +11,8 @@ export const origins = { lmr: "a radio", mc: "an MC user", offnet: "an off-netwo
 
 export const linkName = (link) => ({ mc: "MC system", offnet: "Off-network" })[link] ?? link.replace(/^lmr\/?/, "LMR ").trim();
 
-// place names the talkgroup, member or multicast address on a link.
-export const place = ({ link, to }) => to && (link?.startsWith("lmr") ? `talkgroup ${to}` : to);
+// destination names the talkgroup, member or multicast address on a link.
+export const destination = ({ link, to }) => to && (link?.startsWith("lmr") ? `talkgroup ${to}` : to);
 
 export function who({ name, origin, unit, mc_id: id }, unknown = "Unknown sender") {
   return name || (origin === "lmr" && unit ? `Radio ${unit}` : id) || unknown;
