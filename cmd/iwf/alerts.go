@@ -15,10 +15,11 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/lmr-iwf/iwf/internal/operator/api"
+	"github.com/lmr-iwf/iwf/internal/support/printable"
 )
 
 func newAlertsCommand() *cobra.Command {
-	command := listingAlerts(&cobra.Command{
+	command := withAlertListing(&cobra.Command{
 		Use:   "alerts",
 		Short: "List, watch, act on and export the alerts of a running gateway",
 		Long: `Work with the alerts of a running gateway, through its HTTP API.
@@ -27,7 +28,7 @@ On its own, this is "iwf alerts list".`,
   iwf alerts cancel 3f9a --note "pressed by accident"
   iwf alerts export > record.csv`,
 	})
-	list := listingAlerts(&cobra.Command{
+	list := withAlertListing(&cobra.Command{
 		Use:   "list",
 		Short: "List alerts, newest first, with the state of each leg",
 		Long: `List alerts, newest first, with the state of each leg and why any is in trouble.
@@ -41,7 +42,8 @@ The turned-away alerts follow, unless a filter or --state closed is given.`,
 	return command
 }
 
-func listingAlerts(command *cobra.Command) *cobra.Command {
+// withAlertListing makes a command list alerts. Both "iwf alerts" and "iwf alerts list" do.
+func withAlertListing(command *cobra.Command) *cobra.Command {
 	command.Args = cobra.NoArgs
 	state := api.SelectOpen
 	command.Flags().Var(parsedFlag[api.Selection]{&state, oneOf(api.SelectOpen, api.SelectClosed, api.SelectAll), "name"}, "state", "open, closed or all")
@@ -101,18 +103,6 @@ func firstAlerts(all iter.Seq2[api.Alert, error], limit uint) ([]api.Alert, erro
 	return alerts, nil
 }
 
-// oneOf returns a parser that takes only some words.
-func oneOf[T ~string](words ...T) func(string) (T, error) {
-	return func(text string) (T, error) {
-		for _, word := range words {
-			if string(word) == text {
-				return word, nil
-			}
-		}
-		return "", errors.New("use one of " + fmt.Sprint(words))
-	}
-}
-
 func noAlerts(state api.Selection, filter api.Filter) string {
 	switch {
 	case !filter.Empty():
@@ -125,24 +115,24 @@ func noAlerts(state api.Selection, filter api.Filter) string {
 
 func printAlerts(out io.Writer, alerts []api.Alert) error {
 	rows := [][]string{{"ID", "STATE", "AGE", "WHO", "GROUP", "LOCATION", "LEGS", "PRESS"}}
-	var remarks []string
+	var notes []string
 	for _, a := range alerts {
-		group := joinGiven(", ", groupOf(a.Subject), selection(a))
+		group := joinNonEmpty(", ", groupName(a.Subject), describeSelectedTalkgroup(a))
 		rows = append(rows, []string{
-			a.ID, stateOf(a), age(time.Since(a.RaisedAt)), who(a.Subject), group, a.Location.String(), legsOf(a), strconv.Itoa(max(a.Press, 1)),
+			a.ID, describeState(a), age(time.Since(a.RaisedAt)), describeUser(a.Subject), group, a.Location.String(), describeLegs(a), strconv.Itoa(max(a.Press, 1)),
 		})
-		for _, remark := range remarksOn(a) {
-			remarks = append(remarks, harmless(a.ID+" "+remark))
+		for _, note := range footnotes(a) {
+			notes = append(notes, printable.Escape(a.ID+" "+note))
 		}
 	}
 	err := printTable(out, rows)
-	if len(remarks) > 0 {
-		fmt.Fprintf(out, "\n%s\n", strings.Join(remarks, "\n"))
+	if len(notes) > 0 {
+		fmt.Fprintf(out, "\n%s\n", strings.Join(notes, "\n"))
 	}
 	return err
 }
 
-func stateOf(a api.Alert) string {
+func describeState(a api.Alert) string {
 	switch {
 	case a.ContactLost:
 		return string(a.State) + ", CONTACT LOST"
@@ -152,7 +142,7 @@ func stateOf(a api.Alert) string {
 	return string(a.State)
 }
 
-func legsOf(a api.Alert) string {
+func describeLegs(a api.Alert) string {
 	legs := make([]string, len(a.Legs))
 	for i, leg := range a.Legs {
 		legs[i] = leg.Link + " " + string(leg.State)
@@ -163,32 +153,32 @@ func legsOf(a api.Alert) string {
 	return strings.Join(legs, ", ")
 }
 
-// remarksOn gives what the table has no room for: each leg's reason and note, and
-// the troubles that are no leg's.
-func remarksOn(a api.Alert) (remarks []string) {
+// footnotes returns what the table has no room for: each leg's reason and note, and the troubles that
+// concern the whole alert.
+func footnotes(a api.Alert) (notes []string) {
 	if a.State == api.Closed {
 		return nil
 	}
 	for _, leg := range a.Legs {
-		why := joinGiven(": ", string(leg.Reason), leg.Detail, leg.Note)
+		why := joinNonEmpty(": ", string(leg.Reason), leg.Detail, leg.Note)
 		if why != "" {
-			remarks = append(remarks, joinGiven(" ", leg.Link, leg.To)+": "+why)
+			notes = append(notes, joinNonEmpty(" ", leg.Link, leg.To)+": "+why)
 		}
 	}
 	for _, trouble := range a.Trouble {
 		if !slices.Contains([]api.TroubleKind{api.TroubleRetrying, api.TroubleRefused, api.TroubleNoReceipt}, trouble.Kind) {
-			remarks = append(remarks, describeTrouble(trouble))
+			notes = append(notes, describeTrouble(trouble))
 		}
 	}
-	return remarks
+	return notes
 }
 
-func who(s api.Subject) string {
+func describeUser(s api.Subject) string {
 	unit := ""
 	if s.Unit != "" {
-		unit = "(" + joinGiven(" ", s.System, s.Unit) + ")"
+		unit = "(" + joinNonEmpty(" ", s.System, s.Unit) + ")"
 	}
-	return joinGiven(" ", s.Name, string(s.MCID), unit)
+	return joinNonEmpty(" ", s.Name, string(s.MCID), unit)
 }
 
-func groupOf(s api.Subject) string { return cmp.Or(s.GroupName, string(s.Group)) }
+func groupName(s api.Subject) string { return cmp.Or(s.GroupName, string(s.Group)) }

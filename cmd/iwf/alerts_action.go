@@ -13,16 +13,17 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/lmr-iwf/iwf/internal/operator/api"
+	"github.com/lmr-iwf/iwf/internal/support/printable"
 )
 
-// report is what an action prints: the gateway's answer with --json, and otherwise a sentence.
-type report struct {
+// actionResult is what an action prints: the gateway's answer with --json, and otherwise a sentence.
+type actionResult struct {
 	answer   any
 	sentence string
 }
 
 // withAction is withClient for a command that acts in an operator's name.
-func withAction(command *cobra.Command, act func(context.Context, api.Client, api.Action, []string) (report, error)) *cobra.Command {
+func withAction(command *cobra.Command, act func(context.Context, api.Client, api.Action, []string) (actionResult, error)) *cobra.Command {
 	var action api.Action
 	command.Flags().StringVar(&action.By, "by", "", "the operator's `name` (default your login name)")
 	command.Flags().StringVar(&action.Note, "note", "", "why, for the record")
@@ -32,14 +33,14 @@ func withAction(command *cobra.Command, act func(context.Context, api.Client, ap
 		if action.By == "" {
 			return usageError{errors.New("give your name with --by")}
 		}
-		done, err := act(ctx, client, action, args)
+		result, err := act(ctx, client, action, args)
 		if err != nil {
 			return err
 		}
 		if *asJSON {
-			return printJSON(command.OutOrStdout(), done.answer)
+			return printJSON(command.OutOrStdout(), result.answer)
 		}
-		_, err = fmt.Fprintln(command.OutOrStdout(), harmless(done.sentence))
+		_, err = fmt.Fprintln(command.OutOrStdout(), printable.Escape(result.sentence))
 		return err
 	})
 }
@@ -51,8 +52,8 @@ func loginName() string {
 	return os.Getenv("USER")
 }
 
-// completeID returns the ID of the one open or turned-away alert that begins with a
-// prefix, or else the prefix.
+// completeID returns the ID of the one open or turned-away alert that begins with a prefix. If there is
+// none it returns the prefix, and leaves it to the gateway to refuse that.
 func completeID(ctx context.Context, client api.Client, prefix string) (string, error) {
 	const wholeID = 16
 	prefix = strings.ToLower(strings.TrimSpace(prefix))

@@ -26,39 +26,39 @@ or pressed again after the command has begun is left alone.`,
 	}
 	all := command.Flags().Bool("all", false, "end every open alert that passes the filters")
 	filter := addFilterFlags(command)
-	return withAction(command, func(ctx context.Context, client api.Client, action api.Action, args []string) (report, error) {
+	return withAction(command, func(ctx context.Context, client api.Client, action api.Action, args []string) (actionResult, error) {
 		switch {
 		case len(args) == 0 && *all:
 			return cancelAll(ctx, client, api.BulkCancel{Action: action, Filter: *filter, All: true})
 		case len(args) == 0:
-			return report{}, usageError{errors.New("give an alert's ID, or --all")}
+			return actionResult{}, usageError{errors.New("give an alert's ID, or --all")}
 		case *all || !filter.Empty():
-			return report{}, usageError{errors.New("an ID goes with neither --all nor a filter")}
+			return actionResult{}, usageError{errors.New("an ID goes with neither --all nor a filter")}
 		}
 		return cancelOne(ctx, client, args[0], action)
 	})
 }
 
-func cancelOne(ctx context.Context, client api.Client, prefix string, cancel api.Cancel) (report, error) {
+func cancelOne(ctx context.Context, client api.Client, prefix string, cancel api.Cancel) (actionResult, error) {
 	id, err := completeID(ctx, client, prefix)
 	if err != nil {
-		return report{}, err
+		return actionResult{}, err
 	}
 	result, err := client.Cancel(ctx, id, cancel)
 	if result.Already {
-		return report{result, fmt.Sprintf("Alert %s had been cancelled already.", id)}, err
+		return actionResult{result, fmt.Sprintf("Alert %s had been cancelled already.", id)}, err
 	}
-	return report{result, fmt.Sprintf("Alert %s is cancelled. It is listed until every side has confirmed.", id)}, err
+	return actionResult{result, fmt.Sprintf("Alert %s is cancelled. It is listed until every side has confirmed.", id)}, err
 }
 
-func cancelAll(ctx context.Context, client api.Client, cancel api.BulkCancel) (report, error) {
+func cancelAll(ctx context.Context, client api.Client, cancel api.BulkCancel) (actionResult, error) {
 	result, err := client.CancelAll(ctx, cancel)
-	sentence := "Cancelled " + counted(result.Cancelled, "alert") + "."
+	sentence := "Cancelled " + countOf(result.Cancelled, "alert") + "."
 	if result.Already > 0 {
 		sentence += fmt.Sprintf(" Another %d had been cancelled already.", result.Already)
 	}
 	if result.Cancelled+result.Already > 0 {
 		sentence += " Each is listed until every side has confirmed."
 	}
-	return report{result, sentence}, err
+	return actionResult{result, sentence}, err
 }

@@ -19,15 +19,15 @@ cancel it first. It is safe to repeat.`,
 		Example: `  iwf alerts close 3f9a --note "cleared by hand at the server"`,
 		Args:    cobra.ExactArgs(1),
 	}
-	return withAction(command, func(ctx context.Context, client api.Client, action api.Action, args []string) (report, error) {
+	return withAction(command, func(ctx context.Context, client api.Client, action api.Action, args []string) (actionResult, error) {
 		id, err := completeID(ctx, client, args[0])
 		if err != nil {
-			return report{}, err
+			return actionResult{}, err
 		}
 		result, err := client.Close(ctx, id, action)
 		if result.Already {
-			return report{result, fmt.Sprintf("Alert %s had closed already.", id)}, err
+			return actionResult{result, fmt.Sprintf("Alert %s had closed already.", id)}, err
 		}
-		return report{result, fmt.Sprintf("Alert %s is closed. A side that never took the cancel may still show it.", id)}, err
+		return actionResult{result, fmt.Sprintf("Alert %s is closed. A side that never took the cancel may still show it.", id)}, err
 	})
 }

@@ -18,15 +18,15 @@ is sent to any side. If its sender presses again, it is listed again. It is safe
 		Example: `  iwf alerts dismiss 3f9a --note "reached by telephone"`,
 		Args:    cobra.ExactArgs(1),
 	}
-	return withAction(command, func(ctx context.Context, client api.Client, action api.Action, args []string) (report, error) {
+	return withAction(command, func(ctx context.Context, client api.Client, action api.Action, args []string) (actionResult, error) {
 		id, err := completeID(ctx, client, args[0])
 		if err != nil {
-			return report{}, err
+			return actionResult{}, err
 		}
 		result, err := client.Dismiss(ctx, id, action)
 		if result.Already {
-			return report{result, fmt.Sprintf("Alert %s had been dismissed already.", id)}, err
+			return actionResult{result, fmt.Sprintf("Alert %s had been dismissed already.", id)}, err
 		}
-		return report{result, fmt.Sprintf("Alert %s is dismissed.", id)}, err
+		return actionResult{result, fmt.Sprintf("Alert %s is dismissed.", id)}, err
 	})
 }

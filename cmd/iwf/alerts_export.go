@@ -11,6 +11,7 @@ import (
 
 	"github.com/lmr-iwf/iwf/internal/operator/api"
 	"github.com/lmr-iwf/iwf/internal/support/logging"
+	"github.com/lmr-iwf/iwf/internal/support/printable"
 )
 
 func newAlertsExportCommand() *cobra.Command {
@@ -44,14 +45,16 @@ func newAlertsExportCommand() *cobra.Command {
 	})
 }
 
+// timeSetter returns the parser of a flag that takes a time, or an age such as 90m.
 func timeSetter(bound *time.Time) func(string) error {
-	return func(text string) (err error) {
+	return func(text string) error {
 		if ago, err := time.ParseDuration(text); err == nil {
 			*bound = time.Now().Add(-ago.Abs())
 			return nil
 		}
 		for _, layout := range []string{time.RFC3339, time.DateOnly, time.DateTime, "2006-01-02 15:04", "2006-01-02T15:04", "2006-01-02T15:04:05"} {
-			if *bound, err = time.ParseInLocation(layout, text, time.Local); err == nil {
+			if parsed, err := time.ParseInLocation(layout, text, time.Local); err == nil {
+				*bound = parsed
 				return nil
 			}
 		}
@@ -59,7 +62,8 @@ func timeSetter(bound *time.Time) func(string) error {
 	}
 }
 
-// terminalLines passes on whole lines, made harmless. A file gets the record as it is.
+// terminalLines writes whole lines, and escapes what would act on a terminal. It is not used for a file,
+// which must get the record unchanged.
 type terminalLines struct {
 	out     io.Writer
 	partial []byte
@@ -72,7 +76,7 @@ func (t *terminalLines) Write(data []byte) (int, error) {
 		if !whole {
 			return len(data), nil
 		}
-		if _, err := fmt.Fprintln(t.out, harmless(string(bytes.TrimSuffix(line, []byte("\r"))))); err != nil {
+		if _, err := fmt.Fprintln(t.out, printable.Escape(string(bytes.TrimSuffix(line, []byte("\r"))))); err != nil {
 			return 0, err
 		}
 		t.partial = rest

@@ -15,7 +15,7 @@ func addFilterFlags(command *cobra.Command) *api.Filter {
 	filter, flags := &api.Filter{}, command.Flags()
 	flags.Var(parsedFlag[string]{&filter.Search, notBlank, "words"}, "search", "only alerts with each of these words in a name or ID")
 	flags.BoolVar(&filter.Trouble, "trouble", false, "only alerts in trouble")
-	flags.Var(parsedFlag[alert.Side]{&filter.Origin, oneOf(alert.LMR, alert.MC, alert.Offnet), "side"}, "origin", "only alerts from lmr, mc or offnet")
+	flags.Var(parsedFlag[alert.Side]{&filter.Origin, oneOf(api.Sides()...), "side"}, "origin", "only alerts from lmr, mc or offnet")
 	flags.Var(parsedFlag[string]{&filter.System, notBlank, "name"}, "system", "only alerts from the radios of this LMR system")
 	flags.Var(parsedFlag[string]{&filter.Group, notBlank, "name"}, "group", "only alerts on the group with this name or MC ID")
 	flags.BoolVar(&filter.ContactLost, "contact-lost", false, "only alerts whose off-network user has fallen silent")

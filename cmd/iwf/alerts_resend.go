@@ -25,15 +25,15 @@ cannot be routed, the command says why and the alert stays listed.`,
 	}
 	link := command.Flags().String("link", "", "only to this `link`: mc, offnet or lmr/SYSTEM")
 	to := command.Flags().String("to", "", "only to this talkgroup, member or multicast `address` on the link")
-	return withAction(command, func(ctx context.Context, client api.Client, action api.Action, args []string) (report, error) {
+	return withAction(command, func(ctx context.Context, client api.Client, action api.Action, args []string) (actionResult, error) {
 		if *to != "" && *link == "" {
-			return report{}, usageError{errors.New("--to needs --link")}
+			return actionResult{}, usageError{errors.New("--to needs --link")}
 		}
 		id, err := completeID(ctx, client, args[0])
 		if err != nil {
-			return report{}, err
+			return actionResult{}, err
 		}
 		result, err := client.Resend(ctx, id, api.Resend{Action: action, Link: *link, To: *to})
-		return report{result, fmt.Sprintf("Alert %s is being sent again. 'iwf alerts' shows how far it has come.", result.AlertID)}, err
+		return actionResult{result, fmt.Sprintf("Alert %s is being sent again. 'iwf alerts' shows how far it has come.", result.AlertID)}, err
 	})
 }

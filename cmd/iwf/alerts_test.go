@@ -17,8 +17,8 @@ import (
 
 const hostileText = "a\x1b[2J\u009b\u202e\t\n\x7fz"
 
-// askStage runs a command against a server with two open alerts and a turned-away one, whose every text is hostile.
-func askStage(t *testing.T, args ...string) (code int, output string) {
+// runAgainstFake runs a command against a server with two open alerts and a turned-away one, whose every text is hostile.
+func runAgainstFake(t *testing.T, args ...string) (code int, output string) {
 	subject := api.Subject{Name: hostileText, GroupName: hostileText, Unit: hostileText, Talkgroup: hostileText}
 	legs := []api.Leg{{Link: hostileText, Detail: hostileText}}
 	routes := http.NewServeMux()
@@ -56,7 +56,7 @@ func askStage(t *testing.T, args ...string) (code int, output string) {
 func TestNoControlCharacterReachesTheTerminal(t *testing.T) {
 	outputs := []string{describeEvent(api.Event{Detail: hostileText})}
 	for _, command := range []string{"alerts", "alerts --json", "status", "status --json", "alerts cancel ab1"} {
-		_, output := askStage(t, strings.Fields(command)...)
+		_, output := runAgainstFake(t, strings.Fields(command)...)
 		outputs = append(outputs, output)
 	}
 	var exported bytes.Buffer
@@ -68,25 +68,25 @@ func TestNoControlCharacterReachesTheTerminal(t *testing.T) {
 }
 
 func TestCancelTakesOnlyAUniquePrefix(t *testing.T) {
-	_, output := askStage(t, "alerts", "cancel", "AB2")
+	_, output := runAgainstFake(t, "alerts", "cancel", "AB2")
 	assert.Contains(t, output, "ab22 by "+loginName())
-	code, output := askStage(t, "alerts", "cancel", "ab")
+	code, output := runAgainstFake(t, "alerts", "cancel", "ab")
 	assert.Equal(t, exitFailed, code)
 	assert.Contains(t, output, "could be ab33 or ab11")
 }
 
 func TestAPrefixFindsATurnedAwayAlert(t *testing.T) {
 	for _, action := range []string{"resend", "dismiss"} {
-		_, output := askStage(t, "alerts", action, "ab3", "--by", "Ann")
+		_, output := runAgainstFake(t, "alerts", action, "ab3", "--by", "Ann")
 		assert.Contains(t, output, "ab33 by Ann")
 	}
 }
 
 func TestAGroupsNameMustBeUnique(t *testing.T) {
-	code, output := askStage(t, "groups", "end", "fire")
+	code, output := runAgainstFake(t, "groups", "end", "fire")
 	assert.Equal(t, exitFailed, code)
 	assert.Contains(t, output, "in mcptt or sip:fire@example.org in mcvideo")
-	_, output = askStage(t, "groups", "end", "Police")
+	_, output = runAgainstFake(t, "groups", "end", "Police")
 	assert.Contains(t, output, `no group named "Police"`)
 }
 
@@ -116,7 +116,7 @@ func TestWrongUsageOfTheAlertsCommands(t *testing.T) {
 		{"alerts", "close"}, {"alerts", "dismiss", " "}, {"groups", "end"},
 		{"alerts", "export", "--since", "yesterday"}, {"alerts", "export", "--format", "xls"}, {"status", "--config", "also.yaml"},
 	} {
-		code, _ := askStage(t, args...)
+		code, _ := runAgainstFake(t, args...)
 		assert.Equal(t, exitUsage, code, args)
 	}
 }

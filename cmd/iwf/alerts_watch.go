@@ -12,6 +12,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/lmr-iwf/iwf/internal/operator/api"
+	"github.com/lmr-iwf/iwf/internal/support/printable"
 	"github.com/lmr-iwf/iwf/internal/support/sleep"
 )
 
@@ -39,27 +40,28 @@ lost it says so on standard error, and connects again.`,
 
 // keepWatching gives up only if it never connects, is refused, or cannot print.
 func keepWatching(ctx context.Context, client api.Client, notices io.Writer, show func(api.Event) error) error {
-	for everConnected := false; ; {
+	everConnected := false
+	for {
 		var connected bool
-		var printing error
+		var printErr error
 		err := client.Watch(ctx, func(event api.Event) error {
 			if !connected {
 				connected, everConnected = true, true
 				fmt.Fprintln(notices, "Watching", client.URL)
 			}
 			if event.Kind != api.KindHeartbeat {
-				printing = show(event)
+				printErr = show(event)
 			}
-			return printing
+			return printErr
 		})
 		refusal, refused := errors.AsType[*api.Error](err)
 		switch {
 		case ctx.Err() != nil:
 			return nil //nolint:nilerr // Ctrl-C is how watching ends.
-		case !everConnected || printing != nil || refused && refusal.Status < http.StatusInternalServerError:
+		case !everConnected || printErr != nil || refused && refusal.Status < http.StatusInternalServerError:
 			return err
 		case connected:
-			fmt.Fprintf(notices, "CONNECTION LOST, so events are being missed: %s\n", harmless(err.Error()))
+			fmt.Fprintf(notices, "CONNECTION LOST, so events are being missed: %s\n", printable.Escape(err.Error()))
 		}
 		sleep.For(ctx, time.Second)
 	}
@@ -69,16 +71,16 @@ func describeEvent(e api.Event) string {
 	words := []string{fmt.Sprintf("%-14s", e.Kind), e.AlertID, e.Link, e.To, e.Request, e.State}
 	switch e.Kind {
 	case "raised", "moved", "pressed_again", "turned_away":
-		words = append(words, who(e.Subject), "on", cmp.Or(groupOf(e.Subject), whereTo(e.Subject), "an unknown group"), e.Cause, "("+e.Location.String()+")")
+		words = append(words, describeUser(e.Subject), "on", cmp.Or(groupName(e.Subject), describeGroup(e.Subject), "an unknown group"), e.Cause, "("+e.Location.String()+")")
 	case "cancelled", "acknowledged", "cancel_refused", "resent", "given_up", "dismissed":
-		words = append(words, actor(e))
+		words = append(words, describeActor(e))
 	case "group_ended":
-		words = append(words, groupOf(e.Subject), actor(e))
+		words = append(words, groupName(e.Subject), describeActor(e))
 	case "doubted":
 		words = append(words, "is told again, because of")
 	default:
 		if e.AlertID == "" {
-			words = append(words, who(e.Subject), groupOf(e.Subject))
+			words = append(words, describeUser(e.Subject), groupName(e.Subject))
 		}
 	}
 	if e.Press > 1 {
@@ -93,13 +95,13 @@ func describeEvent(e api.Event) string {
 	if e.Suppressed > 0 {
 		words = append(words, fmt.Sprintf("(%d not shown)", e.Suppressed))
 	}
-	return harmless(joinGiven(" ", append(words, joinGiven(": ", string(e.Reason), e.Detail, e.Note))...))
+	return printable.Escape(joinNonEmpty(" ", append(words, joinNonEmpty(": ", string(e.Reason), e.Detail, e.Note))...))
 }
 
-// actor says who caused an event, if that is known.
-func actor(e api.Event) string {
+// describeActor says who caused an event, if that is known.
+func describeActor(e api.Event) string {
 	if e.Operator == "" && e.By == "" {
 		return ""
 	}
-	return "by " + joinGiven(" as ", e.Operator, string(e.By))
+	return "by " + joinNonEmpty(" as ", e.Operator, string(e.By))
 }

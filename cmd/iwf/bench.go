@@ -114,7 +114,8 @@ func (f *benchFlags) run(command *cobra.Command) (err error) {
 	case f.running:
 		return f.measure(command, f.target)
 	}
-	if f.setup.Program, err = os.Executable(); err != nil {
+	f.setup.Program, err = os.Executable()
+	if err != nil {
 		return err
 	}
 	gateway, err := bench.StartGateway(command.Context(), f.setup, f.load)

@@ -48,7 +48,7 @@ func printCounts(out io.Writer, path string, settings *config.Config) error {
 	rows, files := settings.Mapping, settings.Table.Files()
 	units, talkgroups := len(rows.Users), len(rows.Groups)
 	if len(files) > 0 {
-		fmt.Fprintf(out, "%s: %s\n", path, counts(len(rows.Systems), units, talkgroups))
+		fmt.Fprintf(out, "%s: %s\n", path, describeCounts(len(rows.Systems), units, talkgroups))
 	}
 	for _, file := range files {
 		fmt.Fprintf(out, "%s: %s, %s", file.File, countOf(file.Users, "unit"), countOf(file.Groups, "talkgroup"))
@@ -58,17 +58,10 @@ func printCounts(out io.Writer, path string, settings *config.Config) error {
 		fmt.Fprintln(out)
 		units, talkgroups = units+file.Users, talkgroups+file.Groups
 	}
-	_, err := fmt.Fprintf(out, "%s is valid: %s\n", path, counts(len(rows.Systems), units, talkgroups))
+	_, err := fmt.Fprintf(out, "%s is valid: %s\n", path, describeCounts(len(rows.Systems), units, talkgroups))
 	return err
 }
 
-func counts(systems, units, talkgroups int) string {
+func describeCounts(systems, units, talkgroups int) string {
 	return countOf(systems, "system") + ", " + countOf(units, "unit") + ", " + countOf(talkgroups, "talkgroup")
-}
-
-func countOf(count int, noun string) string {
-	if count != 1 {
-		noun += "s"
-	}
-	return fmt.Sprint(count, " ", noun)
 }

@@ -3,6 +3,9 @@ package main
 import (
 	"errors"
 	"fmt"
+	"slices"
+	"strings"
+	"time"
 
 	"github.com/spf13/cobra"
 
@@ -55,4 +58,31 @@ func (f parsedFlag[T]) Type() string   { return f.kind }
 func (f parsedFlag[T]) Set(text string) (err error) {
 	*f.value, err = f.parse(text)
 	return err
+}
+
+// oneOf returns a parser that takes only the given words.
+func oneOf[T ~string](words ...T) func(string) (T, error) {
+	return func(text string) (T, error) {
+		if !slices.Contains(words, T(text)) {
+			return "", errors.New("use " + listChoices(words))
+		}
+		return T(text), nil
+	}
+}
+
+// listChoices returns "one of a, b, c".
+func listChoices[T ~string](words []T) string {
+	names := make([]string, len(words))
+	for i, word := range words {
+		names[i] = string(word)
+	}
+	return "one of " + strings.Join(names, ", ")
+}
+
+// checkPositive refuses a time limit that would end at once.
+func checkPositive(flag string, limit time.Duration) error {
+	if limit <= 0 {
+		return usageError{fmt.Errorf("--%s must be more than 0", flag)}
+	}
+	return nil
 }

@@ -36,16 +36,16 @@ agrees. --local is for a server that has forgotten the state and refuses to end 
 	var service alert.Service
 	addServiceFlag(command, &service)
 	local := command.Flags().Bool("local", false, "end it at the radios alone, without asking the MC server")
-	return withAction(command, func(ctx context.Context, client api.Client, action api.Action, args []string) (report, error) {
+	return withAction(command, func(ctx context.Context, client api.Client, action api.Action, args []string) (actionResult, error) {
 		group, err := findGroup(ctx, client, args[0], service)
 		if err != nil {
-			return report{}, err
+			return actionResult{}, err
 		}
 		result, err := client.EndGroup(ctx, api.GroupEnd{Action: action, Service: group.Service, Group: group.Group, Local: *local})
 		if result.Pending {
-			return report{result, fmt.Sprintf("The MC server is being asked. 'iwf status' lists %s until it agrees.", groupOf(group))}, err
+			return actionResult{result, fmt.Sprintf("The MC server is being asked. 'iwf status' lists %s until it agrees.", groupName(group))}, err
 		}
-		return report{result, groupOf(group) + " is no longer in emergency or imminent peril."}, err
+		return actionResult{result, groupName(group) + " is no longer in emergency or imminent peril."}, err
 	})
 }
 

@@ -7,6 +7,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/lmr-iwf/iwf/internal/operator/api"
+	"github.com/lmr-iwf/iwf/internal/support/printable"
 )
 
 func newHealthCommand() *cobra.Command {
@@ -20,7 +21,7 @@ func newHealthCommand() *cobra.Command {
 	return withClient(command, func(ctx context.Context, client api.Client, _ []string) error {
 		state, err := client.Ready(ctx)
 		if err == nil {
-			fmt.Fprintln(command.OutOrStdout(), harmless(state))
+			fmt.Fprintln(command.OutOrStdout(), printable.Escape(state))
 		}
 		return err
 	})

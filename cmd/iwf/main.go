@@ -48,8 +48,8 @@ func execute(ctx context.Context, root *cobra.Command, args []string, stdout, st
 	return exitFailed
 }
 
-// onStart calls started when any command's own code begins. Cobra does not mark
-// the errors it finds before that, and all of them are wrong usage.
+// onStart arranges for started to be called when any command's own code begins. Every error before that is
+// wrong usage, but cobra does not mark those errors as such.
 func onStart(command *cobra.Command, started func()) {
 	if run := command.RunE; run != nil {
 		command.RunE = func(command *cobra.Command, args []string) error {

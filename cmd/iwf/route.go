@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"io"
 	"slices"
-	"strings"
 	"text/tabwriter"
 
 	"github.com/spf13/cobra"
@@ -51,10 +50,10 @@ refused, route gives the reason and exits with 1.
 		if err != nil {
 			return err
 		}
-		if err := query.settleService(settings.Table); err != nil {
+		if err := query.inferService(settings.Table); err != nil {
 			return err
 		}
-		answer := query.ask(settings)
+		answer := query.route(settings)
 		if *asJSON {
 			encoder := json.NewEncoder(command.OutOrStdout())
 			encoder.SetIndent("", "  ")
@@ -77,8 +76,8 @@ type routeQuery struct {
 	service                 alert.Service
 }
 
-// settleService finds the MC group's service if --service was left out.
-func (q *routeQuery) settleService(table *mapping.Table) error {
+// inferService finds the MC group's service if --service was left out.
+func (q *routeQuery) inferService(table *mapping.Table) error {
 	if q.service != "" {
 		return nil
 	}
@@ -130,7 +129,7 @@ type routedTalkgroup struct {
 	Row    string `json:"row"`
 }
 
-func (q *routeQuery) ask(settings *config.Config) routeAnswer {
+func (q *routeQuery) route(settings *config.Config) routeAnswer {
 	var route mapping.Route
 	answer := routeAnswer{Status: "accepted"}
 	if q.user == "" {
@@ -178,8 +177,7 @@ var (
 func (a routeAnswer) print(out io.Writer) error {
 	table := tabwriter.NewWriter(out, 0, 0, 2, ' ', 0)
 	line := func(label string, parts ...string) {
-		parts = slices.DeleteFunc(parts, func(part string) bool { return part == "" })
-		fmt.Fprintf(table, "%s\t%s\n", label, strings.Join(parts, ", "))
+		fmt.Fprintf(table, "%s\t%s\n", label, joinNonEmpty(", ", parts...))
 	}
 	line("User", string(a.User.ID), a.User.Name, a.User.Organization)
 	line("", userSourceWords[a.User.Source]+a.User.Row)

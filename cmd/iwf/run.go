@@ -39,7 +39,7 @@ with 0. Whatever is still undelivered is taken up again at the next start.`,
 		// A SIGHUP during the start is kept until it is over.
 		reload := make(chan os.Signal, 1)
 		signal.Notify(reload, syscall.SIGHUP)
-		signal.Ignore(syscall.SIGPIPE) // Or the end of whatever reads the log would be the gateway's too.
+		signal.Ignore(syscall.SIGPIPE) // Otherwise the gateway would die when the reader of its log does.
 
 		return profiles.During(command.Context(), func(ctx context.Context) error {
 			load := func() (*config.Config, error) { return config.Load(*path) }

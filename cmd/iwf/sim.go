@@ -16,3 +16,8 @@ gateway, ours or another's. The defaults match config.example.yaml.
   iwf sim run scenarios/radio-alert.yaml`,
 	}, newSimLMRCommand(), newSimDMRCommand(), newSimMCCommand(), newSimOffnetCommand(), newSimRunCommand())
 }
+
+// noGatewayHint says what to do when nothing answers a simulator, whose flag has the gateway's address.
+func noGatewayHint(flag string) string {
+	return `Is a gateway running? Start one with "iwf demo" or "iwf run --config FILE", or give its address with --` + flag
+}

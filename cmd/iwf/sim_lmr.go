@@ -6,9 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"strings"
 	"time"
-	"unicode"
 
 	"github.com/nats-io/nats.go"
 	"github.com/spf13/cobra"
@@ -17,8 +15,6 @@ import (
 	"github.com/lmr-iwf/iwf/lmradapter"
 	"github.com/lmr-iwf/iwf/lmradapter/lmrsim"
 )
-
-const noGatewayHint = `Is a gateway running? Start one with "iwf demo" or "iwf run --config FILE", or give its address with --nats`
 
 // lmrSimFlags are the flags that the "sim lmr" commands share.
 type lmrSimFlags struct {
@@ -186,8 +182,8 @@ func (f *lmrSimFlags) request(command *cobra.Command, send func(context.Context)
 }
 
 func (f *lmrSimFlags) connectRadio() (err error) {
-	if f.timeout <= 0 {
-		return usageError{errors.New("--timeout must be more than 0")}
+	if err := checkPositive("timeout", f.timeout); err != nil {
+		return err
 	}
 	f.radio.Conn, err = f.connect()
 	return err
@@ -198,14 +194,14 @@ func (f *lmrSimFlags) printReply(command *cobra.Command, send func(context.Conte
 	defer cancel()
 	reply, err := send(ctx)
 	switch _, answered := errors.AsType[*alert.Refusal](err); {
-	case reply.Status == "" && answered: // Overloaded to the end.
+	case reply.Status == "" && answered: // The gateway answered "overloaded" to every repeat.
 		return errors.New(printableLine(err.Error()))
 	case reply.Status == "" && errors.Is(f.radio.Conn.LastError(), nats.ErrPermissionViolation):
 		return f.denied(f.radio.Conn.LastError())
 	case reply.Status == "":
-		return fmt.Errorf("%w\n%s", err, noGatewayHint)
+		return fmt.Errorf("%w\n%s", err, noGatewayHint("nats"))
 	}
-	if err := f.print(command.OutOrStdout(), reply, joinGiven(" ", string(reply.Status), reply.AlertID, joinGiven(": ", string(reply.Reason), reply.Detail))); err != nil {
+	if err := f.print(command.OutOrStdout(), reply, joinNonEmpty(" ", string(reply.Status), reply.AlertID, joinNonEmpty(": ", string(reply.Reason), reply.Detail))); err != nil {
 		return err
 	}
 	if reply.Status == lmradapter.Rejected {
@@ -220,14 +216,4 @@ func (f *lmrSimFlags) print(out io.Writer, message any, line string) error {
 	}
 	_, err := fmt.Fprintln(out, printableLine(line))
 	return err
-}
-
-// printableLine keeps a peer's text from steering the terminal.
-func printableLine(text string) string {
-	return strings.Map(func(r rune) rune {
-		if unicode.IsPrint(r) {
-			return r
-		}
-		return unicode.ReplacementChar
-	}, text)
 }

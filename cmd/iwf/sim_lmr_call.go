@@ -34,8 +34,8 @@ No voice is sent. The call runs on after this command, until "iwf sim lmr call-e
 	readSDP := addLMRSDPFlag(command)
 	wait := command.Flags().Duration("wait", time.Minute, "how long to wait for the status")
 	command.RunE = func(command *cobra.Command, _ []string) error {
-		if *wait <= 0 {
-			return usageError{errors.New("--wait must be more than 0")}
+		if err := checkPositive("wait", *wait); err != nil {
+			return err
 		}
 		sdp, err := readSDP()
 		if err != nil {
@@ -85,15 +85,8 @@ The MC server may still refuse: "iwf sim lmr listen" shows what it said.`,
 }
 
 func addLMRPriorityFlag(command *cobra.Command) *lmradapter.Priority {
-	const choices = "emergency or imminent_peril"
-	parse := func(text string) (lmradapter.Priority, error) {
-		if priority := lmradapter.Priority(text); priority == lmradapter.Emergency || priority == lmradapter.ImminentPeril {
-			return priority, nil
-		}
-		return "", errors.New("use " + choices)
-	}
 	priority := new(lmradapter.Emergency)
-	command.Flags().Var(parsedFlag[lmradapter.Priority]{priority, parse, "name"}, "priority", choices)
+	command.Flags().Var(parsedFlag[lmradapter.Priority]{priority, oneOf(lmradapter.Emergency, lmradapter.ImminentPeril), "name"}, "priority", "emergency or imminent_peril")
 	return priority
 }
 
@@ -125,7 +118,7 @@ func (f *lmrSimFlags) call(command *cobra.Command, priority lmradapter.Priority,
 	if err != nil {
 		return err
 	}
-	down, err := f.radio.Conn.SubscribeSync(subject) // First, as the status may overtake the reply.
+	down, err := f.radio.Conn.SubscribeSync(subject) // This comes before the request, since the status may overtake the reply.
 	if err != nil {
 		return err
 	}
@@ -147,8 +140,8 @@ func (f *lmrSimFlags) call(command *cobra.Command, priority lmradapter.Priority,
 	return nil
 }
 
-// awaitCallStatus acknowledges only the status it returns. To acknowledge anything
-// else would tell the gateway that an alert which nobody saw was delivered.
+// awaitCallStatus waits for the status of the radio's call, and acknowledges only that. To
+// acknowledge anything else would tell the gateway that an alert which nobody saw was delivered.
 func awaitCallStatus(ctx context.Context, down *nats.Subscription, radio lmrsim.Radio) (lmradapter.Down, error) {
 	for {
 		request, err := down.NextMsgWithContext(ctx)
@@ -156,7 +149,8 @@ func awaitCallStatus(ctx context.Context, down *nats.Subscription, radio lmrsim.
 			return lmradapter.Down{}, err
 		}
 		var message lmradapter.Down
-		if json.Unmarshal(request.Data, &message) == nil && message.Type == lmradapter.TypeStatus && message.Request == lmradapter.TypeCall &&
+		err = json.Unmarshal(request.Data, &message)
+		if err == nil && message.Type == lmradapter.TypeStatus && message.Request == lmradapter.TypeCall &&
 			sameLMRID(message.Unit, radio.Unit) && sameLMRID(message.Talkgroup, radio.Talkgroup) {
 			_ = request.Respond(nil) // The gateway repeats what is not answered.
 			return message, nil

@@ -29,7 +29,7 @@ func (f *lmrSimFlags) connect() (*nats.Conn, error) {
 	if err == nil {
 		return conn, nil
 	}
-	hint := noGatewayHint
+	hint := noGatewayHint("nats")
 	switch _, unparsed := errors.AsType[*url.Error](err); {
 	case unparsed: // The error quotes the URL, password and all.
 		return nil, usageError{errors.New("--nats is not of the form nats://[user:password@]host[:port]")}

@@ -71,20 +71,20 @@ func (f *lmrSimFlags) listen(command *cobra.Command, answerSDP string) error {
 }
 
 func describeDown(message lmradapter.Down) string {
-	what := joinGiven(" ", strings.ToUpper(string(message.Type)),
-		wrapPresent("unit ", message.Unit, ""),
-		wrapPresent("(", joinGiven(", ", message.Name, string(message.MCID), message.Organization), ")"),
+	what := joinNonEmpty(" ", strings.ToUpper(string(message.Type)),
+		wrapNonEmpty("unit ", message.Unit, ""),
+		wrapNonEmpty("(", joinNonEmpty(", ", message.Name, string(message.MCID), message.Organization), ")"),
 		"on talkgroup", message.Talkgroup)
-	return joinGiven(": ", what, describeNews(message)) + wrapPresent(" [", message.AlertID, "]")
+	return joinNonEmpty(": ", what, describeContent(message)) + wrapNonEmpty(" [", message.AlertID, "]")
 }
 
-func describeNews(message lmradapter.Down) string {
+func describeContent(message lmradapter.Down) string {
 	switch message.Type {
 	case lmradapter.TypeAlert:
-		return joinGiven(", ", "from "+string(message.Origin), describePress(message), message.Cause, message.Location.String())
+		return joinNonEmpty(", ", "from "+string(message.Origin), describePress(message), message.Cause, message.Location.String())
 	case lmradapter.TypeStatus:
-		outcome := joinGiven(" ", string(message.Priority), string(message.Request), string(message.State))
-		return joinGiven(": ", outcome, string(message.Reason), message.Detail)
+		outcome := joinNonEmpty(" ", string(message.Priority), string(message.Request), string(message.State))
+		return joinNonEmpty(": ", outcome, string(message.Reason), message.Detail)
 	case lmradapter.TypeCall:
 		return string(message.Priority)
 	case lmradapter.TypeGroupState:
@@ -104,12 +104,4 @@ func describePress(message lmradapter.Down) string {
 		reasons = append(reasons, "resent by an operator")
 	}
 	return strings.Join(reasons, ", ")
-}
-
-// wrapPresent puts text between before and after, unless it is empty.
-func wrapPresent(before, text, after string) string {
-	if text == "" {
-		return ""
-	}
-	return before + text + after
 }

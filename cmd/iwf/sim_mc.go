@@ -73,15 +73,15 @@ A call is answered with SDP for loopback ports, where nothing listens.`,
 		}
 		ctx, stop := context.WithCancelCause(command.Context())
 		defer stop(nil)
-		out, stopAt := command.OutOrStdout(), func(err error) {
+		out, stopOnError := command.OutOrStdout(), func(err error) {
 			if err != nil {
 				stop(err)
 			}
 		}
-		config.Received = func(event mcsim.Event) { stopAt(flags.printEvent(out, event)) }
-		config.Called = func(event mcsim.CallEvent) { stopAt(flags.printCall(out, event)) }
+		config.Received = func(event mcsim.Event) { stopOnError(flags.printEvent(out, event)) }
+		config.Called = func(event mcsim.CallEvent) { stopOnError(flags.printCall(out, event)) }
 		config.Affiliation = func(request mcside.AffiliationRequest, response mcside.Response) {
-			stopAt(flags.printAffiliation(out, request, response))
+			stopOnError(flags.printAffiliation(out, request, response))
 		}
 		stderr := zerolog.SyncWriter(command.ErrOrStderr())
 		server, err := flags.start(config, stderr)
@@ -113,7 +113,8 @@ A refusal gives exit code 1.`,
 	command.Flags().StringVar(&subject.Organization, "organization", "", "the `name` of the user's organisation")
 	location, asRequest := addLocationFlags(command), addRequestFlag(command)
 	command.RunE = func(command *cobra.Command, _ []string) (err error) {
-		if subject.Location, err = location(); err != nil {
+		subject.Location, err = location()
+		if err != nil {
 			return err
 		}
 		return flags.request(command, *config, func(server *mcsim.Server) (mcside.Response, error) {
@@ -216,15 +217,16 @@ func (f *mcSimFlags) start(config mcsim.Config, stderr io.Writer) (*mcsim.Server
 
 // withServer starts a server for one action.
 func (f *mcSimFlags) withServer(command *cobra.Command, config mcsim.Config, act func(*mcsim.Server) error) error {
-	if config.Timeout <= 0 {
-		return usageError{errors.New("--timeout must be more than 0")}
+	if err := checkPositive("timeout", config.Timeout); err != nil {
+		return err
 	}
 	server, err := f.start(config, zerolog.SyncWriter(command.ErrOrStderr()))
 	if err != nil {
 		return err
 	}
-	if err := errors.Join(act(server), server.Close()); err != nil {
-		return fmt.Errorf("%w\nIs a gateway running? Start one with \"iwf demo\" or \"iwf run --config FILE\", or give its address with --gateway", err)
+	err = errors.Join(act(server), server.Close())
+	if err != nil {
+		return fmt.Errorf("%w\n%s", err, noGatewayHint("gateway"))
 	}
 	return nil
 }

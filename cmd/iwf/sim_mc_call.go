@@ -3,9 +3,6 @@ package main
 import (
 	"context"
 	"errors"
-	"fmt"
-	"slices"
-	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -42,7 +39,8 @@ The group's state outlasts the call, until "iwf sim mc group-state --end".`,
 		if *priority != ordinaryCall {
 			call.Priority = *priority
 		}
-		switch call.Location, err = location(); {
+		call.Location, err = location()
+		switch {
 		case err != nil:
 			return err
 		case call.Service == alert.MCData:
@@ -56,24 +54,24 @@ The group's state outlasts the call, until "iwf sim mc group-state --end".`,
 		if *asRequest {
 			invite = (*mcsim.Server).RequestCall
 		}
-		var verdict error
+		var printErr error
 		err = flags.withServer(command, *config, func(server *mcsim.Server) error {
 			answer, err := invite(server, command.Context(), call)
 			if err != nil {
 				return err
 			}
-			verdict = flags.printResult(command.OutOrStdout(), answer, mcCallAnswer{mcAnswer{answer.Status, answer.Warning}, answer.SDP}, answer.OK())
+			printErr = flags.printResult(command.OutOrStdout(), answer, mcCallAnswer{mcAnswer{answer.Status, answer.Warning}, answer.SDP}, answer.OK())
 			if !answer.OK() {
 				return nil
 			}
 			return hangUpAfter(command.Context(), server, answer.Dialog, *duration)
 		})
-		return errors.Join(verdict, err)
+		return errors.Join(printErr, err)
 	}
 	return command
 }
 
-// hangUpAfter hangs up at once if ctx ends.
+// hangUpAfter ends a call after a duration, or at once when ctx ends.
 func hangUpAfter(ctx context.Context, server *mcsim.Server, dialog string, duration time.Duration) error {
 	sleep.For(ctx, duration)
 	_, err := server.EndCall(context.WithoutCancel(ctx), dialog)
@@ -106,16 +104,9 @@ A refusal gives exit code 1.`,
 	return command
 }
 
-// addMCPriorityFlag makes the first choice the default.
+// addMCPriorityFlag adds --priority. The first choice is the default.
 func addMCPriorityFlag(command *cobra.Command, choices ...mcside.Priority) *mcside.Priority {
-	usage := "one of " + strings.ReplaceAll(strings.Trim(fmt.Sprint(choices), "[]"), " ", ", ")
-	parse := func(text string) (mcside.Priority, error) {
-		if !slices.Contains(choices, mcside.Priority(text)) {
-			return "", errors.New("use " + usage)
-		}
-		return mcside.Priority(text), nil
-	}
 	priority := new(choices[0])
-	command.Flags().Var(parsedFlag[mcside.Priority]{priority, parse, "name"}, "priority", usage)
+	command.Flags().Var(parsedFlag[mcside.Priority]{priority, oneOf(choices...), "name"}, "priority", listChoices(choices))
 	return priority
 }

@@ -182,7 +182,8 @@ func TestSimMCAlertAndCancel(t *testing.T) {
 		var stdout, stderr strings.Builder
 		require.Zero(t, gateway.sim(gateway.ctx, line+" --timeout 1m", &stdout, &stderr), stderr.String())
 		assert.Equal(t, "200 OK\n", stdout.String())
-		if want.Target = "sip:iwf@lmr.example.org"; !strings.Contains(line, "--request") {
+		want.Target = "sip:iwf@lmr.example.org"
+		if !strings.Contains(line, "--request") {
 			want.Recipient = want.Target
 		}
 		want.User, want.Group = "sip:medic7@mc.example.org", "sip:fire-ops@mc.example.org"

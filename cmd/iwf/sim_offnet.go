@@ -4,13 +4,13 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"net/netip"
 	"time"
 
 	"github.com/spf13/cobra"
 
 	"github.com/lmr-iwf/iwf/alert"
 	"github.com/lmr-iwf/iwf/internal/lab/offnetsim"
+	"github.com/lmr-iwf/iwf/internal/support/parse"
 	"github.com/lmr-iwf/iwf/offnet"
 )
 
@@ -83,7 +83,7 @@ acknowledges only a user's first alert: cancel before you raise it again.`,
 				<-command.Context().Done()
 				return nil
 			}
-			if !flags.await(command, device, offnet.AlertAcknowledged, *timeout) {
+			if acknowledged := flags.await(command, device, offnet.AlertAcknowledged, *timeout); !acknowledged {
 				return errors.New("nobody acknowledged the alert: no gateway has this group at this address, or it still lists this user's earlier alert")
 			}
 			return nil
@@ -109,7 +109,7 @@ the user acknowledge it, so getting none is not a failure.`,
 				return err
 			}
 			fmt.Fprintf(command.ErrOrStderr(), "Sent the cancel of %s to %v port %d.\n", flags.device.User, group.Address, device.Port())
-			if !flags.await(command, device, offnet.CancelAcknowledged, *timeout) {
+			if acknowledged := flags.await(command, device, offnet.CancelAcknowledged, *timeout); !acknowledged {
 				fmt.Fprintln(command.ErrOrStderr(), "Nobody acknowledged it, as is usual once the user has been silent for TFE1.")
 			}
 			return nil
@@ -149,8 +149,8 @@ func (f *offnetFlags) parseGroups() ([]offnet.Group, error) {
 			return nil, fmt.Errorf("--group: %w", err)
 		}
 		text = f.addresses[i%len(f.addresses)]
-		address, err := netip.ParseAddr(text)
-		if err != nil || !address.IsMulticast() {
+		address, ok := parse.Multicast(text)
+		if !ok {
 			return nil, fmt.Errorf("--address %q is not a multicast address, such as 239.255.88.1", text)
 		}
 		groups[i] = offnet.Group{Service: f.service, ID: id, Address: address}

@@ -14,9 +14,9 @@ import (
 	"github.com/rs/zerolog"
 	"github.com/spf13/cobra"
 
-	"github.com/lmr-iwf/iwf/alert"
 	"github.com/lmr-iwf/iwf/internal/config"
 	"github.com/lmr-iwf/iwf/internal/lab/scenario"
+	"github.com/lmr-iwf/iwf/internal/operator/api"
 	"github.com/lmr-iwf/iwf/internal/support/logging"
 	"github.com/lmr-iwf/iwf/mcside"
 )
@@ -82,14 +82,15 @@ func (f *simRunFlags) run(command *cobra.Command, paths []string) error {
 	}
 	var junit *os.File
 	if f.junit != "" {
-		if junit, err = os.Create(f.junit); err != nil {
+		junit, err = os.Create(f.junit)
+		if err != nil {
 			return usageError{fmt.Errorf("--junit: %w", err)}
 		}
 	}
 	if f.deployed {
 		fmt.Fprintln(command.ErrOrStderr(), "While this runs, each side that --real does not name is simulated, and acknowledges real alerts too.")
 	}
-	signal.Ignore(syscall.SIGPIPE) // Or the end of whatever reads the output would leave test alerts open.
+	signal.Ignore(syscall.SIGPIPE) // Otherwise a closed pipe would kill the run, and leave test alerts open.
 	report := scenario.Run(command.Context(), scenarios, f.options, command.OutOrStdout())
 	if junit == nil {
 		return report.Err()
@@ -105,7 +106,8 @@ func (f *simRunFlags) complete(command *cobra.Command) error {
 	if slices.Contains([]string{".yaml", ".yml"}, strings.ToLower(filepath.Ext(f.junit))) {
 		return fmt.Errorf("--junit would overwrite %s: give it a file of its own, such as report.xml", f.junit)
 	}
-	if f.options.Log = zerolog.Nop(); f.log {
+	f.options.Log = zerolog.Nop()
+	if f.log {
 		f.options.Log = logging.New(logging.Settings(config.Default().Log), command.ErrOrStderr())
 	}
 	if f.deployed {
@@ -122,9 +124,11 @@ func (f *simRunFlags) complete(command *cobra.Command) error {
 func (f *simRunFlags) completeDeployment(command *cobra.Command) error {
 	d := &f.deployment
 	for _, name := range f.real {
-		if d.Real = append(d.Real, alert.Side(name)); !slices.Contains([]alert.Side{alert.LMR, alert.MC, alert.Offnet}, alert.Side(name)) {
-			return fmt.Errorf("--real: %q is not lmr, mc or offnet", name)
+		side, err := api.ParseSide(name)
+		if err != nil {
+			return fmt.Errorf("--real: %w", err)
 		}
+		d.Real = append(d.Real, side)
 	}
 	if d.URL != "" {
 		client, err := findGateway(d.URL, "")
@@ -138,7 +142,8 @@ func (f *simRunFlags) completeDeployment(command *cobra.Command) error {
 			return fmt.Errorf("--gateway: %w", err)
 		}
 	}
-	if f.options.Deployed = d; f.pause {
+	f.options.Deployed = d
+	if f.pause {
 		f.options.Confirmations = scenario.Lines(command.InOrStdin())
 	}
 	return nil

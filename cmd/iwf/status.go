@@ -44,10 +44,10 @@ func printStatus(out io.Writer, s api.Status) error {
 	}
 	groups, calls := [][]string{{"GROUP", "STATE", "BEGUN BY"}}, [][]string{{"CALL ON", "PRIORITY", "STATE", "CALLER"}}
 	for _, g := range s.Groups {
-		groups = append(groups, []string{groupOf(g.Subject), g.State, who(g.Subject)})
+		groups = append(groups, []string{groupName(g.Subject), g.State, describeUser(g.Subject)})
 	}
 	for _, c := range s.Calls {
-		calls = append(calls, []string{groupOf(c.Subject), c.Priority, c.State, who(c.Subject)})
+		calls = append(calls, []string{groupName(c.Subject), c.Priority, c.State, describeUser(c.Subject)})
 	}
 	refusals := [][]string{{"REFUSED", "LINK", "REASON", "DETAIL"}}
 	for _, r := range s.Refusals {
@@ -106,7 +106,7 @@ func summaryRows(s api.Status) [][]string {
 
 func storeHealth(store api.Store) string {
 	if store.Healthy {
-		return joinGiven(": ", "healthy", store.Detail)
+		return joinNonEmpty(": ", "healthy", store.Detail)
 	}
 	return "FAILING: " + store.Detail
 }

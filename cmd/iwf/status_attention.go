@@ -9,6 +9,7 @@ import (
 
 	"github.com/lmr-iwf/iwf/alert"
 	"github.com/lmr-iwf/iwf/internal/operator/api"
+	"github.com/lmr-iwf/iwf/internal/support/printable"
 )
 
 // turnedAwayInStatus is how many turned-away alerts "iwf status" describes. "iwf alerts" has them all.
@@ -17,7 +18,7 @@ const turnedAwayInStatus = 20
 // printTurnedAway describes up to most of the turned-away alerts, each followed by a blank line.
 func printTurnedAway(out io.Writer, s api.Status, most int) {
 	if len(s.TurnedAway) > 0 {
-		fmt.Fprintf(out, "TURNED AWAY: %s that no side has been told of\n\n", counted(len(s.TurnedAway), "alert"))
+		fmt.Fprintf(out, "TURNED AWAY: %s that no side has been told of\n\n", countOf(len(s.TurnedAway), "alert"))
 	}
 	for _, t := range s.TurnedAway[:min(most, len(s.TurnedAway))] {
 		when := "raised " + ago(t.RaisedAt, s.Time)
@@ -28,11 +29,11 @@ func printTurnedAway(out io.Writer, s api.Status, most int) {
 			when += ", cancelled by its sender " + ago(t.CancelledAt, s.Time)
 		}
 		printEntry(out, t.ID, []detail{
-			{"who", joinGiven(", ", cmp.Or(who(t.Subject), "an unknown sender"), t.Organization, t.Cause)},
-			{"where", joinGiven(", ", t.Link, whereTo(t.Subject))},
-			{"position", position(t.Location, s.Time)},
+			{"who", joinNonEmpty(", ", cmp.Or(describeUser(t.Subject), "an unknown sender"), t.Organization, t.Cause)},
+			{"where", joinNonEmpty(", ", t.Link, describeGroup(t.Subject))},
+			{"position", describeLocation(t.Location, s.Time)},
 			{"when", when},
-			{"why", joinGiven(": ", string(t.Reason), t.Detail)},
+			{"why", joinNonEmpty(": ", string(t.Reason), t.Detail)},
 			{"advice", t.Advice},
 		})
 	}
@@ -40,21 +41,21 @@ func printTurnedAway(out io.Writer, s api.Status, most int) {
 		fmt.Fprintf(out, "  and %d more: see 'iwf alerts'\n\n", more)
 	}
 	if unlisted := s.Counts.TurnedAwayUnlisted; unlisted > 0 {
-		fmt.Fprintf(out, "NOT LISTED: %s turned away while the list was full. Dismiss or resend some to make room.\n\n", counted(unlisted, "message"))
+		fmt.Fprintf(out, "NOT LISTED: %s turned away while the list was full. Dismiss or resend some to make room.\n\n", countOf(unlisted, "message"))
 	}
 }
 
 // printInTrouble describes the alerts in trouble that a status lists, each followed by a blank line.
 func printInTrouble(out io.Writer, s api.Status) {
 	if s.Counts.InTrouble > 0 {
-		fmt.Fprintf(out, "IN TROUBLE: %s\n\n", counted(s.Counts.InTrouble, "alert"))
+		fmt.Fprintf(out, "IN TROUBLE: %s\n\n", countOf(s.Counts.InTrouble, "alert"))
 	}
 	for _, a := range s.InTrouble {
 		details := []detail{
-			{"who", joinGiven(", ", who(a.Subject), a.Organization, a.Cause)},
-			{"where", joinGiven(", ", whereTo(a.Subject), selection(a))},
-			{"position", position(a.Location, s.Time)},
-			{"when", "raised " + ago(a.RaisedAt, s.Time) + pressedAgain(a, s.Time)},
+			{"who", joinNonEmpty(", ", describeUser(a.Subject), a.Organization, a.Cause)},
+			{"where", joinNonEmpty(", ", describeGroup(a.Subject), describeSelectedTalkgroup(a))},
+			{"position", describeLocation(a.Location, s.Time)},
+			{"when", "raised " + ago(a.RaisedAt, s.Time) + describePresses(a, s.Time)},
 		}
 		for _, trouble := range a.Trouble {
 			details = append(details, detail{"why", describeTrouble(trouble)}, detail{"advice", trouble.Advice})
@@ -69,42 +70,42 @@ func printInTrouble(out io.Writer, s api.Status) {
 type detail struct{ label, text string }
 
 func printEntry(out io.Writer, id string, details []detail) {
-	fmt.Fprintf(out, "  %s\n", harmless(id))
+	fmt.Fprintf(out, "  %s\n", printable.Escape(id))
 	for _, d := range details {
 		if d.text != "" {
-			fmt.Fprintf(out, "    %-8s  %s\n", d.label, harmless(d.text))
+			fmt.Fprintf(out, "    %-8s  %s\n", d.label, printable.Escape(d.text))
 		}
 	}
 	fmt.Fprintln(out)
 }
 
 func describeTrouble(t api.Trouble) string {
-	return joinGiven(": ", joinGiven(" ", t.Link, t.To), strings.ReplaceAll(string(t.Kind), "_", " "), t.Detail)
+	return joinNonEmpty(": ", joinNonEmpty(" ", t.Link, t.To), strings.ReplaceAll(string(t.Kind), "_", " "), t.Detail)
 }
 
-func whereTo(s api.Subject) string {
+func describeGroup(s api.Subject) string {
 	if s.Talkgroup == "" {
-		return groupOf(s)
+		return groupName(s)
 	}
-	return joinGiven(", ", groupOf(s), "talkgroup "+s.Talkgroup)
+	return joinNonEmpty(", ", groupName(s), "talkgroup "+s.Talkgroup)
 }
 
-// selection names the talkgroup that a radio was on, if its alert went to another.
-func selection(a api.Alert) string {
+// describeSelectedTalkgroup names the talkgroup that a radio was on, if its alert went to another.
+func describeSelectedTalkgroup(a api.Alert) string {
 	if a.SelectedTalkgroup == "" || a.SelectedTalkgroup == a.Talkgroup {
 		return ""
 	}
 	return "selected talkgroup " + a.SelectedTalkgroup
 }
 
-func pressedAgain(a api.Alert, now time.Time) string {
+func describePresses(a api.Alert, now time.Time) string {
 	if a.Press < 2 {
 		return ""
 	}
 	return fmt.Sprintf(", pressed %d times, last %s", a.Press, ago(a.PressedAt, now))
 }
 
-func position(location *alert.Location, now time.Time) string {
+func describeLocation(location *alert.Location, now time.Time) string {
 	if location == nil || location.Time.IsZero() {
 		return location.String()
 	}
