@@ -10,6 +10,7 @@ import (
 	"strings"
 
 	"github.com/lmr-iwf/iwf/alert"
+	"github.com/lmr-iwf/iwf/internal/support/printable"
 )
 
 const (
@@ -63,7 +64,7 @@ type upFields struct {
 
 // read takes the fields that belong to the message's type, and ignores the rest.
 func (f upFields) read(system string) (Up, *alert.Refusal) {
-	up := Up{System: system, Type: Type(f.Type.word())}
+	up := Up{System: system, Type: Type(f.Type.keyword())}
 	if up.Type == TypeHello {
 		return up, nil
 	}
@@ -73,7 +74,7 @@ func (f upFields) read(system string) (Up, *alert.Refusal) {
 	unidentified := len(f.Unit) > 0 && (up.Unit == "" || up.Unit == "-1")
 	switch up.Type {
 	case TypeAlert:
-		up.Cause, up.Location = f.Cause.prose(maxCauseRunes), f.Location.location()
+		up.Cause, up.Location = f.Cause.freeText(maxCauseRunes), f.Location.location()
 		// An update raises nothing, so in any doubt the message is taken for a press.
 		up.Update = string(f.Update) == "true"
 		if unidentified {
@@ -116,7 +117,7 @@ func (f upFields) read(system string) (Up, *alert.Refusal) {
 func notAChoice(name string, field value, choices string) *alert.Refusal {
 	found := "missing"
 	if !field.absent() {
-		found = tidy(string(field), maxCauseRunes)
+		found = singleLine(string(field), maxCauseRunes)
 	}
 	return alert.Refuse(alert.Malformed, "%q is %s: use %s", name, found, choices)
 }
@@ -128,13 +129,13 @@ func decodeReply(data []byte) Reply {
 		object, _ := decodeObject(data) // What cannot be read has no members.
 		object.pick(member{"status", &fields.Status}, member{"reason", &fields.Reason}, member{"detail", &fields.Detail}, member{"sdp", &fields.SDP})
 	}
-	if Status(fields.Status.word()) != Rejected {
+	if Status(fields.Status.keyword()) != Rejected {
 		return Reply{Status: Accepted, SDP: fields.SDP.verbatim()}
 	}
-	reply := Reply{Status: Rejected, Reason: alert.Reason(fields.Reason.word()), Detail: fields.Detail.prose(maxDetailRunes)}
+	reply := Reply{Status: Rejected, Reason: alert.Reason(fields.Reason.keyword()), Detail: fields.Detail.freeText(maxDetailRunes)}
 	if !slices.Contains(replyReasons, reply.Reason) { // Reasons become metric labels, so they stay few.
 		reply.Reason = alert.Refused
-		reply.Detail = strings.Trim(fields.Reason.prose(maxCauseRunes)+": "+reply.Detail, ": ")
+		reply.Detail = strings.Trim(fields.Reason.freeText(maxCauseRunes)+": "+reply.Detail, ": ")
 	}
 	return reply
 }
@@ -145,14 +146,15 @@ var replyReasons = []alert.Reason{
 }
 
 // stringOrNonNumber finds what Python and C's printf write for a position without
-// a fix. It matches strings too, so as to step over them.
+// a fix. It matches strings too, so that a "nan" inside one is left alone.
 var stringOrNonNumber = regexp.MustCompile(`"(?:[^"\\]|\\.)*"|-?\b(?i:nan|infinity|inf)\b`)
 
-// decodeObject checks that data is a JSON object, or can be mended into one.
+// decodeObject checks that data is a JSON object, or becomes one when each NaN and infinity is replaced by null.
 func decodeObject(data []byte) (value, *alert.Refusal) {
 	text := bytes.TrimPrefix(data, []byte("\uFEFF"))
 	if json.Valid(text) {
-		if object := value(bytes.TrimSpace(text)); object.fitsObject() {
+		object := value(bytes.TrimSpace(text))
+		if object.isObjectOrNull() {
 			return object, nil
 		}
 		return nil, alert.Refuse(alert.Malformed, "the message is not a JSON object")
@@ -163,7 +165,8 @@ func decodeObject(data []byte) (value, *alert.Refusal) {
 		}
 		return []byte("null")
 	})
-	if object := value(bytes.TrimSpace(repaired)); json.Valid(repaired) && object.fitsObject() {
+	object := value(bytes.TrimSpace(repaired))
+	if json.Valid(repaired) && object.isObjectOrNull() {
 		return object, nil
 	}
 	err, offset := json.Unmarshal(text, new(struct{})), len(data)-len(text)
@@ -185,7 +188,7 @@ func (r *fieldReader) id(name string, field value) string {
 		id = string(field)
 	case len(id) > maxIDBytes:
 		r.refuse("%q is longer than %d bytes", name, maxIDBytes)
-	case strings.ContainsFunc(id, isUnprintable):
+	case !printable.Is(id):
 		r.refuse("%q holds a control character", name)
 	default:
 		return id
@@ -194,7 +197,7 @@ func (r *fieldReader) id(name string, field value) string {
 }
 
 func (r *fieldReader) priority(field value) Priority {
-	priority := Priority(field.word())
+	priority := Priority(field.keyword())
 	if priority != Emergency && priority != ImminentPeril {
 		r.refusal = cmp.Or(r.refusal, notAChoice("priority", field, `"emergency" or "imminent_peril"`))
 	}
@@ -202,8 +205,9 @@ func (r *fieldReader) priority(field value) Priority {
 }
 
 // boolean is strict, because a guess could end a group's emergency.
-func (r *fieldReader) boolean(name string, field value) (set bool) {
-	if set = string(field) == "true"; !set && !field.absent() && string(field) != "false" {
+func (r *fieldReader) boolean(name string, field value) bool {
+	set := string(field) == "true"
+	if !set && !field.absent() && string(field) != "false" {
 		r.refuse("%q must be true or false", name)
 	}
 	return set

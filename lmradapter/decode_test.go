@@ -6,12 +6,12 @@ import (
 	"strings"
 	"testing"
 	"time"
-	"unicode/utf8"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
 	"github.com/lmr-iwf/iwf/alert"
+	"github.com/lmr-iwf/iwf/internal/support/printable"
 )
 
 var readable = map[string]Up{
@@ -202,10 +202,10 @@ func FuzzDecode(f *testing.F) {
 		requireSDPPasses(t, strings.ToValidUTF8(string(data), "?"))
 		var first, second Up
 		if err := first.UnmarshalJSON(data); err != nil {
-			require.False(t, strings.ContainsFunc(err.Error(), isUnprintable), "%q", err)
+			require.True(t, printable.Is(err.Error()), "%q", err)
 			partial, _ := decodeUp("", data)
 			for _, id := range []string{partial.Unit, partial.Talkgroup} {
-				require.True(t, len(id) <= maxIDBytes && utf8.ValidString(id) && !strings.ContainsFunc(id, isUnprintable), "%q", id)
+				require.True(t, len(id) <= maxIDBytes && printable.Is(id), "%q", id)
 			}
 			return
 		}

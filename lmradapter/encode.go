@@ -6,6 +6,7 @@ import (
 	"github.com/lmr-iwf/iwf/internal/support/quickjson"
 )
 
+// These are the sizes of buffer that most messages fit in.
 const usualMessageBytes, usualReplyBytes = 320, 64
 
 // MarshalJSON leaves out a location that is not usable, so that it cannot cost the alert.
@@ -66,7 +67,7 @@ func (d Down) MarshalJSON() ([]byte, error) {
 	return wire.End(), nil
 }
 
-// concernsPriority tells the status of a call or a group cancel from that of an alert.
+// concernsPriority reports whether a status is about a call or a group cancel, and not about an alert.
 func (d Down) concernsPriority() bool { return d.Request == TypeCall || d.Request == TypeGroupCancel }
 
 // encode writes what json.Marshal would.

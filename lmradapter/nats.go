@@ -11,13 +11,15 @@ import (
 	"time"
 
 	"github.com/nats-io/nats.go"
+
+	"github.com/lmr-iwf/iwf/internal/support/printable"
 )
 
 const flushTimeout = 5 * time.Second
 
 // Subjects returns the NATS subjects of a system, or an error if its name cannot be part of one.
 func Subjects(system string) (up, down string, err error) {
-	if system == "" || len(system) > maxIDBytes || strings.ContainsAny(system, ".*>") || strings.ContainsFunc(system, isBlankOrUnprintable) {
+	if system == "" || len(system) > maxIDBytes || strings.ContainsAny(system, ".*> ") || !printable.Is(system) {
 		return "", "", fmt.Errorf("system name %.40q cannot be part of a NATS subject: use 1 to %d bytes with no blank, '.', '*' or '>'", system, maxIDBytes)
 	}
 	return upSubject(system), downSubject(system), nil
@@ -38,8 +40,8 @@ type NATSConfig struct {
 
 	// ProbeInterval is how long a system may be idle before it is sent a ping. Zero sends none.
 	ProbeInterval time.Duration
-	// Subscribers, if it is set, returns an opaque ID for each subscription that hears a
-	// system's down subject. It is asked twice a second, which shows an adapter that was
+	// Subscribers, if it is set, returns an opaque ID for each subscription on a
+	// system's down subject. It is called twice a second, which reveals an adapter that was
 	// replaced between two pings. The gateway then receives a hello on that adapter's behalf.
 	Subscribers func(system string) []string
 }
@@ -129,10 +131,10 @@ func (n *NATS) Send(ctx context.Context, message Down) (Reply, error) {
 	if err != nil {
 		return Reply{}, err
 	}
-	listener, sentAt := n.listener.Load(), time.Now()
+	l, sentAt := n.listener.Load(), time.Now()
 	reply, err := n.request(ctx, subject, data)
-	if listener != nil {
-		listener.requestEnded(message.System, sentAt, err)
+	if l != nil {
+		l.requestEnded(message.System, sentAt, err)
 	}
 	return reply, err
 }
@@ -158,7 +160,7 @@ func (n *NATS) Close() error {
 	return n.flush()
 }
 
-// flush waits until the server has seen all that was sent, if there is a server to wait for.
+// flush waits until the server has seen all that was sent. Without a connection it returns at once.
 func (n *NATS) flush() error {
 	if !n.conn.IsConnected() {
 		return nil

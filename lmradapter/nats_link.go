@@ -12,14 +12,14 @@ import (
 
 const noConnection = "no connection to NATS"
 
-// watchLinks reports the connection's going and coming for each system, until Close.
-// It uses a status listener, because the connection's handlers are its owner's.
+// watchLinks reports each loss and return of the NATS connection for every system, until Close.
+// It uses StatusChanged, because the connection's handlers belong to its owner.
 func (l *listener) watchLinks() {
 	statuses := l.adapter.conn.StatusChanged()
 	defer l.adapter.conn.RemoveStatusListener(statuses)
 	var reported map[string]bool
 	for {
-		if len(statuses) == 0 { // A full listener misses events, so ask once it has caught up.
+		if len(statuses) == 0 { // A full channel misses events, so the state is read again once it is empty.
 			reported = l.reportLinks(reported, l.adapter.conn.IsConnected())
 		}
 		select {
@@ -32,7 +32,7 @@ func (l *listener) watchLinks() {
 	}
 }
 
-// reportLinks passes on what differs from before, and returns what it now knows.
+// reportLinks reports the systems whose state differs from before, and returns the new states.
 func (l *listener) reportLinks(before map[string]bool, connected bool) map[string]bool {
 	now := map[string]bool{}
 	for _, system := range l.systems() {
@@ -44,9 +44,10 @@ func (l *listener) reportLinks(before map[string]bool, connected bool) map[strin
 	return now
 }
 
-// reportConnection takes the connection for the link, unless a presence knows better.
+// reportConnection reports the connection's state as the system's link. If the system has a presence, that decides.
 func (l *listener) reportConnection(system string, connected bool) {
-	switch p := l.presenceOf(system); {
+	p := l.presenceOf(system)
+	switch {
 	case p != nil:
 		p.connectionChanged(connected)
 	case l.watchesPresence():

@@ -43,6 +43,7 @@ func (r *rig) answerDown(t *testing.T) (*nats.Conn, <-chan string) {
 }
 
 func TestAdaptersAreSeenToComeAndGo(t *testing.T) {
+	t.Parallel()
 	rig := embeddedRig(t, func(r *rig) NATSConfig {
 		return NATSConfig{Systems: []string{"county"}, ProbeInterval: time.Hour, Subscribers: r.server.Subscribers}
 	})
@@ -64,6 +65,7 @@ func TestAdaptersAreSeenToComeAndGo(t *testing.T) {
 }
 
 func TestAnAdapterThatIsThereAtTheStartIsSimplyUp(t *testing.T) {
+	t.Parallel()
 	rig := embeddedRig(t, func(r *rig) NATSConfig {
 		r.answerDown(t)
 		return NATSConfig{Systems: []string{"county"}, ProbeInterval: time.Hour, Subscribers: r.server.Subscribers}
@@ -76,6 +78,7 @@ func TestAnAdapterThatIsThereAtTheStartIsSimplyUp(t *testing.T) {
 }
 
 func TestTheLinkIsReportedBeforeSendReturns(t *testing.T) {
+	t.Parallel()
 	rig := embeddedRig(t, func(*rig) NATSConfig { return NATSConfig{Systems: []string{"county"}, ProbeInterval: time.Hour} })
 	require.Equal(t, countyAbsent, next(t, rig.links))
 	adapter, _ := rig.answerDown(t)
@@ -85,7 +88,7 @@ func TestTheLinkIsReportedBeforeSendReturns(t *testing.T) {
 	assert.Equal(t, countyUp, <-rig.links)
 
 	adapter.Close()
-	require.Eventually(t, func() bool { return len(rig.server.Subscribers("county")) == 0 }, patience, time.Millisecond)
+	require.Eventually(t, func() bool { return len(rig.server.Subscribers("county")) == 0 }, timeout, time.Millisecond)
 	_, err = rig.adapter.Send(t.Context(), someCancel)
 	require.ErrorIs(t, err, nats.ErrNoResponders)
 	require.Len(t, rig.links, 1)
@@ -93,6 +96,7 @@ func TestTheLinkIsReportedBeforeSendReturns(t *testing.T) {
 }
 
 func TestASubscriberThatNeverAnswersIsDown(t *testing.T) {
+	t.Parallel()
 	rig := embeddedRig(t, func(r *rig) NATSConfig {
 		_, err := r.systems.SubscribeSync("lmr.county.down")
 		require.NoError(t, err)
@@ -111,6 +115,7 @@ func TestASubscriberThatNeverAnswersIsDown(t *testing.T) {
 }
 
 func TestAPingFollowsAReconnection(t *testing.T) {
+	t.Parallel()
 	rig := newRig(t)
 	// On the adapter's own connection, the subscription is back before the ping is sent.
 	_, err := rig.conn.Subscribe("lmr.county.down", func(message *nats.Msg) { _ = message.Respond(nil) })
@@ -127,6 +132,7 @@ func TestAPingFollowsAReconnection(t *testing.T) {
 }
 
 func TestOnlyTheSystemsThatAreServedAreWatched(t *testing.T) {
+	t.Parallel()
 	rig := embeddedRig(t, func(*rig) NATSConfig { return NATSConfig{Systems: []string{"county"}, ProbeInterval: time.Hour} })
 	require.Equal(t, countyAbsent, next(t, rig.links))
 	require.NoError(t, rig.adapter.SetSystems([]string{"metro"}))

@@ -33,8 +33,8 @@ const (
 // presence finds out whether one system's adapter is there, and whether it is still the same one.
 //
 // An adapter that has been away may have forgotten its alerts. The gateway sends them again
-// when it hears of a link that went down and came up, or of a hello. Each return is to be
-// told in one of these ways only, because both together would send everything twice.
+// when it hears of a link that went down and came up, or of a hello. Each return must be
+// reported in one of these ways only, because both together would send everything twice.
 type presence struct {
 	system  string
 	gateway Gateway
@@ -45,15 +45,15 @@ type presence struct {
 	pingNow wake.Signal
 	// stop ends run.
 	stop context.CancelFunc
-	// helloOwed is set when the gateway was too busy for a hello of ours, so that poll repeats it.
-	helloOwed atomic.Bool
+	// helloPending is set when the gateway was too busy for a hello of ours, so that poll repeats it.
+	helloPending atomic.Bool
 
 	// mu is held during calls to the gateway, which keeps their order.
 	mu    sync.Mutex
 	state linkState
 	// detail is the reported reason while the state is linkDown.
 	detail string
-	// known are the subscriptions that were there at the latest look, and nil before the first.
+	// known are the subscriptions that the latest check found, and nil before the first.
 	known []string
 	// lastReply is when any request was last answered, and returnedAt when the link last came back up.
 	lastReply, returnedAt time.Time
@@ -61,31 +61,31 @@ type presence struct {
 	firstTimeout time.Time
 }
 
-// run looks at the subscribers and has pings sent, until ctx ends. Like any request, a ping
+// run polls the subscribers and sends pings, until ctx ends. Like any request, a ping
 // must report its result to requestEnded. It may block, so each has a goroutine.
 // Whatever may call the gateway is run through unlessClosed.
 func (p *presence) run(ctx context.Context, ping func(context.Context), unlessClosed func(func())) {
 	var pings sync.WaitGroup
 	defer pings.Wait()
-	var looks, idle <-chan time.Time
+	var polls, idle <-chan time.Time
 	if p.subscribers != nil {
-		looks = time.Tick(subscribersInterval)
+		polls = time.Tick(subscribersInterval)
 	}
 	if p.probeInterval > 0 {
 		idle = time.After(p.probeInterval)
 	}
 
-	unlessClosed(p.begin)
+	unlessClosed(p.checkAtStart)
 	for {
 		select {
-		case <-looks:
+		case <-polls:
 			unlessClosed(p.poll)
 		case <-idle:
 			remaining := p.probeInterval - p.sinceLastReply()
 			if remaining > 0 {
 				idle = time.After(remaining)
 			} else {
-				p.askForPing()
+				p.requestPing()
 			}
 		case <-p.pingNow:
 			idle = time.After(p.probeInterval)
@@ -106,18 +106,18 @@ func (p *presence) sinceLastReply() time.Duration {
 	return time.Since(p.lastReply)
 }
 
-// askForPing does nothing if pings are turned off.
-func (p *presence) askForPing() {
+// requestPing does nothing if pings are turned off.
+func (p *presence) requestPing() {
 	if p.probeInterval > 0 {
 		p.pingNow.Send()
 	}
 }
 
-// begin seeks the first evidence.
-func (p *presence) begin() {
+// checkAtStart finds out the first state of the link.
+func (p *presence) checkAtStart() {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	p.lookAtSubscribers()
+	p.checkSubscribers()
 	p.probe()
 }
 
@@ -125,10 +125,10 @@ func (p *presence) begin() {
 func (p *presence) poll() {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	if p.helloOwed.Swap(false) {
+	if p.helloPending.Swap(false) {
 		p.sayHello()
 	}
-	joined := p.lookAtSubscribers()
+	joined := p.checkSubscribers()
 	if joined {
 		p.probe()
 	}
@@ -139,27 +139,27 @@ func (p *presence) probe() {
 	switch {
 	case p.state == linkUp:
 	case p.probeInterval > 0:
-		p.askForPing()
+		p.requestPing()
 	case len(p.known) > 0:
 		p.reportUp() // Without pings, an idle system has no better evidence to give.
 	}
 }
 
-// lookAtSubscribers tells the gateway if none is left, or one has joined.
-func (p *presence) lookAtSubscribers() (joined bool) {
+// checkSubscribers tells the gateway if no subscriber is left, or one has joined.
+func (p *presence) checkSubscribers() (joined bool) {
 	if p.subscribers == nil {
 		return false
 	}
-	joined = p.greetNewSubscribers()
+	joined = p.helloForNewSubscribers()
 	if len(p.known) == 0 {
 		p.reportDown(p.nobodyListens())
 	}
 	return joined
 }
 
-// greetNewSubscribers says hello for a subscriber that has joined, unless the link is down:
+// helloForNewSubscribers says hello for a subscriber that has joined, unless the link is down:
 // the report that it is up again will then do the same job.
-func (p *presence) greetNewSubscribers() (joined bool) {
+func (p *presence) helloForNewSubscribers() (joined bool) {
 	joined = p.refreshSubscribers()
 	if joined && p.state != linkDown {
 		p.sayHello()
@@ -170,12 +170,12 @@ func (p *presence) greetNewSubscribers() (joined bool) {
 func (p *presence) sayHello() {
 	p.gateway.Receive(Up{System: p.system, Type: TypeHello}, func(reply Reply) {
 		if reply.Reason == alert.Overloaded {
-			p.helloOwed.Store(true)
+			p.helloPending.Store(true)
 		}
 	})
 }
 
-// refreshSubscribers updates known. Those that are there at the first look have not joined.
+// refreshSubscribers updates known. Those that are there at the first check have not joined.
 func (p *presence) refreshSubscribers() (joined bool) {
 	if p.subscribers == nil {
 		return false
@@ -189,9 +189,9 @@ func (p *presence) refreshSubscribers() (joined bool) {
 	})
 }
 
-// helloHeard is called before an adapter's own hello goes to the gateway. Whoever has
-// subscribed by now will hear what it brings, and needs no hello of ours.
-func (p *presence) helloHeard() {
+// helloReceived is called before an adapter's own hello goes to the gateway. The gateway then sends
+// the open alerts to everyone who has subscribed by now, so they need no hello of ours.
+func (p *presence) helloReceived() {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	p.refreshSubscribers()
@@ -218,7 +218,7 @@ func (p *presence) requestEnded(sentAt time.Time, err error) {
 	case err == nil:
 		p.lastReply, p.firstTimeout = time.Now(), time.Time{}
 		if p.state != linkUp {
-			p.greetNewSubscribers()
+			p.helloForNewSubscribers()
 			p.reportUp()
 		}
 	case sentAt.Before(p.returnedAt):
@@ -240,7 +240,7 @@ func (p *presence) timedOut(sentAt time.Time) {
 		// The adapter has answered something else meanwhile.
 	case p.firstTimeout.IsZero():
 		p.firstTimeout = time.Now()
-		p.askForPing()
+		p.requestPing()
 	case !sentAt.Before(p.firstTimeout):
 		p.reportDown("no reply on " + downSubject(p.system))
 	}
@@ -256,7 +256,7 @@ func (p *presence) reportUp() {
 	p.gateway.LinkChanged(Link{System: p.system, Up: true})
 }
 
-// reportDown speaks again only if the reason has changed.
+// reportDown repeats its report only if the reason has changed.
 func (p *presence) reportDown(detail string) {
 	if detail != p.detail {
 		p.state, p.detail = linkDown, detail

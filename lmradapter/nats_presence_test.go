@@ -24,20 +24,20 @@ const (
 	toldSilent = "down: no reply on lmr.county.down"
 )
 
-// farSide is the other end of a presence in fake time: who subscribes, and what the gateway is told.
-type farSide struct {
+// fakeSystem is the other end of a presence in fake time: who subscribes, and what the gateway is told.
+type fakeSystem struct {
 	*presence
 
-	guard      sync.Mutex
+	fieldsMu   sync.Mutex
 	subscribed []string
 	hung, busy bool
 	pings      int
 	told       []string
 }
 
-func withPresence(t *testing.T, probeInterval time.Duration, listed bool, subscribed []string, test func(*testing.T, *farSide)) {
+func withPresence(t *testing.T, probeInterval time.Duration, listed bool, subscribed []string, test func(*testing.T, *fakeSystem)) {
 	synctest.Test(t, func(t *testing.T) {
-		f := &farSide{subscribed: subscribed}
+		f := &fakeSystem{subscribed: subscribed}
 		tell := func(news string) { f.change(func() { f.told = append(f.told, news) }) }
 		f.presence = &presence{system: "county", probeInterval: probeInterval, pingNow: wake.New(), gateway: Gateway{
 			Receive: func(up Up, reply func(Reply)) {
@@ -74,19 +74,20 @@ func withPresence(t *testing.T, probeInterval time.Duration, listed bool, subscr
 	})
 }
 
-func (f *farSide) change(work func()) {
-	f.guard.Lock()
-	defer f.guard.Unlock()
+func (f *fakeSystem) change(work func()) {
+	f.fieldsMu.Lock()
+	defer f.fieldsMu.Unlock()
 	work()
 }
 
-func (f *farSide) subscribe(ids ...string) { f.change(func() { f.subscribed = ids }) }
-func (f *farSide) hang(hung bool)          { f.change(func() { f.hung = hung }) }
+func (f *fakeSystem) subscribe(ids ...string) { f.change(func() { f.subscribed = ids }) }
+func (f *fakeSystem) hang(hung bool)          { f.change(func() { f.hung = hung }) }
 
-func (f *farSide) request(ctx context.Context) {
+func (f *fakeSystem) request(ctx context.Context) {
 	var absent, hung bool
 	f.change(func() { absent, hung = len(f.subscribed) == 0, f.hung })
-	switch sentAt := time.Now(); {
+	sentAt := time.Now()
+	switch {
 	case absent:
 		f.requestEnded(sentAt, nats.ErrNoResponders)
 	case hung:
@@ -98,20 +99,20 @@ func (f *farSide) request(ctx context.Context) {
 }
 
 // after lets fake time pass, and returns what the gateway has been told since the last call.
-func (f *farSide) after(d time.Duration) (told []string) {
+func (f *fakeSystem) after(d time.Duration) (told []string) {
 	time.Sleep(d)
 	synctest.Wait()
 	f.change(func() { told, f.told = f.told, nil })
 	return told
 }
 
-func (f *farSide) pingCount() (count int) {
+func (f *fakeSystem) pingCount() (count int) {
 	f.change(func() { count = f.pings })
 	return count
 }
 
 func TestOnlyAnIdleSystemIsPinged(t *testing.T) {
-	withPresence(t, probeEvery, true, []string{"a"}, func(t *testing.T, f *farSide) {
+	withPresence(t, probeEvery, true, []string{"a"}, func(t *testing.T, f *fakeSystem) {
 		assert.Equal(t, []string{toldUp}, f.after(0), "an adapter that was there all along is never down")
 		assert.Equal(t, 1, f.pingCount())
 		assert.Empty(t, f.after(2*probeEvery))
@@ -127,12 +128,12 @@ func TestOnlyAnIdleSystemIsPinged(t *testing.T) {
 }
 
 func TestEachReturnIsToldOnce(t *testing.T) {
-	withPresence(t, probeEvery, true, nil, func(t *testing.T, f *farSide) {
+	withPresence(t, probeEvery, true, nil, func(t *testing.T, f *fakeSystem) {
 		assert.Equal(t, []string{toldNobody}, f.after(time.Minute))
 		f.subscribe("a")
 		assert.Equal(t, []string{toldUp}, f.after(subscribersInterval), "it is pinged at once")
 		f.subscribe("b")
-		assert.Equal(t, []string{toldHello}, f.after(subscribersInterval), "it was replaced between two looks")
+		assert.Equal(t, []string{toldHello}, f.after(subscribersInterval), "it was replaced between two polls")
 		f.subscribe("c", "b")
 		assert.Equal(t, []string{toldHello}, f.after(subscribersInterval), "a second one has joined")
 		f.subscribe("b")
@@ -142,10 +143,10 @@ func TestEachReturnIsToldOnce(t *testing.T) {
 		f.request(t.Context())
 		f.subscribe("d")
 		f.request(t.Context())
-		assert.Equal(t, []string{toldNobody, toldUp}, f.after(time.Minute), "requests saw it go and come before a look did")
+		assert.Equal(t, []string{toldNobody, toldUp}, f.after(time.Minute), "requests saw it go and come before a poll did")
 
 		f.subscribe("e")
-		f.helloHeard()
+		f.helloReceived()
 		assert.Empty(t, f.after(time.Minute), "it has said hello for itself")
 
 		f.subscribe()
@@ -153,12 +154,12 @@ func TestEachReturnIsToldOnce(t *testing.T) {
 		f.subscribe("f")
 		f.request(t.Context())
 		f.subscribe("g")
-		assert.Equal(t, []string{toldUp, toldHello}, f.after(time.Minute), "two returns between two looks")
+		assert.Equal(t, []string{toldUp, toldHello}, f.after(time.Minute), "two returns between two polls")
 	})
 }
 
 func TestAHelloIsRepeatedUntilTheGatewayTakesIt(t *testing.T) {
-	withPresence(t, probeEvery, true, []string{"a"}, func(t *testing.T, f *farSide) {
+	withPresence(t, probeEvery, true, []string{"a"}, func(t *testing.T, f *fakeSystem) {
 		f.change(func() { f.busy, f.subscribed = true, []string{"b"} })
 		assert.Equal(t, []string{toldUp, toldHello, toldHello}, f.after(2*subscribersInterval))
 		f.change(func() { f.busy = false })
@@ -178,7 +179,7 @@ func TestPingsBeginEvenIfAReplyCameBeforeTheFirst(t *testing.T) {
 
 func TestAHungAdapterIsDownUntilItAnswers(t *testing.T) {
 	for _, listed := range []bool{true, false} {
-		withPresence(t, probeEvery, listed, []string{"a"}, func(t *testing.T, f *farSide) {
+		withPresence(t, probeEvery, listed, []string{"a"}, func(t *testing.T, f *fakeSystem) {
 			f.hang(true)
 			assert.Equal(t, []string{toldUp}, f.after(probeEvery+pingTimeout), "one lost ping is not enough")
 			assert.Equal(t, []string{toldSilent}, f.after(pingTimeout))
@@ -190,7 +191,7 @@ func TestAHungAdapterIsDownUntilItAnswers(t *testing.T) {
 }
 
 func TestSlowRequestsDoNotFlapALinkThatAnswersOthers(t *testing.T) {
-	withPresence(t, probeEvery, true, []string{"a"}, func(t *testing.T, f *farSide) {
+	withPresence(t, probeEvery, true, []string{"a"}, func(t *testing.T, f *fakeSystem) {
 		assert.Equal(t, []string{toldUp}, f.after(time.Millisecond))
 		for range 10 {
 			sentAt := time.Now()
@@ -204,7 +205,7 @@ func TestSlowRequestsDoNotFlapALinkThatAnswersOthers(t *testing.T) {
 }
 
 func TestALateFailureFromAnOutageThatIsOverChangesNothing(t *testing.T) {
-	withPresence(t, probeEvery, true, nil, func(t *testing.T, f *farSide) {
+	withPresence(t, probeEvery, true, nil, func(t *testing.T, f *fakeSystem) {
 		sentAt := time.Now()
 		f.subscribe("a")
 		assert.Equal(t, []string{toldNobody, toldUp}, f.after(time.Second))
@@ -214,7 +215,7 @@ func TestALateFailureFromAnOutageThatIsOverChangesNothing(t *testing.T) {
 }
 
 func TestWithoutPingsASubscriberIsEvidence(t *testing.T) {
-	withPresence(t, 0, true, []string{"a"}, func(t *testing.T, f *farSide) {
+	withPresence(t, 0, true, []string{"a"}, func(t *testing.T, f *fakeSystem) {
 		assert.Equal(t, []string{toldUp}, f.after(time.Minute))
 		f.subscribe()
 		assert.Equal(t, []string{toldNobody}, f.after(subscribersInterval))

@@ -12,25 +12,27 @@ import (
 
 // receiver handles one system's messages. The client calls it for one at a time, in wire order.
 func (l *listener) receiver(system string) nats.MsgHandler {
-	reported, shares := 0, newShares(l, system)
+	limiter := newRadioLimiter(l, system)
+	reportedDrops := 0
 	return func(message *nats.Msg) {
 		// A drop happens only behind a full queue, so a later call always sees it.
-		if dropped, _ := message.Sub.Dropped(); dropped > reported {
-			l.gateway.Refused(system, alert.Refuse(alert.Overloaded, "%d messages were dropped unanswered from a full queue", dropped-reported))
-			reported = dropped
+		dropped, _ := message.Sub.Dropped()
+		if dropped > reportedDrops {
+			l.gateway.Refused(system, alert.Refuse(alert.Overloaded, "%d messages were dropped unanswered from a full queue", dropped-reportedDrops))
+			reportedDrops = dropped
 		}
-		failure := rescue.Run(func() { shares.take(message.Data, message.Reply) })
+		failure := rescue.Run(func() { limiter.receive(message.Data, message.Reply) })
 		if failure != nil {
 			l.refuse(Up{System: system}, message.Reply, alert.Refuse(alert.Overloaded, "%v", failure))
 		}
 	}
 }
 
-// pass hands a message to the gateway.
-func (l *listener) pass(up Up, inbox string) {
+// forward hands a message to the gateway.
+func (l *listener) forward(up Up, inbox string) {
 	if up.Type == TypeHello {
 		if p := l.presenceOf(up.System); p != nil {
-			p.helloHeard()
+			p.helloReceived()
 		}
 	}
 	failure := rescue.Run(func() { l.gateway.Receive(up, func(reply Reply) { l.reply(inbox, reply) }) })
@@ -39,7 +41,7 @@ func (l *listener) pass(up Up, inbox string) {
 	}
 }
 
-// answerUnknown hears every system, and leaves the known ones to their receivers.
+// answerUnknown gets the messages of every system, and rejects those of the systems that are not served.
 func (l *listener) answerUnknown(message *nats.Msg) {
 	system := strings.TrimSuffix(strings.TrimPrefix(message.Subject, "lmr."), ".up")
 	if slices.Contains(l.systems(), system) {
@@ -77,8 +79,8 @@ func (l *listener) reject(inbox string, refusal *alert.Refusal) {
 	l.reply(inbox, Reply{Status: Rejected, Reason: refusal.Reason, Detail: refusal.Detail})
 }
 
-// reply answers a request. The sender chooses the subject, so those of the server's
-// API and of the gateway's own state are not written to.
+// reply answers a request. The sender chooses the subject, so it could name one of the server's
+// API or of the gateway's own state. Those get no reply.
 func (l *listener) reply(inbox string, reply Reply) {
 	if inbox == "" || strings.HasPrefix(inbox, "$") || strings.HasPrefix(inbox, "iwf.") {
 		return

@@ -28,6 +28,7 @@ func startRigThatKeepsAlerts(t *testing.T) (*rig, chan turnedAway) {
 }
 
 func TestARefusedAlertIsHandedOverWithAllThatCouldBeRead(t *testing.T) {
+	t.Parallel()
 	rig, kept := startRigThatKeepsAlerts(t)
 	for _, test := range []struct {
 		system, fields string
@@ -53,6 +54,7 @@ func TestARefusedAlertIsHandedOverWithAllThatCouldBeRead(t *testing.T) {
 }
 
 func TestWhatIsNoAlertIsOnlyRefused(t *testing.T) {
+	t.Parallel()
 	rig, kept := startRigThatKeepsAlerts(t)
 	for _, body := range []string{
 		`not JSON`, strings.Repeat("x", 70_000), `{"unit":7}`, `{"type":"cancel","unit":true}`, `{"type":"alert","update":true}`,
@@ -66,6 +68,7 @@ func TestWhatIsNoAlertIsOnlyRefused(t *testing.T) {
 }
 
 func TestAnAlertThatSetsOffAPanicIsStillReported(t *testing.T) {
+	t.Parallel()
 	rig, kept := startRigThatKeepsAlerts(t)
 	require.Contains(t, rig.request(t, "county", `{"type":"alert","unit":7,"cause":"bug"}`), `"overloaded"`)
 	assert.Equal(t, turnedAway{Up{System: "county", Type: TypeAlert, Unit: "7", Cause: "bug"}, alert.Overloaded}, next(t, kept))

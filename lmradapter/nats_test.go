@@ -17,7 +17,7 @@ import (
 )
 
 const (
-	patience  = time.Minute
+	timeout   = time.Minute
 	someAlert = `{"type":"alert","unit":"1001"}`
 	accepted  = `{"status":"accepted","alert_id":"a1"}`
 )
@@ -52,7 +52,7 @@ func openBus(t *testing.T, config bus.Config) *bus.Bus {
 
 func (r *rig) connect(t *testing.T) *nats.Conn {
 	t.Helper()
-	conn, err := nats.Connect(r.server.URL(), nats.Timeout(patience), nats.MaxReconnects(-1), nats.ReconnectWait(time.Millisecond),
+	conn, err := nats.Connect(r.server.URL(), nats.Timeout(timeout), nats.MaxReconnects(-1), nats.ReconnectWait(time.Millisecond),
 		nats.ReconnectBufSize(-1), nats.ErrorHandler(func(*nats.Conn, *nats.Subscription, error) {}))
 	require.NoError(t, err)
 	t.Cleanup(conn.Close)
@@ -102,15 +102,15 @@ func (r *rig) start(t *testing.T, config NATSConfig) {
 
 func (r *rig) request(t *testing.T, system, body string) string {
 	t.Helper()
-	reply, err := r.systems.Request("lmr."+system+".up", []byte(body), patience)
+	reply, err := r.systems.Request("lmr."+system+".up", []byte(body), timeout)
 	require.NoError(t, err)
 	require.NoError(t, validate(t, "reply", string(reply.Data)))
 	return string(reply.Data)
 }
 
-func (r *rig) requireUnheard(t *testing.T, system string) {
+func (r *rig) requireNotServed(t *testing.T, system string) {
 	t.Helper()
-	_, err := r.systems.Request("lmr."+system+".up", []byte(someAlert), patience)
+	_, err := r.systems.Request("lmr."+system+".up", []byte(someAlert), timeout)
 	require.ErrorIs(t, err, nats.ErrNoResponders)
 }
 
@@ -118,13 +118,14 @@ func next[T any](t *testing.T, channel <-chan T) (value T) {
 	t.Helper()
 	select {
 	case value = <-channel:
-	case <-time.After(patience):
+	case <-time.After(timeout):
 		require.FailNow(t, "nothing arrived")
 	}
 	return value
 }
 
 func TestPlainPublishesArriveOnceAndInOrder(t *testing.T) {
+	t.Parallel()
 	rig := startRig(t, NATSConfig{Systems: []string{"county", "county"}, AnswerUnknown: true})
 	for i := range 1000 {
 		require.NoError(t, rig.systems.Publish("lmr.county.up", fmt.Appendf(nil, `{"type":"cancel","unit":%d}`, i)))
@@ -136,6 +137,7 @@ func TestPlainPublishesArriveOnceAndInOrder(t *testing.T) {
 }
 
 func TestBadInputIsRejectedAndReported(t *testing.T) {
+	t.Parallel()
 	rig := startRig(t, NATSConfig{Systems: []string{"county"}, AnswerUnknown: true})
 	assert.JSONEq(t, `{"status":"rejected","reason":"malformed","detail":"an alert needs \"unit\""}`, rig.request(t, "county", `{"type":"alert"}`))
 	assert.Equal(t, `county malformed: an alert needs "unit"`, next(t, rig.refused))
@@ -147,6 +149,7 @@ func TestBadInputIsRejectedAndReported(t *testing.T) {
 }
 
 func TestAPanicCostsOneMessage(t *testing.T) {
+	t.Parallel()
 	rig := startRig(t, NATSConfig{Systems: []string{"county"}})
 	assert.Contains(t, rig.request(t, "county", `{"type":"alert","unit":"1001","cause":"bug"}`), `"reason":"overloaded"`)
 	assert.Regexp(t, "^county overloaded: internal error at nats_test.go.*a bug", next(t, rig.refused))
@@ -154,6 +157,7 @@ func TestAPanicCostsOneMessage(t *testing.T) {
 }
 
 func TestRepliesDoNotGoToReservedSubjects(t *testing.T) {
+	t.Parallel()
 	rig := startRig(t, NATSConfig{Systems: []string{"county"}})
 	replies := make(chan *nats.Msg, 3)
 	_, err := rig.systems.ChanSubscribe("*.reply", replies)
@@ -166,20 +170,23 @@ func TestRepliesDoNotGoToReservedSubjects(t *testing.T) {
 }
 
 func TestSetSystems(t *testing.T) {
+	t.Parallel()
 	rig := startRig(t, NATSConfig{Systems: []string{"county"}})
 	assert.Equal(t, Link{System: "county", Up: true}, next(t, rig.links))
-	rig.requireUnheard(t, "metro")
+	rig.requireNotServed(t, "metro")
 
 	require.NoError(t, rig.adapter.SetSystems([]string{"metro"}))
 	assert.Equal(t, Link{System: "metro", Up: true}, next(t, rig.links))
-	rig.requireUnheard(t, "county")
+	rig.requireNotServed(t, "county")
 	for _, name := range []string{"", "*", ">", "a.b", "a b", "a\r\n"} {
 		require.ErrorContains(t, rig.adapter.SetSystems([]string{"county", name}), "cannot be part of a NATS subject")
 	}
 	assert.JSONEq(t, accepted, rig.request(t, "metro", someAlert))
 }
 
+// The gateway takes nothing from the flooding system until the other has had its answer, so the order is the proof.
 func TestAFloodStarvesNoOtherSystemAndItsDropsAreReported(t *testing.T) {
+	t.Parallel()
 	rig := startRig(t, NATSConfig{Systems: []string{"county", "stuck"}, AnswerUnknown: true})
 	const flood = 300 // 18 MB
 	for unit := range flood {
@@ -198,6 +205,7 @@ func TestAFloodStarvesNoOtherSystemAndItsDropsAreReported(t *testing.T) {
 }
 
 func TestSend(t *testing.T) {
+	t.Parallel()
 	rig := startRig(t, NATSConfig{})
 	_, err := rig.adapter.Send(t.Context(), someCancel)
 	require.ErrorContains(t, err, "nothing listens on lmr.county.down")
@@ -230,6 +238,7 @@ func TestSend(t *testing.T) {
 }
 
 func TestTheLinkIsReportedAsItGoesAndComes(t *testing.T) {
+	t.Parallel()
 	rig := startRig(t, NATSConfig{Systems: []string{"county", "metro"}})
 	ownersHandler := make(chan error, 2)
 	rig.conn.SetDisconnectErrHandler(func(_ *nats.Conn, err error) { ownersHandler <- err })
@@ -257,6 +266,7 @@ func TestTheLinkIsReportedAsItGoesAndComes(t *testing.T) {
 }
 
 func TestCloseSendsOffRepliesAndStopsListening(t *testing.T) {
+	t.Parallel()
 	rig := startRig(t, NATSConfig{Systems: []string{"county"}, AnswerUnknown: true})
 	replies := make(chan *nats.Msg, 1)
 	_, err := rig.systems.ChanSubscribe("inbox", replies)
@@ -266,5 +276,21 @@ func TestCloseSendsOffRepliesAndStopsListening(t *testing.T) {
 	require.NoError(t, rig.adapter.Close())
 	assert.JSONEq(t, accepted, string(next(t, replies).Data))
 	require.NoError(t, rig.adapter.SetSystems([]string{"county"}))
-	rig.requireUnheard(t, "county")
+	rig.requireNotServed(t, "county")
+}
+
+func TestAStartAfterCloseServesTheSystemsThatWereSetLast(t *testing.T) {
+	t.Parallel()
+	rig := startRig(t, NATSConfig{Systems: []string{"county"}})
+	gateway := Gateway{
+		Receive:     func(_ Up, reply func(Reply)) { reply(Reply{Status: Accepted, AlertID: "a2"}) },
+		LinkChanged: func(Link) {},
+	}
+	require.ErrorContains(t, rig.adapter.Start(gateway), "started before")
+	require.NoError(t, rig.adapter.Close())
+	require.NoError(t, rig.adapter.SetSystems([]string{"metro"}))
+	require.NoError(t, rig.adapter.Start(gateway))
+	assert.Contains(t, rig.request(t, "metro", someAlert), `"a2"`)
+	rig.requireNotServed(t, "county")
+	assert.Empty(t, rig.received, "the first gateway is not called again")
 }

@@ -7,6 +7,7 @@ import (
 	"os"
 	"regexp"
 	"strings"
+	"sync"
 	"testing"
 	"time"
 
@@ -17,10 +18,18 @@ import (
 	"github.com/lmr-iwf/iwf/alert"
 )
 
+// schemas is shared by the tests, because a compiler remembers what it has compiled.
+var schemas = struct {
+	sync.Mutex
+	*jsonschema.Compiler
+}{Compiler: jsonschema.NewCompiler()}
+
 // validate checks text against one definition of the published schema.
 func validate(t *testing.T, definition, text string) error {
 	t.Helper()
-	schema, err := jsonschema.NewCompiler().Compile("../docs/lmr-protocol.schema.json#/$defs/" + definition)
+	schemas.Lock()
+	defer schemas.Unlock()
+	schema, err := schemas.Compile("../docs/lmr-protocol.schema.json#/$defs/" + definition)
 	require.NoError(t, err)
 	instance, err := jsonschema.UnmarshalJSON(strings.NewReader(text))
 	require.NoError(t, err, text)
@@ -142,7 +151,7 @@ func TestTheManualsRawSessionWorks(t *testing.T) {
 	socket, err := net.Dial("tcp", strings.TrimPrefix(rig.server.URL(), "nats://"))
 	require.NoError(t, err)
 	defer func() { _ = socket.Close() }()
-	require.NoError(t, socket.SetDeadline(time.Now().Add(patience)))
+	require.NoError(t, socket.SetDeadline(time.Now().Add(timeout)))
 	typeIn := func(lines ...string) {
 		_, err := socket.Write([]byte(strings.Join(lines, "\r\n") + "\r\n"))
 		require.NoError(t, err)

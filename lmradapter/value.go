@@ -8,13 +8,14 @@ import (
 	"unicode"
 
 	"github.com/lmr-iwf/iwf/alert"
+	"github.com/lmr-iwf/iwf/internal/support/printable"
 	"github.com/lmr-iwf/iwf/internal/support/quickjson"
 )
 
 // value is a valid JSON value of any type, as it was written.
 type value []byte
 
-// member says where to put the value that has a name.
+// member names a member of a JSON object, and says where pick is to store its value.
 type member struct {
 	name  string
 	value *value
@@ -32,8 +33,8 @@ func (v value) pick(wanted ...member) {
 	}
 }
 
-// fitsObject takes null for an object with no members.
-func (v value) fitsObject() bool { return v.absent() || v[0] == '{' }
+// isObjectOrNull reports whether v can be read as an object. Null counts as one with no members.
+func (v value) isObjectOrNull() bool { return v.absent() || v[0] == '{' }
 
 func (v value) absent() bool { return len(v) == 0 || string(v) == "null" }
 
@@ -44,7 +45,8 @@ func (v value) text() (text string, ok bool) {
 		return "", true
 	case v[0] == '-' || '0' <= v[0] && v[0] <= '9':
 		// 1001.0 is how a float prints 1001. 1E03 stays, as it is an MDC-1200 ID.
-		if whole, fraction, _ := strings.Cut(string(v), "."); strings.Trim(fraction, "0") == "" {
+		whole, fraction, _ := strings.Cut(string(v), ".")
+		if strings.Trim(fraction, "0") == "" {
 			return whole, true
 		}
 		return string(v), true
@@ -54,8 +56,8 @@ func (v value) text() (text string, ok bool) {
 	}
 }
 
-// word returns a keyword in lower case.
-func (v value) word() string {
+// keyword returns the text in lower case, for comparing with a fixed set of names.
+func (v value) keyword() string {
 	text, _ := v.text()
 	return strings.ToLower(text)
 }
@@ -69,36 +71,28 @@ func (v value) verbatim() string {
 	return string(content)
 }
 
-// prose returns free text that is safe to show, or nothing.
-func (v value) prose(maxRunes int) string {
+// freeText returns the text in a form that is safe to show. It is empty unless v is a string or a number.
+func (v value) freeText(maxRunes int) string {
 	text, _ := v.text()
-	return tidy(text, maxRunes)
+	return singleLine(text, maxRunes)
 }
 
-// tidy makes text one printable line of at most maxRunes characters.
-func tidy(text string, maxRunes int) string {
-	runes := []rune(strings.Join(strings.FieldsFunc(text, isBlankOrUnprintable), " "))
-	return strings.TrimSpace(string(runes[:min(len(runes), maxRunes)]))
+// singleLine makes text one printable line of at most maxRunes characters, with single spaces between its words.
+func singleLine(text string, maxRunes int) string {
+	words := strings.Fields(printable.Replace(text, ' '))
+	return strings.TrimSpace(printable.Line(strings.Join(words, " "), maxRunes))
 }
 
 // printableID makes any text fit to show as an ID. It marks what it replaces or cuts off,
 // so that a damaged ID cannot turn into somebody else's.
 func printableID(text string) string {
 	const ellipsis = "…"
-	text = strings.Map(func(r rune) rune {
-		if isUnprintable(r) {
-			return unicode.ReplacementChar
-		}
-		return r
-	}, text)
+	text = printable.Replace(text, unicode.ReplacementChar)
 	if len(text) <= maxIDBytes {
 		return text
 	}
 	return strings.ToValidUTF8(text[:maxIDBytes-len(ellipsis)], "") + ellipsis
 }
-
-func isBlankOrUnprintable(r rune) bool { return r == ' ' || isUnprintable(r) }
-func isUnprintable(r rune) bool        { return !unicode.IsPrint(r) }
 
 // number returns a number, quoted or not, or nil.
 func (v value) number() *float64 {

@@ -35,7 +35,8 @@ func (c *checker) onlyAcceptedIsAcknowledged() error {
 	if err != nil {
 		return err
 	}
-	if err := c.awaitAck(quietPeriod, unanswered.unit); !errors.Is(err, errNoAck) {
+	err = c.awaitAck(quietPeriod, unanswered.unit)
+	if !errors.Is(err, errNoAck) {
 		return err
 	}
 	if err := c.answer(unanswered, rejected); err != nil {

@@ -70,7 +70,7 @@ func Check(log io.Writer, adapter lmradapter.Adapter, system System) error {
 			continue
 		}
 		if err := c.run(check); err != nil {
-			_ = c.close() // The first failure is the one to mend.
+			_ = c.close() // The first failure is the one to report.
 			return fmt.Errorf("adaptertest: %s: %w", check.name, err)
 		}
 		fmt.Fprintf(log, "ok   %s\n", check.name)

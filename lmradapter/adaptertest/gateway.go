@@ -88,7 +88,7 @@ func (g *gateway) linkChanged(link lmradapter.Link) {
 
 func (g *gateway) checkNotCalledAfterClose() error {
 	if name := g.calledAfterClose.Load(); name != nil {
-		return fmt.Errorf("Gateway.%s was called after Close had returned", *name)
+		return fmt.Errorf("the adapter called Gateway.%s after Close had returned", *name)
 	}
 	return nil
 }

@@ -20,7 +20,7 @@ import (
 )
 
 const (
-	patience = time.Minute
+	timeout  = time.Minute
 	accepted = `{"status":"accepted","alert_id":"a1"}`
 )
 
@@ -63,7 +63,7 @@ func TestWhatARadioSends(t *testing.T) {
 		_ = request.Respond([]byte(accepted))
 	}))
 	radio := system.Radio("1001", "101")
-	radio.Cause, radio.RepeatEvery = "man_down", patience
+	radio.Cause, radio.RepeatEvery = "man_down", timeout
 	sends := func(reply lmradapter.Reply, err error) string {
 		require.NoError(t, err)
 		assert.Equal(t, lmradapter.Reply{Status: lmradapter.Accepted, AlertID: "a1"}, reply)
@@ -91,7 +91,8 @@ func TestARadioRepeatsUntilItHasAnAnswer(t *testing.T) {
 	system, conn := startMetro(t)
 	var requests []*nats.Msg
 	must(conn.Subscribe("lmr.metro.up", func(request *nats.Msg) {
-		switch requests = append(requests, request); len(requests) {
+		requests = append(requests, request)
+		switch len(requests) {
 		case 2:
 			_ = request.Respond([]byte(`{"status":"rejected","reason":"overloaded"}`))
 		case 3:
@@ -102,7 +103,7 @@ func TestARadioRepeatsUntilItHasAnAnswer(t *testing.T) {
 	}))
 	radio := system.Radio("1001", "101")
 	radio.RepeatEvery = 5 * time.Millisecond
-	ctx, cancel := context.WithTimeout(t.Context(), patience)
+	ctx, cancel := context.WithTimeout(t.Context(), timeout)
 	defer cancel()
 	reply, err := radio.Alert(ctx, nil)
 	assert.Equal(t, &alert.Refusal{Reason: alert.UnknownGroup, Detail: "no 101"}, err)
@@ -120,7 +121,7 @@ func TestARadioGivesUpWithItsContext(t *testing.T) {
 
 func down(t *testing.T, conn *nats.Conn, body string) string {
 	t.Helper()
-	reply, err := conn.Request("lmr.metro.down", []byte(body), patience)
+	reply, err := conn.Request("lmr.metro.down", []byte(body), timeout)
 	require.NoError(t, err)
 	return string(reply.Data)
 }
@@ -197,7 +198,7 @@ func TestRejectingDeafAndAway(t *testing.T) {
 	assert.Len(t, system.Received(), 2)
 
 	system.Close()
-	_, err = conn.Request("lmr.metro.down", []byte(raise), patience)
+	_, err = conn.Request("lmr.metro.down", []byte(raise), timeout)
 	assert.ErrorIs(t, err, nats.ErrNoResponders)
 }
 
@@ -205,12 +206,12 @@ func TestPingsAreAnsweredButNeitherRecordedNorLost(t *testing.T) {
 	system, conn := startMetro(t)
 	system.LoseNext(1)
 	system.Reject(alert.Refused)
-	reply := must(conn.Request("lmr.metro.down", []byte(`{"type":"ping"}`), patience))
+	reply := must(conn.Request("lmr.metro.down", []byte(`{"type":"ping"}`), timeout))
 	assert.JSONEq(t, `{"status":"accepted"}`, string(reply.Data))
 	assert.Empty(t, system.Received())
 
 	require.NoError(t, conn.Publish("lmr.metro.down", []byte(`{"type":"alert","alert_id":"a1","press":1}`)))
-	must(conn.Request("lmr.metro.down", []byte(`{"type":"alert","alert_id":"a1","press":2}`), patience))
+	must(conn.Request("lmr.metro.down", []byte(`{"type":"alert","alert_id":"a1","press":2}`), timeout))
 	received := system.Received()
 	require.Len(t, received, 1)
 	assert.True(t, lmrsim.Like(lmradapter.Down{Press: 2})(received[0]))

@@ -76,28 +76,28 @@ func (r Radio) Send(ctx context.Context, message lmradapter.Up) (lmradapter.Repl
 	}
 	defer func() { _ = inbox.Unsubscribe() }()
 
-	var lastProblem error
+	var lastErr error
 	for ctx.Err() == nil {
-		round, cancel := context.WithTimeout(ctx, cmp.Or(r.RepeatEvery, defaultRepeatEvery))
-		reply, err := r.try(round, subject, data, inbox)
+		attempt, cancel := context.WithTimeout(ctx, cmp.Or(r.RepeatEvery, defaultRepeatEvery))
+		reply, err := r.sendOnce(attempt, subject, data, inbox)
 		if reply.Status != "" && reply.Reason != alert.Overloaded {
 			cancel()
 			return reply, err
 		}
-		if round.Err() == nil {
-			lastProblem = err
+		if attempt.Err() == nil {
+			lastErr = err
 		}
-		<-round.Done()
+		<-attempt.Done()
 		cancel()
 	}
-	if lastProblem == nil {
+	if lastErr == nil {
 		return lmradapter.Reply{}, fmt.Errorf("no answer on %s: %w", subject, ctx.Err())
 	}
-	return lmradapter.Reply{}, fmt.Errorf("no answer on %s: %w (%w)", subject, ctx.Err(), lastProblem)
+	return lmradapter.Reply{}, fmt.Errorf("no answer on %s: %w (%w)", subject, ctx.Err(), lastErr)
 }
 
-// try sends data once. The reply has no status if there was none.
-func (r Radio) try(ctx context.Context, subject string, data []byte, inbox *nats.Subscription) (lmradapter.Reply, error) {
+// sendOnce sends data once. The reply has no status if there was none.
+func (r Radio) sendOnce(ctx context.Context, subject string, data []byte, inbox *nats.Subscription) (lmradapter.Reply, error) {
 	if err := r.Conn.PublishRequest(subject, inbox.Subject, data); err != nil {
 		return lmradapter.Reply{}, err
 	}
@@ -106,7 +106,8 @@ func (r Radio) try(ctx context.Context, subject string, data []byte, inbox *nats
 		return lmradapter.Reply{}, err
 	}
 	var reply lmradapter.Reply
-	switch err := json.Unmarshal(answer.Data, &reply); {
+	err = json.Unmarshal(answer.Data, &reply)
+	switch {
 	case err == nil && reply.Status == lmradapter.Accepted:
 		return reply, nil
 	case err == nil && reply.Status == lmradapter.Rejected:

@@ -41,7 +41,8 @@ func Start(conn *nats.Conn, name string) (*System, error) {
 		return nil, err
 	}
 	system := &System{conn: conn, name: name, groups: map[string]GroupState{}, arrival: make(chan struct{})}
-	if system.subscription, err = conn.Subscribe(subject, system.receive); err == nil {
+	system.subscription, err = conn.Subscribe(subject, system.receive)
+	if err == nil {
 		err = conn.Flush()
 	}
 	if err != nil {
@@ -53,7 +54,8 @@ func Start(conn *nats.Conn, name string) (*System, error) {
 
 // Close stops listening. To the gateway, the system is then away.
 func (s *System) Close() {
-	if s.subscription.Unsubscribe() == nil && s.conn.IsConnected() {
+	err := s.subscription.Unsubscribe()
+	if err == nil && s.conn.IsConnected() {
 		_ = s.conn.Flush() // If the link breaks, the system is away all the same.
 	}
 }
@@ -70,7 +72,7 @@ func (s *System) Hello(ctx context.Context) (lmradapter.Reply, error) {
 }
 
 // GoDeaf makes the system neither answer nor record what comes down, pings included.
-func (s *System) GoDeaf() { s.behave(true, "") }
+func (s *System) GoDeaf() { s.setMode(true, "") }
 
 // LoseNext makes the system deaf to the next n messages only. Pings do not count.
 func (s *System) LoseNext(n int) {
@@ -80,12 +82,12 @@ func (s *System) LoseNext(n int) {
 }
 
 // Reject makes the system reject what comes down. It is still recorded, but changes nothing that is showing.
-func (s *System) Reject(reason alert.Reason) { s.behave(false, reason) }
+func (s *System) Reject(reason alert.Reason) { s.setMode(false, reason) }
 
 // Accept undoes GoDeaf and Reject.
-func (s *System) Accept() { s.behave(false, "") }
+func (s *System) Accept() { s.setMode(false, "") }
 
-func (s *System) behave(deaf bool, rejection alert.Reason) {
+func (s *System) setMode(deaf bool, rejection alert.Reason) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.deaf, s.rejection = deaf, rejection
@@ -142,19 +144,20 @@ func (s *System) take(match func(lmradapter.Down) bool) (lmradapter.Down, <-chan
 // False counts as not set, so use [StateIs] to wait for the end of a group's state.
 func Like(want lmradapter.Down) func(lmradapter.Down) bool {
 	return func(got lmradapter.Down) bool {
-		return agrees(want.System, got.System) && agrees(want.Type, got.Type) && agrees(want.AlertID, got.AlertID) &&
-			agrees(want.Origin, got.Origin) && agrees(want.Unit, got.Unit) && agrees(want.Talkgroup, got.Talkgroup) &&
-			agrees(want.MCID, got.MCID) && agrees(want.Name, got.Name) && agrees(want.Organization, got.Organization) &&
-			agrees(want.Press, got.Press) && agrees(want.Resend, got.Resend) &&
-			agrees(want.Cause, got.Cause) && agrees(want.Request, got.Request) && agrees(want.State, got.State) &&
-			agrees(want.Reason, got.Reason) && agrees(want.Detail, got.Detail) &&
-			agrees(want.Priority, got.Priority) && agrees(want.SDP, got.SDP) &&
-			agrees(want.Emergency, got.Emergency) && agrees(want.ImminentPeril, got.ImminentPeril) &&
+		return matches(want.System, got.System) && matches(want.Type, got.Type) && matches(want.AlertID, got.AlertID) &&
+			matches(want.Origin, got.Origin) && matches(want.Unit, got.Unit) && matches(want.Talkgroup, got.Talkgroup) &&
+			matches(want.MCID, got.MCID) && matches(want.Name, got.Name) && matches(want.Organization, got.Organization) &&
+			matches(want.Press, got.Press) && matches(want.Resend, got.Resend) &&
+			matches(want.Cause, got.Cause) && matches(want.Request, got.Request) && matches(want.State, got.State) &&
+			matches(want.Reason, got.Reason) && matches(want.Detail, got.Detail) &&
+			matches(want.Priority, got.Priority) && matches(want.SDP, got.SDP) &&
+			matches(want.Emergency, got.Emergency) && matches(want.ImminentPeril, got.ImminentPeril) &&
 			(want.Location == nil || want.Location.Equal(got.Location))
 	}
 }
 
-func agrees[Field comparable](want, got Field) bool {
+// matches treats a zero value in want as a wildcard.
+func matches[Field comparable](want, got Field) bool {
 	var unset Field
 	return want == unset || want == got
 }
@@ -197,6 +200,7 @@ func (s *System) record(message lmradapter.Down) lmradapter.Reply {
 	return lmradapter.Reply{Status: lmradapter.Accepted}
 }
 
+// show applies an accepted message to the alerts and group states that the system displays.
 func (s *System) show(message lmradapter.Down) {
 	i := slices.IndexFunc(s.showing, func(shown lmradapter.Down) bool { return shown.AlertID == message.AlertID })
 	switch {

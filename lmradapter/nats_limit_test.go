@@ -13,24 +13,24 @@ import (
 	"github.com/lmr-iwf/iwf/alert"
 )
 
-// afterTheShare has unit 1001 use up its share and then takes the messages. It returns those
-// of them that were passed on at once and at the end of the period, and what was reported.
-func afterTheShare(t *testing.T, messages ...string) (atOnce, later []Up, reported []string) {
+// overTheLimit has unit 1001 reach its limit, and then sends the messages. It returns those
+// of them that were forwarded at once and at the end of the period, and what was reported.
+func overTheLimit(t *testing.T, messages ...string) (atOnce, later []Up, reported []string) {
 	synctest.Test(t, func(t *testing.T) {
 		gateway := Gateway{
 			Receive: func(up Up, _ func(Reply)) { later = append(later, up) },
 			Refused: func(_ string, refusal *alert.Refusal) { reported = append(reported, refusal.Error()) },
 		}
-		s := newShares(newListener(nil, NATSConfig{}, gateway), "")
-		for _, message := range append(slices.Repeat([]string{someAlert}, radioShare), messages...) {
-			s.take([]byte(message), "")
+		limiter := newRadioLimiter(newListener(nil, NATSConfig{}, gateway), "")
+		for _, message := range append(slices.Repeat([]string{someAlert}, radioLimit), messages...) {
+			limiter.receive([]byte(message), "")
 		}
-		s.mu.Lock()
-		atOnce, later = later[radioShare:], nil
-		s.mu.Unlock()
-		time.Sleep(sharePeriod)
+		limiter.mu.Lock()
+		atOnce, later = later[radioLimit:], nil
+		limiter.mu.Unlock()
+		time.Sleep(limitPeriod)
 		synctest.Wait()
-		assert.Empty(t, s.used, "the next period starts afresh")
+		assert.Empty(t, limiter.counts, "the next period starts afresh")
 	})
 	return atOnce, later, reported
 }
@@ -40,17 +40,17 @@ func TestAStuckRadioKeepsItsLastStateAndHoldsUpNoOther(t *testing.T) {
 	raised, cancelled := Up{Type: TypeAlert, Unit: "1001"}, Up{Type: TypeCancel, Unit: "1001"}
 	pairs := slices.Repeat([]string{someAlert, cancel}, 1000)
 
-	atOnce, later, reported := afterTheShare(t, append(pairs, `{"type":"alert","unit":"1002"}`)...)
+	atOnce, later, reported := overTheLimit(t, append(pairs, `{"type":"alert","unit":"1002"}`)...)
 	assert.Equal(t, []Up{{Type: TypeAlert, Unit: "1002"}}, atOnce)
 	assert.Equal(t, []Up{raised, cancelled}, later)
 	assert.Equal(t, []string{`overloaded: unit "1001" is over the limit of 100 messages in 100ms: 1998 gave way to later ones`}, reported)
 
-	_, later, _ = afterTheShare(t, append(pairs, `{"type":"alert","unit":"01001"}`)...)
+	_, later, _ = overTheLimit(t, append(pairs, `{"type":"alert","unit":"01001"}`)...)
 	assert.Equal(t, []Up{cancelled, {Type: TypeAlert, Unit: "01001"}}, later)
 }
 
 func TestOnlyWhatALaterMessageSaysAgainGivesWay(t *testing.T) {
-	_, later, _ := afterTheShare(t,
+	_, later, _ := overTheLimit(t,
 		`{"type":"alert","unit":"1001","location":{"lat":1,"lon":1}}`, `{"type":"alert","unit":"1001","location":{"lat":2,"lon":2}}`,
 		`{"type":"alert","unit":"1001","cause":"man_down"}`, `{"type":"alert","unit":"1001","talkgroup":"102"}`, someAlert)
 	assert.Equal(t, []Up{
@@ -64,7 +64,7 @@ func TestACancelOutlastsAFullBacklog(t *testing.T) {
 	for talkgroup := range 1000 {
 		messages = append(messages, fmt.Sprintf(`{"type":"alert","unit":"1001","talkgroup":%d}`, talkgroup))
 	}
-	_, later, _ := afterTheShare(t, messages...)
+	_, later, _ := overTheLimit(t, messages...)
 	require.Len(t, later, maxHeld)
 	assert.Equal(t, TypeCancel, later[0].Type)
 	assert.Equal(t, "999", later[maxHeld-1].Talkgroup)
@@ -78,11 +78,11 @@ func TestNoPressCauseOrNewerFixGivesWay(t *testing.T) {
 		{update + `{"lat":1,"lon":1,"time":"2026-01-31T08:00:01Z"}}`, update + `{"lat":2,"lon":2,"time":"2026-01-31T08:00:00Z"}}`},
 		{update + `{"lat":1,"lon":1}}`, update + `{"lat":2,"lon":2,"time":"2026-01-31T08:00:00Z"}}`},
 	} {
-		_, later, _ := afterTheShare(t, messages...)
+		_, later, _ := overTheLimit(t, messages...)
 		assert.Len(t, later, 2, messages)
 	}
 
-	_, later, _ := afterTheShare(t, update+`{"lat":1,"lon":1,"time":"2026-01-31T08:00:00Z"}}`, update+`{"lat":2,"lon":2,"time":"2026-01-31T08:00:01Z"}}`)
+	_, later, _ := overTheLimit(t, update+`{"lat":1,"lon":1,"time":"2026-01-31T08:00:00Z"}}`, update+`{"lat":2,"lon":2,"time":"2026-01-31T08:00:01Z"}}`)
 	require.Len(t, later, 1)
 	assert.EqualValues(t, 2, later[0].Location.Latitude)
 }
@@ -93,7 +93,7 @@ func TestUpdatesPushNoPressOutOfAFullBacklog(t *testing.T) {
 		for talkgroup := range presses + 1000 {
 			messages = append(messages, fmt.Sprintf(`{"type":"alert","unit":"1001","talkgroup":%d,"update":%t}`, talkgroup, talkgroup >= presses))
 		}
-		_, later, _ := afterTheShare(t, messages...)
+		_, later, _ := overTheLimit(t, messages...)
 		require.Len(t, later, maxHeld)
 		assert.Len(t, slices.DeleteFunc(later, func(up Up) bool { return up.Update }), presses)
 	}
