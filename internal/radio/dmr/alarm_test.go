@@ -3,6 +3,7 @@ package dmr
 import (
 	"context"
 	"encoding/hex"
+	"fmt"
 	"slices"
 	"testing"
 	"time"
@@ -17,7 +18,7 @@ import (
 )
 
 func ackOn(slot, colourCode uint8) []homebrew.Traffic {
-	return []homebrew.Traffic{homebrew.AlarmAck(air.Ack{Radio: help.Radio, From: 1000}, slot, colourCode)}
+	return []homebrew.Traffic{homebrew.AlarmAck(air.Ack{Radio: radioAlarm.Radio, From: 1000}, slot, colourCode)}
 }
 
 func alarmsOn(slot, colourCode uint8, count int) []homebrew.Traffic {
@@ -26,7 +27,7 @@ func alarmsOn(slot, colourCode uint8, count int) []homebrew.Traffic {
 
 func TestTheAcknowledgementByteForByte(t *testing.T) {
 	withRepeaters(t, func(t *testing.T, r *rig) {
-		r.hears(north, homebrew.Alarm(help, 2, 1))
+		r.hears(north, homebrew.Alarm(radioAlarm, 2, 1))
 		r.replies[0](stored)
 		assert.Equal(t, "444d5244"+"00"+"0003e8"+"12d687"+"00000000"+"e3"+"00000000"+
 			"66f414c691a00c795f72922404cd5d7f77fd757acac7216082eb8920860227031a"+"0000", hex.EncodeToString(r.onAir(north)[0].Marshal()))
@@ -36,9 +37,9 @@ func TestTheAcknowledgementByteForByte(t *testing.T) {
 func TestEachRepeaterAcknowledgesEachTryOnceItIsAccepted(t *testing.T) {
 	withRepeaters(t, func(t *testing.T, r *rig) {
 		for range 3 { // The gateway is slow, so these wait for one answer.
-			r.hears(north, homebrew.Alarm(help, 1, 7))
-			r.hears(south, homebrew.Alarm(help, 2, 3))
-			r.pass(time.Second)
+			r.hears(north, homebrew.Alarm(radioAlarm, 1, 7))
+			r.hears(south, homebrew.Alarm(radioAlarm, 2, 3))
+			r.advance(time.Second)
 		}
 		require.Equal(t, []lmradapter.Up{{System: "hill", Type: lmradapter.TypeAlert, Unit: "1234567", Talkgroup: "101"}}, r.ups)
 		require.Empty(t, r.sent)
@@ -46,14 +47,14 @@ func TestEachRepeaterAcknowledgesEachTryOnceItIsAccepted(t *testing.T) {
 		assert.Equal(t, ackOn(1, 7), r.onAir(north))
 		assert.Equal(t, ackOn(2, 3), r.onAir(south))
 
-		r.hears(north, homebrew.Alarm(help, 1, 7))
+		r.hears(north, homebrew.Alarm(radioAlarm, 1, 7))
 		require.Empty(t, r.sent, "a retry asks again, as the alert may have been cancelled")
 		r.replies[1](stored)
-		r.hears(north, homebrew.Alarm(help, 1, 7))
-		r.hears(south, homebrew.Alarm(help, 2, 3))
+		r.hears(north, homebrew.Alarm(radioAlarm, 1, 7))
+		r.hears(south, homebrew.Alarm(radioAlarm, 2, 3))
 		assert.Equal(t, ackOn(1, 7), r.onAir(north))
 		assert.Equal(t, ackOn(2, 3), r.onAir(south))
-		r.pass(30 * time.Second)
+		r.advance(30 * time.Second)
 		assert.Len(t, r.ups, 2, "neither late copies nor the adapter itself raise it again")
 		assert.Empty(t, r.heard)
 	})
@@ -62,14 +63,14 @@ func TestEachRepeaterAcknowledgesEachTryOnceItIsAccepted(t *testing.T) {
 func TestOnlyAStoredAlertIsAcknowledged(t *testing.T) {
 	withRepeaters(t, func(t *testing.T, r *rig) {
 		for i, reply := range []lmradapter.Reply{rejected(alert.UnknownGroup, ""), rejected(alert.Overloaded, ""), {Status: lmradapter.Accepted}} {
-			r.hears(north, homebrew.Alarm(help, 2, 1))
+			r.hears(north, homebrew.Alarm(radioAlarm, 2, 1))
 			r.replies[i](reply)
-			r.hears(south, homebrew.Alarm(help, 2, 1))
-			r.pass(time.Second)
+			r.hears(south, homebrew.Alarm(radioAlarm, 2, 1))
+			r.advance(time.Second)
 		}
-		r.hears(north, homebrew.Alarm(help, 2, 1))
-		r.pass(answerTime)
-		r.hears(north, homebrew.Alarm(help, 2, 1))
+		r.hears(north, homebrew.Alarm(radioAlarm, 2, 1))
+		r.advance(replyTimeout)
+		r.hears(north, homebrew.Alarm(radioAlarm, 2, 1))
 		assert.Len(t, r.ups, 5, "an answer that was lost holds up no retry for ever")
 		assert.Empty(t, r.sent)
 	})
@@ -77,10 +78,10 @@ func TestOnlyAStoredAlertIsAcknowledged(t *testing.T) {
 
 func TestOtherAndDamagedTrafficIsOnlyCounted(t *testing.T) {
 	withRepeaters(t, func(t *testing.T, r *rig) {
-		voice, noisy, wrongCRC := homebrew.Alarm(help, 2, 1), homebrew.Alarm(help, 2, 1), homebrew.Alarm(help, 2, 1)
+		voice, noisy, wrongCRC := homebrew.Alarm(radioAlarm, 2, 1), homebrew.Alarm(radioAlarm, 2, 1), homebrew.Alarm(radioAlarm, 2, 1)
 		voice.Frame = 0x10
 		copy(noisy.Burst[:], "interference")
-		block := help.CSBK()
+		block := radioAlarm.CSBK()
 		block[11]++
 		wrongCRC.Burst = air.Encode(block, 1)
 		for _, traffic := range []homebrew.Traffic{voice, ackOn(2, 1)[0], noisy, wrongCRC} {
@@ -93,20 +94,20 @@ func TestOtherAndDamagedTrafficIsOnlyCounted(t *testing.T) {
 	})
 }
 
-func TestAnAlertSoundsABoundedNumberOfTimesWhereEachRepeaterListens(t *testing.T) {
+func TestAnAlertIsSentABoundedNumberOfTimesWhereEachRepeaterListens(t *testing.T) {
 	withRepeaters(t, func(t *testing.T, r *rig) {
-		r.hears(north, homebrew.Alarm(help, 1, 7))
+		r.hears(north, homebrew.Alarm(radioAlarm, 1, 7))
 		r.replies[0](stored)
 		r.take(north)
 
 		message := down(lmradapter.TypeAlert, "a")
 		require.Equal(t, accepted, <-r.gatewaySends(message))
-		r.pass(repeatGap - 2*tickInterval)
+		r.advance(repeatInterval - 2*tickInterval)
 		assert.Len(t, r.sent[north], 1)
 		for range 10 {
 			message.Location = &alert.Location{Latitude: 1, Longitude: 2}
 			require.Equal(t, accepted, <-r.gatewaySends(message))
-			r.pass(3 * time.Second)
+			r.advance(3 * time.Second)
 		}
 		assert.Equal(t, alarmsOn(1, 7, 3), r.onAir(north))
 		assert.Equal(t, alarmsOn(2, 1, 3), r.onAir(south))
@@ -117,14 +118,14 @@ func TestAnAlertSoundsABoundedNumberOfTimesWhereEachRepeaterListens(t *testing.T
 	})
 }
 
-func TestACancelStopsTheRepeatsAndTheRestIsAcceptedInSilence(t *testing.T) {
+func TestACancelStopsTheRepeatsAndTheRestIsAcceptedWithoutAnAlarm(t *testing.T) {
 	withRepeaters(t, func(t *testing.T, r *rig) {
 		for _, kind := range []lmradapter.Type{lmradapter.TypeAlert, lmradapter.TypeCancel, lmradapter.TypeStatus, lmradapter.TypeGroupState, lmradapter.TypeCall} {
 			require.Equal(t, accepted, <-r.gatewaySends(down(kind, "a")))
 		}
-		r.pass(20 * time.Second)
+		r.advance(20 * time.Second)
 		assert.Len(t, r.onAir(north), 1)
-		assert.Zero(t, len(r.sounded)+len(r.repeating)+len(r.sentAt))
+		assert.Zero(t, len(r.active)+len(r.repeating)+len(r.sentAt))
 	})
 }
 
@@ -137,11 +138,11 @@ func TestAlarmsArePacedAndFreshOnesGoFirst(t *testing.T) {
 		}
 		for len(last) == 0 {
 			require.Len(t, r.onAir(north), 1)
-			r.pass(alarmGap)
+			r.advance(alarmGap)
 		}
-		assert.Len(t, r.sounded, 25)
+		assert.Len(t, r.active, 25)
 		assert.Equal(t, 2, r.repeating[0].repeatsLeft)
-		r.pass(10 * time.Second)
+		r.advance(10 * time.Second)
 		assert.Len(t, r.onAir(south), 3*25)
 	})
 }
@@ -153,10 +154,10 @@ func TestAlertsAndRepeatsWaitForARepeater(t *testing.T) {
 		require.Equal(t, accepted, <-r.gatewaySends(down(lmradapter.TypeAlert, "a")))
 		queued := r.gatewaySends(down(lmradapter.TypeAlert, "b"))
 		r.receive([]byte("RPTCL\x00\x00\x00\x01"), north)
-		r.pass(time.Minute)
+		r.advance(time.Minute)
 		require.ErrorIs(t, (<-queued).err, errNoRepeater)
 		r.logIn(2, south)
-		r.pass(10 * time.Second)
+		r.advance(10 * time.Second)
 		assert.Equal(t, alarmsOn(2, 1, 2), r.onAir(south))
 	})
 }
@@ -166,18 +167,18 @@ func TestOurOwnAlarmComingBackIsNoAlertEvenAfterItsCancel(t *testing.T) {
 		r.gatewaySends(down(lmradapter.TypeAlert, "a"))
 		r.gatewaySends(down(lmradapter.TypeCancel, "a"))
 		ours := r.onAir(north)[0]
-		r.pass(time.Second)
+		r.advance(time.Second)
 		r.hears(south, ours)
 		assert.Empty(t, r.ups)
 
 		r.hears(south, homebrew.Alarm(air.Alarm{Radio: 9001, Talkgroup: 101, Sequence: 9}, 2, 1))
-		r.pass(echoTime)
+		r.advance(echoWindow)
 		r.hears(south, ours)
 		assert.Len(t, r.ups, 2, "a real radio with that unit gets through")
 	})
 }
 
-func TestANewPressOrAResendSoundsAgain(t *testing.T) {
+func TestANewPressOrAResendIsSentAgain(t *testing.T) {
 	withRepeaters(t, func(t *testing.T, r *rig) {
 		message := down(lmradapter.TypeAlert, "a")
 		for _, step := range []struct {
@@ -186,7 +187,7 @@ func TestANewPressOrAResendSoundsAgain(t *testing.T) {
 			alarms int
 		}{{1, false, 3}, {1, false, 0}, {2, false, 3}, {2, false, 0}, {1, false, 0}, {2, true, 3}, {2, false, 0}} {
 			message.Press, message.Resend = step.press, step.resend
-			assert.Equal(t, step.alarms, r.sounds(message), "%+v", step)
+			assert.Equal(t, step.alarms, r.countAlarms(message), "%+v", step)
 		}
 		assert.EqualValues(t, 3, r.sequence, "radios can tell each from the one before")
 	})
@@ -204,4 +205,24 @@ func TestTheGatewayJudgesEveryRadioID(t *testing.T) {
 			assert.Equal(t, []homebrew.Traffic{homebrew.AlarmAck(air.Ack{Radio: radio, From: 1000}, 2, 1)}, r.onAir(north))
 		})
 	}
+}
+
+// No fake time passes between the floods and the other radio's acknowledgement.
+func TestAFloodKeepsNoOtherRadioWaiting(t *testing.T) {
+	withRepeaters(t, func(t *testing.T, r *rig) {
+		stuck := homebrew.Alarm(air.Alarm{Radio: 666, Talkgroup: 101}, 2, 1)
+		for i := range 200 {
+			r.hears(south, stuck)
+			r.hears(outsider, stuck)
+			r.gatewaySends(down(lmradapter.TypeAlert, fmt.Sprint(i)))
+		}
+		r.take(north)
+
+		r.hears(north, homebrew.Alarm(radioAlarm, 2, 1))
+		require.Len(t, r.ups, 2, "the stuck radio has taken one place in the gateway's queue")
+		assert.Equal(t, "1234567", r.ups[1].Unit)
+		r.replies[1](stored)
+		assert.Equal(t, ackOn(2, 1), r.onAir(north), "the acknowledgement does not wait behind the queued alarms")
+		assert.Len(t, r.fresh, 199)
+	})
 }

@@ -9,44 +9,44 @@ import (
 )
 
 const (
-	// restartTime is how long repeaters take to come back after the gateway's own restart.
-	// They have heard the open alerts before, and an upgrade must alarm nobody again.
-	restartTime = time.Minute
-	// helloGap is the time before a hello is repeated.
-	helloGap = time.Second
+	// restartGrace is how long repeaters take to come back after the gateway's own restart. No hello
+	// is sent for them: they have had the open alerts, and an upgrade must not set radios off again.
+	restartGrace = time.Minute
+	// helloRetry is the time before a hello is repeated.
+	helloRetry = time.Second
 )
 
-// greeter is the master's state for the hellos that it says on behalf of repeaters.
-type greeter struct {
+// helloState is the master's state for the hellos that it sends on behalf of repeaters.
+type helloState struct {
 	started, lastHello time.Time
-	// helloOwed is set, from any goroutine, when the gateway was too busy for a hello.
-	helloOwed atomic.Bool
+	// helloPending is set, from any goroutine, when the gateway was too busy for a hello.
+	helloPending atomic.Bool
 }
 
 // askForOpenAlerts has the gateway send the open alerts again, for a repeater that has just
-// connected. The gateway may take its time: each alert stays missed until it has sounded.
+// connected. The gateway may take its time: each alert stays missed until it has been transmitted again.
 func (m *master) askForOpenAlerts() {
-	if m.lastSent.IsZero() && time.Since(m.started) < restartTime {
+	if m.lastSent.IsZero() && time.Since(m.started) < restartGrace {
 		return
 	}
-	for _, s := range m.sounded {
+	for _, s := range m.active {
 		s.missed = true
 	}
-	m.sayHello()
+	m.sendHello()
 }
 
-func (m *master) sayHello() {
+func (m *master) sendHello() {
 	m.lastHello = time.Now()
-	m.helloOwed.Store(false)
+	m.helloPending.Store(false)
 	m.gateway.Receive(lmradapter.Up{System: m.System, Type: lmradapter.TypeHello}, func(reply lmradapter.Reply) {
 		if reply.Reason == alert.Overloaded {
-			m.helloOwed.Store(true)
+			m.helloPending.Store(true)
 		}
 	})
 }
 
 func (m *master) repeatHello() {
-	if m.helloOwed.Load() && time.Since(m.lastHello) >= helloGap {
-		m.sayHello()
+	if m.helloPending.Load() && time.Since(m.lastHello) >= helloRetry {
+		m.sendHello()
 	}
 }

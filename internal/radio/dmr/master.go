@@ -18,23 +18,26 @@ import (
 
 var errNoRepeater = errors.New("no repeater is connected")
 
-// master holds all of a system's state. It has no sockets, and belongs to one goroutine.
+// master is the Homebrew protocol's name for the server that repeaters connect to.
+// It holds all of a system's state. It has no sockets, and belongs to one goroutine.
 type master struct {
 	Config
 	gateway  lmradapter.Gateway
 	counters *counters
 	write    func(data []byte, to netip.AddrPort) error
-	// later brings work from any goroutine to the master's.
-	later func(func(*master))
+	// post queues work for the master's goroutine. It may be called from any, and never blocks.
+	post func(func(*master))
 
 	saltKey []byte
-	// repeaters have all shown the password, and are by ID. A Peer is the only one, under 0.
+	// repeaters holds, by ID, those that have given the password. If there is a Peer it is the only one, under 0.
 	repeaters map[uint32]*repeater
+	// connected counts the repeaters that have an address.
 	connected int
 
+	// heard holds the recent alarms from radios.
 	heard map[air.Alarm]*transmission
-	sounder
-	greeter
+	transmitter
+	helloState
 }
 
 type repeater struct {
@@ -46,16 +49,16 @@ type repeater struct {
 	login
 
 	colourCode uint8
-	// slots holds where each talkgroup's alarms have been heard.
+	// slots holds the slot on which each talkgroup's alarms were last heard.
 	slots map[air.ID]uint8
 }
 
-func newMaster(config Config, gateway lmradapter.Gateway, counters *counters, write func([]byte, netip.AddrPort) error, later func(func(*master))) *master {
+func newMaster(config Config, gateway lmradapter.Gateway, counters *counters, write func([]byte, netip.AddrPort) error, post func(func(*master))) *master {
 	m := &master{
-		Config: config, gateway: gateway, counters: counters, write: write, later: later, saltKey: []byte(rand.Text()),
+		Config: config, gateway: gateway, counters: counters, write: write, post: post, saltKey: []byte(rand.Text()),
 		repeaters: map[uint32]*repeater{}, heard: map[air.Alarm]*transmission{},
-		sounder: sounder{sounded: map[sender]*sounding{}, sentAt: map[air.Alarm]time.Time{}},
-		greeter: greeter{started: time.Now()},
+		transmitter: transmitter{active: map[alertKey]*activeAlarm{}, sentAt: map[air.Alarm]time.Time{}},
+		helloState:  helloState{started: time.Now()},
 	}
 	if m.Peer.IsValid() {
 		m.addRepeater(0).name = "repeater at " + m.Peer.String()
@@ -72,15 +75,15 @@ func (m *master) receive(data []byte, from netip.AddrPort) {
 	datagram, err := homebrew.Unmarshal(data)
 	switch {
 	case m.Peer.IsValid() && from != m.Peer:
-		m.turnAway("%s is not dmr.peer", from)
+		m.refuseUnauthenticated("%s is not dmr.peer", from)
 	case err != nil && m.isRepeater(from):
-		m.damaged("from %s: %v", from, err)
+		m.refuseDamaged("from %s: %v", from, err)
 	case err != nil:
-		m.turnAway("from %s: %v", from, err)
+		m.refuseUnauthenticated("from %s: %v", from, err)
 	case m.Peer.IsValid():
-		m.fromPeer(datagram)
+		m.handleFromPeer(datagram)
 	default:
-		m.fromAnyone(datagram, from)
+		m.handleWithLogin(datagram, from)
 	}
 }
 
@@ -93,11 +96,11 @@ func (m *master) isRepeater(address netip.AddrPort) bool {
 	return address == m.Peer
 }
 
-// fromPeer takes traffic and announcements for signs of life, as there is no login or keep-alive.
-func (m *master) fromPeer(datagram homebrew.Datagram) {
+// handleFromPeer handles a datagram from the Peer. It sends no login or keep-alive, so any datagram shows that it is there.
+func (m *master) handleFromPeer(datagram homebrew.Datagram) {
 	r := m.repeaters[0]
 	if control, isControl := datagram.(homebrew.Control); isControl && control.Word == homebrew.Login {
-		m.turnAway("%s tries to log in: replace dmr.peer with dmr.password", m.Peer)
+		m.refuseUnauthenticated("%s tries to log in: replace dmr.peer with dmr.password", m.Peer)
 		return
 	}
 	if !r.address.IsValid() {
@@ -107,7 +110,7 @@ func (m *master) fromPeer(datagram homebrew.Datagram) {
 	switch d := datagram.(type) {
 	case homebrew.Traffic:
 		r.id = d.Repeater
-		m.traffic(r, d)
+		m.handleTraffic(r, d)
 	case homebrew.Control:
 		if d.Word == homebrew.Announce {
 			r.id = d.Number
@@ -122,12 +125,12 @@ func (m *master) heardFrom(r *repeater) {
 	m.counters.setLastHeard(r.lastHeard)
 }
 
-func (m *master) turnAway(format string, args ...any) {
+func (m *master) refuseUnauthenticated(format string, args ...any) {
 	m.counters.increment(&m.counters.Unauthenticated)
 	m.gateway.Refused(m.System, alert.Refuse(alert.NotAuthorized, format, args...))
 }
 
-func (m *master) damaged(format string, args ...any) {
+func (m *master) refuseDamaged(format string, args ...any) {
 	m.counters.increment(&m.counters.Damaged)
 	m.gateway.Refused(m.System, alert.Refuse(alert.Malformed, format, args...))
 }
@@ -149,16 +152,18 @@ func (m *master) connect(r *repeater, address netip.AddrPort) {
 func (m *master) disconnect(r *repeater, why string) {
 	m.gateway.LinkChanged(lmradapter.Link{System: m.System, Peer: r.name, Detail: fmt.Sprint(why, "; it was at ", r.address)})
 	r.address = netip.AddrPort{}
-	if m.connected--; m.connected == 0 {
+	m.connected--
+	if m.connected == 0 {
 		m.reportSystem(nil)
 	}
 }
 
-// reportSystem takes the reason, if there is one, why no repeater can connect.
-func (m *master) reportSystem(trouble error) {
+// reportSystem reports the link of the whole system, which is up while any repeater is connected.
+// bindErr is set if the address could not be bound.
+func (m *master) reportSystem(bindErr error) {
 	link := lmradapter.Link{System: m.System, Up: m.connected > 0}
 	if !link.Up {
-		link.Detail = cmp.Or(trouble, errNoRepeater).Error()
+		link.Detail = cmp.Or(bindErr, errNoRepeater).Error()
 	}
 	m.gateway.LinkChanged(link)
 }
@@ -172,16 +177,17 @@ func (m *master) transmit(r *repeater, traffic homebrew.Traffic) error {
 	return m.write(traffic.Marshal(), r.address)
 }
 
+// tick does all that depends on time.
 func (m *master) tick() {
 	for _, r := range m.repeaters {
 		if r.address.IsValid() && time.Since(r.lastHeard) > m.Timeout {
 			m.disconnect(r, fmt.Sprint("silent for ", m.Timeout))
 		}
 	}
-	maps.DeleteFunc(m.heard, func(_ air.Alarm, t *transmission) bool { return t.isOver() })
-	maps.DeleteFunc(m.sentAt, func(_ air.Alarm, at time.Time) bool { return time.Since(at) > echoTime })
+	maps.DeleteFunc(m.heard, func(_ air.Alarm, t *transmission) bool { return t.hasExpired() })
+	maps.DeleteFunc(m.sentAt, func(_ air.Alarm, at time.Time) bool { return time.Since(at) > echoWindow })
 	m.repeatHello()
-	m.soundNext()
+	m.transmitNext()
 }
 
 func (m *master) close() {
@@ -190,7 +196,7 @@ func (m *master) close() {
 			continue
 		}
 		if !m.Peer.IsValid() {
-			m.say(homebrew.Closing, r.id, r.address)
+			m.sendControl(homebrew.Closing, r.id, r.address)
 		}
 		m.disconnect(r, "this node has stopped listening")
 	}

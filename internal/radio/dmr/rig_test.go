@@ -17,10 +17,10 @@ import (
 const password = "secret"
 
 var (
-	north, south, stranger = site(1), site(2), site(3)
+	north, south, outsider = site(1), site(2), site(3)
 
-	help   = air.Alarm{Radio: 1234567, Talkgroup: 101, Sequence: 1}
-	stored = lmradapter.Reply{Status: lmradapter.Accepted, AlertID: "a1"}
+	radioAlarm = air.Alarm{Radio: 1234567, Talkgroup: 101, Sequence: 1}
+	stored     = lmradapter.Reply{Status: lmradapter.Accepted, AlertID: "a1"}
 )
 
 func site(port uint16) netip.AddrPort {
@@ -75,9 +75,12 @@ func withRepeaters(t *testing.T, test func(*testing.T, *rig)) {
 	})
 }
 
-func (r *rig) pass(d time.Duration) {
-	for end := time.Now().Add(d); time.Now().Before(end); r.tick() {
+// advance lets fake time pass, with the master's ticks.
+func (r *rig) advance(d time.Duration) {
+	end := time.Now().Add(d)
+	for time.Now().Before(end) {
 		time.Sleep(tickInterval)
+		r.tick()
 	}
 }
 
@@ -108,13 +111,13 @@ func (r *rig) logIn(id uint32, from netip.AddrPort) (proof []byte) {
 	return proof
 }
 
-// hears takes the repeater's ID from its port.
+// hears has a repeater pass on traffic. Its ID is its port.
 func (r *rig) hears(from netip.AddrPort, traffic homebrew.Traffic) {
 	traffic.Repeater = uint32(from.Port())
 	r.receive(traffic.Marshal(), from)
 }
 
-// onAir is take for traffic, without the repeater's ID, which it checks, and the random stream.
+// onAir takes the traffic that was sent to a repeater. It checks the repeater's ID, and clears that and the random stream ID.
 func (r *rig) onAir(at netip.AddrPort) (bursts []homebrew.Traffic) {
 	for _, datagram := range r.take(at) {
 		traffic := datagram.(homebrew.Traffic)

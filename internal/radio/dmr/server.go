@@ -96,7 +96,7 @@ func (s *server) read(conn *net.UDPConn) {
 			continue
 		}
 		data := slices.Clone(buffer[:size])
-		s.submit(func(m *master) { m.receive(data, netip.AddrPortFrom(from.Addr().Unmap(), from.Port())) })
+		s.submit(s.ctx, func(m *master) { m.receive(data, netip.AddrPortFrom(from.Addr().Unmap(), from.Port())) })
 	}
 }
 
@@ -105,10 +105,11 @@ func (s *server) write(data []byte, to netip.AddrPort) error {
 	return err
 }
 
-// submit hands work to the master's goroutine, or drops it if the server has closed.
-func (s *server) submit(work func(*master)) {
+// submit hands work to the master's goroutine, or drops it if ctx ends or the server closes first.
+func (s *server) submit(ctx context.Context, work func(*master)) {
 	select {
 	case s.work <- work:
+	case <-ctx.Done():
 	case <-s.ctx.Done():
 	}
 }
@@ -123,7 +124,7 @@ func (s *server) queueReply(work func(*master)) {
 
 func (s *server) send(ctx context.Context, message lmradapter.Down) (lmradapter.Reply, error) {
 	outcomes := make(chan outcome, 1)
-	s.submit(func(m *master) { m.send(request{message, ctx.Err, outcomes}) })
+	s.submit(ctx, func(m *master) { m.send(request{message, ctx.Err, outcomes}) })
 	if s.isClosed() {
 		return lmradapter.Reply{}, errClosed
 	}

@@ -73,7 +73,7 @@ func TestSlotTypesAreAGolayCode(t *testing.T) {
 }
 
 func drawBurst(t *rapid.T) (Burst, CSBK, uint8) {
-	block := CSBK(rapid.SliceOfN(rapid.Byte(), 12, 12).Draw(t, "block")).sealed()
+	block := CSBK(rapid.SliceOfN(rapid.Byte(), 12, 12).Draw(t, "block")).withCRC()
 	colourCode := rapid.Uint8Max(15).Draw(t, "colour code")
 	return Encode(block, colourCode), block, colourCode
 }
@@ -90,18 +90,19 @@ func TestAnySingleBitErrorIsCorrected(t *testing.T) {
 	})
 }
 
-func TestWorseDamageIsMendedOrRefused(t *testing.T) {
+func TestWorseDamageIsCorrectedOrRefused(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		burst, block, _ := drawBurst(t)
 		errors := rapid.SliceOfNDistinct(rapid.IntRange(0, 263), 2, 60, rapid.ID).Draw(t, "errors")
-		if got, _, err := Decode(flipped(burst, errors...)); err == nil || len(errors) <= 3 {
+		got, _, err := Decode(flipped(burst, errors...))
+		if err == nil || len(errors) <= 3 {
 			require.Equal(t, block, got)
 		}
 	})
 }
 
 func TestEachKindOfDamageIsNamed(t *testing.T) {
-	sound, wrongCRC := Encode(alarm.CSBK(), 1), alarm.CSBK()
+	intact, wrongCRC := Encode(alarm.CSBK(), 1), alarm.CSBK()
 	wrongCRC[9]++
 	var otherDataType, noise []int
 	for i := range 2 * halfSlotType {
@@ -113,10 +114,10 @@ func TestEachKindOfDamageIsNamed(t *testing.T) {
 		noise = append(noise, 3*i)
 	}
 	for burst, want := range map[Burst]error{
-		flipped(sound, 98, 99, 100, 101): ErrSlotType,
-		flipped(sound, otherDataType...): ErrSlotType,
-		flipped(sound, noise...):         ErrPayload,
-		Encode(wrongCRC, 1):              ErrCRC,
+		flipped(intact, 98, 99, 100, 101): ErrSlotType,
+		flipped(intact, otherDataType...): ErrSlotType,
+		flipped(intact, noise...):         ErrPayload,
+		Encode(wrongCRC, 1):               ErrCRC,
 	} {
 		_, _, err := Decode(burst)
 		assert.ErrorIs(t, err, want)

@@ -11,8 +11,8 @@ const (
 
 	payloadBits = 2 * halfPayload
 	interleave  = 181
-	// mendingRounds is ample: a round that can help mends a bit in every row and column.
-	mendingRounds = 5
+	// correctionRounds is ample: a round that can help corrects a bit in every row and column.
+	correctionRounds = 5
 )
 
 // matrix holds one bit in each cell, row by row.
@@ -36,10 +36,10 @@ func newMatrix(block CSBK) *matrix {
 		m[dataCell(bit)] = block[bit/8] >> (7 - bit%8) & 1
 	}
 	for i := range dataRows {
-		m.protect(row(i))
+		m.addParity(row(i))
 	}
 	for i := range columns {
-		m.protect(column(i))
+		m.addParity(column(i))
 	}
 	return &m
 }
@@ -60,32 +60,33 @@ func (m *matrix) syndrome(l line) uint32 {
 	return remainder(word, hamming, hammingDegree)
 }
 
-func (m *matrix) protect(l line) {
+// addParity fills in the check bits of a line.
+func (m *matrix) addParity(l line) {
 	check := m.syndrome(l)
 	for power := range hammingDegree {
 		m[l.cell(power)] = uint8(check >> power & 1)
 	}
 }
 
-// mend reports whether it could make every row and column a code word.
-func (m *matrix) mend() bool {
-	for range mendingRounds {
-		sound := true
+// correct corrects bit errors, and reports whether every row and column is then a code word.
+func (m *matrix) correct() bool {
+	for range correctionRounds {
+		intact := true
 		for i := range columns {
-			sound = m.mendLine(column(i)) && sound
+			intact = m.correctLine(column(i)) && intact
 		}
 		for i := range rows {
-			sound = m.mendLine(row(i)) && sound
+			intact = m.correctLine(row(i)) && intact
 		}
-		if sound {
+		if intact {
 			return true
 		}
 	}
 	return false
 }
 
-// mendLine flips the one bit, if there is one, that explains a line's syndrome.
-func (m *matrix) mendLine(l line) (wasSound bool) {
+// correctLine flips the one bit, if there is one, that explains a line's syndrome.
+func (m *matrix) correctLine(l line) (wasIntact bool) {
 	syndrome := m.syndrome(l)
 	for power := 0; syndrome != 0 && power < l.length; power++ {
 		if remainder(1<<power, hamming, hammingDegree) == syndrome {

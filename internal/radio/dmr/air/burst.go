@@ -41,23 +41,25 @@ func Encode(block CSBK, colourCode uint8) Burst {
 	return b
 }
 
-// Decode mends what bit errors it can. It ignores the sync, which holds no data.
+// Decode corrects the bit errors that it can. It ignores the sync, which holds no data.
 func Decode(b Burst) (block CSBK, colourCode uint8, err error) {
 	slotType, ok := decodeSlotType(b.get(firstSlotTypeAt, halfSlotType)<<halfSlotType | b.get(secondSlotTypeAt, halfSlotType))
 	if !ok || slotType&0xF != dataTypeCSBK {
 		return CSBK{}, 0, ErrSlotType
 	}
 	m := b.matrix()
-	if !m.mend() {
+	corrected := m.correct()
+	if !corrected {
 		return CSBK{}, 0, ErrPayload
 	}
-	if block = m.block(); block != block.sealed() {
+	block = m.block()
+	if block != block.withCRC() {
 		return CSBK{}, 0, ErrCRC
 	}
 	return block, slotType >> 4, nil
 }
 
-// put writes the lowest bits of a value where all is still zero.
+// put writes the lowest width bits of a value. Those bits of the burst must still be zero.
 func (b *Burst) put(at, width int, value uint64) {
 	for i := range width {
 		b[(at+i)/8] |= byte(value>>(width-1-i)&1) << (7 - (at+i)%8)

@@ -63,11 +63,11 @@ func newCSBK(opcode, argument byte, to, from ID) CSBK {
 	c := CSBK{lastBlock | opcode, motorola, argument}
 	to.Put(c[4:])
 	from.Put(c[7:])
-	return c.sealed()
+	return c.withCRC()
 }
 
-// sealed returns the block with the right CRC.
-func (c CSBK) sealed() CSBK {
+// withCRC returns the block with the right CRC.
+func (c CSBK) withCRC() CSBK {
 	var crc uint32
 	for _, b := range c[:crcAt] {
 		crc = remainder(crc<<8^uint32(b)<<crcDegree, crcPolynomial, crcDegree)

@@ -16,10 +16,10 @@ import (
 )
 
 const (
-	// retryGap is the time between keep-alives, login attempts and a radio's retries.
-	retryGap = time.Second
-	// backlog is how many bursts are kept for Next.
-	backlog = 1024
+	// retryInterval is the time between keep-alives, login attempts and a radio's retries.
+	retryInterval = time.Second
+	// maxBursts is how many bursts are kept for Next.
+	maxBursts = 1024
 )
 
 // Config describes a repeater.
@@ -52,9 +52,9 @@ type Repeater struct {
 	bursts  chan Burst
 	running sync.WaitGroup
 
-	// asked is the last control word sent, and settled is called with the result of each login.
-	asked   homebrew.Word
-	settled func(error)
+	// lastRequest is the last control word sent, and loginEnded is called with the result of each login.
+	lastRequest homebrew.Word
+	loginEnded  func(error)
 }
 
 // Connect returns once the repeater has logged in.
@@ -65,8 +65,8 @@ func Connect(ctx context.Context, config Config) (*Repeater, error) {
 	}
 	first := make(chan error, 1)
 	var once sync.Once
-	r := &Repeater{config: config, conn: conn, bursts: make(chan Burst, backlog)}
-	r.settled = func(err error) { once.Do(func() { first <- err }) }
+	r := &Repeater{config: config, conn: conn, bursts: make(chan Burst, maxBursts)}
+	r.loginEnded = func(err error) { once.Do(func() { first <- err }) }
 	r.running.Go(r.run)
 	select {
 	case err = <-first:
@@ -81,7 +81,8 @@ func Connect(ctx context.Context, config Config) (*Repeater, error) {
 
 func (r *Repeater) run() {
 	buffer := make([]byte, 2048)
-	for r.ask(homebrew.Login, nil); ; {
+	r.request(homebrew.Login, nil)
+	for {
 		size, err := r.conn.Read(buffer)
 		timeout, _ := errors.AsType[net.Error](err)
 		switch {
@@ -90,60 +91,61 @@ func (r *Repeater) run() {
 		case err == nil:
 			r.receive(buffer[:size])
 		case timeout == nil || !timeout.Timeout(): // The master's port is closed.
-		case r.asked == homebrew.Ping:
-			r.ask(homebrew.Ping, nil)
+		case r.lastRequest == homebrew.Ping:
+			r.request(homebrew.Ping, nil)
 		default:
-			r.ask(homebrew.Login, nil)
+			r.request(homebrew.Login, nil)
 		}
 	}
 }
 
-func (r *Repeater) ask(word homebrew.Word, body []byte) {
-	r.asked = word
-	_ = r.conn.SetReadDeadline(time.Now().Add(retryGap)) // It fails only once closed.
+// request sends a control datagram, and gives the master retryInterval to answer.
+func (r *Repeater) request(word homebrew.Word, body []byte) {
+	r.lastRequest = word
+	_ = r.conn.SetReadDeadline(time.Now().Add(retryInterval)) // It fails only once closed.
 	r.write(homebrew.Control{Word: word, Number: r.config.ID, Body: body})
 }
 
-// write passes over a failure, which is one more way to lose a datagram.
+// write ignores a failure, which is one more way to lose a datagram.
 func (r *Repeater) write(datagram homebrew.Datagram) { _, _ = r.conn.Write(datagram.Marshal()) }
 
 func (r *Repeater) receive(data []byte) {
 	datagram, _ := homebrew.Unmarshal(data) // What cannot be read is nil.
 	switch d := datagram.(type) {
 	case homebrew.Control:
-		r.control(d)
+		r.handleControl(d)
 	case homebrew.Traffic:
 		r.putOnAir(d)
 	}
 }
 
-func (r *Repeater) control(c homebrew.Control) {
+func (r *Repeater) handleControl(c homebrew.Control) {
 	switch {
-	case c.Word == homebrew.Nak && r.asked == homebrew.Key:
-		r.settled(errors.New("the master refused the password"))
+	case c.Word == homebrew.Nak && r.lastRequest == homebrew.Key:
+		r.loginEnded(errors.New("the master refused the password"))
 	case c.Word == homebrew.Nak || c.Word == homebrew.Closing:
-		r.ask(homebrew.Login, nil)
+		r.request(homebrew.Login, nil)
 	case c.Word != homebrew.Ack:
-	case r.asked == homebrew.Login:
-		r.ask(homebrew.Key, homebrew.Proof(c.Number, r.config.Password))
+	case r.lastRequest == homebrew.Login:
+		r.request(homebrew.Key, homebrew.Proof(c.Number, r.config.Password))
 	case c.Number != r.config.ID: // The salt of a login that was repeated.
-	case r.asked == homebrew.Key:
-		r.ask(homebrew.Describe, bytes.Repeat([]byte(" "), homebrew.DescriptionSize))
-	case r.asked == homebrew.Describe:
-		r.ask(homebrew.Ping, nil)
-		r.settled(nil)
+	case r.lastRequest == homebrew.Key:
+		r.request(homebrew.Describe, bytes.Repeat([]byte(" "), homebrew.DescriptionSize))
+	case r.lastRequest == homebrew.Describe:
+		r.request(homebrew.Ping, nil)
+		r.loginEnded(nil)
 	}
 }
 
 func (r *Repeater) putOnAir(traffic homebrew.Traffic) {
 	block, colourCode, err := air.Decode(traffic.Burst)
 	burst := Burst{Slot: traffic.Slot, ColourCode: colourCode}
-	if alarm, is := block.Alarm(); is {
+	if alarm, ok := block.Alarm(); ok {
 		burst.Alarm = &alarm
-	} else if ack, is := block.Ack(); is {
+	} else if ack, ok := block.Ack(); ok {
 		burst.Ack = &ack
 	}
-	if err == nil && (burst.Alarm != nil || burst.Ack != nil) && len(r.bursts) < backlog {
+	if err == nil && (burst.Alarm != nil || burst.Ack != nil) && len(r.bursts) < maxBursts {
 		r.bursts <- burst
 	}
 }
@@ -172,7 +174,7 @@ func (r *Repeater) Next(ctx context.Context, wanted func(Burst) bool) (Burst, er
 func (r *Repeater) Alarm(ctx context.Context, alarm air.Alarm) (Burst, error) {
 	for ctx.Err() == nil {
 		r.Hear(homebrew.Alarm(alarm, r.config.Slot, r.config.ColourCode))
-		attempt, cancel := context.WithTimeout(ctx, retryGap)
+		attempt, cancel := context.WithTimeout(ctx, retryInterval)
 		burst, err := r.Next(attempt, func(b Burst) bool { return b.Ack != nil && b.Ack.Radio == alarm.Radio })
 		cancel()
 		if err == nil {

@@ -16,7 +16,7 @@ type Datagram interface{ Marshal() []byte }
 // Word is the text that a datagram begins with.
 type Word string
 
-// What a repeater says. A login is Login, Key and Describe, in that order.
+// The words that a repeater sends. A login is Login, Key and Describe, in that order.
 const (
 	Login    Word = "RPTL"
 	Key      Word = "RPTK"
@@ -31,7 +31,7 @@ const (
 	Position Word = "DMRG"
 )
 
-// What a master says.
+// The words that a master sends.
 const (
 	Ack     Word = "RPTACK"
 	Nak     Word = "MSTNAK"
@@ -72,14 +72,15 @@ func Proof(salt uint32, password string) []byte {
 	return sum[:]
 }
 
-// Unmarshal reads a datagram, and keeps no hold of data. Its error quotes no more than the word.
+// Unmarshal reads a datagram, and keeps no reference to data. Its error quotes no more than the word.
 func Unmarshal(data []byte) (Datagram, error) {
 	if bytes.HasPrefix(data, []byte(trafficWord)) {
 		return unmarshalTraffic(data)
 	}
 	for _, kind := range bodySizes {
 		rest, found := bytes.CutPrefix(data, []byte(kind.word))
-		if size := len(rest) - numberSize; found && size >= 0 && (size == kind.size || kind.size == anySize) {
+		size := len(rest) - numberSize
+		if found && size >= 0 && (size == kind.size || kind.size == anySize) {
 			return Control{kind.word, binary.BigEndian.Uint32(rest), slices.Clone(rest[numberSize:])}, nil
 		}
 	}

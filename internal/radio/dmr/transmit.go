@@ -13,37 +13,39 @@ import (
 )
 
 const (
-	// alarmGap is the least time between any two alarms, and repeatGap between two of one alert.
-	alarmGap  = 100 * time.Millisecond
-	repeatGap = 2 * time.Second
-	// echoTime is how long an exact copy of an alarm of ours, with its sequence number,
+	// alarmGap is the least time between any two alarms, and repeatInterval between two of one alert.
+	alarmGap       = 100 * time.Millisecond
+	repeatInterval = 2 * time.Second
+	// echoWindow is how long an exact copy of an alarm of ours, with its sequence number,
 	// is taken for an echo. The gateway judges every other alarm.
-	echoTime = 10 * time.Second
+	echoWindow = 10 * time.Second
 )
 
-// sounder is the master's state for the alarms that it sends.
-type sounder struct {
-	// sounded holds the alerts that have gone on air, until their cancels.
-	sounded map[sender]*sounding
+// transmitter is the master's state for the alarms that it sends.
+type transmitter struct {
+	// active holds the alerts that have gone on air and have not been cancelled.
+	active map[alertKey]*activeAlarm
 	// New alarms go first, then those that a repeater has missed, and repeats last.
 	// Each queue is oldest first.
-	fresh, missed []waiting
-	repeating     []*sounding
+	fresh, missed []queuedAlarm
+	repeating     []*activeAlarm
 
+	// sentAt says when each recent alarm was last sent, so that its echo can be recognised.
 	sentAt map[air.Alarm]time.Time
 	// lastSent is zero until the first alarm.
 	lastSent time.Time
 	sequence uint8
 }
 
-// sender has at most one alert open. Its ID would not do as a key, since an alert that
-// merges into a newer one gets no cancel.
-type sender struct {
+// alertKey identifies an open alert, as a user has at most one in each talkgroup. The alert's ID
+// would not do: an alert that merges into a newer one gets no cancel, and would be kept for ever.
+type alertKey struct {
 	user      alert.ID
 	talkgroup string
 }
 
-type sounding struct {
+// activeAlarm is an alert that has gone on air, with the state of its repeats.
+type activeAlarm struct {
 	alertID string
 	press   int
 	// missed is set when a repeater connects, as its radios may not have heard the alarm.
@@ -62,12 +64,14 @@ type request struct {
 	outcome   chan<- outcome
 }
 
+// outcome is what Send returns.
 type outcome struct {
 	reply lmradapter.Reply
 	err   error
 }
 
-type waiting struct {
+// queuedAlarm is a request whose alarm has yet to go on air.
+type queuedAlarm struct {
 	request
 	alarm air.Alarm
 }
@@ -78,13 +82,14 @@ func rejected(reason alert.Reason, detail string) lmradapter.Reply {
 	return lmradapter.Reply{Status: lmradapter.Rejected, Reason: reason, Detail: detail}
 }
 
-func (r request) sender() sender { return sender{r.MCID, r.Talkgroup} }
+func (r request) alertKey() alertKey { return alertKey{r.MCID, r.Talkgroup} }
 
+// send queues an alarm if the radios need one, and otherwise accepts the message at once.
 func (m *master) send(r request) {
-	known := m.sounded[r.sender()]
+	known := m.active[r.alertKey()]
 	switch {
 	case r.Type == lmradapter.TypeCancel:
-		m.silence(r.sender())
+		m.forget(r.alertKey())
 	case r.Type != lmradapter.TypeAlert:
 	case known == nil || known.alertID != r.AlertID || r.Press > known.press || r.Resend:
 		m.enqueue(&m.fresh, r)
@@ -97,63 +102,67 @@ func (m *master) send(r request) {
 	r.outcome <- accepted
 }
 
-func (m *master) silence(s sender) {
-	if known := m.sounded[s]; known != nil {
+// forget stops an alert's repeats and forgets it.
+func (m *master) forget(s alertKey) {
+	if known := m.active[s]; known != nil {
 		known.repeatsLeft = 0
-		delete(m.sounded, s)
+		delete(m.active, s)
 	}
 }
 
-func (m *master) enqueue(queue *[]waiting, r request) {
+func (m *master) enqueue(queue *[]queuedAlarm, r request) {
 	radio, badUnit := parseID(r.Unit)
 	talkgroup, badTalkgroup := parseID(r.Talkgroup)
-	switch err := cmp.Or(badUnit, badTalkgroup); {
+	err := cmp.Or(badUnit, badTalkgroup)
+	switch {
 	case err != nil:
 		r.outcome <- outcome{reply: rejected(alert.Malformed, err.Error())}
 	case m.connected == 0:
 		r.outcome <- outcome{err: errNoRepeater}
 	default:
-		*queue = append(*queue, waiting{r, air.Alarm{Radio: radio, Talkgroup: talkgroup}})
-		m.soundNext()
+		*queue = append(*queue, queuedAlarm{r, air.Alarm{Radio: radio, Talkgroup: talkgroup}})
+		m.transmitNext()
 	}
 }
 
-// soundNext sends one alarm, if one is due and the air has had its rest.
-func (m *master) soundNext() {
+// transmitNext sends one alarm, if one is due and alarmGap has passed since the last.
+func (m *master) transmitNext() {
 	if time.Since(m.lastSent) < alarmGap {
 		return
 	}
-	isAbandoned := func(w waiting) bool { return w.abandoned() != nil }
+	isAbandoned := func(w queuedAlarm) bool { return w.abandoned() != nil }
 	m.fresh, m.missed = slices.DeleteFunc(m.fresh, isAbandoned), slices.DeleteFunc(m.missed, isAbandoned)
-	for _, queue := range []*[]waiting{&m.fresh, &m.missed} {
+	for _, queue := range []*[]queuedAlarm{&m.fresh, &m.missed} {
 		if len(*queue) > 0 {
 			next := (*queue)[0]
 			*queue = (*queue)[1:]
-			next.outcome <- m.begin(next)
+			next.outcome <- m.transmitFirst(next)
 			return
 		}
 	}
-	m.repeating = slices.DeleteFunc(m.repeating, func(s *sounding) bool { return s.repeatsLeft == 0 })
+	m.repeating = slices.DeleteFunc(m.repeating, func(s *activeAlarm) bool { return s.repeatsLeft == 0 })
 	if len(m.repeating) == 0 || time.Now().Before(m.repeating[0].due) {
 		return
 	}
 	// While no repeater is connected, the repeats wait.
-	if next := m.repeating[0]; m.broadcast(next.alarm) == nil {
-		next.repeatsLeft, next.due = next.repeatsLeft-1, time.Now().Add(repeatGap)
+	next := m.repeating[0]
+	if err := m.broadcast(next.alarm); err == nil {
+		next.repeatsLeft, next.due = next.repeatsLeft-1, time.Now().Add(repeatInterval)
 		m.repeating = append(m.repeating[1:], next)
 	}
 }
 
-func (m *master) begin(w waiting) outcome {
+// transmitFirst sends an alarm for the first time, and schedules its repeats.
+func (m *master) transmitFirst(w queuedAlarm) outcome {
 	// A new number tells radios that this is not the last alarm again, though the unit may be the same.
 	m.sequence = (m.sequence + 1) % 16
 	w.alarm.Sequence = m.sequence
 	if err := m.broadcast(w.alarm); err != nil {
 		return outcome{err: err}
 	}
-	m.silence(w.sender())
-	s := &sounding{alertID: w.AlertID, press: w.Press, alarm: w.alarm, repeatsLeft: m.Repeats, due: time.Now().Add(repeatGap)}
-	m.sounded[w.sender()], m.repeating = s, append(m.repeating, s)
+	m.forget(w.alertKey())
+	s := &activeAlarm{alertID: w.AlertID, press: w.Press, alarm: w.alarm, repeatsLeft: m.Repeats, due: time.Now().Add(repeatInterval)}
+	m.active[w.alertKey()], m.repeating = s, append(m.repeating, s)
 	return accepted
 }
 
