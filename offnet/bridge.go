@@ -10,11 +10,12 @@ import (
 	"time"
 
 	"github.com/lmr-iwf/iwf/alert"
+	"github.com/lmr-iwf/iwf/internal/support/wake"
 )
 
 // Handlers are how a [Bridge] reports. Any may be nil. They are called one at a
 // time, on the bridge's own goroutines, perhaps before Open has returned. They may
-// call anything but Close. A slow one holds up hearing, but not sending.
+// call anything but Close. A slow one holds up receiving, but not sending.
 type Handlers struct {
 	// Event gets each multicast address's events in wire order, and every repeat is
 	// one. Call accept, at any time and from any goroutine, once the alert or cancel
@@ -47,9 +48,9 @@ type Bridge struct {
 	handlers Handlers
 	segment  *segment
 	health   *health
-	hearing  *hearing
-	// inHand counts the datagrams that have been read but not yet dealt with.
-	inHand atomic.Int32
+	gaps     *gapDetector
+	// inProgress counts the datagrams that have been read but not yet dealt with.
+	inProgress atomic.Int32
 
 	// reporting is held from making an event until its handler returns, which keeps
 	// events in order. It is taken before mu, and by no exported method.
@@ -61,11 +62,12 @@ type Bridge struct {
 	mu      sync.Mutex
 	machine *Machine
 
-	// These wake the goroutines that wait for TFE2 and TFE1.
-	raised, listed signal
-	closed         <-chan struct{}
-	stop           func()
-	running        sync.WaitGroup
+	// repeatsChanged and listChanged wake the goroutines that wait for TFE2 and TFE1.
+	repeatsChanged, listChanged wake.Signal
+
+	closed  <-chan struct{}
+	stop    func()
+	running sync.WaitGroup
 }
 
 // Open joins the groups and starts listening.
@@ -74,25 +76,25 @@ func Open(config Config, groups []Group, handlers Handlers) (*Bridge, error) {
 	if err != nil {
 		return nil, err
 	}
-	b := &Bridge{handlers: handlers, machine: machine, health: newHealth(), raised: newSignal(), listed: newSignal()}
+	b := &Bridge{handlers: handlers, machine: machine, health: newHealth(), repeatsChanged: wake.New(), listChanged: wake.New()}
 	b.segment, err = newSegment(config, func(listener *socket) { b.running.Go(func() { b.listen(listener) }) })
 	if err != nil {
 		return nil, err
 	}
-	b.hearing = newHearing(machine.config, b.segment.interfaceFault, b.health, b.listed)
+	b.gaps = newGapDetector(machine.config, b.segment.interfaceFault, b.health, b.listChanged)
 	ctx, stop := context.WithCancel(context.Background())
 	b.closed, b.stop = ctx.Done(), stop
 	if err := b.SetGroups(groups); err != nil {
 		return nil, errors.Join(err, b.Close())
 	}
-	b.running.Go(func() { b.whenDue(b.raised, b.repeat) })
-	b.running.Go(func() { b.whenDue(b.listed, b.expire) })
-	b.running.Go(func() { b.whenDue(nil, b.hearing.watch) })
-	b.running.Go(func() { b.whenDue(b.health.changed, b.reportLink) })
+	b.running.Go(func() { b.runLoop(b.repeatsChanged, b.repeat) })
+	b.running.Go(func() { b.runLoop(b.listChanged, b.expire) })
+	b.running.Go(func() { b.runLoop(nil, b.gaps.poll) })
+	b.running.Go(func() { b.runLoop(b.health.changed, b.reportLink) })
 	return b, nil
 }
 
-// Port returns the UDP port in use, which is news if Config.Port was 0.
+// Port returns the UDP port in use, which the bridge has chosen if Config.Port was 0.
 func (b *Bridge) Port() int { return b.segment.port }
 
 // SetGroups joins the groups' addresses and leaves all others. After an error the
@@ -121,7 +123,7 @@ func (b *Bridge) SetGroups(groups []Group) error {
 // After an error in sending, the repeats go on and the next call sends again.
 // The group need not be joined.
 func (b *Bridge) Raise(a Alert) error {
-	defer b.raised.raise()
+	defer b.repeatsChanged.Send()
 	return b.originate(b.machine.Raise, a)
 }
 
@@ -147,7 +149,7 @@ func (b *Bridge) expect(a Alert, relayed bool) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	b.machine.Expect(time.Now(), a, relayed)
-	b.listed.raise()
+	b.listChanged.Send()
 }
 
 // Close stops the bridge and waits for a running handler. It cancels no alert.
@@ -158,6 +160,7 @@ func (b *Bridge) Close() error {
 	return err
 }
 
+// originate runs the machine's Raise or Cancel, and sends the datagram that results.
 func (b *Bridge) originate(step func(time.Time, Alert) (*Datagram, error), a Alert) error {
 	b.mu.Lock()
 	defer b.mu.Unlock()
@@ -171,10 +174,10 @@ func (b *Bridge) originate(step func(time.Time, Alert) (*Datagram, error), a Ale
 func (b *Bridge) accept(heard *Heard) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	_ = b.send(b.machine.Accept(heard)) // LinkChanged hears of a failure.
+	_ = b.send(b.machine.Accept(heard)) // A failure is reported to LinkChanged.
 }
 
-// send needs mu held. It takes nil for nothing to send.
+// send does nothing if the datagram is nil. The caller holds mu.
 func (b *Bridge) send(datagram *Datagram) error {
 	if datagram == nil {
 		return nil
@@ -187,6 +190,6 @@ func (b *Bridge) send(datagram *Datagram) error {
 	if err != nil {
 		b.machine.Unsent(*datagram)
 	}
-	b.health.record(activity{family: familyOf(datagram.Address), sending: true}, err)
+	b.health.record(operation{family: familyOf(datagram.Address), sending: true}, err)
 	return err
 }

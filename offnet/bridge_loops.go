@@ -6,6 +6,7 @@ import (
 
 	"github.com/lmr-iwf/iwf/alert"
 	"github.com/lmr-iwf/iwf/internal/support/rescue"
+	"github.com/lmr-iwf/iwf/internal/support/wake"
 )
 
 // readRetry keeps a socket that fails every read from using a whole core.
@@ -23,50 +24,51 @@ func (b *Bridge) isClosed() bool {
 // listen reads one socket until the bridge is closed, whatever goes wrong.
 func (b *Bridge) listen(listener *socket) {
 	payload, control := make([]byte, math.MaxUint16), make([]byte, 256)
-	reading := activity{family: listener.family}
+	reading := operation{family: listener.family}
 	for {
 		arrived, err := listener.receive(payload, control)
-		b.inHand.Add(1)
+		b.inProgress.Add(1)
 		if b.isClosed() {
 			return
 		}
 		b.health.record(reading, err)
-		if err == nil && b.segment.hears(listener, arrived) {
+		if err == nil && b.segment.isMeantFor(listener, arrived) {
 			b.receive(arrived, Datagram{
 				Address: arrived.destination, Payload: payload[:arrived.size],
 				Relayed: b.segment.isRelayed(listener.family, arrived),
 			})
 		}
-		b.inHand.Add(-1)
+		b.inProgress.Add(-1)
 		if err != nil {
 			time.Sleep(readRetry)
 		}
 	}
 }
 
+// receive handles one datagram. A panic costs only that datagram.
 func (b *Bridge) receive(arrived arrival, datagram Datagram) {
 	b.reporting.Lock()
 	defer b.reporting.Unlock()
-	failure := rescue.Run(func() { b.hear(arrived, datagram) })
+	failure := rescue.Run(func() { b.handleDatagram(arrived, datagram) })
 	if failure != nil {
 		b.dropped(withSource(arrived, alert.Refuse(alert.Overloaded, "%v", failure)))
 	}
 }
 
-func (b *Bridge) hear(arrived arrival, datagram Datagram) {
+func (b *Bridge) handleDatagram(arrived arrival, datagram Datagram) {
 	if b.handlers.Admit != nil && !b.handlers.Admit(datagram) {
 		return
 	}
-	heard, refusal := b.step(datagram)
+	heard, refusal := b.feedMachine(datagram)
 	if refusal != nil {
 		b.refuse(datagram, withSource(arrived, refusal))
 	}
 	if heard == nil {
 		return
 	}
-	b.catchUp(time.Time{})
+	b.applyGap(time.Time{})
 	if heard.Kind == AlertHeard {
-		b.listed.raise()
+		b.listChanged.Send()
 	}
 	if b.handlers.Event != nil {
 		b.handlers.Event(heard.Event, func() { b.accept(heard) })
@@ -79,7 +81,7 @@ func (b *Bridge) refuse(datagram Datagram, refusal *alert.Refusal) {
 		b.dropped(refusal)
 		return
 	}
-	b.catchUp(time.Time{})
+	b.applyGap(time.Time{})
 	b.handlers.TurnedAway(event, refusal)
 }
 
@@ -101,29 +103,32 @@ func (b *Bridge) callHandler(handler func()) {
 	}
 }
 
-func (b *Bridge) step(datagram Datagram) (*Heard, *alert.Refusal) {
+func (b *Bridge) feedMachine(datagram Datagram) (*Heard, *alert.Refusal) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	return b.machine.Receive(time.Now(), datagram)
 }
 
-// whenDue calls step when woken, and at the time that it last asked for, if any.
-func (b *Bridge) whenDue(wake signal, step func() (next time.Time, ok bool)) {
-	alarm := time.NewTimer(0)
-	defer alarm.Stop()
+// runLoop calls step until the bridge is closed: at the time that step last returned,
+// if it returned one, and whenever woken is signalled.
+func (b *Bridge) runLoop(woken wake.Signal, step func() (next time.Time, scheduled bool)) {
+	timer := time.NewTimer(0)
+	defer timer.Stop()
 	for !b.isClosed() {
-		next, ok := step()
-		if !ok {
-			alarm.Stop()
-		} else if wait := time.Until(next); wait > 0 {
-			alarm.Reset(wait)
-		} else {
+		next, scheduled := step()
+		wait := time.Until(next)
+		switch {
+		case !scheduled:
+			timer.Stop()
+		case wait > 0:
+			timer.Reset(wait)
+		default:
 			continue
 		}
 		select {
 		case <-b.closed:
-		case <-wake:
-		case <-alarm.C:
+		case <-woken:
+		case <-timer.C:
 		}
 	}
 }
@@ -132,7 +137,7 @@ func (b *Bridge) whenDue(wake signal, step func() (next time.Time, ok bool)) {
 func (b *Bridge) repeat() (time.Time, bool) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	_ = b.send(b.machine.Repeat(time.Now())) // LinkChanged hears of a failure.
+	_ = b.send(b.machine.Repeat(time.Now())) // A failure is reported to LinkChanged.
 	return b.machine.NextRepeat()
 }
 

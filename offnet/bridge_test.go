@@ -14,45 +14,46 @@ import (
 	"golang.org/x/net/ipv6"
 
 	"github.com/lmr-iwf/iwf/alert"
+	"github.com/lmr-iwf/iwf/internal/support/ports"
 	"github.com/lmr-iwf/iwf/offnet"
 )
 
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
 
-const patience = time.Minute
+const timeout = time.Minute
 
 func next[T any](t *testing.T, channel <-chan T) (value T) {
 	t.Helper()
 	select {
 	case value = <-channel:
-	case <-time.After(patience):
+	case <-time.After(timeout):
 		t.Fatal("nothing arrived")
 	}
 	return value
 }
 
-type handed struct {
+type receivedEvent struct {
 	offnet.Event
 	accept func()
 }
 
-// station is a bridge on loopback, and what it reports.
-type station struct {
+// testBridge is a bridge on loopback, and what it reports.
+type testBridge struct {
 	*offnet.Bridge
-	events  chan handed
+	events  chan receivedEvent
 	dropped chan *alert.Refusal
 	link    chan string
 }
 
-func newStation(t *testing.T, config offnet.Config, groups ...offnet.Group) *station {
-	s := &station{events: make(chan handed, 10_000), dropped: make(chan *alert.Refusal, 100), link: make(chan string, 100)}
+func newTestBridge(t *testing.T, config offnet.Config, groups ...offnet.Group) *testBridge {
+	s := &testBridge{events: make(chan receivedEvent, 10_000), dropped: make(chan *alert.Refusal, 100), link: make(chan string, 100)}
 	config.Interface = offnet.Loopback
 	if config.Identity == "" {
 		config.Identity = "sip:s@x"
 	}
 	var err error
 	s.Bridge, err = offnet.Open(config, groups, offnet.Handlers{
-		Event:       func(event offnet.Event, accept func()) { s.events <- handed{event, accept} },
+		Event:       func(event offnet.Event, accept func()) { s.events <- receivedEvent{event, accept} },
 		Dropped:     func(refusal *alert.Refusal) { s.dropped <- refusal },
 		LinkChanged: func(up bool, detail string) { s.link <- fmt.Sprint(up, " ", detail) },
 	})
@@ -74,41 +75,41 @@ func loopback(t *testing.T) *net.Interface {
 }
 
 func unusedPort(t *testing.T) int {
-	conn, err := net.ListenPacket("udp4", "127.0.0.1:0")
+	port, err := ports.Free()
 	require.NoError(t, err)
-	require.NoError(t, conn.Close())
-	return conn.LocalAddr().(*net.UDPAddr).Port
+	return port
 }
 
-// wire is another program on the bridge's port, which shares no code with it.
-type wire struct {
+// rawPeer is another program on the bridge's port, which shares no code with it.
+type rawPeer struct {
 	t    *testing.T
 	conn *ipv4.PacketConn
 	port int
 }
 
-func newWire(t *testing.T, port int) *wire {
+func newRawPeer(t *testing.T, port int) *rawPeer {
 	conn, err := net.ListenMulticastUDP("udp4", loopback(t), &net.UDPAddr{IP: group.Address.AsSlice(), Port: port})
 	require.NoError(t, err)
 	t.Cleanup(func() { assert.NoError(t, conn.Close()) })
-	w := &wire{t: t, conn: ipv4.NewPacketConn(conn), port: port}
+	w := &rawPeer{t: t, conn: ipv4.NewPacketConn(conn), port: port}
 	require.NoError(t, w.conn.SetMulticastLoopback(true))
 	require.NoError(t, w.conn.SetControlMessage(ipv4.FlagTTL, true))
-	require.NoError(t, conn.SetReadDeadline(time.Now().Add(patience)))
+	require.NoError(t, conn.SetReadDeadline(time.Now().Add(timeout)))
 	return w
 }
 
-func (w *wire) send(to netip.Addr, texts ...string) {
+func (w *rawPeer) send(to netip.Addr, texts ...string) {
 	for _, text := range texts {
 		_, err := w.conn.WriteTo(octets(w.t, text), nil, &net.UDPAddr{IP: to.AsSlice(), Port: w.port})
 		require.NoError(w.t, err)
 	}
 }
 
-// expect checks the next datagram that is not the wire's own, and returns its source port.
-func (w *wire) expect(text string) int {
+// expect checks the next datagram that is not the peer's own, and returns its source port.
+func (w *rawPeer) expect(text string) int {
 	w.t.Helper()
-	for buffer := make([]byte, 2000); ; {
+	buffer := make([]byte, 2000)
+	for {
 		size, control, source, err := w.conn.ReadFrom(buffer)
 		require.NoError(w.t, err)
 		if port := source.(*net.UDPAddr).Port; port != w.port {
@@ -121,8 +122,8 @@ func (w *wire) expect(text string) int {
 
 func TestBridgeSendsAndRepeats(t *testing.T) {
 	relayPort := unusedPort(t)
-	s := newStation(t, offnet.Config{RelayPort: relayPort, TFE2: 10 * time.Millisecond}) // It joins no group.
-	w := newWire(t, s.Port())
+	s := newTestBridge(t, offnet.Config{RelayPort: relayPort, TFE2: 10 * time.Millisecond}) // It joins no group.
+	w := newRawPeer(t, s.Port())
 	require.NoError(t, s.Raise(userAlert))
 	for range 4 {
 		assert.Equal(t, relayPort, w.expect(hexAlert))
@@ -130,8 +131,8 @@ func TestBridgeSendsAndRepeats(t *testing.T) {
 }
 
 func TestBridgeAcknowledgesOnlyOnAccept(t *testing.T) {
-	s := newStation(t, offnet.Config{}, group)
-	w := newWire(t, s.Port())
+	s := newTestBridge(t, offnet.Config{}, group)
+	w := newRawPeer(t, s.Port())
 	w.send(group.Address, hexAlert)
 	heard := next(t, s.events)
 	assert.Equal(t, offnet.Event{Kind: offnet.AlertHeard, Alert: userAlert, Sender: "sip:u@x"}, heard.Event)
@@ -149,8 +150,8 @@ func TestBridgeAcknowledgesOnlyOnAccept(t *testing.T) {
 }
 
 func TestBridgeKeepsWireOrderAndSurvivesBadInput(t *testing.T) {
-	s := newStation(t, offnet.Config{}, group)
-	w := newWire(t, s.Port())
+	s := newTestBridge(t, offnet.Config{}, group)
+	w := newRawPeer(t, s.Port())
 	w.send(group.Address, "", "01", "1551", "11"+hexS+hexU+"0000")
 	for range 50 {
 		w.send(group.Address, hexAlert, hexCancel)
@@ -165,7 +166,7 @@ func TestBridgeKeepsWireOrderAndSurvivesBadInput(t *testing.T) {
 }
 
 func TestUnicastIsNotHeard(t *testing.T) {
-	s := newStation(t, offnet.Config{}, group)
+	s := newTestBridge(t, offnet.Config{}, group)
 	conn, err := net.Dial("udp4", fmt.Sprint("127.0.0.1:", s.Port()))
 	require.NoError(t, err)
 	_, err = conn.Write(octets(t, hexAlert))
@@ -176,12 +177,12 @@ func TestUnicastIsNotHeard(t *testing.T) {
 }
 
 func TestBridgeReportsSilence(t *testing.T) {
-	s := newStation(t, offnet.Config{TFE1: 20 * time.Millisecond, TFE2: 10 * time.Millisecond}, group)
+	s := newTestBridge(t, offnet.Config{TFE1: 20 * time.Millisecond, TFE2: 10 * time.Millisecond}, group)
 	s.Expect(userAlert)
 	assert.Equal(t, offnet.Event{Kind: offnet.Silent, Alert: userAlert, Sender: "sip:u@x"}, next(t, s.events).Event)
 	s.ExpectRelayed(userAlert)
 	assert.True(t, next(t, s.events).Relayed)
-	newWire(t, s.Port()).send(group.Address, hexAlert)
+	newRawPeer(t, s.Port()).send(group.Address, hexAlert)
 	assert.Equal(t, offnet.AlertHeard, next(t, s.events).Kind)
 	assert.Equal(t, offnet.Silent, next(t, s.events).Kind)
 }
@@ -195,7 +196,7 @@ func TestAStuckHandlerDoesNotStopSending(t *testing.T) {
 	}})
 	require.NoError(t, err)
 	defer func() { close(release); assert.NoError(t, bridge.Close()) }()
-	w := newWire(t, bridge.Port())
+	w := newRawPeer(t, bridge.Port())
 	w.send(group.Address, hexAlert)
 	next(t, entered)()
 	w.expect(hexAck)
@@ -207,8 +208,8 @@ func TestAStuckHandlerDoesNotStopSending(t *testing.T) {
 
 func TestTwoGatewaysShareTheRelayPort(t *testing.T) {
 	relayPort := unusedPort(t)
-	a := newStation(t, offnet.Config{RelayPort: relayPort}, group)
-	b := newStation(t, offnet.Config{Port: a.Port(), RelayPort: relayPort, Identity: "sip:o@x"}, group)
+	a := newTestBridge(t, offnet.Config{RelayPort: relayPort}, group)
+	b := newTestBridge(t, offnet.Config{Port: a.Port(), RelayPort: relayPort, Identity: "sip:o@x"}, group)
 
 	require.NoError(t, a.Raise(userAlert))
 	heard := next(t, b.events)
@@ -226,8 +227,8 @@ func TestThreeHundredGroups(t *testing.T) {
 			Address: netip.AddrFrom4([4]byte{239, 255, byte(100 + i/200), byte(i % 200)}),
 		}
 	}
-	s := newStation(t, offnet.Config{}, groups...)
-	device := newStation(t, offnet.Config{Port: s.Port()})
+	s := newTestBridge(t, offnet.Config{}, groups...)
+	device := newTestBridge(t, offnet.Config{Port: s.Port()})
 	for _, g := range groups {
 		require.NoError(t, device.Cancel(offnet.Alert{Group: g, User: "sip:u@x"}))
 		require.Equal(t, g, next(t, s.events).Alert.Group, "each is heard once")
@@ -238,8 +239,8 @@ func TestThreeHundredGroups(t *testing.T) {
 func TestSetGroups(t *testing.T) {
 	moved := group
 	moved.Address = netip.MustParseAddr("239.255.88.2")
-	s := newStation(t, offnet.Config{}, group)
-	w := newWire(t, s.Port())
+	s := newTestBridge(t, offnet.Config{}, group)
+	w := newRawPeer(t, s.Port())
 	require.NoError(t, s.SetGroups([]offnet.Group{moved, moved}))
 	assert.ErrorContains(t, s.SetGroups([]offnet.Group{group, {Service: alert.MCPTT, ID: "sip:g@x"}}), "not a plain multicast address")
 	w.send(group.Address, hexAlert)
@@ -251,8 +252,8 @@ func TestSetGroups(t *testing.T) {
 func TestFailedSendIsReportedAndTriedAgain(t *testing.T) {
 	taken, err := net.ListenUDP("udp4", &net.UDPAddr{IP: net.IPv4(127, 0, 0, 1)})
 	require.NoError(t, err)
-	s := newStation(t, offnet.Config{RelayPort: taken.LocalAddr().(*net.UDPAddr).Port})
-	w := newWire(t, s.Port())
+	s := newTestBridge(t, offnet.Config{RelayPort: taken.LocalAddr().(*net.UDPAddr).Port})
+	w := newRawPeer(t, s.Port())
 	assert.Equal(t, "true ", next(t, s.link))
 	assert.ErrorContains(t, s.SetGroups([]offnet.Group{group}), "open UDP port")
 	require.Error(t, s.Raise(userAlert))
@@ -281,22 +282,23 @@ func TestIPv6(t *testing.T) {
 	raw, buffer := ipv6.NewPacketConn(conn), make([]byte, 2000)
 	require.NoError(t, raw.SetControlMessage(ipv6.FlagHopLimit, true))
 	require.NoError(t, conn.SetReadDeadline(time.Now().Add(time.Second)))
-	if _, err = conn.WriteTo([]byte{1}, to); err == nil {
+	_, err = conn.WriteTo([]byte{1}, to)
+	if err == nil {
 		_, err = conn.Read(buffer)
 	}
 	if err != nil {
 		t.Skipf("%s (%v)", hint, err)
 	}
 
-	s := newStation(t, offnet.Config{Port: to.Port, RelayPort: unusedPort(t)}, group, a.Group)
-	device := newStation(t, offnet.Config{Port: to.Port, Identity: a.User}, a.Group)
+	s := newTestBridge(t, offnet.Config{Port: to.Port, RelayPort: unusedPort(t)}, group, a.Group)
+	device := newTestBridge(t, offnet.Config{Port: to.Port, Identity: a.User}, a.Group)
 	require.NoError(t, device.Raise(a))
 	heard := next(t, s.events)
 	assert.Equal(t, offnet.Event{Kind: offnet.AlertHeard, Alert: a, Sender: a.User}, heard.Event)
 	heard.accept()
 	assert.Equal(t, offnet.AlertAcknowledged, next(t, device.events).Kind)
 
-	require.NoError(t, conn.SetReadDeadline(time.Now().Add(patience)))
+	require.NoError(t, conn.SetReadDeadline(time.Now().Add(timeout)))
 	size, control, _, err := raw.ReadFrom(buffer)
 	require.NoError(t, err)
 	assert.Equal(t, octets(t, hexAlert), buffer[:size])
@@ -312,7 +314,7 @@ func TestAPanicCostsOneEvent(t *testing.T) {
 	})
 	require.NoError(t, err)
 	defer func() { assert.NoError(t, bridge.Close()) }()
-	device := newWire(t, bridge.Port())
+	device := newRawPeer(t, bridge.Port())
 	for range 2 {
 		device.send(group.Address, hexAlertAt(here))
 		assert.Regexp(t, `internal error at bridge_test.go.*"alert"`, next(t, dropped).Detail)

@@ -33,6 +33,7 @@ var codings = map[alert.Service]*coding{
 	},
 }
 
+// presence says whether a message has an element.
 type presence uint8
 
 const (

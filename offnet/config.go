@@ -42,7 +42,7 @@ type Config struct {
 	TFE1 time.Duration
 	// TFE2 is the time between an alert's repeats. 0 is the default.
 	TFE2 time.Duration
-	// OmitLocation sends no location, for devices that trip over our coding of it.
+	// OmitLocation sends no location, for devices that cannot handle our coding of it.
 	OmitLocation bool
 	// MCVideoCancelSender adds the sending user to an MCVideo CANCEL.
 	MCVideoCancelSender bool

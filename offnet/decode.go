@@ -44,10 +44,12 @@ func serviceOfCarrier(octet byte) (alert.Service, bool) {
 	return "", false
 }
 
-// carrierSize allows for a length after the carrier octet, since only one source
-// says that there is none. Below 0x1100 a length cannot be an alert's type octet.
+// carrierSize returns the number of octets before the message type. It allows for a length after
+// the carrier octet, since only one source says that there is none.
+// Below 0x1100 a length cannot be an alert's type octet.
 func carrierSize(datagram []byte) int {
-	if rest := len(datagram) - 3; rest > 0 && rest < 0x1100 && int(binary.BigEndian.Uint16(datagram[1:])) == rest {
+	rest := len(datagram) - 3
+	if rest > 0 && rest < 0x1100 && int(binary.BigEndian.Uint16(datagram[1:])) == rest {
 		return 3
 	}
 	return 1
@@ -92,7 +94,8 @@ func decodeAs(service alert.Service, r reader) (Message, error) {
 	m.Group = r.id(fieldGroup)
 	m.User = r.id(fieldUser)
 	next, more := r.peek()
-	if sender := c.sender(m.Type); sender == always || sender == sometimes && more && next < firstTLVE {
+	sender := c.sender(m.Type)
+	if sender == always || sender == sometimes && more && next < firstTLVE {
 		m.Sender = r.id(fieldSender)
 	}
 	if m.Type == TypeAlert && c.organizationIEI == 0 {
@@ -183,7 +186,7 @@ func (r *reader) id(field string) alert.ID {
 	return id
 }
 
-// optionalElements takes them in any order, and the first copy that has content
+// optionalElements reads the optional elements in any order, and the first copy that has content
 // wins. It stops at an element that is cut short or whose size it cannot tell.
 func (r *reader) optionalElements(c *coding, m *Message) {
 	for {
@@ -195,7 +198,8 @@ func (r *reader) optionalElements(c *coding, m *Message) {
 		if iei >= firstOneOctet {
 			continue
 		}
-		switch value := r.value("optional element"); {
+		value := r.value("optional element")
+		switch {
 		case len(value) == 0:
 		case iei == c.organizationIEI && m.Organization == "":
 			m.Organization = string(value)

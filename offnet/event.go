@@ -10,7 +10,7 @@ import (
 	"github.com/lmr-iwf/iwf/alert"
 )
 
-// Group is an MC group and the multicast address at which it meets off-network.
+// Group is an MC group and the multicast address that it uses off-network.
 type Group struct {
 	Service alert.Service
 	ID      alert.ID
@@ -30,7 +30,7 @@ type Alert struct {
 // EventKind says what happened.
 type EventKind string
 
-// The first four are the four messages, heard.
+// The kinds of event. Each of the first four means that a message of that type was received.
 const (
 	AlertHeard         EventKind = "alert"
 	CancelHeard        EventKind = "cancel"
@@ -73,8 +73,8 @@ type key struct {
 
 func (a Alert) key() key { return key{a.Group.Service, a.Group.ID, a.User} }
 
-// checked returns the group with its ID spelt as it will be when it is heard.
-func (g Group) checked() (Group, error) {
+// normalized validates the group, and returns it with its ID spelt as Decode would.
+func (g Group) normalized() (Group, error) {
 	if codings[g.Service] == nil {
 		return g, fmt.Errorf("group %q: unknown service %q", g.ID, g.Service)
 	}
@@ -82,19 +82,22 @@ func (g Group) checked() (Group, error) {
 		return g, fmt.Errorf("group %q: %v is not a plain multicast address", g.ID, g.Address)
 	}
 	var err error
-	if g.ID, err = alert.ParseID(string(g.ID)); err != nil {
+	g.ID, err = alert.ParseID(string(g.ID))
+	if err != nil {
 		return g, fmt.Errorf("group: %w", err)
 	}
 	return g, nil
 }
 
-// checked returns the alert as it will be when it is heard.
-func (a Alert) checked() (Alert, error) {
+// normalized validates the alert, and returns it as a receiver would decode it.
+func (a Alert) normalized() (Alert, error) {
 	var err error
-	if a.Group, err = a.Group.checked(); err != nil {
+	a.Group, err = a.Group.normalized()
+	if err != nil {
 		return a, err
 	}
-	if a.User, err = alert.ParseID(string(a.User)); err != nil {
+	a.User, err = alert.ParseID(string(a.User))
+	if err != nil {
 		return a, fmt.Errorf("user: %w", err)
 	}
 	a.Organization, a.Location = plainName(a.Organization), a.Location.Usable()
@@ -104,7 +107,8 @@ func (a Alert) checked() (Alert, error) {
 // maxOrganization, in octets, keeps an alert in one packet and the list small.
 const maxOrganization = 256
 
-// plainName makes an organisation's name one short line of valid UTF-8.
+// plainName makes an organisation's name one short line of valid UTF-8. Unlike package printable it
+// replaces only control characters, since a name may hold a no-break space or a zero-width joiner.
 func plainName(name string) string {
 	if len(name) > maxOrganization {
 		name = strings.Clone(name[:maxOrganization])

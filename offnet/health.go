@@ -1,10 +1,14 @@
 package offnet
 
-import "sync"
+import (
+	"sync"
 
-// activity is something that can fail by itself. Were they one, IPv4 working
-// while IPv6 does not would make the link flap with every datagram.
-type activity struct {
+	"github.com/lmr-iwf/iwf/internal/support/wake"
+)
+
+// operation is sending or reading in one IP version. Failures are tracked for each by itself.
+// Otherwise, if IPv4 worked and IPv6 did not, the link would flap with every datagram.
+type operation struct {
 	family  family
 	sending bool
 }
@@ -17,20 +21,20 @@ type linkChange struct {
 // health turns the interface's state, and the results of sends and reads, into changes
 // of the link's state.
 type health struct {
-	// changed is signalled when take has something.
-	changed signal
+	// changed is signalled when take has changes to return.
+	changed wake.Signal
 
 	mu             sync.Mutex
 	interfaceFault error
-	failing        map[activity]bool
+	failing        map[operation]bool
 	// known is set by the first record, which is a change whatever it says.
 	known, up bool
 	changes   []linkChange
 }
 
-func newHealth() *health { return &health{changed: newSignal(), failing: map[activity]bool{}} }
+func newHealth() *health { return &health{changed: wake.New(), failing: map[operation]bool{}} }
 
-func (h *health) record(what activity, err error) {
+func (h *health) record(what operation, err error) {
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	if err != nil {
@@ -45,13 +49,13 @@ func (h *health) recordInterface(fault error) {
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	if fault == nil && h.interfaceFault != nil {
-		clear(h.failing) // Those failures were the interface's, and an idle bridge would never disprove them.
+		clear(h.failing) // The interface caused them, and an idle bridge has no send or read to clear them.
 	}
 	h.interfaceFault = fault
 	h.update(fault)
 }
 
-// update notes a change of state, if there is one. It needs the lock held.
+// update notes a change of state, if there is one. The caller holds mu.
 func (h *health) update(cause error) {
 	change := linkChange{up: h.interfaceFault == nil && len(h.failing) == 0}
 	if h.known && change.up == h.up {
@@ -61,14 +65,14 @@ func (h *health) update(cause error) {
 	if cause != nil {
 		change.detail = cause.Error()
 	}
-	// Changes alternate, so behind a slow handler one can undo the last.
+	// Behind a slow handler the queue is bounded. Changes alternate, so this one and the last cancel out.
 	const maxWaiting = 8
 	if len(h.changes) == maxWaiting {
 		h.changes = h.changes[:maxWaiting-1]
 		return
 	}
 	h.changes = append(h.changes, change)
-	h.changed.raise()
+	h.changed.Send()
 }
 
 func (h *health) take() []linkChange {
@@ -77,16 +81,4 @@ func (h *health) take() []linkChange {
 	changes := h.changes
 	h.changes = nil
 	return changes
-}
-
-// signal wakes one goroutine, and never blocks whoever raises it.
-type signal chan struct{}
-
-func newSignal() signal { return make(signal, 1) }
-
-func (s signal) raise() {
-	select {
-	case s <- struct{}{}:
-	default:
-	}
 }

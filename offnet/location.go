@@ -18,7 +18,8 @@ const maxLocationSize = 1024
 // TS 24.282 15.2.25 points to the LocationInfo of TS 29.199-09 but gives it no
 // coding in octets, so this small XML document is our own convention.
 func EncodeLocation(location *alert.Location) []byte {
-	if location = location.Usable(); location == nil {
+	location = location.Usable()
+	if location == nil {
 		return nil
 	}
 	text := "<LocationInfo>" + element("latitude", location.Latitude) + element("longitude", location.Longitude)
@@ -50,7 +51,10 @@ func DecodeLocation(content []byte) *alert.Location {
 		Altitude  string   `xml:"altitude"`
 		Accuracy  string   `xml:"accuracy"`
 	}
-	if len(content) == 0 || len(content) > maxLocationSize || xml.Unmarshal(content, &info) != nil {
+	if len(content) == 0 || len(content) > maxLocationSize {
+		return nil
+	}
+	if err := xml.Unmarshal(content, &info); err != nil {
 		return nil
 	}
 	latitude, longitude := number(info.Latitude), number(info.Longitude)

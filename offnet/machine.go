@@ -19,13 +19,13 @@ type Machine struct {
 	config Config
 	random *rand.Rand
 	groups map[Group]bool
-	// raised holds the users for whom we are in E2, each with its TFE2.
-	// For all others we are in E1.
-	raised timers[emergency]
-	// ended holds those for whom we left E2 so lately that our own messages may still come back.
+	// raised holds the users for whom we are in state E2 (emergency), each with its repeat
+	// timer TFE2. For all others we are in E1 (not in emergency).
+	raised timers[raisedAlert]
+	// ended holds those for whom we left E2 so recently that our own messages may still come back.
 	ended timers[struct{}]
-	// listed is the list of users in emergency, each with its TFE1.
-	listed timers[stay]
+	// listed is the list of users in emergency, each with its timer TFE1, which runs while the user is silent.
+	listed timers[listEntry]
 }
 
 // Datagram is a UDP payload for, or from, a multicast address.
@@ -37,7 +37,7 @@ type Datagram struct {
 	// Relayed is set on a received datagram that came from the relay port.
 	Relayed bool
 
-	// sent is the machine's record of having sent this, which Unsent takes back.
+	// sent points to the machine's record of having sent this, which Unsent clears.
 	sent *bool
 }
 
@@ -64,7 +64,7 @@ func groupSet(groups []Group) (map[Group]bool, error) {
 	set := make(map[Group]bool, len(groups))
 	var problems []error
 	for _, group := range groups {
-		group, err := group.checked()
+		group, err := group.normalized()
 		set[group], problems = true, append(problems, err)
 	}
 	return set, errors.Join(problems...)

@@ -8,24 +8,24 @@ import (
 	"github.com/lmr-iwf/iwf/alert"
 )
 
-// emergency is state E2 for one user in one group.
-type emergency struct {
+// raisedAlert is state E2 for one user in one group.
+type raisedAlert struct {
 	address      netip.Addr
 	payload      []byte
 	organization string
 	location     *alert.Location
-	sent         bool
-	repeated     bool
+	// sent is false if the last ALERT did not leave, and repeated is true after the first repeat.
+	sent, repeated bool
 }
 
-// Raise enters E2 for a user and returns the ALERT to send (16.3.3.1).
+// Raise enters E2 for a user and returns the ALERT to send (TS 24.282 16.3.3.1).
 //
 // In E2 it only changes what the next repeat says and returns nil, unless this is
 // the first known location, the last ALERT was unsent, or the group's address is
 // another, to which the repeats then move. A missing location or organisation keeps
 // the last known one.
 func (m *Machine) Raise(now time.Time, a Alert) (*Datagram, error) {
-	a, err := a.checked()
+	a, err := a.normalized()
 	if err != nil {
 		return nil, err
 	}
@@ -33,7 +33,7 @@ func (m *Machine) Raise(now time.Time, a Alert) (*Datagram, error) {
 		a.Location = nil
 	}
 	running := m.raised.get(a.key())
-	var before emergency
+	var before raisedAlert
 	if running != nil {
 		before = running.value
 	}
@@ -44,9 +44,9 @@ func (m *Machine) Raise(now time.Time, a Alert) (*Datagram, error) {
 	}
 	if running == nil {
 		early := time.Duration(m.random.Int64N(int64(m.config.TFE2 / 2)))
-		running = m.raised.start(a.key(), emergency{}, now.Add(m.config.TFE2-early))
+		running = m.raised.start(a.key(), raisedAlert{}, now.Add(m.config.TFE2-early))
 	}
-	running.value = emergency{
+	running.value = raisedAlert{
 		address: datagram.Address, payload: datagram.Payload, organization: a.Organization, location: a.Location,
 		sent: true, repeated: before.repeated,
 	}
@@ -61,7 +61,7 @@ func (m *Machine) Raise(now time.Time, a Alert) (*Datagram, error) {
 // NextRepeat says when Repeat next has work, if ever.
 func (m *Machine) NextRepeat() (time.Time, bool) { return m.raised.next() }
 
-// Repeat returns one ALERT whose TFE2 has expired (16.3.3.2), or nil if there is none.
+// Repeat returns one ALERT whose TFE2 has expired (TS 24.282 16.3.3.2), or nil if there is none.
 //
 // Alerts raised together must not repeat in bursts. So the first repeat comes
 // anywhere in the later half of TFE2, and for every other alert the second comes
@@ -73,7 +73,7 @@ func (m *Machine) Repeat(now time.Time) *Datagram {
 	}
 	period, state := m.config.TFE2, &running.value
 	// Counting from when it was due keeps the spread, even after a stall.
-	wait := period - now.Sub(running.due)%period
+	wait := period - now.Sub(running.due())%period
 	if !state.repeated && wait > period/2 && m.random.IntN(2) == 0 {
 		wait -= period / 2
 	}
@@ -82,11 +82,11 @@ func (m *Machine) Repeat(now time.Time) *Datagram {
 	return &Datagram{Address: state.address, Payload: state.payload, sent: &state.sent}
 }
 
-// Cancel enters E1 for a user and returns the CANCEL to send (16.3.3.5). It does
+// Cancel enters E1 for a user and returns the CANCEL to send (TS 24.282 16.3.3.5). It does
 // so in E1 too, since the alert may date from before a restart, or be a device's
 // that was ended elsewhere. The user also leaves the list.
 func (m *Machine) Cancel(now time.Time, a Alert) (*Datagram, error) {
-	a, err := a.checked()
+	a, err := a.normalized()
 	if err != nil {
 		return nil, err
 	}
@@ -101,11 +101,12 @@ func (m *Machine) Cancel(now time.Time, a Alert) (*Datagram, error) {
 
 // Abandon enters E1 for a user without a CANCEL, as a device out of range seems to.
 func (m *Machine) Abandon(now time.Time, a Alert) {
-	if a, err := a.checked(); err == nil {
+	if a, err := a.normalized(); err == nil {
 		m.leaveE2(now, a.key())
 	}
 }
 
+// leaveE2 stops the repeats, and remembers the alert for one TFE2 so that isOwn can recognise its echoes.
 func (m *Machine) leaveE2(now time.Time, k key) {
 	m.raised.stop(k)
 	m.forgetEnded(now)
@@ -113,7 +114,11 @@ func (m *Machine) leaveE2(now time.Time, k key) {
 }
 
 func (m *Machine) forgetEnded(now time.Time) {
-	for old := m.ended.expired(now); old != nil; old = m.ended.expired(now) {
+	for {
+		old := m.ended.expired(now)
+		if old == nil {
+			return
+		}
 		m.ended.stop(old.key)
 	}
 }

@@ -326,6 +326,7 @@ func TestOnlyConfiguredGroupsCount(t *testing.T) {
 }
 
 func TestListIsCapped(t *testing.T) {
+	t.Parallel()
 	r := newRig(t, offnet.Config{})
 	for i := range maxUsers - 1 {
 		r.Expect(r.now, numbered(i), false)
@@ -342,6 +343,26 @@ func TestListIsCapped(t *testing.T) {
 	for i := range 100 {
 		require.Equal(t, numbered(i), r.Expire(r.now.Add(tfe1)).Alert, "equal deadlines keep their order")
 	}
+}
+
+// The clock stands still during the flood, and so the other user has not waited.
+func TestAFloodKeepsNoOtherUserWaiting(t *testing.T) {
+	r := newRig(t, offnet.Config{})
+	for i := range 1000 {
+		r.raise(numbered(i))
+	}
+	r.wait(tfe2) // All their repeats are now due.
+	acks := 0
+	for range 1000 {
+		if r.Accept(r.hear("11"+hexG+hexOther+"0001 41")) != nil {
+			acks++
+		}
+	}
+	assert.Equal(t, 1, acks, "a flood in causes no flood out")
+
+	r.sends(hexAck, r.Accept(r.hear(hexAlert)))
+	r.sends(hexAlert, r.raise(userAlert))
+	assert.Equal(t, 1000, r.countRepeats(), "both went ahead of the repeats that were due")
 }
 
 func TestRepeatsAreSpreadOverTFE2(t *testing.T) {

@@ -81,7 +81,8 @@ func (m Message) Encode() ([]byte, error) {
 	w.data = append(w.data, c.alertType+byte(m.Type))
 	w.mandatory(fieldGroup, string(m.Group))
 	w.mandatory(fieldUser, string(m.User))
-	if sender := c.sender(m.Type); sender == always || sender == sometimes && m.Sender != "" {
+	sender := c.sender(m.Type)
+	if sender == always || sender == sometimes && m.Sender != "" {
 		w.mandatory(fieldSender, string(m.Sender))
 	}
 	if m.Type == TypeAlert {

@@ -31,6 +31,6 @@ func TestReadErrorsDoNotEndListening(t *testing.T) {
 	require.NoError(t, listener.SetReadDeadline(time.Unix(1, 0)))
 	expect(false)
 	require.NoError(t, listener.SetReadDeadline(time.Time{}))
-	require.NoError(t, b.Raise(Alert{Group: group, User: "sip:u@x"})) // Reading it back is what mends the link.
+	require.NoError(t, b.Raise(Alert{Group: group, User: "sip:u@x"})) // Reading it back is what brings the link up.
 	expect(true)
 }

@@ -30,7 +30,8 @@ func salvageAlert(datagram []byte) (m Message, isAlert bool) {
 	service, r := guessService(datagram)
 	c, hasCarrier := codings[service], r.offset > 0
 	octet := r.octet(fieldType)
-	if t, known := c.messageType(octet); r.err != nil || !known || t != TypeAlert {
+	t, known := c.messageType(octet)
+	if r.err != nil || !known || t != TypeAlert {
 		return Message{}, false
 	}
 	group, user := r.value(fieldGroup), r.value(fieldUser)

@@ -6,14 +6,16 @@ import (
 	"net"
 	"net/netip"
 	"sync"
+
+	"github.com/lmr-iwf/iwf/internal/support/ports"
 )
 
 // groupsPerSocket is Linux's default net.ipv4.igmp_max_memberships.
 const groupsPerSocket = 20
 
-// segment is our sockets on one network interface.
+// segment holds our sockets on one network interface.
 type segment struct {
-	via             *net.Interface
+	iface           *net.Interface
 	port, relayPort int
 	// listen starts reading from a new socket.
 	listen func(*socket)
@@ -27,15 +29,15 @@ type segment struct {
 }
 
 func newSegment(config Config, listen func(*socket)) (*segment, error) {
-	via, err := findInterface(config.Interface)
+	iface, err := findInterface(config.Interface)
 	if err == nil && config.Port == 0 {
-		config.Port, err = freePort()
+		config.Port, err = ports.Free()
 	}
 	if err != nil {
 		return nil, err
 	}
 	return &segment{
-		via: via, port: config.Port, relayPort: config.RelayPort, listen: listen,
+		iface: iface, port: config.Port, relayPort: config.RelayPort, listen: listen,
 		senders: map[family]*socket{}, listeners: map[*socket]int{}, joined: map[netip.Addr]*socket{},
 	}, nil
 }
@@ -56,7 +58,7 @@ func (s *segment) setAddresses(addresses map[netip.Addr]bool) error {
 			for _, address := range added {
 				s.leave(address)
 			}
-			return fmt.Errorf("join %v on %s: %w", address, s.via.Name, err)
+			return fmt.Errorf("join %v on %s: %w", address, s.iface.Name, err)
 		}
 		added = append(added, address)
 	}
@@ -75,18 +77,21 @@ func (s *segment) join(address netip.Addr) error {
 		return err
 	}
 	for listener, memberships := range s.listeners {
-		if listener.family == f && memberships < groupsPerSocket && listener.JoinGroup(s.via, group) == nil {
+		if listener.family != f || memberships >= groupsPerSocket {
+			continue
+		}
+		if err := listener.JoinGroup(s.iface, group); err == nil {
 			s.joined[address] = listener
 			s.listeners[listener]++
 			return nil
 		}
 	}
-	listener, err := openSocket(f, s.port, s.via)
+	listener, err := openSocket(f, s.port, s.iface)
 	if err != nil {
 		return err
 	}
 	_ = listener.SetReadBuffer(receiveBuffer) // The default buffer works too, for smaller bursts.
-	if err := listener.JoinGroup(s.via, group); err != nil {
+	if err := listener.JoinGroup(s.iface, group); err != nil {
 		return errors.Join(err, listener.Close())
 	}
 	s.joined[address], s.listeners[listener] = listener, 1
@@ -96,18 +101,18 @@ func (s *segment) join(address netip.Addr) error {
 
 func (s *segment) leave(address netip.Addr) {
 	listener := s.joined[address]
-	// Should this fail, hears still keeps the address's datagrams out.
-	_ = listener.LeaveGroup(s.via, &net.UDPAddr{IP: address.AsSlice()})
+	// Should this fail, isMeantFor still keeps the address's datagrams out.
+	_ = listener.LeaveGroup(s.iface, &net.UDPAddr{IP: address.AsSlice()})
 	delete(s.joined, address)
 	s.listeners[listener]--
 }
 
-// hears is false for copies that a system hands out because some other socket
-// has joined the address, or has joined it on another interface.
-func (s *segment) hears(listener *socket, a arrival) bool {
+// isMeantFor reports whether a datagram is meant for this socket. Some systems also hand out
+// copies because another socket has joined the address, or has joined it on another interface.
+func (s *segment) isMeantFor(listener *socket, a arrival) bool {
 	s.mu.RLock()
 	defer s.mu.RUnlock()
-	return !a.destination.IsMulticast() || s.joined[a.destination] == listener && a.interfaceIndex == s.via.Index
+	return !a.destination.IsMulticast() || s.joined[a.destination] == listener && a.interfaceIndex == s.iface.Index
 }
 
 // hasUnread reports whether a datagram waits in any socket that is listened to.
@@ -122,17 +127,17 @@ func (s *segment) hasUnread() bool {
 	return false
 }
 
-// interfaceFault says why the interface cannot hear, or is nil if it can. It goes by the
+// interfaceFault says why the interface cannot receive, or is nil if it can. It goes by the
 // index, since the sockets have joined nothing on a new interface of the same name.
 func (s *segment) interfaceFault() error {
-	current, err := net.InterfaceByIndex(s.via.Index)
+	current, err := net.InterfaceByIndex(s.iface.Index)
 	switch {
 	case err != nil:
-		return fmt.Errorf("network interface %s cannot be found: %w", s.via.Name, err)
+		return fmt.Errorf("network interface %s cannot be found: %w", s.iface.Name, err)
 	case current.Flags&net.FlagUp == 0:
-		return fmt.Errorf("network interface %s is down", s.via.Name)
+		return fmt.Errorf("network interface %s is down", s.iface.Name)
 	case current.Flags&net.FlagRunning == 0:
-		return fmt.Errorf("network interface %s has no carrier", s.via.Name)
+		return fmt.Errorf("network interface %s has no carrier", s.iface.Name)
 	}
 	return nil
 }
@@ -144,13 +149,13 @@ func (s *segment) isRelayed(f family, a arrival) bool {
 	return int(a.source.Port()) == s.senders[f].port()
 }
 
-// sender needs the lock held.
+// sender returns the socket to send from, and opens it on first use. The caller holds mu.
 func (s *segment) sender(f family) (*socket, error) {
 	if s.closed {
 		return nil, net.ErrClosed
 	}
 	if s.senders[f] == nil {
-		sender, err := openSocket(f, s.relayPort, s.via)
+		sender, err := openSocket(f, s.relayPort, s.iface)
 		if err != nil {
 			return nil, err
 		}
@@ -167,7 +172,7 @@ func (s *segment) send(datagram Datagram) error {
 		err = sender.send(datagram.Payload, netip.AddrPortFrom(datagram.Address, uint16(s.port)))
 	}
 	if err != nil {
-		return fmt.Errorf("send to %v on %s: %w", datagram.Address, s.via.Name, err)
+		return fmt.Errorf("send to %v on %s: %w", datagram.Address, s.iface.Name, err)
 	}
 	return nil
 }

@@ -62,7 +62,7 @@ type arrival struct {
 }
 
 // openSocket binds a port that other programs can share, or for 0 one of its own.
-func openSocket(f family, port int, via *net.Interface) (*socket, error) {
+func openSocket(f family, port int, iface *net.Interface) (*socket, error) {
 	var config net.ListenConfig
 	address := fmt.Sprintf(":%d", port)
 	if port != 0 {
@@ -84,9 +84,10 @@ func openSocket(f family, port int, via *net.Interface) (*socket, error) {
 		s.multicast = options
 		err = errors.Join(options.SetMulticastHopLimit(hopLimit), options.SetControlMessage(ipv6.FlagDst|ipv6.FlagInterface, true))
 	}
-	// Loopback lets other programs on this host hear us.
-	if err := errors.Join(err, s.SetMulticastInterface(via), s.SetMulticastLoopback(true)); err != nil {
-		return nil, errors.Join(fmt.Errorf("set up %s multicast on %s: %w", f, via.Name, err), conn.Close())
+	// Loopback lets other programs on this host receive what we send.
+	err = errors.Join(err, s.SetMulticastInterface(iface), s.SetMulticastLoopback(true))
+	if err != nil {
+		return nil, errors.Join(fmt.Errorf("set up %s multicast on %s: %w", f, iface.Name, err), conn.Close())
 	}
 	return s, nil
 }
@@ -95,7 +96,8 @@ func (s *socket) port() int { return s.LocalAddr().(*net.UDPAddr).Port }
 
 func (s *socket) send(payload []byte, to netip.AddrPort) (err error) {
 	for range sendAttempts {
-		if err = s.SetWriteDeadline(time.Now().Add(sendTimeout)); err == nil {
+		err = s.SetWriteDeadline(time.Now().Add(sendTimeout))
+		if err == nil {
 			_, err = s.WriteToUDPAddrPort(payload, to)
 		}
 		if !errors.Is(err, os.ErrDeadlineExceeded) {
@@ -124,15 +126,6 @@ func (s *socket) receive(payload, control []byte) (arrival, error) {
 	}
 	a.destination, _ = netip.AddrFromSlice(destination)
 	return a, err
-}
-
-// freePort asks without sharing, or Linux might hand out a shared port that is in use.
-func freePort() (int, error) {
-	conn, err := net.ListenUDP("udp", nil)
-	if err != nil {
-		return 0, fmt.Errorf("find a free UDP port: %w", err)
-	}
-	return conn.LocalAddr().(*net.UDPAddr).Port, conn.Close()
 }
 
 func findInterface(name string) (*net.Interface, error) {

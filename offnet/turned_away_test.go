@@ -33,7 +33,7 @@ func openForRefusals(t *testing.T, config offnet.Config) (*offnet.Bridge, chan r
 
 func TestARefusedAlertIsTurnedAwayWithAllThatIsKnown(t *testing.T) {
 	bridge, refusals := openForRefusals(t, offnet.Config{})
-	device := newWire(t, bridge.Port())
+	device := newRawPeer(t, bridge.Port())
 	location := hexAlertAt(here)[len(hexAlert):]
 	for name, c := range map[string]struct {
 		text         string
@@ -64,18 +64,18 @@ func TestARefusedAlertIsTurnedAwayWithAllThatIsKnown(t *testing.T) {
 
 func TestACancelForAnUnknownGroupIsTurnedAwayToo(t *testing.T) {
 	bridge, refusals := openForRefusals(t, offnet.Config{})
-	newWire(t, bridge.Port()).send(group.Address, "15 13"+hexG+hexU)
+	newRawPeer(t, bridge.Port()).send(group.Address, "15 13"+hexG+hexU)
 	got := next(t, refusals)
 	assert.Equal(t, alert.UnknownGroup, got.Reason)
 	assert.Equal(t, &offnet.Event{Kind: offnet.CancelHeard, Alert: inService(alert.MCData), Sender: "sip:u@x"}, got.event)
 }
 
 func TestAnAlertOverTheListsLimitIsTurnedAway(t *testing.T) {
-	bridge, refusals := openForRefusals(t, offnet.Config{TFE1: patience})
+	bridge, refusals := openForRefusals(t, offnet.Config{TFE1: timeout})
 	for i := range maxUsers {
 		bridge.Expect(numbered(i))
 	}
-	newWire(t, bridge.Port()).send(group.Address, hexAlert)
+	newRawPeer(t, bridge.Port()).send(group.Address, hexAlert)
 	got := next(t, refusals)
 	assert.Equal(t, alert.Overloaded, got.Reason)
 	assert.Equal(t, &offnet.Event{Kind: offnet.AlertHeard, Alert: userAlert, Sender: "sip:u@x"}, got.event)
@@ -84,7 +84,7 @@ func TestAnAlertOverTheListsLimitIsTurnedAway(t *testing.T) {
 func TestWhatIsNoDevicesAlertIsOnlyDropped(t *testing.T) {
 	relayPort := unusedPort(t)
 	bridge, refusals := openForRefusals(t, offnet.Config{RelayPort: relayPort})
-	device := newWire(t, bridge.Port())
+	device := newRawPeer(t, bridge.Port())
 	for _, text := range []string{
 		"", "fe", "11", "15", "11 ffff 00", "11 0000 0000 0000", "51 0102030405", "8f 01",
 		"15 53 0102030405", "12" + hexOther + hexU + hexOther, "13" + hexG + hexBob + hexBob,
@@ -93,7 +93,7 @@ func TestWhatIsNoDevicesAlertIsOnlyDropped(t *testing.T) {
 		assert.Nil(t, next(t, refusals).event, text)
 	}
 
-	gateway := newStation(t, offnet.Config{Port: bridge.Port(), RelayPort: relayPort})
+	gateway := newTestBridge(t, offnet.Config{Port: bridge.Port(), RelayPort: relayPort})
 	require.NoError(t, gateway.Raise(inService(alert.MCVideo)))
 	got := next(t, refusals)
 	assert.Equal(t, alert.UnknownGroup, got.Reason)

@@ -22,42 +22,49 @@ import (
 	"github.com/lmr-iwf/iwf/offnet"
 )
 
-// childMark is set in the environment of a test that runs in a process of its own.
-const childMark = "IWF_OFFNET_TEST_CHILD"
+// childVariable is set in the environment of a test that runs in a process of its own.
+const childVariable = "IWF_OFFNET_TEST_CHILD"
 
-func isChild() bool { return os.Getenv(childMark) != "" }
+func isChild() bool { return os.Getenv(childVariable) != "" }
+
+func skipIfShort(t *testing.T) {
+	if testing.Short() {
+		t.Skip("this runs a child process in real time")
+	}
+}
 
 // child returns a command that runs the calling test again, and what that will print.
 func child(t *testing.T) (*exec.Cmd, *strings.Builder) {
 	command, output := exec.CommandContext(t.Context(), os.Args[0], "-test.run=^"+t.Name()+"$", "-test.v"), new(strings.Builder)
-	command.Env, command.Stdout, command.Stderr = append(os.Environ(), childMark+"=1"), output, output
+	command.Env, command.Stdout, command.Stderr = append(os.Environ(), childVariable+"=1"), output, output
 	return command, output
 }
 
-// witness is a bridge, with its events and its calls of Hearing in one order.
-type witness struct {
+// recorder is a bridge, with its events and its calls of Hearing in one order.
+type recorder struct {
 	*offnet.Bridge
-	told chan told
-	link chan string
+	notices chan notice
+	link    chan string
 }
 
-type told struct {
+// notice is an event or a call of Hearing.
+type notice struct {
 	what string
 	when time.Time
 }
 
 const hearing = "hearing"
 
-// newWitness calls afterEvent inside the handler.
-func newWitness(t *testing.T, config offnet.Config, g offnet.Group, afterEvent func(offnet.Event)) witness {
-	w := witness{told: make(chan told, 1000), link: make(chan string, 100)}
+// newRecorder calls afterEvent inside the handler.
+func newRecorder(t *testing.T, config offnet.Config, g offnet.Group, afterEvent func(offnet.Event)) recorder {
+	w := recorder{notices: make(chan notice, 1000), link: make(chan string, 100)}
 	config.Identity, config.TFE2 = "sip:s@x", time.Millisecond
 	var err error
 	w.Bridge, err = offnet.Open(config, []offnet.Group{g}, offnet.Handlers{
-		Hearing:     func() { w.told <- told{hearing, time.Now()} },
+		Hearing:     func() { w.notices <- notice{hearing, time.Now()} },
 		LinkChanged: func(up bool, detail string) { w.link <- fmt.Sprint(up, " ", detail) },
 		Event: func(event offnet.Event, _ func()) {
-			w.told <- told{string(event.Kind), time.Now()}
+			w.notices <- notice{string(event.Kind), time.Now()}
 			afterEvent(event)
 		},
 	})
@@ -66,19 +73,19 @@ func newWitness(t *testing.T, config offnet.Config, g offnet.Group, afterEvent f
 	return w
 }
 
-// nextEvent passes over the calls of Hearing, of which a busy machine can cause more.
-func (w witness) nextEvent(t *testing.T) told {
+// nextEvent skips the calls of Hearing, of which a busy machine can cause more.
+func (w recorder) nextEvent(t *testing.T) notice {
 	for {
-		got := next(t, w.told)
+		got := next(t, w.notices)
 		if got.what != hearing {
 			return got
 		}
 	}
 }
 
-func (w witness) toldOf(kind offnet.EventKind) bool {
-	for len(w.told) > 0 {
-		if (<-w.told).what == string(kind) {
+func (w recorder) hasSeen(kind offnet.EventKind) bool {
+	for len(w.notices) > 0 {
+		if (<-w.notices).what == string(kind) {
 			return true
 		}
 	}
@@ -86,6 +93,7 @@ func (w witness) toldOf(kind offnet.EventKind) bool {
 }
 
 func TestAPauseIsNoSilence(t *testing.T) {
+	skipIfShort(t)
 	for _, tfe1 := range []time.Duration{2 * time.Millisecond, 300 * time.Millisecond} {
 		t.Run(tfe1.String(), func(t *testing.T) {
 			if isChild() {
@@ -105,8 +113,8 @@ func TestAPauseIsNoSilence(t *testing.T) {
 
 // pauseAfterAnAlert stops its own process, with a device's repeat waiting in the socket.
 func pauseAfterAnAlert(t *testing.T, tfe1 time.Duration) {
-	devices := make(chan *wire, 1)
-	w := newWitness(t, offnet.Config{Interface: offnet.Loopback, TFE1: tfe1}, group, func(offnet.Event) {
+	devices := make(chan *rawPeer, 1)
+	w := newRecorder(t, offnet.Config{Interface: offnet.Loopback, TFE1: tfe1}, group, func(offnet.Event) {
 		if len(devices) > 0 {
 			(<-devices).send(group.Address, hexAlert)
 			runtime.LockOSThread() // A signal to this very thread stops it before it goes on.
@@ -114,11 +122,11 @@ func pauseAfterAnAlert(t *testing.T, tfe1 time.Duration) {
 			assert.NoError(t, unix.Tgkill(os.Getpid(), unix.Gettid(), unix.SIGSTOP))
 		}
 	})
-	device := newWire(t, w.Port())
+	device := newRawPeer(t, w.Port())
 	devices <- device
 	device.send(group.Address, hexAlert)
 	assert.EqualValues(t, offnet.AlertHeard, w.nextEvent(t).what)
-	assert.Equal(t, hearing, next(t, w.told).what)
+	assert.Equal(t, hearing, next(t, w.notices).what)
 	assert.EqualValues(t, offnet.AlertHeard, w.nextEvent(t).what)
 	assert.EqualValues(t, offnet.Silent, w.nextEvent(t).what, "real silence still counts")
 }
@@ -126,8 +134,8 @@ func pauseAfterAnAlert(t *testing.T, tfe1 time.Duration) {
 func TestTFE1DoesNotBeatARepeatThatWaitsBehindASlowHandler(t *testing.T) {
 	const tfe1 = 2 * time.Millisecond
 	release := make(chan struct{})
-	w := newWitness(t, offnet.Config{Interface: offnet.Loopback, TFE1: tfe1}, group, func(offnet.Event) { <-release })
-	device := newWire(t, w.Port())
+	w := newRecorder(t, offnet.Config{Interface: offnet.Loopback, TFE1: tfe1}, group, func(offnet.Event) { <-release })
+	device := newRawPeer(t, w.Port())
 	device.send(group.Address, hexAlert)
 	assert.EqualValues(t, offnet.AlertHeard, w.nextEvent(t).what)
 	otherTraffic := slices.Repeat([]string{"01"}, 50)
@@ -139,9 +147,10 @@ func TestTFE1DoesNotBeatARepeatThatWaitsBehindASlowHandler(t *testing.T) {
 }
 
 func TestAFloodDoesNotPostponeSilenceForEver(t *testing.T) {
+	t.Parallel()
 	const otherTraffic = "01"
 	port, silent := unusedPort(t), make(chan offnet.Event, 1)
-	device := newWire(t, port)
+	device := newRawPeer(t, port)
 	config := offnet.Config{Interface: offnet.Loopback, Port: port, Identity: "sip:s@x", TFE1: 2 * time.Millisecond, TFE2: time.Millisecond}
 	bridge, err := offnet.Open(config, []offnet.Group{group}, offnet.Handlers{
 		Event: func(event offnet.Event, _ func()) { silent <- event },
@@ -160,6 +169,7 @@ func TestAFloodDoesNotPostponeSilenceForEver(t *testing.T) {
 // runWithCable runs a test in a network namespace of its own, where a cable joins the
 // bridge's interface off0 to the device's dev0.
 func runWithCable(t *testing.T, test func()) {
+	skipIfShort(t)
 	if isChild() {
 		// Both ends are in one namespace, so off0 must take datagrams from a local address.
 		shell(t, "cd /proc/sys/net; echo 1 > ipv4/conf/all/accept_local; echo 0 | tee ipv4/conf/*/rp_filter ipv6/conf/*/accept_dad")
@@ -170,9 +180,9 @@ func runWithCable(t *testing.T, test func()) {
 	}
 	t.Parallel()
 	namespace := &syscall.SysProcAttr{Cloneflags: syscall.CLONE_NEWNET}
-	trial := exec.Command("sh", "-ec", "ip link add type veth; echo 0 > /proc/sys/net/ipv6/conf/all/accept_dad")
-	trial.SysProcAttr = namespace
-	problem, err := trial.CombinedOutput()
+	probe := exec.Command("sh", "-ec", "ip link add type veth; echo 0 > /proc/sys/net/ipv6/conf/all/accept_dad")
+	probe.SysProcAttr = namespace
+	problem, err := probe.CombinedOutput()
 	if err != nil {
 		t.Skipf("this needs the ip command, and the right to make and set up a network namespace with a veth pair: %v %s", err, problem)
 	}
@@ -188,22 +198,23 @@ func shell(t *testing.T, script string) {
 
 // alertOverCable has the device send one ALERT. That fails until IPv6 has given it an address.
 func alertOverCable(t *testing.T, to netip.Addr, port int) error {
-	via, err := net.InterfaceByName("dev0")
+	iface, err := net.InterfaceByName("dev0")
 	require.NoError(t, err)
 	conn, err := net.ListenPacket(map[bool]string{true: "udp4", false: "udp6"}[to.Is4()], ":0")
 	require.NoError(t, err)
 	defer func() { assert.NoError(t, conn.Close()) }()
 	if to.Is4() {
-		require.NoError(t, ipv4.NewPacketConn(conn).SetMulticastInterface(via))
+		require.NoError(t, ipv4.NewPacketConn(conn).SetMulticastInterface(iface))
 	} else {
-		require.NoError(t, ipv6.NewPacketConn(conn).SetMulticastInterface(via))
+		require.NoError(t, ipv6.NewPacketConn(conn).SetMulticastInterface(iface))
 	}
 	_, err = conn.WriteTo(octets(t, hexAlert), &net.UDPAddr{IP: to.AsSlice(), Port: port})
 	return err
 }
 
-func (w witness) awaitLink(t *testing.T, want string) {
-	for got := ""; got != want; {
+func (w recorder) awaitLink(t *testing.T, want string) {
+	var got string
+	for got != want {
 		got = next(t, w.link)
 	}
 }
@@ -219,23 +230,23 @@ func TestSilenceDoesNotCountWhileTheInterfaceCannotHear(t *testing.T) {
 			runWithCable(t, func() {
 				a := userAlert
 				a.Group.Address = netip.MustParseAddr(c.address)
-				w := newWitness(t, offnet.Config{Interface: "off0", TFE1: tfe1}, a.Group, func(offnet.Event) {})
+				w := newRecorder(t, offnet.Config{Interface: "off0", TFE1: tfe1}, a.Group, func(offnet.Event) {})
 				w.awaitLink(t, "true ")
 				shell(t, "ip link set "+c.end+" down")
 				assert.Equal(t, "false network interface off0 "+c.detail, next(t, w.link))
 				w.Expect(a)
-				assert.Never(t, func() bool { return w.toldOf(offnet.Silent) }, 3*tfe1, 10*time.Millisecond)
+				assert.Never(t, func() bool { return w.hasSeen(offnet.Silent) }, 3*tfe1, 10*time.Millisecond)
 
-				mended := time.Now()
+				restored := time.Now()
 				shell(t, "ip link set "+c.end+" up")
 				assert.Equal(t, "true ", next(t, w.link))
-				assert.Equal(t, hearing, next(t, w.told).what)
+				assert.Equal(t, hearing, next(t, w.notices).what)
 				silent := w.nextEvent(t)
 				assert.EqualValues(t, offnet.Silent, silent.what)
-				assert.GreaterOrEqual(t, silent.when.Sub(mended), tfe1)
+				assert.GreaterOrEqual(t, silent.when.Sub(restored), tfe1)
 				assert.Eventually(t, func() bool {
-					return alertOverCable(t, a.Group.Address, w.Port()) == nil && w.toldOf(offnet.AlertHeard)
-				}, patience, 10*time.Millisecond, "the device is heard again")
+					return alertOverCable(t, a.Group.Address, w.Port()) == nil && w.hasSeen(offnet.AlertHeard)
+				}, timeout, 10*time.Millisecond, "the device is heard again")
 			})
 		})
 	}
@@ -245,13 +256,13 @@ func TestHearingComesBeforeTheFirstEventAfterAnOutage(t *testing.T) {
 	runWithCable(t, func() {
 		shell(t, "ip link set off0 down")
 		// With the default TFE1 the regular check is slower than the device.
-		w := newWitness(t, offnet.Config{Interface: "off0"}, group, func(offnet.Event) {})
+		w := newRecorder(t, offnet.Config{Interface: "off0"}, group, func(offnet.Event) {})
 		assert.Equal(t, "false network interface off0 is down", next(t, w.link))
 		require.Error(t, w.Cancel(userAlert))
 
 		shell(t, "ip link set off0 up; until [ $(ip link | grep -c 'state UP') = 2 ]; do :; done")
 		require.NoError(t, alertOverCable(t, group.Address, w.Port()))
-		assert.Equal(t, hearing, next(t, w.told).what)
+		assert.Equal(t, hearing, next(t, w.notices).what)
 		assert.EqualValues(t, offnet.AlertHeard, w.nextEvent(t).what)
 		assert.Equal(t, "true ", next(t, w.link), "the failed send is forgiven")
 
