@@ -16,17 +16,18 @@ type ID string
 const maxIDLength = 512
 
 // ParseID checks a URI and lowers the case of its scheme and host, which do not
-// count in comparisons. The case of the user part does (RFC 3261 19.1.4).
+// count in comparisons. The case of the user part counts, and is kept (RFC 3261 19.1.4).
 func ParseID(text string) (ID, error) {
 	text = strings.TrimSpace(text)
 	if len(text) > maxIDLength {
 		return "", fmt.Errorf("MC ID %.40q… is longer than %d bytes", text, maxIDLength)
 	}
-	if !fitsURI(text) {
+	if !hasOnlyURICharacters(text) {
 		return "", fmt.Errorf("MC ID %q holds a blank or another character that a URI cannot", text)
 	}
 	scheme, rest, _ := strings.Cut(text, ":")
-	switch scheme = strings.ToLower(scheme); {
+	scheme = strings.ToLower(scheme)
+	switch {
 	case rest == "" || scheme != "sip" && scheme != "sips" && scheme != "tel":
 		return "", fmt.Errorf("MC ID %q is not a sip:, sips: or tel: URI", text)
 	case scheme == "tel":
@@ -43,24 +44,26 @@ func ParseID(text string) (ID, error) {
 	return ID(scheme + ":" + rest[:start] + host + rest[end:]), nil
 }
 
-// asciiFitsURI has the verdicts of breaksURI ready, as a large fleet has millions of characters to check.
-var asciiFitsURI = func() (fits [utf8.RuneSelf]bool) {
-	for c := range fits {
-		fits[c] = !breaksURI(rune(c))
+// asciiAllowedInURI is a look-up table of the characters that isForbiddenInURI allows.
+// A large fleet has millions of characters to check.
+var asciiAllowedInURI = func() (allowed [utf8.RuneSelf]bool) {
+	for c := range allowed {
+		allowed[c] = !isForbiddenInURI(rune(c))
 	}
-	return fits
+	return allowed
 }()
 
-func fitsURI(text string) bool {
+func hasOnlyURICharacters(text string) bool {
 	for i := range len(text) {
-		if c := text[i]; c >= utf8.RuneSelf || !asciiFitsURI[c] {
-			return utf8.ValidString(text) && !strings.ContainsFunc(text, breaksURI)
+		c := text[i]
+		if c >= utf8.RuneSelf || !asciiAllowedInURI[c] {
+			return utf8.ValidString(text) && !strings.ContainsFunc(text, isForbiddenInURI)
 		}
 	}
 	return true
 }
 
-func breaksURI(r rune) bool {
+func isForbiddenInURI(r rune) bool {
 	return r == ' ' || !unicode.IsPrint(r) || strings.ContainsRune(`<>"\{}`, r)
 }
 

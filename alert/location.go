@@ -32,7 +32,7 @@ const (
 	lastYear  = 2200
 )
 
-// Usable returns what can be believed of l. It returns nil for a position that is
+// Usable returns a copy of l without the parts that cannot be true. It returns nil for a position that is
 // out of range, or is the (0, 0) that receivers report without a fix. An impossible
 // altitude, accuracy or time is left out and the position kept.
 func (l *Location) Usable() *Location {
@@ -55,7 +55,7 @@ func (l *Location) Usable() *Location {
 	return &usable
 }
 
-// within is false for NaN.
+// within reports whether a value is in a range. NaN is in none.
 func within(value, lowest, highest float64) bool { return value >= lowest && value <= highest }
 
 // Equal reports whether two locations, either of which may be nil, give the same
@@ -65,10 +65,10 @@ func (l *Location) Equal(other *Location) bool {
 		return l == other
 	}
 	return l.Latitude == other.Latitude && l.Longitude == other.Longitude &&
-		sameMeasure(l.Altitude, other.Altitude) && sameMeasure(l.Accuracy, other.Accuracy)
+		equalOptional(l.Altitude, other.Altitude) && equalOptional(l.Accuracy, other.Accuracy)
 }
 
-func sameMeasure(a, b *float64) bool {
+func equalOptional(a, b *float64) bool {
 	if a == nil || b == nil {
 		return a == b
 	}

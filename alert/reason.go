@@ -6,7 +6,7 @@ import "fmt"
 // appears in replies, logs and metrics.
 type Reason string
 
-// Reasons for refusing a request. Only Overloaded is worth repeating it for.
+// Reasons for refusing a request. Only after Overloaded is it worth sending the request again.
 const (
 	Malformed     Reason = "malformed"
 	TooLarge      Reason = "too_large"

@@ -28,7 +28,7 @@ func ParseService(name string) (Service, error) {
 	return "", fmt.Errorf("%q is not a service: use mcptt, mcvideo or mcdata", name)
 }
 
-// Side is one of the three worlds that the gateway joins.
+// Side is one of the three kinds of network that the gateway joins.
 type Side string
 
 // The sides, spelt as in the "origin" field of a message and the "home" key of a row.
