@@ -3,6 +3,7 @@ package dmr
 import (
 	"context"
 	"net"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -128,4 +129,41 @@ func TestSendHonoursItsContextWhileTheGatewayHoldsUpTheAdapter(t *testing.T) {
 	reply, err := adapter.Send(ended, down(lmradapter.TypeAlert, "a"))
 	require.NoError(t, err)
 	assert.Equal(t, alert.Overloaded, reply.Reason)
+}
+
+func TestAPanicCostsOneAcknowledgement(t *testing.T) {
+	t.Parallel()
+	ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
+	defer cancel()
+	address, err := ports.FreeAddress()
+	require.NoError(t, err)
+	var calls atomic.Int32
+	config := settings()
+	config.Listen = address
+	config.GatewayUnit = func() string {
+		call := calls.Add(1)
+		if call == 1 {
+			panic("a bug")
+		}
+		return "1000"
+	}
+	adapter, overloads := New(config), make(chan string, 1)
+	require.NoError(t, adapter.Start(lmradapter.Gateway{
+		Receive: func(_ lmradapter.Up, reply func(lmradapter.Reply)) { reply(stored) },
+		Refused: func(_ string, refusal *alert.Refusal) {
+			if refusal.Reason == alert.Overloaded {
+				overloads <- refusal.Detail
+			}
+		},
+		LinkChanged: func(lmradapter.Link) {},
+	}))
+	defer func() { assert.NoError(t, adapter.Close()) }()
+	repeater, err := dmrsim.Connect(ctx, dmrsim.Config{Master: address, Password: password, ID: 7, Slot: 1})
+	require.NoError(t, err)
+	defer func() { assert.NoError(t, repeater.Close()) }()
+
+	_, err = repeater.Alarm(ctx, radioAlarm)
+	require.NoError(t, err, "the radio's retry is acknowledged")
+	require.Len(t, overloads, 1)
+	assert.Regexp(t, "^internal error at adapter_test.go.*a bug", <-overloads)
 }

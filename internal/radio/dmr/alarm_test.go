@@ -226,3 +226,25 @@ func TestAFloodKeepsNoOtherRadioWaiting(t *testing.T) {
 		assert.Len(t, r.fresh, 199)
 	})
 }
+
+func TestAnAlarmThatSetsOffAPanicIsTurnedAwayAndItsRetryTaken(t *testing.T) {
+	withRepeaters(t, func(t *testing.T, r *rig) {
+		working := r.gateway.Receive
+		r.gateway.Receive = func(lmradapter.Up, func(lmradapter.Reply)) { panic("a bug") }
+		r.hears(north, homebrew.Alarm(radioAlarm, 2, 1))
+		require.Len(t, r.refusals, 1, "this gateway has no TurnedAway")
+		assert.Regexp(t, "^overloaded: internal error at alarm_test.go.*a bug", r.refusals[0].Error())
+
+		var turnedAway []lmradapter.Up
+		r.gateway.TurnedAway = func(up lmradapter.Up, _ *alert.Refusal) { turnedAway = append(turnedAway, up) }
+		r.hears(north, homebrew.Alarm(radioAlarm, 2, 1))
+		assert.Equal(t, []lmradapter.Up{{System: "hill", Type: lmradapter.TypeAlert, Unit: "1234567", Talkgroup: "101"}}, turnedAway)
+		assert.Empty(t, r.sent)
+
+		r.gateway.Receive = working
+		r.hears(north, homebrew.Alarm(radioAlarm, 2, 1))
+		require.Len(t, r.replies, 1)
+		r.replies[0](stored)
+		assert.Equal(t, ackOn(2, 1), r.onAir(north))
+	})
+}

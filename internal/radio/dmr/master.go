@@ -13,6 +13,7 @@ import (
 	"github.com/lmr-iwf/iwf/alert"
 	"github.com/lmr-iwf/iwf/internal/radio/dmr/air"
 	"github.com/lmr-iwf/iwf/internal/radio/dmr/homebrew"
+	"github.com/lmr-iwf/iwf/internal/support/rescue"
 	"github.com/lmr-iwf/iwf/lmradapter"
 )
 
@@ -69,6 +70,16 @@ func newMaster(config Config, gateway lmradapter.Gateway, counters *counters, wr
 func (m *master) addRepeater(id uint32) *repeater {
 	m.repeaters[id] = &repeater{id: id, name: fmt.Sprint("repeater ", id), colourCode: m.ColourCode, slots: map[air.ID]uint8{}}
 	return m.repeaters[id]
+}
+
+// runRescued reports a panic in work as a refusal, so that a bug costs one message and not the
+// process. The message is not lost for good: a radio repeats an alarm that was not acknowledged,
+// and the gateway repeats a Send that ran out of time.
+func (m *master) runRescued(work func(*master)) {
+	failure := rescue.Run(func() { work(m) })
+	if failure != nil {
+		m.gateway.Refused(m.System, alert.Refuse(alert.Overloaded, "%v", failure))
+	}
 }
 
 func (m *master) receive(data []byte, from netip.AddrPort) {

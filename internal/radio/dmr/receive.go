@@ -5,8 +5,10 @@ import (
 	"strconv"
 	"time"
 
+	"github.com/lmr-iwf/iwf/alert"
 	"github.com/lmr-iwf/iwf/internal/radio/dmr/air"
 	"github.com/lmr-iwf/iwf/internal/radio/dmr/homebrew"
+	"github.com/lmr-iwf/iwf/internal/support/rescue"
 	"github.com/lmr-iwf/iwf/lmradapter"
 )
 
@@ -73,11 +75,26 @@ func (m *master) handleAlarm(alarm air.Alarm, r *repeater, on channel) {
 		return
 	}
 	t := &transmission{alarm: alarm, firstHeard: time.Now(), heardBy: map[*repeater]channel{r: on}}
-	m.heard[alarm] = t
 	up := lmradapter.Up{System: m.System, Type: lmradapter.TypeAlert, Unit: fmt.Sprint(alarm.Radio), Talkgroup: fmt.Sprint(alarm.Talkgroup)}
-	m.gateway.Receive(up, func(reply lmradapter.Reply) {
+	onReply := func(reply lmradapter.Reply) {
 		m.post(func(m *master) { m.handleReply(t, reply) })
-	})
+	}
+	failure := rescue.Run(func() { m.gateway.Receive(up, onReply) })
+	if failure != nil {
+		// No reply will come, so the alarm is not remembered, and the radio's next try is handed over at once.
+		m.turnAway(up, alert.Refuse(alert.Overloaded, "%v", failure))
+		return
+	}
+	m.heard[alarm] = t
+}
+
+// turnAway tells the operator of an alarm that the gateway could not take.
+func (m *master) turnAway(up lmradapter.Up, refusal *alert.Refusal) {
+	if m.gateway.TurnedAway == nil {
+		m.gateway.Refused(m.System, refusal)
+		return
+	}
+	m.gateway.TurnedAway(up, refusal)
 }
 
 func (m *master) handleReply(t *transmission, reply lmradapter.Reply) {

@@ -144,13 +144,13 @@ func (s *server) run(m *master) {
 	for {
 		select {
 		case work := <-s.work:
-			work(m)
+			m.runRescued(work)
 		case work := <-s.replies:
-			work(m)
+			m.runRescued(work)
 		case <-ticks:
-			m.tick()
+			m.runRescued((*master).tick)
 		case <-rebinds:
-			s.rebind(m)
+			m.runRescued(s.rebind)
 		case <-s.ctx.Done():
 			s.shutDown(m)
 			return
@@ -161,10 +161,9 @@ func (s *server) run(m *master) {
 // shutDown acknowledges the radios whose alerts the gateway has already accepted, and then closes the socket.
 func (s *server) shutDown(m *master) {
 	for len(s.replies) > 0 {
-		work := <-s.replies
-		work(m)
+		m.runRescued(<-s.replies)
 	}
-	m.close()
+	m.runRescued((*master).close)
 	if conn := s.conn.Load(); conn != nil {
 		_ = conn.Close() // Nothing is buffered.
 	}
