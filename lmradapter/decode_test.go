@@ -195,7 +195,8 @@ func FuzzDecode(f *testing.F) {
 	f.Add([]byte(`{"status":"rejected","reason":"overloaded","detail":"busy"}`))
 	f.Add([]byte(`{"status":"accepted","sdp":"v=0\r\n"}`))
 	f.Fuzz(func(t *testing.T, data []byte) {
-		if reply := decodeReply(data); reply.Status != Accepted {
+		reply := decodeReply(data)
+		if reply.Status != Accepted {
 			require.Contains(t, replyReasons, reply.Reason)
 			require.Empty(t, reply.SDP)
 		}

@@ -12,7 +12,7 @@ const usualMessageBytes, usualReplyBytes = 320, 64
 // MarshalJSON leaves out a location that is not usable, so that it cannot cost the alert.
 // A group state always has both of its booleans.
 func (u Up) MarshalJSON() ([]byte, error) {
-	type fields Up // Without this method.
+	type fields Up // This type has no MarshalJSON, so json.Marshal does not recurse.
 	var wire struct {
 		fields
 		Emergency     *bool `json:"emergency,omitempty"`

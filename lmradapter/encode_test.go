@@ -11,7 +11,7 @@ import (
 
 // marshalByReflection follows the tags of Down, by which its readers decode it.
 func marshalByReflection(d Down) ([]byte, error) {
-	type fields Down // Without its method.
+	type fields Down // This type has no MarshalJSON, so json.Marshal follows the tags.
 	var wire struct {
 		fields
 		LocationAvailable *bool `json:"location_available,omitempty"`

@@ -113,7 +113,7 @@ func leastNeeded(held []heldMessage) int {
 	return max(0, slices.IndexFunc(earlier, func(message heldMessage) bool { return message.Type != TypeCancel }))
 }
 
-// replaces reports whether a radio's later message leaves nothing for an earlier one to say.
+// replaces reports whether a radio's later message holds everything that an earlier one does.
 // An update and a press never replace each other, and nor do two presses with different causes.
 func replaces(later, earlier Up) bool {
 	if !supersedes(later.Location, earlier.Location) || earlier.Cause != "" && earlier.Cause != later.Cause {

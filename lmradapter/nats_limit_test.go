@@ -49,7 +49,7 @@ func TestAStuckRadioKeepsItsLastStateAndHoldsUpNoOther(t *testing.T) {
 	assert.Equal(t, []Up{cancelled, {Type: TypeAlert, Unit: "01001"}}, later)
 }
 
-func TestOnlyWhatALaterMessageSaysAgainGivesWay(t *testing.T) {
+func TestAMessageIsDroppedOnlyIfALaterOneSaysTheSame(t *testing.T) {
 	_, later, _ := overTheLimit(t,
 		`{"type":"alert","unit":"1001","location":{"lat":1,"lon":1}}`, `{"type":"alert","unit":"1001","location":{"lat":2,"lon":2}}`,
 		`{"type":"alert","unit":"1001","cause":"man_down"}`, `{"type":"alert","unit":"1001","talkgroup":"102"}`, someAlert)
@@ -70,7 +70,7 @@ func TestACancelOutlastsAFullBacklog(t *testing.T) {
 	assert.Equal(t, "999", later[maxHeld-1].Talkgroup)
 }
 
-func TestNoPressCauseOrNewerFixGivesWay(t *testing.T) {
+func TestNoPressCauseOrNewerFixIsDropped(t *testing.T) {
 	const update = `{"type":"alert","unit":"1001","update":true,"location":`
 	for _, messages := range [][]string{
 		{someAlert, update + `{"lat":1,"lon":1}}`},

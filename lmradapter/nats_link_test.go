@@ -128,7 +128,7 @@ func TestAPingFollowsAReconnection(t *testing.T) {
 	rig.server = openBus(t, bus.Config{Listen: strings.TrimPrefix(rig.server.URL(), "nats://"), DataDir: t.TempDir()})
 	assert.Equal(t, countyUp, next(t, rig.links))
 	require.NoError(t, rig.adapter.Close())
-	rig.conn.Close() // Before the second server, which is stopped first.
+	rig.conn.Close() // The clean-up would stop the second server before it closed this connection.
 }
 
 func TestOnlyTheSystemsThatAreServedAreWatched(t *testing.T) {

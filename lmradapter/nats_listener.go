@@ -129,6 +129,7 @@ func (l *listener) close() {
 	l.mu.Unlock()
 
 	l.watchers.Wait()
+	// The write lock is granted only when the calls that are under way have returned.
 	l.calls.Lock()
 	defer l.calls.Unlock()
 }

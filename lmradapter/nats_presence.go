@@ -125,7 +125,8 @@ func (p *presence) checkAtStart() {
 func (p *presence) poll() {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	if p.helloPending.Swap(false) {
+	mustRepeatHello := p.helloPending.Swap(false)
+	if mustRepeatHello {
 		p.sayHello()
 	}
 	joined := p.checkSubscribers()
@@ -134,7 +135,7 @@ func (p *presence) poll() {
 	}
 }
 
-// probe tries to bring the link up, if it is not.
+// probe looks for evidence that the adapter is there, unless the link is already up.
 func (p *presence) probe() {
 	switch {
 	case p.state == linkUp:

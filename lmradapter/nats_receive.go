@@ -55,7 +55,8 @@ func (l *listener) answerUnknown(message *nats.Msg) {
 
 // refuse reports a refusal and tells the sender. up holds as much as could be read.
 func (l *listener) refuse(up Up, inbox string, refusal *alert.Refusal) {
-	if !l.turnAway(up, refusal) {
+	handedOver := l.turnAway(up, refusal)
+	if !handedOver {
 		system := up.System
 		if refusal.Reason == alert.UnknownSystem {
 			system = ""

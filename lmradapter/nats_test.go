@@ -28,10 +28,10 @@ func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
 
 // rig is an adapter between a real server and a gateway that accepts everything.
 type rig struct {
-	server  *bus.Bus
-	conn    *nats.Conn // The adapter's.
-	systems *nats.Conn // The LMR systems'.
-	adapter *NATS
+	server *bus.Bus
+	// conn is the adapter's connection, and systems is that of the LMR systems.
+	conn, systems *nats.Conn
+	adapter       *NATS
 
 	received chan Up
 	refused  chan string
@@ -262,7 +262,7 @@ func TestTheLinkIsReportedAsItGoesAndComes(t *testing.T) {
 	require.NoError(t, rig.conn.Flush())
 	assert.JSONEq(t, accepted, rig.request(t, "metro", someAlert))
 	require.NoError(t, rig.adapter.Close())
-	rig.conn.Close() // Before the second server, which is stopped first.
+	rig.conn.Close() // The clean-up would stop the second server before it closed this connection.
 }
 
 func TestCloseSendsOffRepliesAndStopsListening(t *testing.T) {

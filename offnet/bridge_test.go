@@ -46,20 +46,20 @@ type testBridge struct {
 }
 
 func newTestBridge(t *testing.T, config offnet.Config, groups ...offnet.Group) *testBridge {
-	s := &testBridge{events: make(chan receivedEvent, 10_000), dropped: make(chan *alert.Refusal, 100), link: make(chan string, 100)}
+	bridge := &testBridge{events: make(chan receivedEvent, 10_000), dropped: make(chan *alert.Refusal, 100), link: make(chan string, 100)}
 	config.Interface = offnet.Loopback
 	if config.Identity == "" {
 		config.Identity = "sip:s@x"
 	}
 	var err error
-	s.Bridge, err = offnet.Open(config, groups, offnet.Handlers{
-		Event:       func(event offnet.Event, accept func()) { s.events <- receivedEvent{event, accept} },
-		Dropped:     func(refusal *alert.Refusal) { s.dropped <- refusal },
-		LinkChanged: func(up bool, detail string) { s.link <- fmt.Sprint(up, " ", detail) },
+	bridge.Bridge, err = offnet.Open(config, groups, offnet.Handlers{
+		Event:       func(event offnet.Event, accept func()) { bridge.events <- receivedEvent{event, accept} },
+		Dropped:     func(refusal *alert.Refusal) { bridge.dropped <- refusal },
+		LinkChanged: func(up bool, detail string) { bridge.link <- fmt.Sprint(up, " ", detail) },
 	})
 	require.NoError(t, err)
-	t.Cleanup(func() { assert.NoError(t, s.Close()) })
-	return s
+	t.Cleanup(func() { assert.NoError(t, bridge.Close()) })
+	return bridge
 }
 
 func loopback(t *testing.T) *net.Interface {
@@ -91,30 +91,30 @@ func newRawPeer(t *testing.T, port int) *rawPeer {
 	conn, err := net.ListenMulticastUDP("udp4", loopback(t), &net.UDPAddr{IP: group.Address.AsSlice(), Port: port})
 	require.NoError(t, err)
 	t.Cleanup(func() { assert.NoError(t, conn.Close()) })
-	w := &rawPeer{t: t, conn: ipv4.NewPacketConn(conn), port: port}
-	require.NoError(t, w.conn.SetMulticastLoopback(true))
-	require.NoError(t, w.conn.SetControlMessage(ipv4.FlagTTL, true))
+	peer := &rawPeer{t: t, conn: ipv4.NewPacketConn(conn), port: port}
+	require.NoError(t, peer.conn.SetMulticastLoopback(true))
+	require.NoError(t, peer.conn.SetControlMessage(ipv4.FlagTTL, true))
 	require.NoError(t, conn.SetReadDeadline(time.Now().Add(timeout)))
-	return w
+	return peer
 }
 
-func (w *rawPeer) send(to netip.Addr, texts ...string) {
+func (peer *rawPeer) send(to netip.Addr, texts ...string) {
 	for _, text := range texts {
-		_, err := w.conn.WriteTo(octets(w.t, text), nil, &net.UDPAddr{IP: to.AsSlice(), Port: w.port})
-		require.NoError(w.t, err)
+		_, err := peer.conn.WriteTo(octets(peer.t, text), nil, &net.UDPAddr{IP: to.AsSlice(), Port: peer.port})
+		require.NoError(peer.t, err)
 	}
 }
 
 // expect checks the next datagram that is not the peer's own, and returns its source port.
-func (w *rawPeer) expect(text string) int {
-	w.t.Helper()
+func (peer *rawPeer) expect(text string) int {
+	peer.t.Helper()
 	buffer := make([]byte, 2000)
 	for {
-		size, control, source, err := w.conn.ReadFrom(buffer)
-		require.NoError(w.t, err)
-		if port := source.(*net.UDPAddr).Port; port != w.port {
-			assert.Equal(w.t, octets(w.t, text), buffer[:size])
-			assert.Equal(w.t, 255, control.TTL)
+		size, control, source, err := peer.conn.ReadFrom(buffer)
+		require.NoError(peer.t, err)
+		if port := source.(*net.UDPAddr).Port; port != peer.port {
+			assert.Equal(peer.t, octets(peer.t, text), buffer[:size])
+			assert.Equal(peer.t, 255, control.TTL)
 			return port
 		}
 	}
@@ -122,69 +122,69 @@ func (w *rawPeer) expect(text string) int {
 
 func TestBridgeSendsAndRepeats(t *testing.T) {
 	relayPort := unusedPort(t)
-	s := newTestBridge(t, offnet.Config{RelayPort: relayPort, TFE2: 10 * time.Millisecond}) // It joins no group.
-	w := newRawPeer(t, s.Port())
-	require.NoError(t, s.Raise(userAlert))
+	bridge := newTestBridge(t, offnet.Config{RelayPort: relayPort, TFE2: 10 * time.Millisecond}) // It joins no group.
+	peer := newRawPeer(t, bridge.Port())
+	require.NoError(t, bridge.Raise(userAlert))
 	for range 4 {
-		assert.Equal(t, relayPort, w.expect(hexAlert))
+		assert.Equal(t, relayPort, peer.expect(hexAlert))
 	}
 }
 
 func TestBridgeAcknowledgesOnlyOnAccept(t *testing.T) {
-	s := newTestBridge(t, offnet.Config{}, group)
-	w := newRawPeer(t, s.Port())
-	w.send(group.Address, hexAlert)
-	heard := next(t, s.events)
+	bridge := newTestBridge(t, offnet.Config{}, group)
+	peer := newRawPeer(t, bridge.Port())
+	peer.send(group.Address, hexAlert)
+	heard := next(t, bridge.events)
 	assert.Equal(t, offnet.Event{Kind: offnet.AlertHeard, Alert: userAlert, Sender: "sip:u@x"}, heard.Event)
 
-	require.NoError(t, s.Cancel(offnet.Alert{Group: group, User: "sip:o@x"}))
-	w.expect("13" + hexG + hexOther + hexOther) // No ACK came before this.
+	require.NoError(t, bridge.Cancel(offnet.Alert{Group: group, User: "sip:o@x"}))
+	peer.expect("13" + hexG + hexOther + hexOther) // No ACK came before this.
 	heard.accept()
-	w.expect(hexAck)
+	peer.expect(hexAck)
 
-	w.send(group.Address, hexCancel)
-	heard = next(t, s.events)
+	peer.send(group.Address, hexCancel)
+	heard = next(t, bridge.events)
 	assert.Equal(t, offnet.Event{Kind: offnet.CancelHeard, Alert: inService(alert.MCPTT), Sender: "sip:u@x"}, heard.Event)
 	heard.accept()
-	w.expect(hexCancelAck)
+	peer.expect(hexCancelAck)
 }
 
 func TestBridgeKeepsWireOrderAndSurvivesBadInput(t *testing.T) {
-	s := newTestBridge(t, offnet.Config{}, group)
-	w := newRawPeer(t, s.Port())
-	w.send(group.Address, "", "01", "1551", "11"+hexS+hexU+"0000")
+	bridge := newTestBridge(t, offnet.Config{}, group)
+	peer := newRawPeer(t, bridge.Port())
+	peer.send(group.Address, "", "01", "1551", "11"+hexS+hexU+"0000")
 	for range 50 {
-		w.send(group.Address, hexAlert, hexCancel)
+		peer.send(group.Address, hexAlert, hexCancel)
 	}
 	for _, want := range []alert.Reason{alert.Malformed, alert.Unsupported, alert.UnknownGroup} {
-		assert.Equal(t, want, next(t, s.dropped).Reason)
+		assert.Equal(t, want, next(t, bridge.dropped).Reason)
 	}
 	for range 50 {
-		require.Equal(t, offnet.AlertHeard, next(t, s.events).Kind)
-		require.Equal(t, offnet.CancelHeard, next(t, s.events).Kind)
+		require.Equal(t, offnet.AlertHeard, next(t, bridge.events).Kind)
+		require.Equal(t, offnet.CancelHeard, next(t, bridge.events).Kind)
 	}
 }
 
 func TestUnicastIsNotHeard(t *testing.T) {
-	s := newTestBridge(t, offnet.Config{}, group)
-	conn, err := net.Dial("udp4", fmt.Sprint("127.0.0.1:", s.Port()))
+	bridge := newTestBridge(t, offnet.Config{}, group)
+	conn, err := net.Dial("udp4", fmt.Sprint("127.0.0.1:", bridge.Port()))
 	require.NoError(t, err)
 	_, err = conn.Write(octets(t, hexAlert))
 	require.NoError(t, err)
 	require.NoError(t, conn.Close())
-	assert.ErrorContains(t, next(t, s.dropped), "is not at 127.0.0.1")
-	assert.Empty(t, s.events)
+	assert.ErrorContains(t, next(t, bridge.dropped), "is not at 127.0.0.1")
+	assert.Empty(t, bridge.events)
 }
 
 func TestBridgeReportsSilence(t *testing.T) {
-	s := newTestBridge(t, offnet.Config{TFE1: 20 * time.Millisecond, TFE2: 10 * time.Millisecond}, group)
-	s.Expect(userAlert)
-	assert.Equal(t, offnet.Event{Kind: offnet.Silent, Alert: userAlert, Sender: "sip:u@x"}, next(t, s.events).Event)
-	s.ExpectRelayed(userAlert)
-	assert.True(t, next(t, s.events).Relayed)
-	newRawPeer(t, s.Port()).send(group.Address, hexAlert)
-	assert.Equal(t, offnet.AlertHeard, next(t, s.events).Kind)
-	assert.Equal(t, offnet.Silent, next(t, s.events).Kind)
+	bridge := newTestBridge(t, offnet.Config{TFE1: 20 * time.Millisecond, TFE2: 10 * time.Millisecond}, group)
+	bridge.Expect(userAlert)
+	assert.Equal(t, offnet.Event{Kind: offnet.Silent, Alert: userAlert, Sender: "sip:u@x"}, next(t, bridge.events).Event)
+	bridge.ExpectRelayed(userAlert)
+	assert.True(t, next(t, bridge.events).Relayed)
+	newRawPeer(t, bridge.Port()).send(group.Address, hexAlert)
+	assert.Equal(t, offnet.AlertHeard, next(t, bridge.events).Kind)
+	assert.Equal(t, offnet.Silent, next(t, bridge.events).Kind)
 }
 
 func TestAStuckHandlerDoesNotStopSending(t *testing.T) {
@@ -196,13 +196,13 @@ func TestAStuckHandlerDoesNotStopSending(t *testing.T) {
 	}})
 	require.NoError(t, err)
 	defer func() { close(release); assert.NoError(t, bridge.Close()) }()
-	w := newRawPeer(t, bridge.Port())
-	w.send(group.Address, hexAlert)
+	peer := newRawPeer(t, bridge.Port())
+	peer.send(group.Address, hexAlert)
 	next(t, entered)()
-	w.expect(hexAck)
+	peer.expect(hexAck)
 	require.NoError(t, bridge.Raise(userAlert))
 	for range 3 {
-		w.expect(hexAlert)
+		peer.expect(hexAlert)
 	}
 }
 
@@ -227,46 +227,46 @@ func TestThreeHundredGroups(t *testing.T) {
 			Address: netip.AddrFrom4([4]byte{239, 255, byte(100 + i/200), byte(i % 200)}),
 		}
 	}
-	s := newTestBridge(t, offnet.Config{}, groups...)
-	device := newTestBridge(t, offnet.Config{Port: s.Port()})
+	bridge := newTestBridge(t, offnet.Config{}, groups...)
+	device := newTestBridge(t, offnet.Config{Port: bridge.Port()})
 	for _, g := range groups {
 		require.NoError(t, device.Cancel(offnet.Alert{Group: g, User: "sip:u@x"}))
-		require.Equal(t, g, next(t, s.events).Alert.Group, "each is heard once")
+		require.Equal(t, g, next(t, bridge.events).Alert.Group, "each is heard once")
 	}
-	assert.Empty(t, s.dropped)
+	assert.Empty(t, bridge.dropped)
 }
 
 func TestSetGroups(t *testing.T) {
 	moved := group
 	moved.Address = netip.MustParseAddr("239.255.88.2")
-	s := newTestBridge(t, offnet.Config{}, group)
-	w := newRawPeer(t, s.Port())
-	require.NoError(t, s.SetGroups([]offnet.Group{moved, moved}))
-	assert.ErrorContains(t, s.SetGroups([]offnet.Group{group, {Service: alert.MCPTT, ID: "sip:g@x"}}), "not a plain multicast address")
-	w.send(group.Address, hexAlert)
-	w.send(moved.Address, hexAlert)
-	assert.Equal(t, moved, next(t, s.events).Alert.Group)
-	assert.Empty(t, s.dropped, "the old address was left")
+	bridge := newTestBridge(t, offnet.Config{}, group)
+	peer := newRawPeer(t, bridge.Port())
+	require.NoError(t, bridge.SetGroups([]offnet.Group{moved, moved}))
+	assert.ErrorContains(t, bridge.SetGroups([]offnet.Group{group, {Service: alert.MCPTT, ID: "sip:g@x"}}), "not a plain multicast address")
+	peer.send(group.Address, hexAlert)
+	peer.send(moved.Address, hexAlert)
+	assert.Equal(t, moved, next(t, bridge.events).Alert.Group)
+	assert.Empty(t, bridge.dropped, "the old address was left")
 }
 
 func TestFailedSendIsReportedAndTriedAgain(t *testing.T) {
 	taken, err := net.ListenUDP("udp4", &net.UDPAddr{IP: net.IPv4(127, 0, 0, 1)})
 	require.NoError(t, err)
-	s := newTestBridge(t, offnet.Config{RelayPort: taken.LocalAddr().(*net.UDPAddr).Port})
-	w := newRawPeer(t, s.Port())
-	assert.Equal(t, "true ", next(t, s.link))
-	assert.ErrorContains(t, s.SetGroups([]offnet.Group{group}), "open UDP port")
-	require.Error(t, s.Raise(userAlert))
-	require.Error(t, s.Raise(userAlert))
-	assert.Contains(t, next(t, s.link), "false send to 239.255.88.1")
+	bridge := newTestBridge(t, offnet.Config{RelayPort: taken.LocalAddr().(*net.UDPAddr).Port})
+	peer := newRawPeer(t, bridge.Port())
+	assert.Equal(t, "true ", next(t, bridge.link))
+	assert.ErrorContains(t, bridge.SetGroups([]offnet.Group{group}), "open UDP port")
+	require.Error(t, bridge.Raise(userAlert))
+	require.Error(t, bridge.Raise(userAlert))
+	assert.Contains(t, next(t, bridge.link), "false send to 239.255.88.1")
 
 	require.NoError(t, taken.Close())
-	require.NoError(t, s.Raise(userAlert))
-	w.expect(hexAlert)
-	assert.Equal(t, "true ", next(t, s.link))
+	require.NoError(t, bridge.Raise(userAlert))
+	peer.expect(hexAlert)
+	assert.Equal(t, "true ", next(t, bridge.link))
 
-	require.NoError(t, s.Close())
-	assert.ErrorIs(t, s.Cancel(userAlert), net.ErrClosed)
+	require.NoError(t, bridge.Close())
+	assert.ErrorIs(t, bridge.Cancel(userAlert), net.ErrClosed)
 }
 
 func TestIPv6(t *testing.T) {
@@ -290,10 +290,10 @@ func TestIPv6(t *testing.T) {
 		t.Skipf("%s (%v)", hint, err)
 	}
 
-	s := newTestBridge(t, offnet.Config{Port: to.Port, RelayPort: unusedPort(t)}, group, a.Group)
+	bridge := newTestBridge(t, offnet.Config{Port: to.Port, RelayPort: unusedPort(t)}, group, a.Group)
 	device := newTestBridge(t, offnet.Config{Port: to.Port, Identity: a.User}, a.Group)
 	require.NoError(t, device.Raise(a))
-	heard := next(t, s.events)
+	heard := next(t, bridge.events)
 	assert.Equal(t, offnet.Event{Kind: offnet.AlertHeard, Alert: a, Sender: a.User}, heard.Event)
 	heard.accept()
 	assert.Equal(t, offnet.AlertAcknowledged, next(t, device.events).Kind)

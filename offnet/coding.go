@@ -12,7 +12,7 @@ type coding struct {
 	securityBits byte
 	// otherTypes are the service's calls and short data, which share the port.
 	otherTypes []octetRange
-	// organizationIEI is 0 where the organisation is mandatory, and so has none.
+	// An IEI is the identifier octet of an optional element. organizationIEI is 0 where the organisation is mandatory.
 	organizationIEI byte
 	locationIEI     byte
 	cancelSender    presence
@@ -25,7 +25,7 @@ var codings = map[alert.Service]*coding{
 	},
 	alert.MCVideo: {
 		carrier: 0x16, alertType: 0x8F, otherTypes: []octetRange{{0x81, 0x8E}, {0x93, 0x96}},
-		locationIEI: 0x78, cancelSender: sometimes, // Sources disagree.
+		locationIEI: 0x78, cancelSender: sometimes, // Sources disagree on whether a CANCEL names its sender.
 	},
 	alert.MCData: { // TS 24.282 15.1.14 to 15.1.17, 15.2.2
 		carrier: 0x15, alertType: 0x11, securityBits: 0xC0, otherTypes: []octetRange{{0x07, 0x08}},

@@ -7,8 +7,8 @@ import (
 	"github.com/lmr-iwf/iwf/internal/support/wake"
 )
 
-// The bounds of how long the process must stand still for that to count as a pause. A
-// shorter stall loses nothing, since no user expires while datagrams wait to be read.
+// A pause is a time in which the process stood still. These bound the least that counts as one.
+// A shorter stall loses nothing, since no user expires while datagrams wait to be read.
 const (
 	shortestPause = 100 * time.Millisecond
 	longestPause  = time.Second
@@ -51,7 +51,7 @@ type receptionReport struct {
 }
 
 func newGapDetector(config Config, interfaceFault func() error, health *health, resumed wake.Signal) *gapDetector {
-	// A device's user survives a gap of up to TFE1 less TFE2.
+	// A device that keeps repeating stays listed through a gap of up to TFE1 less TFE2, so half of that is safe to ignore.
 	pause := min(max((config.TFE1-config.TFE2)/2, shortestPause), longestPause)
 	d := &gapDetector{interfaceFault: interfaceFault, health: health, resumed: resumed, pause: pause, checkedAt: time.Now()}
 	d.check()

@@ -57,35 +57,35 @@ const hearing = "hearing"
 
 // newRecorder calls afterEvent inside the handler.
 func newRecorder(t *testing.T, config offnet.Config, g offnet.Group, afterEvent func(offnet.Event)) recorder {
-	w := recorder{notices: make(chan notice, 1000), link: make(chan string, 100)}
+	r := recorder{notices: make(chan notice, 1000), link: make(chan string, 100)}
 	config.Identity, config.TFE2 = "sip:s@x", time.Millisecond
 	var err error
-	w.Bridge, err = offnet.Open(config, []offnet.Group{g}, offnet.Handlers{
-		Hearing:     func() { w.notices <- notice{hearing, time.Now()} },
-		LinkChanged: func(up bool, detail string) { w.link <- fmt.Sprint(up, " ", detail) },
+	r.Bridge, err = offnet.Open(config, []offnet.Group{g}, offnet.Handlers{
+		Hearing:     func() { r.notices <- notice{hearing, time.Now()} },
+		LinkChanged: func(up bool, detail string) { r.link <- fmt.Sprint(up, " ", detail) },
 		Event: func(event offnet.Event, _ func()) {
-			w.notices <- notice{string(event.Kind), time.Now()}
+			r.notices <- notice{string(event.Kind), time.Now()}
 			afterEvent(event)
 		},
 	})
 	require.NoError(t, err)
-	t.Cleanup(func() { assert.NoError(t, w.Close()) })
-	return w
+	t.Cleanup(func() { assert.NoError(t, r.Close()) })
+	return r
 }
 
 // nextEvent skips the calls of Hearing, of which a busy machine can cause more.
-func (w recorder) nextEvent(t *testing.T) notice {
+func (r recorder) nextEvent(t *testing.T) notice {
 	for {
-		got := next(t, w.notices)
+		got := next(t, r.notices)
 		if got.what != hearing {
 			return got
 		}
 	}
 }
 
-func (w recorder) hasSeen(kind offnet.EventKind) bool {
-	for len(w.notices) > 0 {
-		if (<-w.notices).what == string(kind) {
+func (r recorder) hasSeen(kind offnet.EventKind) bool {
+	for len(r.notices) > 0 {
+		if (<-r.notices).what == string(kind) {
 			return true
 		}
 	}
@@ -114,7 +114,7 @@ func TestAPauseIsNoSilence(t *testing.T) {
 // pauseAfterAnAlert stops its own process, with a device's repeat waiting in the socket.
 func pauseAfterAnAlert(t *testing.T, tfe1 time.Duration) {
 	devices := make(chan *rawPeer, 1)
-	w := newRecorder(t, offnet.Config{Interface: offnet.Loopback, TFE1: tfe1}, group, func(offnet.Event) {
+	r := newRecorder(t, offnet.Config{Interface: offnet.Loopback, TFE1: tfe1}, group, func(offnet.Event) {
 		if len(devices) > 0 {
 			(<-devices).send(group.Address, hexAlert)
 			runtime.LockOSThread() // A signal to this very thread stops it before it goes on.
@@ -122,28 +122,28 @@ func pauseAfterAnAlert(t *testing.T, tfe1 time.Duration) {
 			assert.NoError(t, unix.Tgkill(os.Getpid(), unix.Gettid(), unix.SIGSTOP))
 		}
 	})
-	device := newRawPeer(t, w.Port())
+	device := newRawPeer(t, r.Port())
 	devices <- device
 	device.send(group.Address, hexAlert)
-	assert.EqualValues(t, offnet.AlertHeard, w.nextEvent(t).what)
-	assert.Equal(t, hearing, next(t, w.notices).what)
-	assert.EqualValues(t, offnet.AlertHeard, w.nextEvent(t).what)
-	assert.EqualValues(t, offnet.Silent, w.nextEvent(t).what, "real silence still counts")
+	assert.EqualValues(t, offnet.AlertHeard, r.nextEvent(t).what)
+	assert.Equal(t, hearing, next(t, r.notices).what)
+	assert.EqualValues(t, offnet.AlertHeard, r.nextEvent(t).what)
+	assert.EqualValues(t, offnet.Silent, r.nextEvent(t).what, "real silence still counts")
 }
 
 func TestTFE1DoesNotBeatARepeatThatWaitsBehindASlowHandler(t *testing.T) {
 	const tfe1 = 2 * time.Millisecond
 	release := make(chan struct{})
-	w := newRecorder(t, offnet.Config{Interface: offnet.Loopback, TFE1: tfe1}, group, func(offnet.Event) { <-release })
-	device := newRawPeer(t, w.Port())
+	r := newRecorder(t, offnet.Config{Interface: offnet.Loopback, TFE1: tfe1}, group, func(offnet.Event) { <-release })
+	device := newRawPeer(t, r.Port())
 	device.send(group.Address, hexAlert)
-	assert.EqualValues(t, offnet.AlertHeard, w.nextEvent(t).what)
+	assert.EqualValues(t, offnet.AlertHeard, r.nextEvent(t).what)
 	otherTraffic := slices.Repeat([]string{"01"}, 50)
 	device.send(group.Address, append(otherTraffic, hexAlert)...)
 	time.Sleep(10 * tfe1) // This is the slowness under test.
 	close(release)
-	assert.EqualValues(t, offnet.AlertHeard, w.nextEvent(t).what)
-	assert.EqualValues(t, offnet.Silent, w.nextEvent(t).what)
+	assert.EqualValues(t, offnet.AlertHeard, r.nextEvent(t).what)
+	assert.EqualValues(t, offnet.Silent, r.nextEvent(t).what)
 }
 
 func TestAFloodDoesNotPostponeSilenceForEver(t *testing.T) {
@@ -212,10 +212,10 @@ func alertOverCable(t *testing.T, to netip.Addr, port int) error {
 	return err
 }
 
-func (w recorder) awaitLink(t *testing.T, want string) {
+func (r recorder) awaitLink(t *testing.T, want string) {
 	var got string
 	for got != want {
-		got = next(t, w.link)
+		got = next(t, r.link)
 	}
 }
 
@@ -230,22 +230,22 @@ func TestSilenceDoesNotCountWhileTheInterfaceCannotHear(t *testing.T) {
 			runWithCable(t, func() {
 				a := userAlert
 				a.Group.Address = netip.MustParseAddr(c.address)
-				w := newRecorder(t, offnet.Config{Interface: "off0", TFE1: tfe1}, a.Group, func(offnet.Event) {})
-				w.awaitLink(t, "true ")
+				r := newRecorder(t, offnet.Config{Interface: "off0", TFE1: tfe1}, a.Group, func(offnet.Event) {})
+				r.awaitLink(t, "true ")
 				shell(t, "ip link set "+c.end+" down")
-				assert.Equal(t, "false network interface off0 "+c.detail, next(t, w.link))
-				w.Expect(a)
-				assert.Never(t, func() bool { return w.hasSeen(offnet.Silent) }, 3*tfe1, 10*time.Millisecond)
+				assert.Equal(t, "false network interface off0 "+c.detail, next(t, r.link))
+				r.Expect(a)
+				assert.Never(t, func() bool { return r.hasSeen(offnet.Silent) }, 3*tfe1, 10*time.Millisecond)
 
 				restored := time.Now()
 				shell(t, "ip link set "+c.end+" up")
-				assert.Equal(t, "true ", next(t, w.link))
-				assert.Equal(t, hearing, next(t, w.notices).what)
-				silent := w.nextEvent(t)
+				assert.Equal(t, "true ", next(t, r.link))
+				assert.Equal(t, hearing, next(t, r.notices).what)
+				silent := r.nextEvent(t)
 				assert.EqualValues(t, offnet.Silent, silent.what)
 				assert.GreaterOrEqual(t, silent.when.Sub(restored), tfe1)
 				assert.Eventually(t, func() bool {
-					return alertOverCable(t, a.Group.Address, w.Port()) == nil && w.hasSeen(offnet.AlertHeard)
+					return alertOverCable(t, a.Group.Address, r.Port()) == nil && r.hasSeen(offnet.AlertHeard)
 				}, timeout, 10*time.Millisecond, "the device is heard again")
 			})
 		})
@@ -256,17 +256,17 @@ func TestHearingComesBeforeTheFirstEventAfterAnOutage(t *testing.T) {
 	runWithCable(t, func() {
 		shell(t, "ip link set off0 down")
 		// With the default TFE1 the regular check is slower than the device.
-		w := newRecorder(t, offnet.Config{Interface: "off0"}, group, func(offnet.Event) {})
-		assert.Equal(t, "false network interface off0 is down", next(t, w.link))
-		require.Error(t, w.Cancel(userAlert))
+		r := newRecorder(t, offnet.Config{Interface: "off0"}, group, func(offnet.Event) {})
+		assert.Equal(t, "false network interface off0 is down", next(t, r.link))
+		require.Error(t, r.Cancel(userAlert))
 
 		shell(t, "ip link set off0 up; until [ $(ip link | grep -c 'state UP') = 2 ]; do :; done")
-		require.NoError(t, alertOverCable(t, group.Address, w.Port()))
-		assert.Equal(t, hearing, next(t, w.notices).what)
-		assert.EqualValues(t, offnet.AlertHeard, w.nextEvent(t).what)
-		assert.Equal(t, "true ", next(t, w.link), "the failed send is forgiven")
+		require.NoError(t, alertOverCable(t, group.Address, r.Port()))
+		assert.Equal(t, hearing, next(t, r.notices).what)
+		assert.EqualValues(t, offnet.AlertHeard, r.nextEvent(t).what)
+		assert.Equal(t, "true ", next(t, r.link), "the failed send no longer keeps the link down")
 
 		shell(t, "ip link delete off0")
-		assert.Contains(t, next(t, w.link), "false network interface off0 ")
+		assert.Contains(t, next(t, r.link), "false network interface off0 ")
 	})
 }

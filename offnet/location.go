@@ -34,7 +34,7 @@ func EncodeLocation(location *alert.Location) []byte {
 
 func element(name string, value float64) string {
 	text := strconv.FormatFloat(value, 'f', -1, 64)
-	if len(text) > 24 { // Such as 1e-300, in full.
+	if len(text) > 24 { // A value such as 1e-300 would take hundreds of digits.
 		text = strconv.FormatFloat(value, 'g', -1, 64)
 	}
 	return "<" + name + ">" + text + "</" + name + ">"

@@ -64,7 +64,7 @@ func (m *Machine) Receive(now time.Time, datagram Datagram) (*Heard, *alert.Refu
 func (m *Machine) groupOf(message Message, address netip.Addr) (Group, bool) {
 	group := Group{Service: message.Service, ID: message.Group, Address: address}
 	if !m.groups[group] && group.Service == alert.MCPTT && isAck(message.Type) {
-		group.Service = alert.MCData // Without its carrier, MCData's is the same octets.
+		group.Service = alert.MCData // Without its carrier octet, MCData's acknowledgement is the same as MCPTT's.
 	}
 	return group, m.groups[group]
 }
@@ -129,6 +129,7 @@ func (m *Machine) Accept(heard *Heard) *Datagram {
 	if heard.Kind == CancelHeard {
 		switch {
 		case current != entry:
+			// The entry has left the list already.
 		case entry.value.alertsHeard == heard.alertsHeard:
 			m.listed.stop(entry.key)
 		default:

@@ -354,7 +354,8 @@ func TestAFloodKeepsNoOtherUserWaiting(t *testing.T) {
 	r.wait(tfe2) // All their repeats are now due.
 	acks := 0
 	for range 1000 {
-		if r.Accept(r.hear("11"+hexG+hexOther+"0001 41")) != nil {
+		ack := r.Accept(r.hear("11" + hexG + hexOther + "0001 41"))
+		if ack != nil {
 			acks++
 		}
 	}

@@ -29,7 +29,8 @@ func (c *checker) awaitAck(limit time.Duration, unit string) error {
 	return err
 }
 
-// onlyAcceptedIsAcknowledged ends with an accepted alert. A wrong acknowledgement would come before that one's.
+// onlyAcceptedIsAcknowledged rejects two alerts and then accepts one. A wrong acknowledgement
+// of a rejected alert would arrive before that of the accepted one, so no waiting is needed to see it.
 func (c *checker) onlyAcceptedIsAcknowledged() error {
 	unanswered, err := c.raiseAndAwait()
 	if err != nil {

@@ -65,7 +65,8 @@ func Check(log io.Writer, adapter lmradapter.Adapter, system System) error {
 		return fmt.Errorf("adaptertest: %w", err)
 	}
 	for _, check := range checks {
-		if reason := check.reasonToSkip(c); reason != "" {
+		reason := check.reasonToSkip(c)
+		if reason != "" {
 			fmt.Fprintf(log, "skip %s: %s\n", check.name, reason)
 			continue
 		}

@@ -17,7 +17,7 @@ type checker struct {
 	// declared is what the adapter said before it was first started.
 	declared lmradapter.Declaration
 
-	// gateways has one for each Start, and current is the last until the adapter is closed.
+	// gateways holds the gateway of each Start. current is the latest, or nil while the adapter is closed.
 	gateways []*gateway
 	current  *gateway
 

@@ -53,7 +53,8 @@ func (c *checker) helloOnReturn() error {
 	if err := inTurn(c.disconnect, c.connect); err != nil {
 		return err
 	}
-	if !eventually(func() bool { return c.current.hellos.Load() > before }) {
+	announced := eventually(func() bool { return c.current.hellos.Load() > before })
+	if !announced {
 		return errors.New("no hello reached Receive, so the system would not be told of the open alerts")
 	}
 	return nil

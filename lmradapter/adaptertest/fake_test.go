@@ -201,7 +201,7 @@ func (f *fake) Send(ctx context.Context, message lmradapter.Down) (lmradapter.Re
 	case f.absent.Load():
 		return lmradapter.Reply{}, errors.New("no radio is attached")
 	case f.muted.Load():
-		return f.waitInVain(ctx)
+		return f.awaitMutedSystem(ctx)
 	case ctx.Err() != nil && f.fault == acceptsOnEndedContext:
 		return lmradapter.Reply{}, nil
 	case ctx.Err() != nil:
@@ -210,7 +210,7 @@ func (f *fake) Send(ctx context.Context, message lmradapter.Down) (lmradapter.Re
 	return f.transmit(message), nil
 }
 
-func (f *fake) waitInVain(ctx context.Context) (lmradapter.Reply, error) {
+func (f *fake) awaitMutedSystem(ctx context.Context) (lmradapter.Reply, error) {
 	if f.fault == ignoresContext {
 		<-f.testEnded
 	}

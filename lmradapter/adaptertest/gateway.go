@@ -32,7 +32,7 @@ type gateway struct {
 	refusal atomic.Pointer[alert.Refusal]
 
 	closed atomic.Bool
-	// calledAfterClose names a function that was.
+	// calledAfterClose is the name of a Gateway function that was called after Close, or nil.
 	calledAfterClose atomic.Pointer[string]
 }
 

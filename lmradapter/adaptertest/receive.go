@@ -41,7 +41,9 @@ func (c *checker) awaitAlert(a *raisedAlert) error {
 		case got := <-c.current.alerts:
 			if !c.oldUnits[got.Unit] {
 				a.received = got
-			} else if err := got.answer(rejected); err != nil {
+				continue
+			}
+			if err := got.answer(rejected); err != nil {
 				return err
 			}
 		case <-deadline:
@@ -130,7 +132,8 @@ func (c *checker) replyDuringReceive() error {
 	return inTurn(c.alertArrives, c.close)
 }
 
-// lateReply holds a reply back until each of the events after which nothing may be left to take it.
+// lateReply answers an alert after Close, after a restart and after the system has gone.
+// At those times an adapter may have no goroutine left to take the reply.
 func (c *checker) lateReply() error {
 	nothing := func() error { return nil }
 	for _, late := range []struct {

@@ -132,7 +132,8 @@ func (c *checker) sendConcurrently() error {
 	return err
 }
 
-// sendWithEndedContext allows a delivery that was quicker than a look at the context, but it must be real.
+// sendWithEndedContext gives Send a context that has ended. Send may still report a delivery,
+// but the message must then really reach the radios.
 func (c *checker) sendWithEndedContext() error {
 	message := c.newAlert()
 	result, err := c.sendOnce(0, message)
@@ -169,7 +170,8 @@ func (c *checker) expectAbsenceNoticed() error {
 	if !errors.Is(err, errFalseDelivery) {
 		return err
 	}
-	if !eventually(c.current.linkDown.Load) {
+	reportedDown := eventually(c.current.linkDown.Load)
+	if !reportedDown {
 		return fmt.Errorf("%w, and the link was not reported down", err)
 	}
 	return c.expectNoDelivery()

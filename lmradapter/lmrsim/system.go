@@ -182,7 +182,7 @@ func (s *System) receive(request *nats.Msg) {
 }
 
 func respond(request *nats.Msg, reply lmradapter.Reply) {
-	data, _ := json.Marshal(reply) // Strings cannot fail.
+	data, _ := json.Marshal(reply) // A struct of strings always encodes.
 	_ = request.Respond(data)      // The gateway repeats what is not answered.
 }
 

@@ -129,7 +129,7 @@ func TestACancelStopsTheRepeatsAndTheRestIsAcceptedWithoutAnAlarm(t *testing.T) 
 	})
 }
 
-func TestAlarmsArePacedAndFreshOnesGoFirst(t *testing.T) {
+func TestAlarmsArePacedAndNewOnesGoFirst(t *testing.T) {
 	withRepeaters(t, func(t *testing.T, r *rig) {
 		r.send(request{down(lmradapter.TypeAlert, "given up"), func() error { return context.Canceled }, nil})
 		var last chan outcome
@@ -193,7 +193,7 @@ func TestANewPressOrAResendIsSentAgain(t *testing.T) {
 	})
 }
 
-func TestTheGatewayJudgesEveryRadioID(t *testing.T) {
+func TestEveryRadioIDIsHandedToTheGateway(t *testing.T) {
 	// These are the gateway's unit, an MC user's whose alarm is on air, nobody's, and the infrastructure's.
 	for radio, unit := range map[air.ID]string{1000: "1000", 9001: "9001", 0: "0", 0xFFFEC0: "16776896", 0xFFFFFF: "16777215"} {
 		withRepeaters(t, func(t *testing.T, r *rig) {
@@ -223,7 +223,7 @@ func TestAFloodKeepsNoOtherRadioWaiting(t *testing.T) {
 		assert.Equal(t, "1234567", r.ups[1].Unit)
 		r.replies[1](stored)
 		assert.Equal(t, ackOn(2, 1), r.onAir(north), "the acknowledgement does not wait behind the queued alarms")
-		assert.Len(t, r.fresh, 199)
+		assert.Len(t, r.newAlarms, 199)
 	})
 }
 

@@ -24,13 +24,13 @@ type helloState struct {
 }
 
 // askForOpenAlerts has the gateway send the open alerts again, for a repeater that has just
-// connected. The gateway may take its time: each alert stays missed until it has been transmitted again.
+// connected. The gateway may send them much later, so each stays marked as missed until it has been transmitted again.
 func (m *master) askForOpenAlerts() {
 	if m.lastSent.IsZero() && time.Since(m.started) < restartGrace {
 		return
 	}
-	for _, s := range m.active {
-		s.missed = true
+	for _, active := range m.active {
+		active.missed = true
 	}
 	m.sendHello()
 }
@@ -45,6 +45,7 @@ func (m *master) sendHello() {
 	})
 }
 
+// repeatHello sends a hello again if the gateway was too busy for the last one.
 func (m *master) repeatHello() {
 	if m.helloPending.Load() && time.Since(m.lastHello) >= helloRetry {
 		m.sendHello()

@@ -20,7 +20,7 @@ const (
 
 // login is a repeater's progress in logging in. Any earlier session stays valid until it is complete.
 type login struct {
-	// provenFrom is the address that showed the password at provenAt.
+	// provenFrom is the address that last proved that it knows the password, and provenAt is when.
 	provenFrom netip.AddrPort
 	provenAt   time.Time
 	// completed counts the logins, so that each has a new salt.
@@ -60,7 +60,7 @@ func (m *master) handleControl(c homebrew.Control, from netip.AddrPort) {
 			m.disconnect(r, "it logged out")
 		}
 	default:
-		// These are never answered, so two masters cannot keep each other talking.
+		// Other words are never answered. Otherwise two masters could answer each other for ever.
 		if m.isRepeater(from) {
 			m.counters.increment(&m.counters.Ignored)
 		} else {
@@ -107,6 +107,7 @@ func (m *master) salt(id uint32, from netip.AddrPort, at time.Time) uint32 {
 	return binary.BigEndian.Uint32(mac.Sum(nil))
 }
 
+// checkProof handles the second step of a login, in which the repeater sends a hash of the salt and the password.
 func (m *master) checkProof(id uint32, from netip.AddrPort, proof []byte) {
 	now := time.Now()
 	matches := func(at time.Time) bool { return hmac.Equal(proof, homebrew.Proof(m.salt(id, from, at), m.Password)) }
@@ -140,6 +141,7 @@ func (m *master) makeRoom() {
 	}
 }
 
+// completeLogin handles the last step of a login. It connects a repeater that has just proved the password from that address.
 func (m *master) completeLogin(id uint32, from netip.AddrPort) {
 	r := m.repeaters[id]
 	if r != nil && r.provenFrom == from && time.Since(r.provenAt) <= loginTimeout {

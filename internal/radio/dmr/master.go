@@ -188,7 +188,7 @@ func (m *master) transmit(r *repeater, traffic homebrew.Traffic) error {
 	return m.write(traffic.Marshal(), r.address)
 }
 
-// tick does all that depends on time.
+// tick disconnects silent repeaters, forgets old alarms, and sends the hello or alarm that is due.
 func (m *master) tick() {
 	for _, r := range m.repeaters {
 		if r.address.IsValid() && time.Since(r.lastHeard) > m.Timeout {

@@ -31,7 +31,7 @@ type transmission struct {
 	replied, accepted bool
 }
 
-// channel is where on a repeater a radio spoke.
+// channel is the time slot and colour code on which a repeater heard a radio.
 type channel struct{ slot, colourCode uint8 }
 
 // hasExpired reports whether the same alarm would now count as a new transmission.
@@ -52,7 +52,8 @@ func (m *master) handleTraffic(r *repeater, traffic homebrew.Traffic) {
 		return
 	}
 	alarm, isAlarm := block.Alarm()
-	if _, isEcho := m.sentAt[alarm]; isAlarm && isEcho {
+	_, isEcho := m.sentAt[alarm]
+	if isAlarm && isEcho {
 		m.counters.increment(&m.counters.Ignored)
 		return
 	}
@@ -115,7 +116,8 @@ func (m *master) acknowledge(t *transmission, r *repeater) {
 	if _, known := r.slots[t.alarm.Talkgroup]; known || len(r.slots) < maxLearntSlots {
 		r.slots[t.alarm.Talkgroup] = on.slot
 	}
-	_ = m.transmit(r, homebrew.AlarmAck(air.Ack{Radio: t.alarm.Radio, From: from}, on.slot, on.colourCode)) // The radio tries again.
+	// If the acknowledgement cannot be sent, the radio tries again.
+	_ = m.transmit(r, homebrew.AlarmAck(air.Ack{Radio: t.alarm.Radio, From: from}, on.slot, on.colourCode))
 }
 
 func parseID(text string) (air.ID, error) {

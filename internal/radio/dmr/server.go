@@ -17,7 +17,8 @@ import (
 const (
 	// tickInterval is one TDMA frame.
 	tickInterval = 60 * time.Millisecond
-	// maxDatagram is well above the longest that is understood, so one that is cut short is refused.
+	// maxDatagram is the size of the read buffer. It is well above the longest datagram of the
+	// protocol, so one that the buffer cuts short cannot pass for a valid one.
 	maxDatagram = 2048
 	// maxQueuedReplies bounds the gateway's replies that wait for the master's goroutine.
 	maxQueuedReplies = 4096
@@ -165,6 +166,6 @@ func (s *server) shutDown(m *master) {
 	}
 	m.runRescued((*master).close)
 	if conn := s.conn.Load(); conn != nil {
-		_ = conn.Close() // Nothing is buffered.
+		_ = conn.Close() // A UDP socket has no unsent data to lose.
 	}
 }

@@ -17,7 +17,7 @@ const (
 	alarmGap       = 100 * time.Millisecond
 	repeatInterval = 2 * time.Second
 	// echoWindow is how long an exact copy of an alarm of ours, with its sequence number,
-	// is taken for an echo. The gateway judges every other alarm.
+	// is taken for an echo. Every other alarm is handed to the gateway.
 	echoWindow = 10 * time.Second
 )
 
@@ -25,10 +25,10 @@ const (
 type transmitter struct {
 	// active holds the alerts that have gone on air and have not been cancelled.
 	active map[alertKey]*activeAlarm
-	// New alarms go first, then those that a repeater has missed, and repeats last.
-	// Each queue is oldest first.
-	fresh, missed []queuedAlarm
-	repeating     []*activeAlarm
+	// These queues are served in this order, and each is oldest first. newAlarms holds new alarms,
+	// catchUps those that a repeater has missed, and repeating those with repeats left.
+	newAlarms, catchUps []queuedAlarm
+	repeating           []*activeAlarm
 
 	// sentAt says when each recent alarm was last sent, so that its echo can be recognised.
 	sentAt map[air.Alarm]time.Time
@@ -92,21 +92,21 @@ func (m *master) send(r request) {
 		m.forget(r.alertKey())
 	case r.Type != lmradapter.TypeAlert:
 	case known == nil || known.alertID != r.AlertID || r.Press > known.press || r.Resend:
-		m.enqueue(&m.fresh, r)
+		m.enqueue(&m.newAlarms, r)
 		return
 	case known.missed:
-		m.enqueue(&m.missed, r)
+		m.enqueue(&m.catchUps, r)
 		return
 	}
-	// That leaves duplicates, new positions and messages for which DMR has no signal.
+	// Nothing goes on air for a cancel, a duplicate, a new position, or any other message for which DMR has no signal.
 	r.outcome <- accepted
 }
 
-// forget stops an alert's repeats and forgets it.
-func (m *master) forget(s alertKey) {
-	if known := m.active[s]; known != nil {
+// forget removes an alert from the active ones, and stops its repeats.
+func (m *master) forget(key alertKey) {
+	if known := m.active[key]; known != nil {
 		known.repeatsLeft = 0
-		delete(m.active, s)
+		delete(m.active, key)
 	}
 }
 
@@ -130,9 +130,9 @@ func (m *master) transmitNext() {
 	if time.Since(m.lastSent) < alarmGap {
 		return
 	}
-	isAbandoned := func(w queuedAlarm) bool { return w.abandoned() != nil }
-	m.fresh, m.missed = slices.DeleteFunc(m.fresh, isAbandoned), slices.DeleteFunc(m.missed, isAbandoned)
-	for _, queue := range []*[]queuedAlarm{&m.fresh, &m.missed} {
+	isAbandoned := func(queued queuedAlarm) bool { return queued.abandoned() != nil }
+	m.newAlarms, m.catchUps = slices.DeleteFunc(m.newAlarms, isAbandoned), slices.DeleteFunc(m.catchUps, isAbandoned)
+	for _, queue := range []*[]queuedAlarm{&m.newAlarms, &m.catchUps} {
 		if len(*queue) > 0 {
 			next := (*queue)[0]
 			*queue = (*queue)[1:]
@@ -140,7 +140,7 @@ func (m *master) transmitNext() {
 			return
 		}
 	}
-	m.repeating = slices.DeleteFunc(m.repeating, func(s *activeAlarm) bool { return s.repeatsLeft == 0 })
+	m.repeating = slices.DeleteFunc(m.repeating, func(a *activeAlarm) bool { return a.repeatsLeft == 0 })
 	if len(m.repeating) == 0 || time.Now().Before(m.repeating[0].due) {
 		return
 	}
@@ -153,16 +153,16 @@ func (m *master) transmitNext() {
 }
 
 // transmitFirst sends an alarm for the first time, and schedules its repeats.
-func (m *master) transmitFirst(w queuedAlarm) outcome {
-	// A new number tells radios that this is not the last alarm again, though the unit may be the same.
+func (m *master) transmitFirst(queued queuedAlarm) outcome {
+	// A new sequence number tells radios that this is a new alarm, even if the unit is that of the last one.
 	m.sequence = (m.sequence + 1) % 16
-	w.alarm.Sequence = m.sequence
-	if err := m.broadcast(w.alarm); err != nil {
+	queued.alarm.Sequence = m.sequence
+	if err := m.broadcast(queued.alarm); err != nil {
 		return outcome{err: err}
 	}
-	m.forget(w.alertKey())
-	s := &activeAlarm{alertID: w.AlertID, press: w.Press, alarm: w.alarm, repeatsLeft: m.Repeats, due: time.Now().Add(repeatInterval)}
-	m.active[w.alertKey()], m.repeating = s, append(m.repeating, s)
+	m.forget(queued.alertKey())
+	active := &activeAlarm{alertID: queued.AlertID, press: queued.Press, alarm: queued.alarm, repeatsLeft: m.Repeats, due: time.Now().Add(repeatInterval)}
+	m.active[queued.alertKey()], m.repeating = active, append(m.repeating, active)
 	return accepted
 }
 

@@ -24,7 +24,7 @@ type line struct{ first, step, length int }
 func row(i int) line    { return line{i * columns, 1, columns} }
 func column(i int) line { return line{i, columns, rows} }
 
-// cell counts from the line's end, where the polynomial has its lowest power.
+// cell returns the index in the matrix of the bit that stands for x^power. The lowest power is at the line's end.
 func (l line) cell(power int) int { return l.first + (l.length-1-power)*l.step }
 
 // dataCell is where a bit of the block goes.

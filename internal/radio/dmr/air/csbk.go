@@ -46,7 +46,8 @@ func (a Alarm) CSBK() CSBK { return newCSBK(opAlarm, a.Sequence&0xF, a.Talkgroup
 // CSBK codes the acknowledgement.
 func (a Ack) CSBK() CSBK { return newCSBK(opAck, ackOfAlarm, a.Radio, a.From) }
 
-// Alarm reports whether the block is one. Any maker's feature set will do, since a miss is the worse mistake.
+// Alarm decodes the block, and reports whether it is an alarm. It accepts any maker's feature
+// set, because a missed alarm is worse than a false one.
 func (c CSBK) Alarm() (Alarm, bool) {
 	return Alarm{Radio: c.from(), Talkgroup: c.to(), Sequence: c[2] & 0xF}, c[0]&opcodeMask == opAlarm
 }

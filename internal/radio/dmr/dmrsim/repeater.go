@@ -128,7 +128,7 @@ func (r *Repeater) handleControl(c homebrew.Control) {
 	case c.Word != homebrew.Ack:
 	case r.lastRequest == homebrew.Login:
 		r.request(homebrew.Key, homebrew.Proof(c.Number, r.config.Password))
-	case c.Number != r.config.ID: // The salt of a login that was repeated.
+	case c.Number != r.config.ID: // This is a second salt, for a login that was repeated.
 	case r.lastRequest == homebrew.Key:
 		r.request(homebrew.Describe, bytes.Repeat([]byte(" "), homebrew.DescriptionSize))
 	case r.lastRequest == homebrew.Describe:
@@ -142,7 +142,8 @@ func (r *Repeater) putOnAir(traffic homebrew.Traffic) {
 	burst := Burst{Slot: traffic.Slot, ColourCode: colourCode}
 	if alarm, ok := block.Alarm(); ok {
 		burst.Alarm = &alarm
-	} else if ack, ok := block.Ack(); ok {
+	}
+	if ack, ok := block.Ack(); ok {
 		burst.Ack = &ack
 	}
 	if err == nil && (burst.Alarm != nil || burst.Ack != nil) && len(r.bursts) < maxBursts {

@@ -80,7 +80,7 @@ func Alarm(alarm air.Alarm, slot, colourCode uint8) Traffic {
 	return Traffic{Source: alarm.Radio, Destination: alarm.Talkgroup, Slot: slot, Frame: FrameCSBK, Burst: air.Encode(alarm.CSBK(), colourCode)}
 }
 
-// AlarmAck is the same for an acknowledgement to a radio.
+// AlarmAck is the traffic that carries an acknowledgement to a radio. Repeater and Stream are left to the caller.
 func AlarmAck(ack air.Ack, slot, colourCode uint8) Traffic {
 	return Traffic{Source: ack.From, Destination: ack.Radio, Slot: slot, Private: true, Frame: FrameCSBK, Burst: air.Encode(ack.CSBK(), colourCode)}
 }
