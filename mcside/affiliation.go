@@ -1,15 +1,12 @@
 package mcside
 
 import (
-	"cmp"
-	"sync"
-	"sync/atomic"
-	"time"
+	"github.com/emiago/sipgo/sip"
 
 	"github.com/lmr-iwf/iwf/alert"
+	"github.com/lmr-iwf/iwf/mcside/internal/affiliation"
+	"github.com/lmr-iwf/iwf/mcside/internal/sipmsg"
 )
-
-const defaultAffiliationRefresh = 5 * time.Minute
 
 // Membership is one user's affiliation to one group that a peer controls.
 type Membership struct {
@@ -60,60 +57,67 @@ const (
 
 // Affiliate makes wanted the set of this endpoint's own affiliations, and withdraws
 // any others. It also withdraws stale, which an earlier run published. It does not
-// block, and keeps the slices. Handlers.MembershipChanged is told of the progress.
+// block. Handlers.MembershipChanged is told of the progress.
 //
 // Each affiliation is watched, renewed and, if the server loses it, restored. At
 // most 100 requests go out a second, so above 12,000 memberships renewals come less
 // often than every 5 minutes. Close withdraws nothing, so that alerts still reach a
 // gateway that is only restarting.
 func (e *Endpoint) Affiliate(wanted, stale []Membership) {
-	e.roles().publisher.affiliate(wanted, stale)
+	e.affiliationClient.Affiliate(internalMemberships(wanted), internalMemberships(stale))
 }
 
 // AffiliationChanged tells the subscribers to a group that this endpoint controls
-// of a change that no AffiliationRequest asked for. One that they know of does no
-// harm. It does not block. Of its calls and those of an Affiliation handler's
-// respond, the latest counts.
+// of a change that no AffiliationRequest asked for. Subscribers who know already are
+// sent nothing. It does not block. If it contradicts the groups that an Affiliation
+// handler has passed to respond, the later call counts.
 func (e *Endpoint) AffiliationChanged(service alert.Service, user, group alert.ID, affiliated bool) {
-	e.roles().notifier.changed(topic{servedUser{service, user}, group}, affiliated)
+	e.affiliationServer.Changed(service, user, group, affiliated)
 }
 
-// affiliations is the endpoint's part in affiliation, which starts when it is first needed.
-type affiliations struct {
-	start   sync.Once
-	running atomic.Pointer[affiliationRoles]
-}
-
-type affiliationRoles struct {
-	// publisher is the IWF's role towards groups that a peer controls (TS 29.379 9.2.1.2).
-	publisher *publisher
-	// publications and notifier are the controlling function's (TS 24.379 9.2.2.3).
-	publications publications
-	notifier     *notifier
-}
-
-func (e *Endpoint) roles() *affiliationRoles {
-	e.affiliations.start.Do(func() {
-		link := presenceLink{lifetime: e.lifetime, identity: e.identity, contact: e.contact, exchange: e.exchange, log: e.log, bare: e.config.BareFlags}
-		refresh := cmp.Or(max(e.config.AffiliationRefresh, 0), defaultAffiliationRefresh)
-		roles := &affiliationRoles{publisher: newPublisher(link, refresh, e.handlers.MembershipChanged), notifier: newNotifier(link)}
-		e.affiliations.running.Store(roles)
-		run := func() {
-			roles.publisher.run()
-			roles.notifier.wait()
-		}
-		if e.lifetime.Err() != nil {
-			run() // It ends at once, and Close may be past waiting for it.
-			return
-		}
-		e.background.Go(run)
-	})
-	return e.affiliations.running.Load()
-}
-
-// serverMayHaveRestarted has every membership renewed. It does not block.
-func (a *affiliations) serverMayHaveRestarted() {
-	if roles := a.running.Load(); roles != nil {
-		signal(roles.publisher.restarted)
+func internalMemberships(memberships []Membership) []affiliation.Membership {
+	converted := make([]affiliation.Membership, len(memberships))
+	for i, membership := range memberships {
+		converted[i] = affiliation.Membership(membership)
 	}
+	return converted
+}
+
+var publicStates = map[affiliation.State]MembershipState{
+	affiliation.Pending:   MembershipPending,
+	affiliation.Published: MembershipPublished,
+	affiliation.Confirmed: MembershipConfirmed,
+	affiliation.Refused:   MembershipRefused,
+	affiliation.Withdrawn: MembershipWithdrawn,
+}
+
+var publicChanges = map[affiliation.Change]AffiliationChange{
+	affiliation.Join:    Join,
+	affiliation.Leave:   Leave,
+	affiliation.Replace: Replace,
+	affiliation.Query:   Query,
+}
+
+func (e *Endpoint) startAffiliationClient(identity sip.Uri) *affiliation.Client {
+	return affiliation.StartClient(affiliation.ClientConfig{
+		Identity: identity, BareFlags: e.config.BareFlags, Refresh: e.config.AffiliationRefresh, Log: e.log,
+		StateChanged: func(membership affiliation.Membership, state affiliation.State, detail string) {
+			e.handlers.membershipChanged(Membership(membership), publicStates[state], detail)
+		},
+	}, e.hops, e.tasks)
+}
+
+func (e *Endpoint) newAffiliationServer() *affiliation.Server {
+	config := affiliation.ServerConfig{Responder: e.responder, Refused: e.handlers.refused, Log: e.log}
+	if e.handlers.Affiliation != nil {
+		config.Decide = e.deliverAffiliationRequest
+	}
+	return affiliation.NewServer(config, e.hops, e.tasks)
+}
+
+func (e *Endpoint) deliverAffiliationRequest(r affiliation.Request, respond func(sipmsg.Response, []alert.ID)) {
+	request := AffiliationRequest{Service: r.Service, User: r.User, Change: publicChanges[r.Change], Groups: r.Groups, Refresh: r.Refresh}
+	e.deliveryMu.Lock()
+	defer e.deliveryMu.Unlock()
+	e.handlers.Affiliation(request, func(response Response, affiliated []alert.ID) { respond(response.internal(), affiliated) })
 }

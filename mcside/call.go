@@ -1,15 +1,13 @@
 package mcside
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
-	"regexp"
-
-	"github.com/emiago/sipgo/sip"
 
 	"github.com/lmr-iwf/iwf/alert"
+	"github.com/lmr-iwf/iwf/mcside/internal/dialogs"
 	"github.com/lmr-iwf/iwf/mcside/internal/mcbody"
+	"github.com/lmr-iwf/iwf/mcside/internal/sipmsg"
 )
 
 // Priority is what a call declares of its group. An ordinary call has none.
@@ -40,14 +38,14 @@ type Call struct {
 	// Dialog is set in a call that comes in. Hangup takes it, once the call has been accepted.
 	Dialog string
 
-	// Alert has User raise an alert inside an emergency call that is sent, with this
-	// Organization and Location. One that comes in reaches Handlers.Message instead.
+	// Alert, in an emergency call that is sent, also raises an alert for User with this
+	// Organization and Location. An alert in a peer's call goes to Handlers.Message instead.
 	Alert        bool
 	Organization string
 	Location     *alert.Location
 }
 
-// Answer is the final response to an INVITE. Only a 2xx has the rest.
+// Answer is the final response to an INVITE. Only a 2xx has SDP and a Dialog.
 type Answer struct {
 	Response
 	SDP string
@@ -55,30 +53,7 @@ type Answer struct {
 	Dialog string
 }
 
-// ResourcePriority holds the Resource-Priority header (RFC 8101) of each kind of call,
-// such as "mcpttp.15". An empty one is left out.
-type ResourcePriority struct{ Emergency, ImminentPeril, Normal string }
-
-// resourceValue is the r-value of RFC 4412 3.1, or nothing.
-var resourceValue = regexp.MustCompile(`^([\w!%*+\x60'~-]+\.[\w!%*+\x60'~-]+)?$`)
-
-func (r ResourcePriority) check() error {
-	for _, value := range []string{r.Emergency, r.ImminentPeril, r.Normal} {
-		if !resourceValue.MatchString(value) {
-			return fmt.Errorf("the resource priority %q is not of the form namespace.level, such as mcpttp.15", value)
-		}
-	}
-	return nil
-}
-
-func (r ResourcePriority) headers(priority Priority) []sip.Header {
-	value := map[Priority]string{Emergency: r.Emergency, ImminentPeril: r.ImminentPeril, "": r.Normal}[priority]
-	if value == "" {
-		return nil
-	}
-	return []sip.Header{sip.NewHeader("Resource-Priority", value)}
-}
-
+// check says why a call cannot be sent.
 func (c Call) check() error {
 	switch {
 	case c.Service != alert.MCPTT && c.Service != alert.MCVideo:
@@ -93,38 +68,55 @@ func (c Call) check() error {
 	return nil
 }
 
-// body lays out an INVITE that begins the call's priority, or else ends it (TS 24.379 6.2.8.1).
-func (c Call) body(config Config, begin bool) mcbody.Body {
-	like := Message{Kind: GroupState, Service: c.Service, Recipient: c.Recipient, Group: c.Group, User: c.User, ClientID: c.ClientID}
-	if c.Alert && begin {
-		like.Kind, like.Organization, like.Location = Alert, c.Organization, c.Location
+// body returns the body of an INVITE that declares the group's state which the call's priority
+// names, or that ends that state if declare is false (TS 24.379 6.2.8.1).
+func (c Call) body(config Config, declare bool) mcbody.Body {
+	message := Message{Kind: GroupState, Service: c.Service, Recipient: c.Recipient, Group: c.Group, User: c.User, ClientID: c.ClientID}
+	if c.Alert && declare {
+		message.Kind, message.Organization, message.Location = Alert, c.Organization, c.Location
 	}
-	body := like.body(config)
-	body.SDP, body.Info.SessionType = []byte(c.SDP), prearranged
+	body := message.body(config)
+	body.SDP, body.Info.SessionType = []byte(c.SDP), mcbody.Prearranged
 	switch c.Priority {
 	case Emergency:
-		if body.Info.Emergency = mcbody.FlagOf(begin); begin {
-			body.Info.Alert = mcbody.FlagOf(c.Alert) // Without it a server refuses the call (warning 150).
+		body.Info.Emergency = mcbody.FlagOf(declare)
+		if declare {
+			body.Info.Alert = mcbody.FlagOf(c.Alert) // A server refuses an emergency call that lacks this flag (warning 150).
 		}
 	case ImminentPeril:
-		body.Info.ImminentPeril = mcbody.FlagOf(begin)
+		body.Info.ImminentPeril = mcbody.FlagOf(declare)
 	}
 	return body
 }
 
-// after returns a call's priority once a request has brought these flags.
-func (p Priority) after(info *mcbody.Info) Priority {
-	if info == nil {
-		return p
+func (c Call) internal() dialogs.Call {
+	call := dialogs.Call{
+		ID: c.ID, SDP: c.SDP,
+		Parties: sipmsg.Parties{Service: c.Service, Target: c.Target, Group: c.Group, User: c.User, ClientID: c.ClientID, Recipient: c.Recipient},
 	}
-	if p == Emergency && info.Emergency == mcbody.False || p == ImminentPeril && info.ImminentPeril == mcbody.False {
-		p = ""
+	switch c.Priority {
+	case Emergency:
+		call.Priority = dialogs.Emergency
+	case ImminentPeril:
+		call.Priority = dialogs.ImminentPeril
 	}
-	switch {
-	case info.Emergency == mcbody.True:
-		return Emergency
-	case info.ImminentPeril == mcbody.True:
-		return cmp.Or(p, ImminentPeril)
+	return call
+}
+
+func publicCall(c dialogs.Call) Call {
+	call := Call{
+		ID: c.ID, SDP: c.SDP, Dialog: c.Token,
+		Service: c.Service, Target: c.Target, Group: c.Group, User: c.User, ClientID: c.ClientID, Recipient: c.Recipient,
 	}
-	return p
+	switch c.Priority {
+	case dialogs.Emergency:
+		call.Priority = Emergency
+	case dialogs.ImminentPeril:
+		call.Priority = ImminentPeril
+	}
+	return call
+}
+
+func publicAnswer(a dialogs.Answer) Answer {
+	return Answer{Response: publicResponse(a.Response), SDP: a.SDP, Dialog: a.Token}
 }

@@ -10,6 +10,7 @@ import (
 
 	"github.com/lmr-iwf/iwf/alert"
 	"github.com/lmr-iwf/iwf/mcside"
+	"github.com/lmr-iwf/iwf/mcside/internal/dialogs"
 )
 
 func TestACallIsTakenWithItsAlert(t *testing.T) {
@@ -180,14 +181,15 @@ func only[T any](_ T, err error) error { return err }
 
 func TestACallEndsWhenNobodyFollowsItUp(t *testing.T) {
 	t.Parallel()
-	l := newLine(t, "tcp", mcside.Config{})
+	l := newLine(t, "tcp", mcside.Config{}.WithCallLimits(dialogs.Limits{AckTimeout: time.Millisecond}))
 	l.ring("", callBody(parties, theirSDP))
 	unacknowledged := next(t, l.calls)
-	l.SetCallWait(time.Second)
 	unacknowledged.answer(accepted, ourSDP)
 	l.expect("BYE").answer("200 OK")
 	assert.Equal(t, unacknowledged.ID, next(t, l.ended))
+	l.assertNoCalls()
 
+	l = newLine(t, "tcp", mcside.Config{}.WithCallLimits(dialogs.Limits{AnswerTimeout: time.Millisecond}))
 	l.ring("", callBody(parties, theirSDP))
 	assert.Contains(t, l.settle().start, " 504 ")
 	assert.Equal(t, next(t, l.calls).ID, next(t, l.ended))
@@ -195,8 +197,7 @@ func TestACallEndsWhenNobodyFollowsItUp(t *testing.T) {
 }
 
 func TestTheNumberOfCallsIsLimited(t *testing.T) {
-	l := newLine(t, "tcp", mcside.Config{})
-	assert.Equal(t, 10_000, l.SetCallLimit(100))
+	l := newLine(t, "tcp", mcside.Config{}.WithCallLimits(dialogs.Limits{MaxCalls: 100}))
 	body := callBody(parties, theirSDP)
 	var calls []ringing
 	for range 100 {

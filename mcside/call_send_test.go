@@ -13,6 +13,7 @@ import (
 
 	"github.com/lmr-iwf/iwf/alert"
 	"github.com/lmr-iwf/iwf/mcside"
+	"github.com/lmr-iwf/iwf/mcside/internal/dialogs"
 )
 
 var priorities = mcside.Config{ResourcePriority: mcside.ResourcePriority{Emergency: "mcpttp.15", ImminentPeril: "mcpttp.14", Normal: "mcpttp.0"}}
@@ -146,11 +147,9 @@ func TestCancellingAnInvite(t *testing.T) {
 func TestARingingHopIsNotLeftButTheCallIsGivenUp(t *testing.T) {
 	t.Parallel()
 	first := serve(t, false)
-	l := newLine(t, "tcp", stopped(mcside.Config{Servers: []string{first.uri("tcp")}}))
-	l.SetCallWait(3 * time.Second)
+	l := newLine(t, "tcp", stopped(mcside.Config{Servers: []string{first.uri("tcp")}}).WithCallLimits(dialogs.Limits{InviteTimeout: 3 * time.Second}))
 	result := placing(t.Context(), l.Invite, radioCall())
 	invite := expect(t, first, "INVITE").tagged("mc")
-	l.SetCallWait(time.Millisecond) // For the lingering afterwards.
 	invite.answer("180 Ringing")
 	invite.age(timeout)
 	expect(t, first, "CANCEL").answer("200 OK")
@@ -159,7 +158,6 @@ func TestARingingHopIsNotLeftButTheCallIsGivenUp(t *testing.T) {
 	assert.Empty(t, l.hop.requests)
 	assert.Empty(t, l.details)
 	l.assertNoCalls()
-	assert.Eventually(t, func() bool { _, lingering := l.CallEntries(); return lingering == 0 }, patience, 10*time.Millisecond)
 }
 
 func TestACallStaysWithTheHopThatTookIt(t *testing.T) {

@@ -2,138 +2,101 @@ package mcside
 
 import (
 	"cmp"
+	"crypto/sha256"
+	"encoding/base64"
+	"fmt"
 	"sync"
 	"sync/atomic"
-	"time"
 
 	"github.com/emiago/sipgo/sip"
 
 	"github.com/lmr-iwf/iwf/alert"
-	"github.com/lmr-iwf/iwf/mcside/internal/sipstack"
+	"github.com/lmr-iwf/iwf/mcside/internal/dialogs"
+	"github.com/lmr-iwf/iwf/mcside/internal/sipmsg"
 )
 
-// verdicts are the handlers' answers to the parts of one request. A part that the
-// request lacks has no status.
-type verdicts struct {
-	group, alert Response
-	call         Answer
-}
-
-// ofMessage lets a temporary failure win, as the sender's repeat does the other part no harm.
-func (v verdicts) ofMessage() Response {
-	switch {
-	case v.alert.Temporary() || v.group.Status == 0:
-		return v.alert
-	case v.group.Temporary() || v.alert.Status == 0:
-		return v.group
-	case v.alert.OK():
-		return v.alert
-	case v.group.OK():
-		return v.group
+// deliver passes the messages in a request to the handlers, and then its offer of a call unless
+// that is nil. When the handlers have answered them all, it calls respond on the goroutine of the
+// last answer. The caller holds deliveryMu.
+func (e *Endpoint) deliver(in sipmsg.Incoming, messages []parsedMessage, offer *dialogs.Call, respond func(dialogs.Decision)) {
+	expected := len(messages)
+	if offer != nil {
+		expected++
 	}
-	v.alert.Emergency, v.alert.ImminentPeril = v.group.Emergency, v.group.ImminentPeril
-	return v.alert
-}
-
-// ofFlagsInCall answers a request in a call that brings no new SDP. Of refusals it
-// passes on only 403, since a 404 would end the call (RFC 5057 5.1).
-func (v verdicts) ofFlagsInCall() Response {
-	switch response := v.ofMessage(); {
-	case response.Temporary():
-		return response.asServerError()
-	case response.Status == sip.StatusForbidden && v.group.Status != 0:
-		return response
-	}
-	return Response{Status: sip.StatusOK}
-}
-
-// unlessAlertIsLost returns response, or 500 if the request's alert or cancel could not be stored.
-func (v verdicts) unlessAlertIsLost(response Response) Response {
-	if v.alert.Temporary() {
-		return v.alert.asServerError()
-	}
-	return response
-}
-
-// asServerError makes 500 of a temporary failure, since in a call 408 and 480 would be
-// about the call. A 503 stays, for it sends the peer to another node.
-func (r Response) asServerError() Response {
-	if r.Status == sip.StatusServiceUnavailable {
-		return r
-	}
-	return tryAgain(r.Warning)
-}
-
-func tryAgain(warning string) Response {
-	return Response{Status: sip.StatusInternalServerError, Warning: warning, RetryAfter: time.Second}
-}
-
-// deliver passes a request's parts to the handlers, and then its call unless that is nil.
-// The last of their answers calls conclude. It needs the lock on delivering held.
-func (e *Endpoint) deliver(incoming *sipstack.Incoming, parts []part, call *Call, conclude func(verdicts)) {
-	var v verdicts
-	var waiting atomic.Int32
-	if waiting.Store(int32(len(parts))); call != nil {
-		waiting.Add(1)
-	} else if len(parts) == 0 {
-		conclude(v)
-	}
-	// Each verdict is written once, and all are read only after the last.
-	settle := func(once *sync.Once, record func()) {
-		once.Do(func() {
-			if record(); waiting.Add(-1) == 0 {
-				conclude(v)
-			}
-		})
-	}
-	for _, p := range parts {
-		var once sync.Once
-		e.deliverPart(incoming, p, func(response Response) { settle(&once, func() { v.record(p.Message, response.final()) }) })
-	}
-	if call != nil {
-		var once sync.Once
-		e.handlers.Call(*call, func(response Response, sdp string) {
-			settle(&once, func() { v.call = Answer{Response: response.final(), SDP: sdp} })
-		})
-	}
-}
-
-func (e *Endpoint) deliverPart(incoming *sipstack.Incoming, p part, respond func(Response)) {
-	var refusal *alert.Refusal
-	switch {
-	case p.flaw != nil:
-		refusal = alert.Refuse(alert.Malformed, "%v", p.flaw)
-	case e.handlers.Message == nil && e.handlers.MessageWithID == nil:
-		refusal = alert.Refuse(alert.Unsupported, "this endpoint only sends")
-	default:
-		if p.locationProblem != nil {
-			e.log.Warn().Err(p.locationProblem).Str("user", string(p.User)).Msg("an MC alert's location is unreadable; taking it as not available")
-		}
-		if e.handlers.MessageWithID != nil {
-			e.handlers.MessageWithID(p.Message, requestID(incoming.Request), respond)
-		} else {
-			e.handlers.Message(p.Message, respond)
-		}
+	if expected == 0 {
+		respond(dialogs.Decision{})
 		return
 	}
-	respond(ResponseTo(refusal, ""))
-	if p.Kind == Alert {
-		e.turnedAway(p.Message, withSource(incoming, refusal))
-	} else {
-		e.refused(withSource(incoming, refusal))
+	// The decision needs no lock: each answer writes a field of its own, and only the last reads them.
+	var decision dialogs.Decision
+	var answers atomic.Int32
+	countAnswer := func() {
+		count := answers.Add(1)
+		if int(count) == expected {
+			respond(decision)
+		}
+	}
+	for _, message := range messages {
+		var once sync.Once
+		e.deliverMessage(in, message, func(response Response) {
+			once.Do(func() {
+				recordResponse(&decision.Flags, message.Message, response.internal().Final())
+				countAnswer()
+			})
+		})
+	}
+	if offer != nil {
+		var once sync.Once
+		e.handlers.Call(publicCall(*offer), func(response Response, sdp string) {
+			once.Do(func() {
+				decision.Offer, decision.SDP = response.internal().Final(), sdp
+				countAnswer()
+			})
+		})
 	}
 }
 
-func (v *verdicts) record(message Message, response Response) {
+// deliverMessage passes one message to its handler. If it is malformed or there is no handler, it is refused.
+func (e *Endpoint) deliverMessage(in sipmsg.Incoming, message parsedMessage, respond func(Response)) {
+	if message.err != nil {
+		e.refuseMessage(in, message.Message, alert.Refuse(alert.Malformed, "%v", message.err), respond)
+		return
+	}
+	if e.handlers.Message == nil && e.handlers.MessageWithID == nil {
+		e.refuseMessage(in, message.Message, alert.Refuse(alert.Unsupported, "this endpoint only sends"), respond)
+		return
+	}
+	if message.locationErr != nil {
+		e.log.Warn().Err(message.locationErr).Str("user", string(message.User)).Msg("an MC alert's location is unreadable; taking it as not available")
+	}
+	if e.handlers.MessageWithID != nil {
+		e.handlers.MessageWithID(message.Message, requestID(in.Request), respond)
+	} else {
+		e.handlers.Message(message.Message, respond)
+	}
+}
+
+func (e *Endpoint) refuseMessage(in sipmsg.Incoming, message Message, refusal *alert.Refusal, respond func(Response)) {
+	respond(ResponseTo(refusal, ""))
+	if message.Kind == Alert {
+		e.reportTurnedAway(message, in.WithSource(refusal))
+	} else {
+		e.handlers.refused(in.WithSource(refusal))
+	}
+}
+
+// recordResponse files the response to a message under what the message is about: the alert, or
+// the group. A 403 to a change of the group's state gets flags that say how the group stays.
+func recordResponse(responses *sipmsg.FlagResponses, message Message, response sipmsg.Response) {
 	if message.Kind != GroupState && message.Kind != GroupReceipt {
-		v.alert = response
+		responses.Alert = response
 		return
 	}
 	if message.Kind == GroupState && response.Status == sip.StatusForbidden {
 		response.Emergency = cmp.Or(response.Emergency, opposite(message.Emergency))
 		response.ImminentPeril = cmp.Or(response.ImminentPeril, opposite(message.ImminentPeril))
 	}
-	v.group = response
+	responses.Group = response
 }
 
 func opposite(flag *bool) *bool {
@@ -141,4 +104,15 @@ func opposite(flag *bool) *bool {
 		return nil
 	}
 	return new(!*flag)
+}
+
+// requestID returns a digest of what the copies of a request have in common, whichever way they
+// came: the From tag, Call-ID and CSeq (RFC 3261 8.2.2.2). It returns "" if one of those headers is missing.
+func requestID(request *sip.Request) string {
+	if request.From() == nil || request.CallID() == nil || request.CSeq() == nil {
+		return ""
+	}
+	identity := fmt.Appendf(nil, "%s\n%s\n%d %s", sipmsg.Tag(request.From().Params), request.CallID().Value(), request.CSeq().SeqNo, request.Method)
+	digest := sha256.Sum256(identity)
+	return base64.RawURLEncoding.EncodeToString(digest[:12])
 }

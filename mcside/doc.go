@@ -1,11 +1,21 @@
-// Package mcside is the gateway's SIP endpoint towards MCPTT, MCVideo and MCData
-// servers (TS 23.283 10.6.4).
+// Package mcside is the gateway's SIP endpoint towards mission-critical (MC) servers: those of
+// MCPTT, MCVideo and MCData (TS 23.283 10.6.4).
 //
-// It translates between [Message] and SIP MESSAGE requests, the same way in both
-// directions, so one [Endpoint] can play either end of the link. It keeps no alert
-// state: retries, repeats and the matching of receipts belong to its caller.
+// [Listen] opens an [Endpoint], which works the same way in both directions and so can play
+// either end of the link. It has three jobs:
 //
-// It also keeps the dialog of each [Call], on sipgo's transaction state machines. sipgo's
-// dialog types do not serve: a 200 that crosses their CANCEL blocks the socket's reader,
-// they refuse a peer whose CSeq starts below ours, and they cannot be stored.
+//   - Alerts. [Endpoint.Send] turns a [Message] into a SIP MESSAGE request, and a peer's request
+//     reaches the [Handlers] as a Message. The endpoint keeps no alert state: its caller retries,
+//     merges repeats and matches receipts.
+//   - Calls. [Endpoint.Invite] makes a group [Call], and the Handlers answer a peer's. The endpoint
+//     keeps each call's dialog. It passes SDP on unread, and handles no media.
+//   - Affiliation, by which a user declares an interest in a group. [Endpoint.Affiliate] affiliates
+//     the caller's users to a peer's groups, and the Handlers decide who may affiliate to the caller's.
+//
+// In the background the endpoint looks up and probes its servers, fails over between them, and
+// keeps any [Registration] alive.
+//
+// The standards call the server that owns a group its controlling function, and the server that
+// acts for a user that user's participating function. A request to either is addressed to a SIP
+// URI called its public service identity.
 package mcside

@@ -2,143 +2,49 @@ package mcside
 
 import (
 	"cmp"
-	"context"
-	"crypto/tls"
 	"errors"
 	"fmt"
-	"net"
 	"net/netip"
 	"sync"
-	"sync/atomic"
-	"time"
 
 	"github.com/emiago/sipgo/sip"
 	"github.com/rs/zerolog"
-	"golang.org/x/time/rate"
 
-	"github.com/lmr-iwf/iwf/alert"
+	"github.com/lmr-iwf/iwf/mcside/internal/affiliation"
+	"github.com/lmr-iwf/iwf/mcside/internal/background"
+	"github.com/lmr-iwf/iwf/mcside/internal/dialogs"
+	"github.com/lmr-iwf/iwf/mcside/internal/hops"
+	"github.com/lmr-iwf/iwf/mcside/internal/registration"
+	"github.com/lmr-iwf/iwf/mcside/internal/sipmsg"
 	"github.com/lmr-iwf/iwf/mcside/internal/sipstack"
 )
 
-const defaultTimeout = 3 * time.Second
-
 // ErrClosed is what sending returns once Close has been called.
 var ErrClosed = sipstack.ErrClosed
-
-// Config holds an endpoint's settings.
-type Config struct {
-	// Listen is the host and port for UDP and TCP alike. Port 0 picks a free one.
-	Listen string
-	// Identity goes in From and P-Asserted-Identity.
-	Identity alert.ID
-	// Servers are the next hops in order of preference, such as "sip:10.0.0.7:5060;transport=tcp"
-	// or "sips:mc.example.org". A name with no port is looked up by SRV first.
-	Servers []string
-	// Trusted are the addresses whose requests are heard. If empty, those of Servers and OutboundProxy are.
-	Trusted []netip.Prefix
-	// OmitUnknownLocation sends no location part in place of an empty report.
-	OmitUnknownLocation bool
-	// BareFlags writes flags without their wrapper, which the schemas do not allow but some servers need.
-	BareFlags bool
-	// AffiliationRefresh is the longest time between renewals of an affiliation. The default is 5 minutes.
-	AffiliationRefresh time.Duration
-	// Timeout is how long each hop has to answer. The default is 3 s.
-	Timeout time.Duration
-	// ProbeInterval is the time between OPTIONS requests to a hop that is up. Zero turns them off.
-	ProbeInterval time.Duration
-	// DNSServer is the address and port of a name server to use in place of the system's.
-	DNSServer string
-	// OutboundProxy, written like one of Servers, gets every request first. With it, Servers may be empty.
-	OutboundProxy string
-	// Advertise is the host[:port] for Via and Contact, if peers cannot reach the sockets' own.
-	Advertise string
-	// TLS serves both for dialling and for ListenTLS. Without a ServerName, a server's
-	// certificate must bear the host that Servers gives for it.
-	TLS *tls.Config
-	// ListenTLS is the host and port on which to accept TLS, if any.
-	ListenTLS string
-	// Username and Password answer digest challenges. The default name is the user part of Identity.
-	Username, Password string
-	// Registration is nil for an endpoint that does not register.
-	Registration *Registration
-	// ResourcePriority is for the INVITEs that are sent.
-	ResourcePriority ResourcePriority
-	// MaySend, if set, is asked just before a request is written to a socket, even as a
-	// retransmission. If it says no the attempt fails, and no hop is blamed. Probes and
-	// registration go regardless. It must not block.
-	MaySend func() bool
-	Log     zerolog.Logger
-
-	// stopwatch, which only tests set, says how long a request has waited for a hop.
-	stopwatch func(branch string, to netip.AddrPort) time.Duration
-}
-
-// Handlers are told what an endpoint hears. Any may be nil. While one runs its
-// socket is not read, so none may block for long, send anything, or call Close.
-type Handlers struct {
-	// Message gets messages of every kind one at a time, in the order of their
-	// arrival. It must see that respond is called, which any goroutine may do at any
-	// time without blocking. After 32 s the endpoint answers 504 by itself.
-	Message func(message Message, respond func(Response))
-	// MessageWithID takes the place of Message, if it is set. The ID stands for the request that
-	// brought the message, and is the same when that comes again, by any path and at any
-	// endpoint (RFC 3261 8.2.2.2). It is empty if the request lacks the headers for one.
-	MessageWithID func(message Message, requestID string, respond func(Response))
-	// Call gets each group call that has SDP, after Message has had its flags, and gets it
-	// again under the same ID when the peer offers other SDP. answer is like respond, and
-	// accepts only with SDP.
-	Call func(call Call, answer func(response Response, sdp string))
-	// CallEnded is told of a call, made, taken or still unanswered, that ends other than by
-	// Hangup, Close or a refusal from Call. It may be told before Invite has returned.
-	CallEnded func(id string)
-	// Affiliation gets what users ask of the groups that this endpoint controls, in turn
-	// with Message. On acceptance, respond takes the groups that the user is then affiliated to.
-	Affiliation func(request AffiliationRequest, respond func(Response, []alert.ID))
-	// MembershipChanged is told how each of this endpoint's own affiliations fares.
-	MembershipChanged func(membership Membership, state MembershipState, detail string)
-	// Refused is told of input that the endpoint turns away without asking Message.
-	Refused func(*alert.Refusal)
-	// TurnedAway is told in place of Refused when that input is a trusted sender's MESSAGE,
-	// INVITE or UPDATE that is, or may well be, an emergency alert. The message is an Alert with
-	// whatever could be read, so any other field may be empty, even Service.
-	TurnedAway func(message Message, refusal *alert.Refusal)
-	// LinkChanged is told when one of Servers is first found to be up or down, and of each
-	// change. A server is up while any of its addresses is. It is told likewise of the
-	// "registration", and of each service's authorisation, such as "mcptt authorisation".
-	LinkChanged func(hop string, up bool, detail string)
-}
 
 // Endpoint sends and receives the SIP requests of emergency alerts and calls. It is
 // safe for concurrent use.
 type Endpoint struct {
 	config   Config
 	handlers Handlers
-	// log is rate-limited, as a peer can cause every line.
-	log      zerolog.Logger
-	identity sip.Uri
-	stack    *sipstack.Stack
-	// delivering makes requests from different sockets take turns.
-	delivering sync.Mutex
+	// log is rate-limited, because a peer can cause every line.
+	log       zerolog.Logger
+	responder sipmsg.Responder
+	// deliveryMu is held while a request is passed to the handlers, so that requests from
+	// different sockets reach them one at a time.
+	deliveryMu sync.Mutex
 
-	// advertised has only a host and a port, and either may be empty.
-	advertised sip.Uri
-	// proxy is nil without an outbound proxy.
-	proxy    *site
-	resolver *net.Resolver
-	servers  atomic.Pointer[serverList]
-	// changing keeps reports of the hops' states in the order of their changes. It guards preferred.
-	changing   sync.Mutex
-	preferred  *hop
-	reconnects *rate.Limiter
+	stack *sipstack.Stack
+	hops  *hops.Pool
+	calls *dialogs.Table
+	// registration is nil for an endpoint that does not register.
+	registration      *registration.Client
+	affiliationClient *affiliation.Client
+	affiliationServer *affiliation.Server
 
-	registrant   *registrant
-	affiliations affiliations
-	calls        calls
-
-	// lifetime ends with Close, which then waits for background.
-	lifetime   context.Context
-	background sync.WaitGroup
-	close      func() error
+	// tasks holds the goroutines of all the parts above, except those of the stack and the registration.
+	tasks *background.Group
+	close func() error
 }
 
 // Listen opens an endpoint. Handlers may be called before it returns.
@@ -146,66 +52,106 @@ func Listen(config Config, handlers Handlers) (*Endpoint, error) {
 	if config.Listen == "" {
 		return nil, errors.New("there is no address to listen on for SIP")
 	}
+	identity, err := sipmsg.ParseID(config.Identity)
+	if err != nil {
+		return nil, fmt.Errorf("own identity: %w", err)
+	}
+	if err := config.ResourcePriority.check(); err != nil {
+		return nil, err
+	}
 	config.Timeout = cmp.Or(max(config.Timeout, 0), defaultTimeout)
+	config.AffiliationRefresh = cmp.Or(max(config.AffiliationRefresh, 0), defaultAffiliationRefresh)
 	e := &Endpoint{
-		config: config, handlers: handlers, log: sipstack.RateLimited(config.Log),
-		resolver: newResolver(config.DNSServer), reconnects: rate.NewLimiter(rate.Every(reconnectInterval), reconnectBurst),
-		calls: newCalls(),
+		config: config, handlers: handlers, log: sipstack.RateLimited(config.Log), tasks: background.New(),
+		responder: sipmsg.Responder{Host: config.Identity.Host(), BareFlags: config.BareFlags},
 	}
-	err := e.readSettings()
-	if err != nil {
+	if err := e.start(identity); err != nil {
 		return nil, err
 	}
-	e.stack, err = sipstack.New(sipstack.Config{
-		Listen: config.Listen, ListenTLS: config.ListenTLS, TLS: config.TLS, Timeout: config.Timeout, Log: config.Log,
-		Trusts: e.trusts, Request: e.receive, Acknowledged: e.calls.acknowledged,
-		Heard: e.heard, Disconnected: e.disconnected, Reconnected: e.reconnected,
-		Refused: e.refused, RefusedRequest: e.refusedRequest,
-	})
-	if err != nil {
-		return nil, err
-	}
-	var end context.CancelFunc
-	e.lifetime, end = context.WithCancel(context.Background())
-	if err := e.SetServers(config.Servers); err != nil {
-		end()
-		return nil, errors.Join(err, e.stack.Close())
-	}
-	e.close = sync.OnceValue(func() error {
-		e.registrant.close()
-		end()
-		e.calls.close()
-		e.background.Wait()
-		return e.stack.Close()
-	})
-	e.roles() // Now, as a request that started them later could race with Close.
-	e.stack.Start()
-	e.registrant.start()
 	return e, nil
 }
 
-func (e *Endpoint) readSettings() (err error) {
-	if e.identity, err = parseURI(e.config.Identity); err != nil {
-		return fmt.Errorf("own identity: %w", err)
-	}
-	e.config.Username = cmp.Or(e.config.Username, e.identity.User)
-	if e.advertised, err = parseAdvertised(e.config.Advertise); err != nil {
+// start makes the endpoint's parts, each after those that it needs. It leaves nothing running if it fails.
+func (e *Endpoint) start(identity sip.Uri) (err error) {
+	e.hops, err = e.newPool(identity)
+	if err != nil {
 		return err
 	}
-	if err := e.config.ResourcePriority.check(); err != nil {
+	e.registration, err = e.newRegistration()
+	if err != nil {
 		return err
 	}
-	if e.config.OutboundProxy != "" {
-		proxy, err := parseSite(e.config.OutboundProxy)
-		if err != nil {
-			return fmt.Errorf("outbound proxy: %w", err)
-		}
-		e.proxy = &proxy
+	e.calls = e.newCallTable(identity)
+	e.stack, err = e.newStack()
+	if err != nil {
+		return err
 	}
-	if e.config.Registration != nil {
-		e.registrant, err = newRegistrant(e, *e.config.Registration)
+	e.hops.Attach(e.stack)
+	e.affiliationClient, e.affiliationServer = e.startAffiliationClient(identity), e.newAffiliationServer()
+	if err := e.hops.SetServers(e.config.Servers); err != nil {
+		e.tasks.Stop()
+		return errors.Join(err, e.stack.Close())
 	}
-	return err
+	e.close = sync.OnceValue(func() error {
+		e.registration.Close() // It comes first, since it needs the hops to unregister.
+		e.tasks.Stop()
+		return e.stack.Close()
+	})
+	e.stack.Start()
+	e.registration.Start()
+	return nil
+}
+
+func (e *Endpoint) newPool(identity sip.Uri) (*hops.Pool, error) {
+	c := e.config
+	return hops.New(hops.Config{
+		Identity: identity, Advertise: c.Advertise, OutboundProxy: c.OutboundProxy, Trusted: c.Trusted, DNSServer: c.DNSServer,
+		Timeout: c.Timeout, ProbeInterval: c.ProbeInterval, Username: cmp.Or(c.Username, identity.User), Password: c.Password,
+		Log: e.log, MaySend: c.MaySend, Stopwatch: c.stopwatch,
+		LinkChanged: e.handlers.linkChanged,
+		StateMayBeLost: func() {
+			e.registration.Renew()
+			e.affiliationClient.RenewAll()
+		},
+	}, e.tasks)
+}
+
+// newRegistration returns nil if the endpoint does not register.
+func (e *Endpoint) newRegistration() (*registration.Client, error) {
+	r := e.config.Registration
+	if r == nil {
+		return nil, nil
+	}
+	return registration.New(registration.Config{
+		Identity: e.config.Identity, Registrar: r.Registrar, Expires: r.Expires, Services: r.Services, Token: r.Token,
+		Timeout: e.config.Timeout, Log: e.log,
+		StatusChanged: e.handlers.linkChanged,
+		Restored:      func() { e.affiliationClient.RenewAll() },
+	}, e.hops)
+}
+
+func (e *Endpoint) newCallTable(identity sip.Uri) *dialogs.Table {
+	priority := e.config.ResourcePriority
+	return dialogs.NewTable(dialogs.Config{
+		Identity: identity, Responder: e.responder, TakesCalls: e.handlers.Call != nil, Limits: e.config.callLimits, Log: e.log,
+		ResourcePriority: dialogs.ResourcePriority{
+			dialogs.Emergency: priority.Emergency, dialogs.ImminentPeril: priority.ImminentPeril, dialogs.Normal: priority.Normal,
+		},
+		Dropped: func(id string) {
+			e.deliveryMu.Lock()
+			defer e.deliveryMu.Unlock()
+			e.handlers.callEnded(id)
+		},
+	}, e.hops, e.tasks)
+}
+
+func (e *Endpoint) newStack() (*sipstack.Stack, error) {
+	c := e.config
+	return sipstack.New(sipstack.Config{
+		Listen: c.Listen, ListenTLS: c.ListenTLS, TLS: c.TLS, Timeout: c.Timeout, Log: c.Log,
+		Trusts: e.hops.Trusts, Heard: e.hops.ResponseReceived, Disconnected: e.hops.Disconnected, Reconnected: e.hops.Reconnected,
+		Request: e.receive, Acknowledged: e.calls.ReceiveAck, Refused: e.handlers.refused, RefusedRequest: e.reportRefusedRequest,
+	})
 }
 
 // Addr returns the address that the endpoint listens on.
@@ -214,26 +160,11 @@ func (e *Endpoint) Addr() netip.AddrPort { return e.stack.Addr() }
 // TLSAddr returns the address of ListenTLS, or the zero value if there is none.
 func (e *Endpoint) TLSAddr() netip.AddrPort { return e.stack.TLSAddr() }
 
+// SetServers replaces Config.Servers. It lets two endpoints on port 0 learn of each other.
+// It waits up to the time-out for names to be looked up. After that they are tried in the background.
+func (e *Endpoint) SetServers(servers []string) error { return e.hops.SetServers(servers) }
+
 // Close takes up to 2 s to remove any registration. Then it refuses new work with 503,
 // gives pending responses up to the time-out to go out, and closes the sockets. No
 // request reaches a handler after it has returned. Calls are forgotten, not hung up.
 func (e *Endpoint) Close() error { return e.close() }
-
-func (e *Endpoint) refused(refusal *alert.Refusal) {
-	if e.handlers.Refused != nil {
-		e.handlers.Refused(refusal)
-	}
-}
-
-// parseURI checks an ID anew, since any string converts to one and this one goes in a header.
-func parseURI(id alert.ID) (sip.Uri, error) {
-	var uri sip.Uri
-	checked, err := alert.ParseID(string(id))
-	if err != nil {
-		return uri, err
-	}
-	if err := sip.ParseUri(string(checked), &uri); err != nil {
-		return uri, fmt.Errorf("%q is not a SIP URI: %w", id, err)
-	}
-	return uri, nil
-}

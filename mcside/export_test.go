@@ -3,6 +3,8 @@ package mcside
 import (
 	"net/netip"
 	"time"
+
+	"github.com/lmr-iwf/iwf/mcside/internal/dialogs"
 )
 
 // WithStopwatch has a function say how long each request has waited, in place of the clock.
@@ -11,24 +13,11 @@ func (c Config) WithStopwatch(waited func(branch string, to netip.AddrPort) time
 	return c
 }
 
-// SetCallWait shortens the 32 s that calls wait for an answer or an ACK.
-func (e *Endpoint) SetCallWait(wait time.Duration) {
-	e.calls.mu.Lock()
-	defer e.calls.mu.Unlock()
-	e.calls.wait = wait
+// WithCallLimits replaces those of the limits on calls that are not zero.
+func (c Config) WithCallLimits(limits dialogs.Limits) Config {
+	c.callLimits = limits
+	return c
 }
 
-// CallEntries counts what the endpoint holds of calls, and of INVITEs that have been answered.
-func (e *Endpoint) CallEntries() (live, lingering int) {
-	e.calls.mu.Lock()
-	defer e.calls.mu.Unlock()
-	return len(e.calls.byID) + len(e.calls.byDialog) + len(e.calls.unanswered), len(e.calls.lingering)
-}
-
-// SetCallLimit returns the limit that it replaces.
-func (e *Endpoint) SetCallLimit(limit int) (before int) {
-	e.calls.mu.Lock()
-	defer e.calls.mu.Unlock()
-	before, e.calls.limit = e.calls.limit, limit
-	return before
-}
+// HasCalls reports whether the endpoint holds anything of any call.
+func (e *Endpoint) HasCalls() bool { return !e.calls.IsEmpty() }

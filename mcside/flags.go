@@ -2,136 +2,108 @@ package mcside
 
 import (
 	"cmp"
-	"crypto/sha256"
-	"encoding/base64"
 	"errors"
-	"fmt"
 
 	"github.com/emiago/sipgo/sip"
 
-	"github.com/lmr-iwf/iwf/alert"
 	"github.com/lmr-iwf/iwf/mcside/internal/mcbody"
+	"github.com/lmr-iwf/iwf/mcside/internal/sipmsg"
 )
 
-// prearranged is the session-type of the calls that are sent.
-const prearranged = "prearranged"
-
-// part is one thing that a request says.
-type part struct {
+// parsedMessage is a message that was read from a peer's request.
+type parsedMessage struct {
 	Message
-	// flaw says why it cannot be acted on.
-	flaw error
-	// locationProblem says why an alert's location could not be read.
-	locationProblem error
+	// err says why the message cannot be acted on.
+	err error
+	// locationErr says why an alert's location could not be read. The alert still counts.
+	locationErr error
 }
 
-// partiesOf returns a message of no kind that says who a body sent to uri is from and for.
-func partiesOf(uri sip.Uri, body mcbody.Body, own alert.ID) Message {
-	// The Request-URI stands in for what the body leaves out. One that is no MC ID does no harm.
-	target, _ := alert.ParseID(uri.String())
-	addressee := target
-	if uri.Raw() == "" {
-		addressee, _ = alert.ParseID(uri.Addr())
-	}
-	info := cmp.Or(body.Info, new(mcbody.Info))
-	parties := Message{Service: body.Service, Target: target, Group: info.CallingGroup, User: info.CallingUser, ClientID: info.ClientID}
-	switch {
-	case info.CallingGroup != "":
-		parties.Recipient = cmp.Or(info.RequestURI, addressee, own)
-	case !isPrivate(info):
-		parties.Group = cmp.Or(info.RequestURI, addressee)
-	}
-	return parties
+// checked returns a message with the result of checking it.
+func checked(message Message) parsedMessage {
+	return parsedMessage{Message: message, err: message.checkFields()}
 }
 
-// isPrivate reports whether a session is between users, so that its flags are not a group's.
-func isPrivate(info *mcbody.Info) bool {
-	switch info.SessionType {
-	case "", prearranged, "chat":
-		return false
-	}
-	return info.SessionType == "private" || info.CallingGroup == ""
-}
-
-// readParts returns what the flags of a request say, the group's first.
-func readParts(request *sip.Request, body mcbody.Body, parties Message) (parts []part) {
-	info, alone := body.Info, request.Method == sip.MESSAGE
-	if info == nil || alone && info.OtherProcedure != "" {
+// readMessages returns what the flags of a request say. There is at most one message about the
+// group's state and one about an alert, in that order.
+func readMessages(request *sip.Request, body mcbody.Body, parties sipmsg.Parties) (messages []parsedMessage) {
+	info, inCall := body.Info, request.Method != sip.MESSAGE
+	if info == nil || !inCall && info.OtherProcedure != "" {
 		return nil
 	}
+	// This check comes first, because a receipt repeats the flag that it is about.
 	if isReceipt(info) {
-		if !alone {
+		if inCall {
 			return nil
 		}
 		return readReceipts(info, parties)
 	}
-	// Some writers put false flags in everything that they send.
+	message := Message{
+		Service: parties.Service, Target: parties.Target, Recipient: parties.Recipient,
+		Group: parties.Group, User: parties.User, ClientID: parties.ClientID,
+	}
+	// Some servers put false flags in everything that they send. In a request for a location, those end nothing.
 	asksForLocation := errors.Is(body.LocationProblem, mcbody.ErrNotAReport)
-	declares := info.Emergency == mcbody.True || info.ImminentPeril == mcbody.True
-	if cmp.Or(info.Emergency, info.ImminentPeril) != mcbody.Absent && !isPrivate(info) && (declares || !asksForLocation) {
-		state := parties
+	hasGroupFlag := cmp.Or(info.Emergency, info.ImminentPeril) != mcbody.Absent && !info.IsPrivate()
+	if hasGroupFlag && (declaresGroupState(info) || !asksForLocation) {
+		state := message
 		state.Kind, state.Emergency, state.ImminentPeril = GroupState, info.Emergency.Value(), info.ImminentPeril.Value()
-		parts = append(parts, part{Message: state, flaw: state.checkParties()})
+		messages = append(messages, checked(state))
 	}
-	p := part{Message: parties}
-	p.Organization = info.Organization
+	if request.Method == sip.INFO {
+		return messages
+	}
+	message.Organization = info.Organization
 	switch {
-	case request.Method == sip.INFO:
-		return parts
 	case info.Alert == mcbody.True:
-		p.Kind, p.Location, p.locationProblem = Alert, body.Location, body.LocationProblem
+		message.Kind, message.Location = Alert, body.Location
+		raise := checked(message)
+		raise.locationErr = body.LocationProblem
+		messages = append(messages, raise)
 	case info.Alert == mcbody.False && cancelsAlert(request, info):
-		p.Kind, p.OriginatedBy = Cancel, info.OriginatedBy
-	default:
-		return parts
+		message.Kind, message.OriginatedBy = Cancel, info.OriginatedBy
+		cancel := checked(message)
+		if asksForLocation {
+			cancel.err = errors.New("a location request cannot cancel an alert")
+		}
+		messages = append(messages, cancel)
 	}
-	if p.flaw = p.checkParties(); p.Kind == Cancel && asksForLocation {
-		p.flaw = errors.New("a location request cannot cancel an alert")
-	}
-	return append(parts, p)
+	return messages
 }
 
-// requestID is a digest of what the copies of a request have in common, whichever way
-// they came: the From tag, Call-ID and CSeq (RFC 3261 8.2.2.2). It is empty for a request
-// that lacks one of those headers.
-func requestID(request *sip.Request) string {
-	if request.From() == nil || request.CallID() == nil || request.CSeq() == nil {
-		return ""
-	}
-	identity := fmt.Appendf(nil, "%s\n%s\n%d %s", tagOf(request.From().Params), request.CallID().Value(), request.CSeq().SeqNo, request.Method)
-	digest := sha256.Sum256(identity)
-	return base64.RawURLEncoding.EncodeToString(digest[:12])
+func declaresGroupState(info *mcbody.Info) bool {
+	return info.Emergency == mcbody.True || info.ImminentPeril == mcbody.True
 }
 
-// cancelsAlert tells an alert-ind false that ends an alert from one that only asks for none.
+// cancelsAlert reports whether a request's false alert-ind ends an alert. In an emergency call
+// the same flag may only say that the call raises none (TS 24.379 6.2.8.1).
 func cancelsAlert(request *sip.Request, info *mcbody.Info) bool {
 	switch {
 	case info.OriginatedBy != "":
 		return true
-	case info.Emergency == mcbody.True || info.ImminentPeril == mcbody.True:
+	case declaresGroupState(info):
 		return false
 	}
-	return request.Method == sip.MESSAGE || isInDialog(request) && info.Emergency == mcbody.False
+	return request.Method == sip.MESSAGE || sipmsg.InDialog(request) && info.Emergency == mcbody.False
 }
 
-func isInDialog(request *sip.Request) bool { return tagOf(request.To().Params) != "" }
-
-// isReceipt must be asked first, since a receipt repeats the flag that it is about.
+// isReceipt reports whether a body confirms an earlier request. A false "received" flag counts
+// only if there is no calling user, since some servers put that flag in alerts too.
 func isReceipt(info *mcbody.Info) bool {
 	return info.AlertReceived == mcbody.True || info.EmergencyReceived == mcbody.True ||
 		cmp.Or(info.AlertReceived, info.EmergencyReceived) == mcbody.False && info.CallingUser == ""
 }
 
-func readReceipts(info *mcbody.Info, parties Message) (parts []part) {
+func readReceipts(info *mcbody.Info, parties sipmsg.Parties) (messages []parsedMessage) {
 	receipt := Message{Service: parties.Service, Target: parties.Target, Recipient: info.RequestURI, Group: info.CallingGroup, ClientID: info.ClientID}
 	if info.EmergencyReceived == mcbody.True && info.Emergency != mcbody.Absent {
 		ofGroup := receipt
 		ofGroup.Kind, ofGroup.Emergency = GroupReceipt, info.Emergency.Value()
-		parts = append(parts, part{Message: ofGroup, flaw: ofGroup.checkParties()})
+		messages = append(messages, checked(ofGroup))
 	}
 	if info.AlertReceived == mcbody.True && info.Alert != mcbody.Absent {
 		receipt.Kind, receipt.Raised = Receipt, info.Alert == mcbody.True
-		parts = append(parts, part{Message: receipt, flaw: receipt.checkParties()})
+		messages = append(messages, checked(receipt))
 	}
-	return parts
+	return messages
 }

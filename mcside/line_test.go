@@ -198,6 +198,5 @@ func (l *line) hangUp(by watched, dialog string) received {
 
 func (l *line) assertNoCalls() {
 	l.t.Helper()
-	live, _ := l.CallEntries()
-	assert.Zero(l.t, live)
+	assert.False(l.t, l.HasCalls())
 }

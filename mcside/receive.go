@@ -6,112 +6,110 @@ import (
 	"github.com/emiago/sipgo/sip"
 
 	"github.com/lmr-iwf/iwf/alert"
+	"github.com/lmr-iwf/iwf/mcside/internal/affiliation"
+	"github.com/lmr-iwf/iwf/mcside/internal/dialogs"
 	"github.com/lmr-iwf/iwf/mcside/internal/mcbody"
+	"github.com/lmr-iwf/iwf/mcside/internal/sipmsg"
 	"github.com/lmr-iwf/iwf/mcside/internal/sipstack"
 )
 
 var (
-	allowHeader       = sip.NewHeader("Allow", "MESSAGE, OPTIONS, PUBLISH, SUBSCRIBE, NOTIFY, INVITE, ACK, CANCEL, BYE, UPDATE, INFO")
 	acceptHeader      = sip.NewHeader("Accept", mcbody.Accept())
-	allowEventsHeader = sip.NewHeader("Allow-Events", presenceEvent)
+	allowEventsHeader = sip.NewHeader("Allow-Events", affiliation.Event)
 )
 
-// receive handles a new request from a trusted address.
-func (e *Endpoint) receive(incoming *sipstack.Incoming) {
-	switch incoming.Method {
+// receive handles a new request from a trusted address. It runs on the goroutine that reads the socket.
+func (e *Endpoint) receive(request *sipstack.Incoming) {
+	in := sipmsg.Incoming{Request: request.Request, Peer: request.Peer, Transaction: request}
+	switch in.Method {
 	case sip.MESSAGE:
-		e.receiveMessage(incoming)
+		e.receiveMessage(in)
+	case sip.INVITE, sip.UPDATE, sip.INFO:
+		e.receiveCallRequest(in)
+	case sip.BYE, sip.CANCEL:
+		e.receiveCallEnd(in)
 	case sip.PUBLISH, sip.SUBSCRIBE, sip.NOTIFY:
-		e.receivePresence(incoming)
-	case sip.INVITE, sip.UPDATE, sip.INFO, sip.BYE, sip.CANCEL:
-		e.receiveForCall(incoming)
+		e.receivePresence(in)
 	case sip.OPTIONS:
-		e.respond(incoming, Response{Status: sip.StatusOK}, "", allowHeader, acceptHeader, allowEventsHeader)
+		e.responder.Respond(in, sipmsg.Response{Status: sip.StatusOK}, "", sipmsg.AllowHeader, acceptHeader, allowEventsHeader)
 	default:
-		refusal := alert.Refuse(alert.Unsupported, "the method is not supported")
-		e.refuse(incoming, refusal, Response{Status: sip.StatusMethodNotAllowed, Warning: refusal.Error()}, allowHeader)
+		e.refuseUnsupported(in, sip.StatusMethodNotAllowed, sipmsg.AllowHeader, alert.Refuse(alert.Unsupported, "the method is not supported"))
 	}
 }
 
-func (e *Endpoint) receiveMessage(incoming *sipstack.Incoming) {
-	body, readable := e.readBody(incoming)
-	if !readable {
-		return
-	}
-	parts := readParts(incoming.Request, body, partiesOf(incoming.Recipient, body, e.config.Identity))
-	if len(parts) == 0 {
-		e.log.Info().Stringer("peer", incoming.Peer).Str("reason", string(alert.Unsupported)).Msg("ignored an MC message that is not about an emergency")
-		e.respond(incoming, Response{Status: sip.StatusOK}, "")
-		return
-	}
-	e.delivering.Lock()
-	defer e.delivering.Unlock()
-	e.deliver(incoming, parts, nil, func(v verdicts) { e.respond(incoming, v.ofMessage(), body.Service) })
-}
-
-// readBody refuses the request if its body is unreadable or is not an MC service's.
-func (e *Endpoint) readBody(incoming *sipstack.Incoming) (body mcbody.Body, readable bool) {
-	body, err := mcbody.Decode(contentType(incoming.ContentType()), incoming.Body())
+func (e *Endpoint) receiveMessage(in sipmsg.Incoming) {
+	contentType := sipmsg.ContentType(in.ContentType())
+	body, err := mcbody.Decode(contentType, in.Body())
 	switch {
-	case len(incoming.Body()) == 0:
-		e.refuseAs(incoming, alert.Malformed, errors.New("there is no body"))
+	case len(in.Body()) == 0:
+		e.refuseUnreadable(in, errors.New("there is no body"))
+		return
 	case err != nil:
-		e.refuseUnreadable(incoming, err)
+		e.refuseUnreadable(in, err)
+		return
 	case body.Info == nil && !body.HasLocationPart:
-		refusal := alert.Refuse(alert.Unsupported, "the body, of type %.80q, has no MC service part", contentType(incoming.ContentType()))
-		e.refuse(incoming, refusal, Response{Status: sip.StatusUnsupportedMediaType, Warning: refusal.Error()}, acceptHeader)
-	default:
-		return body, true
+		refusal := alert.Refuse(alert.Unsupported, "the body, of type %.80q, has no MC service part", contentType)
+		e.refuseUnsupported(in, sip.StatusUnsupportedMediaType, acceptHeader, refusal)
+		return
 	}
-	return body, false
+	messages := readMessages(in.Request, body, sipmsg.ReadParties(in.Recipient, body, e.config.Identity))
+	if len(messages) == 0 {
+		e.log.Info().Stringer("peer", in.Peer).Str("reason", string(alert.Unsupported)).Msg("ignored an MC message that is not about an emergency")
+		e.responder.Respond(in, sipmsg.Response{Status: sip.StatusOK}, "")
+		return
+	}
+	e.deliveryMu.Lock()
+	defer e.deliveryMu.Unlock()
+	e.deliver(in, messages, nil, func(d dialogs.Decision) { e.responder.Respond(in, d.Flags.Combined(), body.Service) })
 }
 
-// refuseUnreadable answers a request whose body drew an error from mcbody.
-func (e *Endpoint) refuseUnreadable(incoming *sipstack.Incoming, err error) {
+// receiveCallRequest handles an INVITE, UPDATE or INFO. Its flags are delivered even if the call is refused.
+func (e *Endpoint) receiveCallRequest(in sipmsg.Incoming) {
+	if in.IsInvite() {
+		in.Transaction.Write(sip.NewResponseFromRequest(in.Request, sip.StatusTrying, "Trying", nil))
+	}
+	e.deliveryMu.Lock()
+	defer e.deliveryMu.Unlock()
+	body, err := mcbody.Decode(sipmsg.ContentType(in.ContentType()), in.Body())
+	if err != nil {
+		e.refuseUnreadable(in, err)
+		return
+	}
+	plan := e.calls.Receive(in, body, sipmsg.ReadParties(in.Recipient, body, e.config.Identity))
 	switch {
-	case errors.Is(err, mcbody.ErrEncrypted):
-		stake := "ON WHICH THE DELIVERY OF ALERTS MAY DEPEND"
-		if incoming.Method == sip.MESSAGE || incoming.IsInvite() {
-			stake = "WHICH MAY BE AN EMERGENCY ALERT"
-		}
-		e.log.Error().Err(err).Stringer("peer", incoming.Peer).
-			Msgf("refused an encrypted MC message, %s; have XML confidentiality protection turned off towards this gateway", stake)
-		refusal := alert.Refuse(alert.Unsupported, "%v", err)
-		e.refuse(incoming, refusal, Response{Status: sip.StatusForbidden, Warning: coded(warningEncrypted, refusal)})
-	case errors.Is(err, mcbody.ErrTooLarge):
-		e.refuseAs(incoming, alert.TooLarge, err)
+	case plan.Refusal == nil:
+	case body.Info == nil: // No flags were read, so the request may hold an alert that nobody will get.
+		e.reportRefusedRequest(in.Request, in.WithSource(plan.Refusal))
 	default:
-		e.refuseAs(incoming, alert.Malformed, err)
+		e.handlers.refused(in.WithSource(plan.Refusal))
+	}
+	e.deliver(in, readMessages(in.Request, body, plan.Parties), plan.Offer, plan.Respond)
+}
+
+// receiveCallEnd handles a BYE or CANCEL.
+func (e *Endpoint) receiveCallEnd(in sipmsg.Incoming) {
+	e.deliveryMu.Lock()
+	defer e.deliveryMu.Unlock()
+	id, ended := e.calls.ReceiveEnd(in)
+	if ended {
+		e.handlers.callEnded(id)
 	}
 }
 
-func (e *Endpoint) refuseAs(incoming *sipstack.Incoming, reason alert.Reason, cause error) {
-	refusal := alert.Refuse(reason, "%v", cause)
-	e.refuse(incoming, refusal, ResponseTo(refusal, ""))
-}
-
-func (e *Endpoint) refuse(incoming *sipstack.Incoming, refusal *alert.Refusal, response Response, headers ...sip.Header) {
-	e.respond(incoming, response, "", headers...)
-	e.refusedRequest(incoming.Request, withSource(incoming, refusal))
-}
-
-// withSource adds to a refusal which request it was, and from where.
-func withSource(incoming *sipstack.Incoming, refusal *alert.Refusal) *alert.Refusal {
-	return alert.Refuse(refusal.Reason, "SIP %.20s from %s: %s", printable(string(incoming.Method)), incoming.Peer, printable(refusal.Detail))
-}
-
-// respond needs a service only for a response that has a body.
-func (e *Endpoint) respond(incoming *sipstack.Incoming, response Response, service alert.Service, headers ...sip.Header) {
-	built := response.build(incoming.Request, service, e.config)
-	for _, header := range headers {
-		built.AppendHeader(header)
+// receivePresence handles a PUBLISH, SUBSCRIBE or NOTIFY.
+func (e *Endpoint) receivePresence(in sipmsg.Incoming) {
+	event := sipmsg.HeaderValue(in.Request, "Event", "o")
+	if sipmsg.LeadingToken(event) != affiliation.Event {
+		e.refuseUnsupported(in, sipmsg.StatusBadEvent, allowEventsHeader, alert.Refuse(alert.Unsupported, "the event %.40q is not presence", event))
+		return
 	}
-	incoming.Respond(built)
-}
-
-func contentType(header *sip.ContentTypeHeader) string {
-	if header == nil {
-		return ""
+	body, err := mcbody.DecodePresence(sipmsg.ContentType(in.ContentType()), in.Body())
+	switch {
+	case err != nil:
+		e.refuseUnreadable(in, err)
+	case in.Method == sip.NOTIFY:
+		e.affiliationClient.ReceiveNotify(in.Request, body.Presence, func(response sipmsg.Response) { e.responder.Respond(in, response, "") })
+	default:
+		e.affiliationServer.Receive(in, body)
 	}
-	return header.Value()
 }

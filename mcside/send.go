@@ -1,15 +1,13 @@
 package mcside
 
 import (
-	"cmp"
 	"context"
-	"errors"
 	"fmt"
-	"strings"
 
 	"github.com/emiago/sipgo/sip"
 
 	"github.com/lmr-iwf/iwf/alert"
+	"github.com/lmr-iwf/iwf/mcside/internal/sipmsg"
 )
 
 // Send sends a message and returns the final response, whatever its status. An
@@ -17,14 +15,14 @@ import (
 // message itself cannot be sent, and trying again will not help.
 //
 // It tries the hops in order, those known to be down last, and moves on at a
-// transport error, a time-out or a 503. A silent hop is left after the time-out.
-// While there is no other to try, one that is slow but has been heard from gets
-// twice as long with each attempt, counted from 1, up to 32 s.
+// transport error, a time-out or a 503. attempt counts the caller's tries of this
+// message, from 1. If a hop is slow but shows signs of life, and there is no other to
+// try, its time-out doubles with each attempt, up to 32 s.
 //
 // It never waits for a registration. A 403 or 404 that comes while one is under way
 // is returned as an error, because the same message may be accepted afterwards.
 //
-// An alert whose location part draws a 400 or 415 is sent once more without it.
+// If an alert with a location part gets a 400 or 415, it is sent once more without that part.
 func (e *Endpoint) Send(ctx context.Context, message Message, attempt int) (Response, error) {
 	return e.SendWatched(ctx, message, attempt, Watch{})
 }
@@ -50,15 +48,19 @@ func (e *Endpoint) SendWatched(ctx context.Context, message Message, attempt int
 		return Response{}, alert.Refuse(alert.Malformed, "cannot send the message: %v", err)
 	}
 	body := message.body(e.config)
-	send := func() (*sip.Response, error) {
-		request := serviceRequest(sip.MESSAGE, target, body, !message.isRequest())
-		request.watch = watch
-		return e.exchange(ctx, request, attempt)
+	send := func() (sipmsg.Response, error) {
+		request := sipmsg.ServiceRequest(sip.MESSAGE, target, body, !message.isRequest())
+		request.Watch = sipmsg.Watch(watch)
+		response, err := e.hops.Send(ctx, request, attempt)
+		if err != nil {
+			return sipmsg.Response{}, err
+		}
+		return sipmsg.ReadResponse(response), nil
 	}
-	registering := e.registrant.isUnderway(message.Service)
+	wasRegistering := e.registration.IsPending(message.Service)
 	response, err := send()
-	if err == nil && body.HasLocationPart && (response.StatusCode == sip.StatusBadRequest || response.StatusCode == sip.StatusUnsupportedMediaType) {
-		e.log.Warn().Str("user", string(message.User)).Str("group", string(message.Group)).Stringer("response", readResponse(response)).
+	if body.HasLocationPart && (response.Status == sip.StatusBadRequest || response.Status == sip.StatusUnsupportedMediaType) {
+		e.log.Warn().Str("user", string(message.User)).Str("group", string(message.Group)).Stringer("response", response).
 			Msg("the MC server turned down an alert; sending it without its location part")
 		body.HasLocationPart = false
 		response, err = send()
@@ -66,63 +68,18 @@ func (e *Endpoint) SendWatched(ctx context.Context, message Message, attempt int
 	if err != nil {
 		return Response{}, err
 	}
-	return e.unlessCurable(readResponse(response), message.Service, registering, attempt)
+	if err := e.checkRegistration(response, message.Service, wasRegistering, attempt); err != nil {
+		return Response{}, err
+	}
+	return publicResponse(response), nil
 }
 
-// unlessCurable turns a refusal that registration may cure into an error.
-func (e *Endpoint) unlessCurable(answer Response, service alert.Service, wasRegistering bool, attempt int) (Response, error) {
-	if e.registrant.mayCure(answer, wasRegistering || e.registrant.isUnderway(service), attempt) {
-		return Response{}, fmt.Errorf("%s, while registration is under way", answer)
+// checkRegistration returns an error in place of a refusal that may be due only to a missing registration.
+// The caller then tries again. wasRegistering is whether registration was pending when the request was sent.
+func (e *Endpoint) checkRegistration(response sipmsg.Response, service alert.Service, wasRegistering bool, attempt int) error {
+	mayFix := e.registration.MayFix(response, wasRegistering || e.registration.IsPending(service), attempt)
+	if mayFix {
+		return fmt.Errorf("%s, while registration is under way", response)
 	}
-	return answer, nil
-}
-
-// exchange gets a request answered by one of the hops, challenges and all.
-func (e *Endpoint) exchange(ctx context.Context, request outgoing, attempt int) (*sip.Response, error) {
-	var first *hop
-	if request.dialog != nil {
-		first = e.hopAt(request.dialog.peer)
-	}
-	return e.failOver(ctx, first, attempt, func(h *hop, t trial) (*sip.Response, error) { return e.converse(ctx, h, request, t) })
-}
-
-// failOver has try ask one hop after another, beginning with first unless that is nil. A 503
-// counts only if no other hop answers, and then the one that allows the earliest retry.
-func (e *Endpoint) failOver(ctx context.Context, first *hop, attempt int, try func(*hop, trial) (*sip.Response, error)) (*sip.Response, error) {
-	var unavailable *sip.Response
-	var failures []string
-	t := trial{attempt: attempt}
-	for h := cmp.Or(first, e.bestHop()); h != nil && e.interrupted(ctx) == nil; h = e.bestHop(t.tried...) {
-		t.tried = append(t.tried, h)
-		switch response, err := try(h, t); {
-		case errors.Is(err, errWithheld):
-			return nil, err
-		case err != nil:
-			failures = append(failures, h.server.name+": "+printable(h.describe(err.Error())))
-		case response.StatusCode != sip.StatusServiceUnavailable && (!h.server.behindProxy() || !isProxyFailure(response)):
-			return response, nil
-		case unavailable == nil || readResponse(response).RetryAfter < readResponse(unavailable).RetryAfter:
-			unavailable = response
-		}
-	}
-	if err := e.interrupted(ctx); err != nil {
-		return nil, err
-	}
-	if unavailable != nil {
-		return unavailable, nil
-	}
-	for _, s := range e.currentServers() {
-		if found, err := s.next.result(); len(found) == 0 {
-			failures = append(failures, fmt.Sprint(s.name, ": ", err))
-		}
-	}
-	return nil, errors.New(cmp.Or(strings.Join(failures, "; "), "no server is configured"))
-}
-
-// interrupted returns the error, if any, that is no hop's fault.
-func (e *Endpoint) interrupted(ctx context.Context) error {
-	if e.lifetime.Err() != nil {
-		return ErrClosed
-	}
-	return ctx.Err()
+	return nil
 }

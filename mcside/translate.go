@@ -9,6 +9,7 @@ import (
 
 	"github.com/lmr-iwf/iwf/alert"
 	"github.com/lmr-iwf/iwf/mcside/internal/mcbody"
+	"github.com/lmr-iwf/iwf/mcside/internal/sipmsg"
 )
 
 func (k Kind) isReceipt() bool { return k == Receipt || k == GroupReceipt }
@@ -16,22 +17,23 @@ func (k Kind) isReceipt() bool { return k == Receipt || k == GroupReceipt }
 // isRequest reports whether the message goes to a controlling function, not from one.
 func (m Message) isRequest() bool { return !m.Kind.isReceipt() && m.Recipient == "" }
 
-// check returns the Request-URI of a message that is fit to be sent.
+// check says why a message cannot be sent. If it can, check returns its Request-URI.
 func (m Message) check() (sip.Uri, error) {
 	if !slices.Contains(alert.Services(), m.Service) {
 		return sip.Uri{}, fmt.Errorf("%q is not a service", m.Service)
 	}
-	if err := m.checkParties(); err != nil {
+	if err := m.checkFields(); err != nil {
 		return sip.Uri{}, err
 	}
-	target, err := parseURI(m.Target)
+	target, err := sipmsg.ParseID(m.Target)
 	if err != nil {
 		return target, fmt.Errorf("target: %w", err)
 	}
 	return target, nil
 }
 
-func (m Message) checkParties() error {
+// checkFields says what a message lacks of the fields that its kind requires.
+func (m Message) checkFields() error {
 	switch {
 	case !slices.Contains([]Kind{Alert, Cancel, Receipt, GroupState, GroupReceipt}, m.Kind):
 		return fmt.Errorf("%q is not a kind of message", m.Kind)
@@ -47,7 +49,7 @@ func (m Message) checkParties() error {
 	return nil
 }
 
-// body lays the message out as in TS 24.379 12.1.2 and 12.1.3.
+// body returns the body of the message's request, as laid down in TS 24.379 12.1.2 and 12.1.3.
 func (m Message) body(config Config) mcbody.Body {
 	info := &mcbody.Info{RequestURI: m.Recipient, CallingGroup: m.Group, ClientID: m.ClientID, Bare: config.BareFlags}
 	body := mcbody.Body{Service: m.Service, Info: info}
@@ -67,7 +69,7 @@ func (m Message) body(config Config) mcbody.Body {
 	}
 	if m.isRequest() {
 		info.RequestURI, info.CallingGroup, info.Organization = m.Group, "", m.Organization
-		// A cancel need not have one, but its receipt is matched on it.
+		// The standard requires no client ID in a cancel, but the receipt is matched by it.
 		if info.ClientID == "" && m.User != "" {
 			info.ClientID = m.User.ClientID()
 		}

@@ -32,6 +32,19 @@ type Info struct {
 	Bare bool
 }
 
+// Prearranged is the session-type of a group call to which the server invites the group's members.
+const Prearranged = "prearranged"
+
+// IsPrivate reports whether a session is between users, so that its flags are not about a group.
+// A session of an unknown type counts as private unless it names a group.
+func (i *Info) IsPrivate() bool {
+	switch i.SessionType {
+	case "", Prearranged, "chat":
+		return false
+	}
+	return i.SessionType == "private" || i.CallingGroup == ""
+}
+
 // Flag is an indication. An absent one is not the same as a false one.
 type Flag string
 
