@@ -78,53 +78,53 @@ type rowReader struct {
 
 func (b *builder) rowAt(position Place) rowReader { return rowReader{builder: b, position: position} }
 
-func (c rowReader) problem(format string, args ...any) {
-	c.builder.problemLog.add(c.position, format, args...)
+func (r rowReader) problem(format string, args ...any) {
+	r.builder.problemLog.add(r.position, format, args...)
 }
 
-func (c rowReader) warning(format string, args ...any) {
-	c.builder.warningLog.add(c.position, format, args...)
+func (r rowReader) warning(format string, args ...any) {
+	r.builder.warningLog.add(r.position, format, args...)
 }
 
 // repeated reports a second row for a unit or talkgroup.
-func (c rowReader) repeated(key, id string, in *system, earlier Place, identical bool) {
+func (r rowReader) repeated(key, id string, in *system, earlier Place, identical bool) {
 	switch {
-	case !c.inFleetFile:
-		c.problem("%s %s of system %s already has a row, at %s", key, id, in.Name, earlier)
+	case !r.inFleetFile:
+		r.problem("%s %s of system %s already has a row, at %s", key, id, in.Name, earlier)
 	case identical:
-		c.warning("skipped: %s %s of system %s has the same row at %s", key, id, in.Name, earlier)
+		r.warning("skipped: %s %s of system %s has the same row at %s", key, id, in.Name, earlier)
 	default:
-		c.problem("%s %s of system %s already has a different row, at %s", key, id, in.Name, earlier)
+		r.problem("%s %s of system %s already has a different row, at %s", key, id, in.Name, earlier)
 	}
 }
 
 func blank(text string) bool { return strings.TrimSpace(text) == "" }
 
 // require reports a mistake if a field is blank, and returns whether it has a value.
-func (c rowReader) require(key, text string) bool {
+func (r rowReader) require(key, text string) bool {
 	if blank(text) {
-		c.problem("%s is missing", key)
+		r.problem("%s is missing", key)
 	}
 	return !blank(text)
 }
 
 // oneOf reads one of two words in any case. The first is the default.
-func (c rowReader) oneOf(key, text, usual, other string) string {
-	switch word := strings.ToLower(strings.TrimSpace(text)); word {
+func (r rowReader) oneOf(key, text, usual, other string) string {
+	switch strings.ToLower(strings.TrimSpace(text)) {
 	case "", usual:
 	case other:
 		return other
 	default:
-		c.problem("%s %.40q is neither %s nor %s", key, text, usual, other)
+		r.problem("%s %.40q is neither %s nor %s", key, text, usual, other)
 	}
 	return usual
 }
 
 // flag reads an optional truth value. stated is false if the field is blank or faulty.
-func (c rowReader) flag(key, text string) (value, stated bool) {
+func (r rowReader) flag(key, text string) (value, stated bool) {
 	value, stated = parse.Bool(strings.TrimSpace(text))
 	if !stated && !blank(text) {
-		c.problem("%s %.40q is neither true nor false", key, text)
+		r.problem("%s %.40q is neither true nor false", key, text)
 	}
 	return value, stated
 }
@@ -132,15 +132,15 @@ func (c rowReader) flag(key, text string) (value, stated bool) {
 const maxLabelLength = 256
 
 // label reads a name that will be shown to people and sent in messages.
-func (c rowReader) label(key, text string) string {
+func (r rowReader) label(key, text string) string {
 	text = strings.TrimSpace(text)
 	switch {
 	case !utf8.ValidString(text):
-		c.problem("%s %.40q is not UTF-8", key, text)
+		r.problem("%s %.40q is not UTF-8", key, text)
 	case strings.ContainsFunc(text, forbiddenInLabel):
-		c.problem("%s %.40q holds a control character", key, text)
+		r.problem("%s %.40q holds a control character", key, text)
 	case len(text) > maxLabelLength:
-		c.problem("%s %.40q… is longer than %d bytes", key, text, maxLabelLength)
+		r.problem("%s %.40q… is longer than %d bytes", key, text, maxLabelLength)
 	}
 	return text
 }
@@ -151,39 +151,39 @@ func forbiddenInLabel(r rune) bool {
 	return unicode.IsControl(r) || r == '\u2028' || r == '\u2029' || r == '\uFFFE' || r == '\uFFFF'
 }
 
-// uri reads a required MC ID, and gives "" after a mistake.
-func (c rowReader) uri(key, text string) alert.ID {
-	if given := c.require(key, text); !given {
+// uri reads a required MC ID, and returns "" after a mistake.
+func (r rowReader) uri(key, text string) alert.ID {
+	if given := r.require(key, text); !given {
 		return ""
 	}
 	id, err := alert.ParseID(text)
 	if err != nil {
-		c.problem("%s: %v", key, err)
+		r.problem("%s: %v", key, err)
 	}
 	return id
 }
 
-// number reads a required LMR ID, and gives 0 after a mistake.
-func (c rowReader) number(key, text string, in *system, ids numbering) uint32 {
-	if given := c.require(key, text); !given || in.Type == "" {
+// number reads a required LMR ID, and returns 0 after a mistake.
+func (r rowReader) number(key, text string, in *system, ids numbering) uint32 {
+	if given := r.require(key, text); !given || in.Type == "" {
 		return 0
 	}
 	id, ok := ids.parse(text)
 	if !ok || id == 0 {
-		c.problem("%s %.40q is not %s, as %s system %s needs", key, text, ids, in.Type, in.Name)
+		r.problem("%s %.40q is not %s, as %s system %s needs", key, text, ids, in.Type, in.Name)
 		return 0
 	}
 	return id
 }
 
 // talkgroup reads an optional reference to a row of the groups table.
-func (c rowReader) talkgroup(key, text string, in *system) *link {
+func (r rowReader) talkgroup(key, text string, in *system) *link {
 	if blank(text) {
 		return nil
 	}
-	number := c.number(key, text, in, in.talkgroups)
-	if number != 0 && in.links[number] == nil && !c.builder.groupsMissing {
-		c.problem("%s %s has no row in the groups of system %s", key, in.talkgroups.format(number), in.Name)
+	number := r.number(key, text, in, in.talkgroups)
+	if number != 0 && in.links[number] == nil && !r.builder.groupsMissing {
+		r.problem("%s %s has no row in the groups of system %s", key, in.talkgroups.format(number), in.Name)
 	}
 	return in.links[number]
 }

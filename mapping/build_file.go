@@ -33,7 +33,7 @@ func (f *fileLoader) Warning(line int, format string, args ...any) {
 	f.warningLog.add(Place{File: f.summary.File, Line: line}, format, args...)
 }
 
-// checkFiles gives a loader for each entry that has no mistake. A mistake in an entry is reported
+// checkFiles returns a loader for each entry that has no mistake. A mistake in an entry is reported
 // there, once, and not in every row that would take it as a default.
 func (b *builder) checkFiles(entries []FileRow) []*fileLoader {
 	var loaders []*fileLoader
@@ -55,31 +55,31 @@ func (b *builder) checkFiles(entries []FileRow) []*fileLoader {
 }
 
 func (f *fileLoader) checkEntry() {
-	e, c := f.entry, f.rowAt(f.entry.Place)
-	c.require("path", e.Path)
-	if !blank(e.System) {
-		f.systemNamed(c, e.System)
+	entry, r := f.entry, f.rowAt(f.entry.Place)
+	r.require("path", entry.Path)
+	if !blank(entry.System) {
+		f.systemNamed(r, entry.System)
 	}
 	exampleID := "sip:example@example.org"
-	if !blank(e.MCID) {
+	if !blank(entry.MCID) {
 		exampleID = f.expand("system", "1")
 	}
 	switch f.kind {
 	case fleet.Users:
-		c.user(UserRow{
-			MCID: exampleID, Name: e.Name, Organization: e.Organization, Home: e.Home,
-			AllowAlert: e.AllowAlert, AllowCancel: e.AllowCancel, AllowCancelOthers: e.AllowCancelOthers,
+		r.user(UserRow{
+			MCID: exampleID, Name: entry.Name, Organization: entry.Organization, Home: entry.Home,
+			AllowAlert: entry.AllowAlert, AllowCancel: entry.AllowCancel, AllowCancelOthers: entry.AllowCancelOthers,
 		}, &system{})
-		if !blank(e.Service+e.PSI+e.Multicast) || len(e.Members) > 0 {
-			c.problem("service, psi, multicast and members are for a file of groups")
+		if !blank(entry.Service+entry.PSI+entry.Multicast) || len(entry.Members) > 0 {
+			r.problem("service, psi, multicast and members are for a file of groups")
 		}
 	case fleet.Groups:
-		c.group(GroupRow{MCID: exampleID, Service: e.Service, Name: e.Name, PSI: e.PSI, Home: e.Home, Multicast: e.Multicast})
-		if !blank(e.Organization + e.EmergencyGroup + e.AllowAlert + e.AllowCancel + e.AllowCancelOthers) {
-			c.problem("organization, emergency_group and the allow_ keys are for a file of users")
+		r.group(GroupRow{MCID: exampleID, Service: entry.Service, Name: entry.Name, PSI: entry.PSI, Home: entry.Home, Multicast: entry.Multicast})
+		if !blank(entry.Organization + entry.EmergencyGroup + entry.AllowAlert + entry.AllowCancel + entry.AllowCancelOthers) {
+			r.problem("organization, emergency_group and the allow_ keys are for a file of users")
 		}
 	default:
-		c.problem("kind %.40q is neither users nor groups", e.Kind)
+		r.problem("kind %.40q is neither users nor groups", entry.Kind)
 	}
 }
 
@@ -163,14 +163,14 @@ func openWithSize(path string) (file *os.File, size int64, err error) {
 }
 
 func (f *fileLoader) checkRequiredColumns() bool {
-	c := f.rowAt(f.entry.Place)
+	r := f.rowAt(f.entry.Place)
 	hasSystem := f.list.Has(fleet.System) || !blank(f.entry.System)
 	if !hasSystem {
-		c.problem("system is missing, and %q has no System column", f.entry.Path)
+		r.problem("system is missing, and %q has no System column", f.entry.Path)
 	}
 	hasMCID := f.kind == fleet.Users || f.list.Has(fleet.MCID) || !blank(f.entry.MCID)
 	if !hasMCID {
-		c.problem(`mc_id is missing, and %q has no MC ID column: give a template, such as "sip:tg{talkgroup}@mc.example.org"`, f.entry.Path)
+		r.problem(`mc_id is missing, and %q has no MC ID column: give a template, such as "sip:tg{talkgroup}@mc.example.org"`, f.entry.Path)
 	}
 	return hasSystem && hasMCID
 }

@@ -9,15 +9,15 @@ import (
 )
 
 // addGroup adds a row of the groups table, and reports whether it was new.
-func (b *builder) addGroup(c rowReader, row GroupRow) bool {
-	system := b.systemNamed(c, row.System)
-	number := c.number("talkgroup", row.Talkgroup, system, system.talkgroups)
-	stated := c.group(row)
+func (b *builder) addGroup(r rowReader, row GroupRow) bool {
+	system := b.systemNamed(r, row.System)
+	number := r.number("talkgroup", row.Talkgroup, system, system.talkgroups)
+	stated := r.group(row)
 
 	added := &link{system: system, talkgroup: system.talkgroups.format(number), position: row.Place}
 	if earlier, taken := system.links[number]; taken {
 		before := b.statedBy[earlier]
-		c.repeated("talkgroup", added.talkgroup, system, earlier.position, before.group == stated && slices.Equal(before.members, row.Members))
+		r.repeated("talkgroup", added.talkgroup, system, earlier.position, before.group == stated && slices.Equal(before.members, row.Members))
 		return false
 	}
 	if number != 0 {
@@ -36,17 +36,17 @@ func (b *builder) addGroup(c rowReader, row GroupRow) bool {
 		b.groups = append(b.groups, joined)
 	}
 	if i := slices.IndexFunc(joined.links, func(l *link) bool { return l.system == system }); i >= 0 {
-		c.problem("%s group %s already has a talkgroup in this system, at %s", key.service, key.id, joined.links[i].position)
+		r.problem("%s group %s already has a talkgroup in this system, at %s", key.service, key.id, joined.links[i].position)
 	}
 	added.group = joined
 	joined.links = append(joined.links, added)
-	merge(b, c, groupSetting{key, "name"}, &joined.Name, stated.Name)
-	merge(b, c, groupSetting{key, "psi"}, &joined.PSI, stated.PSI)
-	merge(b, c, groupSetting{key, "multicast"}, &joined.Multicast, stated.Multicast)
+	merge(b, r, groupSetting{key, "name"}, &joined.Name, stated.Name)
+	merge(b, r, groupSetting{key, "psi"}, &joined.PSI, stated.PSI)
+	merge(b, r, groupSetting{key, "multicast"}, &joined.Multicast, stated.Multicast)
 	if !blank(row.Home) {
-		merge(b, c, groupSetting{key, "home"}, &joined.Home, stated.Home)
+		merge(b, r, groupSetting{key, "home"}, &joined.Home, stated.Home)
 	}
-	joined.addMembers(c, row.Members, stated.Home)
+	joined.addMembers(r, row.Members, stated.Home)
 	return true
 }
 
@@ -56,36 +56,36 @@ type groupStatement struct {
 	members []string
 }
 
-func (g *group) addMembers(c rowReader, members []string, home alert.Side) {
+func (g *group) addMembers(r rowReader, members []string, home alert.Side) {
 	if len(members) > 0 && home != alert.LMR {
-		c.problem("members needs home: lmr in the same row: the MC system keeps the members of its own groups")
+		r.problem("members needs home: lmr in the same row: the MC system keeps the members of its own groups")
 	}
 	for _, member := range members {
 		if g.members == nil {
 			g.members = map[alert.ID]bool{}
 		}
-		g.members[c.uri("members", member)] = true
+		g.members[r.uri("members", member)] = true
 	}
 }
 
 // group reads what a row says of its MC group.
-func (c rowReader) group(row GroupRow) Group {
-	group := Group{ID: c.uri("mc_id", row.MCID), Service: alert.MCPTT, Name: c.label("name", row.Name)}
+func (r rowReader) group(row GroupRow) Group {
+	group := Group{ID: r.uri("mc_id", row.MCID), Service: alert.MCPTT, Name: r.label("name", row.Name)}
 	if !blank(row.Service) {
 		service, err := alert.ParseService(row.Service)
 		if err != nil {
-			c.problem("service: %v", err)
+			r.problem("service: %v", err)
 		}
 		group.Service = service
 	}
 	if !blank(row.PSI) {
-		group.PSI = c.uri("psi", row.PSI)
+		group.PSI = r.uri("psi", row.PSI)
 	}
-	group.Home = alert.Side(c.oneOf("home", row.Home, string(alert.MC), string(alert.LMR)))
+	group.Home = alert.Side(r.oneOf("home", row.Home, string(alert.MC), string(alert.LMR)))
 	if !blank(row.Multicast) {
 		address, ok := parse.Multicast(strings.TrimSpace(row.Multicast))
 		if !ok {
-			c.problem("multicast %.60q is not a multicast address, such as 239.255.88.1 or ff15::1, without port or zone", row.Multicast)
+			r.problem("multicast %.60q is not a multicast address, such as 239.255.88.1 or ff15::1, without port or zone", row.Multicast)
 		} else {
 			group.Multicast = address.Unmap()
 		}
@@ -101,15 +101,15 @@ type groupSetting struct {
 
 // merge takes a setting of a group from the first row that states it, and reports a later row that
 // differs.
-func merge[T comparable](b *builder, c rowReader, setting groupSetting, agreed *T, stated T) {
+func merge[T comparable](b *builder, r rowReader, setting groupSetting, agreed *T, stated T) {
 	var leftOut T
 	if stated == leftOut {
 		return
 	}
 	if earlier, found := b.statedAt[setting]; !found {
-		*agreed, b.statedAt[setting] = stated, c.position
+		*agreed, b.statedAt[setting] = stated, r.position
 	} else if stated != *agreed {
-		c.problem("%s of group %s differs from that at %s", setting.key, setting.group.id, earlier)
+		r.problem("%s of group %s differs from that at %s", setting.key, setting.group.id, earlier)
 	}
 }
 

@@ -14,10 +14,10 @@ var systemName = regexp.MustCompile(`^[A-Za-z0-9_-]{1,64}$`)
 // addSystem adds a row of the systems table. If a mistake makes it impossible to read the system's IDs, it
 // leaves Type empty, and the rows that refer to the system are then not checked.
 func (b *builder) addSystem(row SystemRow) *system {
-	c := b.rowAt(row.Place)
+	r := b.rowAt(row.Place)
 	s := &system{
 		position:     row.Place,
-		organization: c.label("organization", row.Organization),
+		organization: r.label("organization", row.Organization),
 		userByUnit:   map[uint32]int32{},
 		links:        map[uint32]*link{},
 	}
@@ -26,14 +26,14 @@ func (b *builder) addSystem(row SystemRow) *system {
 	case systemName.MatchString(name):
 		s.Name = name
 	case name == "":
-		c.problem("name is missing")
+		r.problem("name is missing")
 	default:
-		c.problem("system name %.80q must be 1 to 64 of the letters A to Z and a to z, digits, - and _", name)
+		r.problem("system name %.80q must be 1 to 64 of the letters A to Z and a to z, digits, - and _", name)
 	}
-	s.setNumbering(c, row)
-	s.NewPressAfter = c.newPressAfter(row.NewPressAfter)
+	s.setNumbering(r, row)
+	s.NewPressAfter = r.newPressAfter(row.NewPressAfter)
 	if earlier, found := b.systemByName[name]; found {
-		c.problem("system %.80q is already declared at %s", name, earlier.position)
+		r.problem("system %.80q is already declared at %s", name, earlier.position)
 		s.Type = ""
 	} else if name != "" {
 		b.systemByName[name] = s
@@ -42,32 +42,32 @@ func (b *builder) addSystem(row SystemRow) *system {
 		s.Type = ""
 		return s
 	}
-	s.template = b.template(c, s, row.UserTemplate)
+	s.template = b.template(r, s, row.UserTemplate)
 	if s.template != nil {
 		b.systems = append(b.systems, s)
 	}
 	return s
 }
 
-func (c rowReader) newPressAfter(text string) time.Duration {
+func (r rowReader) newPressAfter(text string) time.Duration {
 	if blank(text) {
 		return 0
 	}
 	duration, err := time.ParseDuration(strings.TrimSpace(text))
 	if err != nil || duration < time.Second {
-		c.problem("new_press_after %.40q is not a duration of at least 1s, with its unit, such as 30s", text)
+		r.problem("new_press_after %.40q is not a duration of at least 1s, with its unit, such as 30s", text)
 	}
 	return duration
 }
 
-func (s *system) setNumbering(c rowReader, row SystemRow) {
+func (s *system) setNumbering(r rowReader, row SystemRow) {
 	name := strings.ToLower(strings.TrimSpace(row.Type))
 	kind, known := systemTypes[name]
 	switch {
 	case name == "":
-		c.problem("type is missing: use %s", systemTypeNames)
+		r.problem("type is missing: use %s", systemTypeNames)
 	case !known:
-		c.problem("type %.40q is not %s", row.Type, systemTypeNames)
+		r.problem("type %.40q is not %s", row.Type, systemTypeNames)
 	}
 	switch strings.TrimSpace(row.Radix) {
 	case "":
@@ -76,7 +76,7 @@ func (s *system) setNumbering(c rowReader, row SystemRow) {
 	case "16":
 		kind.radix = 16
 	default:
-		c.problem("radix %.40q is neither 10 nor 16", row.Radix)
+		r.problem("radix %.40q is neither 10 nor 16", row.Radix)
 		return
 	}
 	if known {
@@ -86,29 +86,29 @@ func (s *system) setNumbering(c rowReader, row SystemRow) {
 	}
 }
 
-func (b *builder) template(c rowReader, s *system, text string) *template {
+func (b *builder) template(r rowReader, s *system, text string) *template {
 	if blank(text) {
 		if b.identity.Host() == "" {
-			c.problem("user_template is missing, and the gateway's identity %q has no host to make one from", b.identity)
+			r.problem("user_template is missing, and the gateway's identity %q has no host to make one from", b.identity)
 			return nil
 		}
 		text = "sip:" + systemPlaceholder + "." + unitPlaceholder + "@" + b.identity.Host()
 	}
 	parsed, err := parseTemplate(text, s.Name, s.units)
 	if err != nil {
-		c.problem("user_template %.80q: %v", text, err)
+		r.problem("user_template %.80q: %v", text, err)
 	}
 	return parsed
 }
 
-// systemNamed finds the system that a row refers to. After a mistake it gives
+// systemNamed finds the system that a row refers to. After a mistake it returns
 // one with no Type, in which no ID is checked.
-func (b *builder) systemNamed(c rowReader, name string) *system {
+func (b *builder) systemNamed(r rowReader, name string) *system {
 	if system, found := b.systemByName[strings.TrimSpace(name)]; found {
 		return system
 	}
-	if given := c.require("system", name); given {
-		c.problem("system %.80q is not declared under systems", name)
+	if given := r.require("system", name); given {
+		r.problem("system %.80q is not declared under systems", name)
 	}
 	return &system{}
 }
@@ -118,19 +118,19 @@ func (b *builder) finishSystem(s *system, row SystemRow) {
 	if s.Type == "" {
 		return
 	}
-	c := b.rowAt(row.Place)
-	s.fallback = c.talkgroup("fallback_group", row.FallbackGroup, s)
+	r := b.rowAt(row.Place)
+	s.fallback = r.talkgroup("fallback_group", row.FallbackGroup, s)
 	if !blank(row.GatewayUnit) {
-		s.gatewayUnit = c.number("gateway_unit", row.GatewayUnit, s, s.units)
+		s.gatewayUnit = r.number("gateway_unit", row.GatewayUnit, s, s.units)
 	} else {
 		s.gatewayUnit = s.highestFreeUnit()
 		if s.gatewayUnit == 0 {
-			c.problem("every unit of system %s has a row, which leaves none for gateway_unit", s.Name)
+			r.problem("every unit of system %s has a row, which leaves none for gateway_unit", s.Name)
 		}
 	}
 	s.GatewayUnit = s.units.format(s.gatewayUnit)
 	if index, taken := s.userByUnit[s.gatewayUnit]; taken {
-		c.problem("gateway_unit %s also has a row, at %s", s.GatewayUnit, b.users[index].position())
+		r.problem("gateway_unit %s also has a row, at %s", s.GatewayUnit, b.users[index].position())
 	}
 }
 
@@ -143,8 +143,8 @@ func (s *system) highestFreeUnit() uint32 {
 	return 0
 }
 
-// checkIdentities makes sure that no template gives a radio an ID that is someone
-// else's. The two would share one alert, or one's alerts would pass for echoes.
+// checkIdentities makes sure that no MC ID belongs to two users, or to a user and a group or the gateway.
+// Two users with one ID would share one alert, or the gateway would take the alerts of one for echoes.
 func (b *builder) checkIdentities() {
 	for i, s := range b.systems {
 		for _, earlier := range b.systems[:i] {

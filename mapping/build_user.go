@@ -26,15 +26,15 @@ func (b *builder) reserveUsers(more int, in *system) {
 }
 
 // addUser adds a row of the users table, and reports whether it was new.
-func (b *builder) addUser(c rowReader, row UserRow) bool {
-	system := b.systemNamed(c, row.System)
-	unit := c.number("unit", row.Unit, system, system.units)
-	entry := c.user(row, system)
+func (b *builder) addUser(r rowReader, row UserRow) bool {
+	system := b.systemNamed(r, row.System)
+	unit := r.number("unit", row.Unit, system, system.units)
+	entry := r.user(row, system)
 	entry.unit = unit
 
 	index := int32(len(b.users))
 	if earlier, taken := system.userByUnit[unit]; taken {
-		c.repeated("unit", system.units.format(unit), system, b.users[earlier].position(), entry.sameAs(&b.users[earlier]))
+		r.repeated("unit", system.units.format(unit), system, b.users[earlier].position(), entry.sameAs(&b.users[earlier]))
 		if b.users[earlier].id == entry.id {
 			return false // A row written twice is one mistake.
 		}
@@ -42,32 +42,32 @@ func (b *builder) addUser(c rowReader, row UserRow) bool {
 		system.userByUnit[unit] = index
 	}
 	if entry.id != "" && system.Name != "" {
-		b.joinEarlierRows(c, &entry, index)
+		b.joinEarlierRows(r, &entry, index)
 	}
 	b.users = append(b.users, entry)
 	return true
 }
 
 // user reads all of a row but its unit.
-func (c rowReader) user(row UserRow, system *system) userEntry {
+func (r rowReader) user(row UserRow, system *system) userEntry {
 	entry := userEntry{
-		id:        c.uri("mc_id", row.MCID),
-		name:      c.label("name", row.Name),
-		homeMC:    c.oneOf("home", row.Home, string(alert.LMR), string(alert.MC)) == string(alert.MC),
-		emergency: c.talkgroup("emergency_group", row.EmergencyGroup, system),
+		id:        r.uri("mc_id", row.MCID),
+		name:      r.label("name", row.Name),
+		homeMC:    r.oneOf("home", row.Home, string(alert.LMR), string(alert.MC)) == string(alert.MC),
+		emergency: r.talkgroup("emergency_group", row.EmergencyGroup, system),
 		line:      int32(row.Place.Line),
 		granted:   defaultRights,
 	}
 	if entry.homeMC && !blank(row.EmergencyGroup) {
-		c.problem("emergency_group has no effect with home: mc, because an MC user's alert names its own group")
+		r.problem("emergency_group has no effect with home: mc, because an MC user's alert names its own group")
 	}
-	organization := c.label("organization", row.Organization)
+	organization := r.label("organization", row.Organization)
 	if organization == "" && !entry.homeMC {
 		organization = system.organization
 	}
 	entry.shared = unique.Make(sharedDetails{system: system.Name, organization: organization, file: row.Place.File})
 	for bit, text := range [...]string{row.AllowAlert, row.AllowCancel, row.AllowCancelOthers} {
-		if allowed, stated := c.flag(rightKeys[bit], text); stated {
+		if allowed, stated := r.flag(rightKeys[bit], text); stated {
 			entry.stated |= 1 << bit
 			entry.granted &^= 1 << bit
 			if allowed {
@@ -78,7 +78,8 @@ func (c rowReader) user(row UserRow, system *system) userEntry {
 	return entry
 }
 
-// sameAs compares a new row with an earlier one, whose rights may since have come from the user's other rows.
+// sameAs reports whether a new row repeats an earlier one. It compares only the rights that the rows state,
+// because the earlier row may have inherited others from the user's rows in other systems.
 func (e *userEntry) sameAs(earlier *userEntry) bool {
 	return e.id == earlier.id && e.name == earlier.name && e.homeMC == earlier.homeMC && e.emergency == earlier.emergency &&
 		e.shared.Value().organization == earlier.shared.Value().organization &&
@@ -87,10 +88,10 @@ func (e *userEntry) sameAs(earlier *userEntry) bool {
 
 // joinEarlierRows makes one user of the rows that an MC ID has in several systems.
 // A right that one row states holds for them all.
-func (b *builder) joinEarlierRows(c rowReader, entry *userEntry, index int32) {
+func (b *builder) joinEarlierRows(r rowReader, entry *userEntry, index int32) {
 	var last *userEntry
 	for earlier := range b.rowsOf(entry.id) {
-		if ok := c.checkAgreement(entry, earlier); !ok {
+		if ok := r.checkAgreement(entry, earlier); !ok {
 			return
 		}
 		last = earlier
@@ -108,18 +109,18 @@ func (b *builder) joinEarlierRows(c rowReader, entry *userEntry, index int32) {
 
 // checkAgreement reports each contradiction between two rows of one user, and returns true if there is
 // none.
-func (c rowReader) checkAgreement(entry, earlier *userEntry) bool {
+func (r rowReader) checkAgreement(entry, earlier *userEntry) bool {
 	if system := entry.shared.Value().system; system == earlier.shared.Value().system {
-		c.problem("mc_id %s already has a unit in system %s, at %s", entry.id, system, earlier.position())
+		r.problem("mc_id %s already has a unit in system %s, at %s", entry.id, system, earlier.position())
 		return false
 	}
 	if entry.homeMC != earlier.homeMC {
-		c.problem("home of %s differs from that at %s", entry.id, earlier.position())
+		r.problem("home of %s differs from that at %s", entry.id, earlier.position())
 	}
 	disputed := entry.stated & earlier.stated & (entry.granted ^ earlier.granted)
 	for bit, key := range rightKeys {
 		if disputed&(1<<bit) != 0 {
-			c.problem("%s of %s differs from that at %s", key, entry.id, earlier.position())
+			r.problem("%s of %s differs from that at %s", key, entry.id, earlier.position())
 		}
 	}
 	return entry.homeMC == earlier.homeMC && disputed == 0

@@ -161,16 +161,16 @@ func FuzzFleetFile(f *testing.F) {
 	f.Fuzz(func(t *testing.T, content []byte) {
 		require.NoError(t, os.WriteFile(path, content, 0o600))
 		for _, entry := range []mapping.FileRow{hexEntry, groupsEntry} {
-			var findings mapping.Problems
+			var reported mapping.Problems
 			if table, err := mapping.New(withFile(entry, path)); err != nil {
-				require.ErrorAs(t, err, &findings)
+				require.ErrorAs(t, err, &reported)
 			} else {
-				findings = table.Warnings()
-				require.Positive(t, table.Files()[0].Users+table.Files()[0].Groups+len(findings), "nothing was loaded, and nothing said")
+				reported = table.Warnings()
+				require.Positive(t, table.Files()[0].Users+table.Files()[0].Groups+len(reported), "nothing was loaded, and nothing said")
 			}
-			for _, finding := range findings {
-				require.NotEmpty(t, finding.Place.File)
-				require.Regexp(t, `^[^\p{Cc}\p{Cf}]+$`, finding.Cause, "it must be safe on a terminal")
+			for _, problem := range reported {
+				require.NotEmpty(t, problem.Place.File)
+				require.Regexp(t, `^[^\p{Cc}\p{Cf}]+$`, problem.Cause, "it must be safe on a terminal")
 			}
 		}
 	})

@@ -16,7 +16,7 @@ import (
 	"github.com/lmr-iwf/iwf/mapping"
 )
 
-// workbook gives an .xlsx file of an empty sheet and then the given ones.
+// workbook returns an .xlsx file of an empty sheet and then the given ones.
 func workbook(t testing.TB, sheets map[string][][]any, finish func(*excelize.File) error) string {
 	t.Helper()
 	book := excelize.NewFile()
@@ -35,7 +35,7 @@ func workbook(t testing.TB, sheets map[string][][]any, finish func(*excelize.Fil
 	return content.String()
 }
 
-// oneID gives a workbook whose only ID, in row 2, has a style.
+// oneID returns a workbook whose only ID, in row 2, has a style.
 func oneID(t *testing.T, id any, style excelize.Style) string {
 	return workbook(t, map[string][][]any{"One": {{"RID"}, {id}}}, func(book *excelize.File) error {
 		styleID, err := book.NewStyle(&style)

@@ -7,7 +7,7 @@ import (
 	"strings"
 )
 
-// systemType gives the highest IDs of a kind of LMR system. Those above are
+// systemType holds the highest IDs of a kind of LMR system. Those above are
 // kept for all-calls and the infrastructure.
 type systemType struct {
 	radix                         int
@@ -31,20 +31,21 @@ type numbering struct {
 	highest uint32
 }
 
-// parse reads an ID with or without leading zeros. It accepts 0, which is no
-// one's ID but does arrive from real systems.
+// parse reads an ID with or without leading zeros. It accepts 0, which no radio
+// has, because real systems send it for a sender whom they cannot identify.
 func (n numbering) parse(text string) (id uint32, ok bool) {
 	number, err := strconv.ParseUint(strings.TrimSpace(text), n.radix, 32)
 	return uint32(number), err == nil && number <= uint64(n.highest)
 }
 
-// reserved reports whether an ID fits the system's 16 or 24 bits, but can be no radio's or talkgroup's.
+// reserved reports whether an ID fits the system's 16 or 24 bits, but is 0 or is kept for all-calls and the
+// infrastructure.
 func (n numbering) reserved(text string) bool {
 	number, err := strconv.ParseUint(text, n.radix, bits.Len32(n.highest))
 	return err == nil && (number == 0 || number > uint64(n.highest))
 }
 
-// format gives the canonical text: plain decimal, or upper-case hexadecimal at full width.
+// format returns the canonical text: plain decimal, or upper-case hexadecimal at full width.
 func (n numbering) format(id uint32) string {
 	switch {
 	case n.radix == 10:

@@ -15,30 +15,30 @@ type cappedProblems struct {
 
 type fileCount struct{ count, lastLine int }
 
-func (f *cappedProblems) add(position Place, format string, args ...any) {
-	t := f.byFile[position.File]
-	if t == nil {
-		if f.byFile == nil {
-			f.byFile = map[string]*fileCount{}
+func (c *cappedProblems) add(position Place, format string, args ...any) {
+	inFile := c.byFile[position.File]
+	if inFile == nil {
+		if c.byFile == nil {
+			c.byFile = map[string]*fileCount{}
 		}
-		t = &fileCount{}
-		f.byFile[position.File] = t
+		inFile = &fileCount{}
+		c.byFile[position.File] = inFile
 	}
-	f.total++
-	t.count++
-	t.lastLine = max(t.lastLine, position.Line)
-	if t.count <= shownPerFile {
-		f.shown.Add(position, format, args...)
+	c.total++
+	inFile.count++
+	inFile.lastLine = max(inFile.lastLine, position.Line)
+	if inFile.count <= shownPerFile {
+		c.shown.Add(position, format, args...)
 	}
 }
 
 // list returns the problems in order. A file's last one says how many more there were, if any.
-func (f *cappedProblems) list() Problems {
-	list := f.shown
-	for file, t := range f.byFile {
-		if rest := t.count - shownPerFile; rest > 0 {
+func (c *cappedProblems) list() Problems {
+	list := c.shown
+	for file, inFile := range c.byFile {
+		if rest := inFile.count - shownPerFile; rest > 0 {
 			list = append(list, Problem{
-				Place: Place{File: file, Line: t.lastLine}, Cause: fmt.Sprintf("and %d more in this file, the last on this line", rest), omitted: rest,
+				Place: Place{File: file, Line: inFile.lastLine}, Cause: fmt.Sprintf("and %d more in this file, the last on this line", rest), omitted: rest,
 			})
 		}
 	}

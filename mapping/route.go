@@ -37,8 +37,8 @@ const (
 
 // FromLMR routes an alert from a radio. The talkgroup may be empty. The reasons
 // for a refusal, in the order they are checked, are unknown_system, malformed,
-// echo, unknown_group, unknown_user and not_authorized. With echo it says that the
-// unit is not a radio's: see [Table.ClashFromLMR].
+// echo, unknown_group, unknown_user and not_authorized. The reason echo means that
+// the mapping gives the unit to an MC user or to the gateway: see [Table.ClashFromLMR].
 func (t *Table) FromLMR(system, unit, talkgroup string) (Route, *alert.Refusal) {
 	in, number, refusal := t.parseUnit(system, unit)
 	if refusal != nil {
@@ -65,13 +65,13 @@ func (t *Table) ClashFromLMR(system, unit, talkgroup string) (Route, *alert.Refu
 
 func (t *Table) routeRadio(in *system, unit uint32, user User, talkgroup string) (Route, *alert.Refusal) {
 	link, choice := t.chooseLink(in, unit, talkgroup)
-	switch system := in.Name; {
+	switch {
 	case link != nil:
 		return t.route(user, link.group, choice)
 	case strings.TrimSpace(talkgroup) == "":
-		return Route{}, alert.Refuse(alert.UnknownGroup, "the alert names no talkgroup, and system %s has no fallback_group", system)
+		return Route{}, alert.Refuse(alert.UnknownGroup, "the alert names no talkgroup, and system %s has no fallback_group", in.Name)
 	default:
-		return Route{}, alert.Refuse(alert.UnknownGroup, "talkgroup %.40q has no row, and system %s has no fallback_group", talkgroup, system)
+		return Route{}, alert.Refuse(alert.UnknownGroup, "talkgroup %.40q has no row, and system %s has no fallback_group", talkgroup, in.Name)
 	}
 }
 
@@ -97,8 +97,8 @@ func (s *system) link(talkgroup string) *link {
 
 // FromMC routes an alert from an MC user, on or off the network. The reasons for
 // a refusal, in the order they are checked, are echo, unknown_group, not_member,
-// unknown_user and not_authorized. With echo it says that the ID is not an MC
-// user's: see [Table.ClashFromMC].
+// unknown_user and not_authorized. The reason echo means that the mapping gives
+// the ID to a radio or to the gateway: see [Table.ClashFromMC].
 func (t *Table) FromMC(service alert.Service, user, group alert.ID) (Route, *alert.Refusal) {
 	sender := t.UserByID(user)
 	switch {
@@ -116,7 +116,7 @@ func (t *Table) FromMC(service alert.Service, user, group alert.ID) (Route, *ale
 func (t *Table) ClashFromMC(service alert.Service, user, group alert.ID) (Route, *alert.Refusal) {
 	sender := t.UserByID(user)
 	if sender.Source != SourceRow {
-		sender.Organization = "" // It is that of the system whose template the ID happens to fit.
+		sender.Organization = "" // The ID only happens to fit a system's template, so the user is not of that organisation.
 	}
 	route, refusal := t.routeUser(service, sender, group)
 	route.Talkgroups = t.Talkgroups(route.Group, t.identity)

@@ -161,7 +161,8 @@ func (t *Table) parseUnit(name, unit string) (*system, uint32, *alert.Refusal) {
 		return nil, 0, refusal
 	}
 	number, ok := system.units.parse(unit)
-	switch text := strings.TrimSpace(unit); {
+	text := strings.TrimSpace(unit)
+	switch {
 	case ok:
 	case text == "" || text == "-1" || system.units.reserved(text):
 		number = 0

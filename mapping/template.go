@@ -43,7 +43,8 @@ func (t *template) id(unit uint32) alert.ID {
 	return alert.ID(t.prefix + t.units.format(unit) + t.suffix)
 }
 
-// unit is the inverse of id. Another spelling of the number is another user.
+// unit is the inverse of id. It takes only the canonical spelling of the number, because sip:077@host and
+// sip:77@host are different MC users.
 func (t *template) unit(id alert.ID) (uint32, bool) {
 	text, hasPrefix := strings.CutPrefix(string(id), t.prefix)
 	text, hasSuffix := strings.CutSuffix(text, t.suffix)

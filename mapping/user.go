@@ -57,7 +57,8 @@ type userEntry struct {
 	// next is the index of this user's row in another system, or 0 if there are no more.
 	next   int32
 	homeMC bool
-	// granted is the same in all of a user's rows; stated is what this row spelt out.
+	// granted holds the user's rights, and is the same in all of the user's rows. stated holds the rights
+	// that this row mentions, whether it allows or denies them.
 	granted, stated rights
 }
 
@@ -128,8 +129,8 @@ func (t *Table) UserByID(id alert.ID) User {
 	return newUser(id, alert.MC, defaultRights, SourceNone, Place{})
 }
 
-// radioWithoutRow reads the template backwards. A unit that has a row, or is the
-// gateway's, is never known by the template.
+// radioWithoutRow returns the unit to which the system's template gives an MC ID. The template does not
+// apply to a unit that has a row, or to the gateway_unit.
 func (s *system) radioWithoutRow(id alert.ID) (uint32, bool) {
 	unit, matches := s.template.unit(id)
 	if !matches || unit == s.gatewayUnit {

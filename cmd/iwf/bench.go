@@ -95,7 +95,7 @@ func (f *benchFlags) check(command *cobra.Command) error {
 	return f.load.Check()
 }
 
-func (f *benchFlags) run(command *cobra.Command) (err error) {
+func (f *benchFlags) run(command *cobra.Command) error {
 	if err := f.check(command); err != nil {
 		return usageError{err}
 	}
@@ -106,14 +106,24 @@ func (f *benchFlags) run(command *cobra.Command) (err error) {
 	case f.printConfig:
 		fmt.Fprint(command.OutOrStdout(), bench.Settings(f.setup, f.target, f.load))
 		return nil
-	case f.running && len(f.target.Processes) > 0:
+	case f.running:
+		return f.measureRunningGateway(command)
+	default:
+		return f.measureOwnGateway(command)
+	}
+}
+
+func (f *benchFlags) measureRunningGateway(command *cobra.Command) error {
+	// A wrong --pid should be reported before the load is sent, and not after it.
+	if len(f.target.Processes) > 0 {
 		if _, err := bench.ReadUsage(f.target.Processes); err != nil {
 			return err
 		}
-		fallthrough
-	case f.running:
-		return f.measure(command, f.target)
 	}
+	return f.measure(command, f.target)
+}
+
+func (f *benchFlags) measureOwnGateway(command *cobra.Command) (err error) {
 	f.setup.Program, err = os.Executable()
 	if err != nil {
 		return err

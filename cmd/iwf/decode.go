@@ -28,7 +28,8 @@ names the field and its offset.`,
 			if err != nil {
 				return usageError{err}
 			}
-			switch message, err := offnet.Decode(datagram); {
+			message, err := offnet.Decode(datagram)
+			switch {
 			case errors.Is(err, offnet.ErrOtherTraffic):
 				_, err = fmt.Fprintf(command.OutOrStdout(), "This is %v. The gateway ignores it.\n", err)
 				return err

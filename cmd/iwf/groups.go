@@ -65,7 +65,7 @@ func findGroup(ctx context.Context, client api.Client, idOrName string, service 
 		return api.Subject{}, fmt.Errorf("%q could be %s in %s or %s in %s: give the MC ID and --service",
 			idOrName, found[0].Group, found[0].Service, found[1].Group, found[1].Service)
 	}
-	// The status lists only so many groups, so the gateway has the last word on an ID.
+	// The status lists only so many groups, so an ID that is not among them is still sent to the gateway.
 	id, err := alert.ParseID(idOrName)
 	if err != nil {
 		return api.Subject{}, fmt.Errorf("'iwf status' lists no group named %q in emergency or imminent peril", idOrName)

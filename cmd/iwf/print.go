@@ -44,7 +44,7 @@ func age(d time.Duration) string { return max(d, 0).Round(time.Second).String() 
 
 func ago(then, now time.Time) string { return age(now.Sub(then)) + " ago" }
 
-// countOf gives "1 alert" or "2 alerts".
+// countOf returns "1 alert" or "2 alerts".
 func countOf(n int, noun string) string {
 	if n == 1 {
 		return "1 " + noun

@@ -85,10 +85,14 @@ func (q *routeQuery) inferService(table *mapping.Table) error {
 		_, found := table.Group(service, q.group)
 		return !found
 	})
-	if len(services) > 1 {
+	switch len(services) {
+	case 0:
+		q.service = alert.MCPTT // The mapping then refuses the group as unknown.
+	case 1:
+		q.service = services[0]
+	default:
 		return usageError{fmt.Errorf("%s is a group in several services %v: choose one with --service", q.group, services)}
 	}
-	q.service = append(services, alert.MCPTT)[0]
 	return nil
 }
 

@@ -60,7 +60,8 @@ DMR has no cancel: end the alert with "iwf alerts cancel".`,
 	command.Flags().Uint8Var(&flags.repeater.Slot, "slot", 2, "the time slot: 1 or 2")
 	command.Flags().Uint8Var(&flags.repeater.ColourCode, "colour-code", 1, "the colour code: 0 to 15")
 	command.RunE = func(command *cobra.Command, _ []string) error {
-		if r := flags.repeater; max(*unit, *talkgroup) >= 1<<24 || r.Slot < 1 || r.Slot > 2 || r.ColourCode > 15 {
+		slot := flags.repeater.Slot
+		if max(*unit, *talkgroup) >= 1<<24 || slot < 1 || slot > 2 || flags.repeater.ColourCode > 15 {
 			return usageError{errors.New("--unit and --talkgroup must fit 24 bits, --slot is 1 or 2, and --colour-code is 0 to 15")}
 		}
 		return flags.run(command, func(ctx context.Context, repeater *dmrsim.Repeater) error {
@@ -81,7 +82,8 @@ type dmrFlags struct {
 	timeout      time.Duration
 }
 
-// addDMRFlags takes a default ID, so that one command does not take over the other's session.
+// addDMRFlags adds the shared flags. Each command has its own default repeater ID, because a second login
+// with one ID would end the first one's session.
 func addDMRFlags(command *cobra.Command, id uint32) *dmrFlags {
 	f := &dmrFlags{}
 	command.Flags().StringVar(&f.repeater.Master, "master", "127.0.0.1:62031", "the gateway's dmr.listen `address`")

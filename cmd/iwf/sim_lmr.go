@@ -193,7 +193,8 @@ func (f *lmrSimFlags) printReply(command *cobra.Command, send func(context.Conte
 	ctx, cancel := context.WithTimeout(command.Context(), f.timeout)
 	defer cancel()
 	reply, err := send(ctx)
-	switch _, answered := errors.AsType[*alert.Refusal](err); {
+	_, answered := errors.AsType[*alert.Refusal](err)
+	switch {
 	case reply.Status == "" && answered: // The gateway answered "overloaded" to every repeat.
 		return errors.New(printableLine(err.Error()))
 	case reply.Status == "" && errors.Is(f.radio.Conn.LastError(), nats.ErrPermissionViolation):
@@ -201,7 +202,8 @@ func (f *lmrSimFlags) printReply(command *cobra.Command, send func(context.Conte
 	case reply.Status == "":
 		return fmt.Errorf("%w\n%s", err, noGatewayHint("nats"))
 	}
-	if err := f.print(command.OutOrStdout(), reply, joinNonEmpty(" ", string(reply.Status), reply.AlertID, joinNonEmpty(": ", string(reply.Reason), reply.Detail))); err != nil {
+	line := joinNonEmpty(" ", string(reply.Status), reply.AlertID, joinNonEmpty(": ", string(reply.Reason), reply.Detail))
+	if err := f.print(command.OutOrStdout(), reply, line); err != nil {
 		return err
 	}
 	if reply.Status == lmradapter.Rejected {

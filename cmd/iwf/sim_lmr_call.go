@@ -158,7 +158,8 @@ func awaitCallStatus(ctx context.Context, down *nats.Subscription, radio lmrsim.
 	}
 }
 
-// sameLMRID allows for the gateway's own spelling of an ID, whose radix is not known here.
+// sameLMRID compares two IDs without their case and leading zeros. The gateway answers with its own
+// spelling of an ID, and the radix is not known here.
 func sameLMRID(a, b string) bool {
 	return strings.EqualFold(strings.TrimLeft(strings.TrimSpace(a), "0"), strings.TrimLeft(strings.TrimSpace(b), "0"))
 }

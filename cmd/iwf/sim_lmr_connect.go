@@ -30,7 +30,8 @@ func (f *lmrSimFlags) connect() (*nats.Conn, error) {
 		return conn, nil
 	}
 	hint := noGatewayHint("nats")
-	switch _, unparsed := errors.AsType[*url.Error](err); {
+	_, unparsed := errors.AsType[*url.Error](err)
+	switch {
 	case unparsed: // The error quotes the URL, password and all.
 		return nil, usageError{errors.New("--nats is not of the form nats://[user:password@]host[:port]")}
 	case errors.Is(err, nats.ErrAuthorization):
@@ -38,7 +39,7 @@ func (f *lmrSimFlags) connect() (*nats.Conn, error) {
 	case errors.Is(err, nats.ErrTLS):
 		hint = "Name the authority of the server's certificate with --ca"
 	}
-	address := f.url[strings.LastIndex(f.url, "@")+1:] // Without a password.
+	address := f.url[strings.LastIndex(f.url, "@")+1:] // This leaves out any password.
 	return nil, fmt.Errorf("cannot connect to NATS at %s: %w\n%s", address, err, hint)
 }
 

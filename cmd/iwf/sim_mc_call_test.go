@@ -22,7 +22,7 @@ func TestSimMCCall(t *testing.T) {
 	assert.Equal(t, mcside.Kind("call_end"), gateway.next().Kind)
 
 	stdout.Reset()
-	assert.Equal(t, 1, gateway.sim(gateway.ctx, "call --priority ordinary", &stdout, io.Discard))
+	assert.Equal(t, exitFailed, gateway.sim(gateway.ctx, "call --priority ordinary", &stdout, io.Discard))
 	assert.Contains(t, stdout.String(), "480 Temporarily Unavailable: 110 ")
 	for line, cause := range map[string]string{
 		"call --service mcdata":                  "MCData has no calls",
@@ -31,7 +31,7 @@ func TestSimMCCall(t *testing.T) {
 		"group-state --priority ordinary":        "use one of emergency, imminent_peril",
 	} {
 		var stderr strings.Builder
-		assert.Equal(t, 2, gateway.sim(gateway.ctx, line, io.Discard, &stderr), line)
+		assert.Equal(t, exitUsage, gateway.sim(gateway.ctx, line, io.Discard, &stderr), line)
 		assert.Contains(t, stderr.String(), cause)
 	}
 	assert.Empty(t, gateway.messages)

@@ -151,7 +151,8 @@ func describeMCMessage(m mcside.Message) string {
 			words = append(words, fmt.Sprintf(detail[0], detail[1]))
 		}
 	}
-	switch description := strings.Join(words, " "); {
+	description := strings.Join(words, " ")
+	switch {
 	case m.Kind == mcside.Alert:
 		return description + ": " + m.Location.String()
 	case m.Kind == mcside.Cancel:

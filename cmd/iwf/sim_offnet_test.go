@@ -24,7 +24,10 @@ func offnetPeer(t *testing.T, passive bool) (context.Context, *offnetsim.Device)
 	peer, err := offnetsim.Open(offnetsim.Config{User: "sip:peer@x", Groups: []offnet.Group{offnetDefaultGroup}, Passive: passive})
 	require.NoError(t, err)
 	ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
-	t.Cleanup(func() { cancel(); assert.NoError(t, peer.Close()) })
+	t.Cleanup(func() {
+		cancel()
+		assert.NoError(t, peer.Close())
+	})
 	return ctx, peer
 }
 

@@ -70,7 +70,8 @@ func (l *loader) checkDMR(system mapping.SystemRow, section *DMR) {
 	if strings.TrimSpace(system.Radix) == "16" {
 		problem("a dmr section needs decimal IDs: remove radix")
 	}
-	switch hasPassword, hasFile := section.Password.IsSet(), section.PasswordFile != ""; {
+	hasPassword, hasFile := section.Password.IsSet(), section.PasswordFile != ""
+	switch {
 	case !l.noMistakeIn(dmrKey+".password", dmrKey+".password_file", dmrKey+".peer"):
 	case hasPassword && hasFile:
 		problem("dmr.password and dmr.password_file are both set: keep one")

@@ -75,7 +75,8 @@ func (l *loader) readEntry(s setting, entry yamlwalk.Entry) any {
 // readItem reads one value, section or row. It returns nil after a mistake.
 func (l *loader) readItem(s setting, item yamlwalk.Entry) any {
 	position := l.line(item.ValueLine())
-	switch text, isText := item.Text(); {
+	text, isText := item.Text()
+	switch {
 	case s.children == nil && isText:
 		return l.parseValue(s, text, position)
 	case s.children == nil:

@@ -162,7 +162,8 @@ func (l *loader) checkUsers(config *Config, env []string) {
 	for i := range config.NATS.Users {
 		row := &config.NATS.Users[i]
 		row.User = cmp.Or(row.User, row.System)
-		switch first, repeated := earlier[row.User]; {
+		first, repeated := earlier[row.User]
+		switch {
 		case !slices.ContainsFunc(config.Mapping.Systems, func(s mapping.SystemRow) bool { return s.Name == row.System }):
 			l.problems.Add(row.Place, "nats.users: system %.64q is not in mapping.systems", row.System)
 		case repeated:
@@ -182,7 +183,8 @@ func (l *loader) checkUsers(config *Config, env []string) {
 }
 
 func (u NATSUser) findPassword(env []string) (Secret, error) {
-	switch given, file, variable := u.Password.IsSet(), u.PasswordFile != "", u.PasswordEnv != ""; {
+	given, file, variable := u.Password.IsSet(), u.PasswordFile != "", u.PasswordEnv != ""
+	switch {
 	case given && !file && !variable:
 		return u.Password, nil
 	case file && !given && !variable:

@@ -98,7 +98,8 @@ func (l *loader) readSecretFiles() {
 			continue
 		}
 		secret, err := ReadSecret(l.viper.GetString(fileKey))
-		switch given, _ := l.viper.Get(s.key).(Secret); {
+		given, _ := l.viper.Get(s.key).(Secret)
+		switch {
 		case given.IsSet():
 			l.fail(s, l.positionOf(fileKey), "%s and %s are both set: keep one", s.key, fileKey)
 		case err != nil:

@@ -7,7 +7,6 @@ import (
 	"net/netip"
 	"path/filepath"
 	"reflect"
-	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -107,11 +106,8 @@ var textChecks = map[string]func(text, folder string) (string, error){
 	"resource_priority": checkResourcePriority,
 }
 
-// resourcePriority is the r-value of RFC 4412 3.1.
-var resourcePriority = regexp.MustCompile("^[A-Za-z0-9!%*_+`'~-]+\\.[A-Za-z0-9!%*_+`'~-]+$")
-
 func checkResourcePriority(text, _ string) (string, error) {
-	if !resourcePriority.MatchString(text) {
+	if !parse.IsResourcePriority(text) {
 		return "", fmt.Errorf("%.80q is not a namespace.value of RFC 4412, such as mcpttp.15", text)
 	}
 	return text, nil

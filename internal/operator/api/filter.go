@@ -32,7 +32,7 @@ func (f Filter) Empty() bool {
 	return len(f.parameters()) == 0
 }
 
-// parameters gives the conditions that are set, as they go into a URL.
+// parameters returns the conditions that are set, as they go into a URL.
 func (f Filter) parameters() url.Values {
 	values := url.Values{}
 	for name, text := range map[string]string{"search": f.Search, "origin": string(f.Origin), "system": f.System, "group": f.Group} {

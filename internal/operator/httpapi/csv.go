@@ -38,7 +38,7 @@ func startCSV(out *bufio.Writer) func(*api.Event) error {
 
 type cell struct{ column, value string }
 
-// cells gives an event's row. Scripts count on the order, so a new column goes at the end.
+// cells returns an event's row. Scripts count on the order, so a new column goes at the end.
 func cells(e *api.Event) []cell {
 	var lat, lon *float64
 	location := cmp.Or(e.Location, &alert.Location{})

@@ -21,11 +21,14 @@ func (h handlers) events(w http.ResponseWriter, r *http.Request) error {
 	}
 	defer stop()
 	w.Header().Set("Content-Type", "text/event-stream")
-	w.Header().Set("X-Accel-Buffering", "no") // Or nginx would hold the events back.
+	w.Header().Set("X-Accel-Buffering", "no") // Otherwise nginx would hold the events back.
 	heartbeat := time.NewTimer(0)
 	defer heartbeat.Stop()
 	fmt.Fprint(w, "retry: 1000\n\n")
-	for id := 1; r.Method != http.MethodHead; id++ {
+	if r.Method == http.MethodHead {
+		return nil
+	}
+	for id := 1; ; id++ {
 		select {
 		case now := <-heartbeat.C:
 			heartbeat.Reset(api.HeartbeatInterval)
@@ -44,8 +47,7 @@ func (h handlers) events(w http.ResponseWriter, r *http.Request) error {
 			err = http.NewResponseController(w).Flush()
 		}
 		if err != nil {
-			break
+			return nil //nolint:nilerr // The client has left, so there is nobody to send an error to.
 		}
 	}
-	return nil
 }

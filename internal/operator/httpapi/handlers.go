@@ -53,7 +53,8 @@ func jsonHandler[T any](find func(context.Context, *http.Request) (T, error)) fu
 
 func (h handlers) ready(w http.ResponseWriter, _ *http.Request) {
 	w.Header().Set("Content-Type", "text/plain; charset=utf-8")
-	switch state := h.gateway.Readiness(); {
+	state := h.gateway.Readiness()
+	switch {
 	case !state.Ready:
 		http.Error(w, "not ready", http.StatusServiceUnavailable)
 	case state.Degraded != nil:

@@ -50,7 +50,7 @@ type Gateway interface {
 	CancelAll(context.Context, api.BulkCancel) (api.BulkCancelled, error)
 	EndGroup(context.Context, api.GroupEnd) (api.GroupEnded, error)
 	Status(context.Context) (api.Status, error)
-	// Watch gives events as JSON, and closes the channel on a reader who falls behind.
+	// Watch returns a channel of events as JSON, which it closes if the reader falls behind.
 	Watch() (events <-chan []byte, stop func(), err error)
 	Export(ctx context.Context, period api.Period, visit func(*api.Event) error) error
 	Reload() api.Reload

@@ -93,7 +93,7 @@ func send(t *testing.T, url, body string, headers ...string) (status int, header
 
 const cancelPath, goodCancel = "/api/v1/alerts/1/cancel", `{"by":"Ann"}`
 
-// guardedRequests gives a body for each route that must be guarded.
+// guardedRequests returns a body for each route that must be guarded.
 func guardedRequests() map[string]string {
 	requests := map[string]string{"/api/v1/demo/press": "{}"}
 	for _, r := range (Config{}).routes() {

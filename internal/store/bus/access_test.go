@@ -182,7 +182,7 @@ func TestTheTokenAndAnonymousClientsReachEverySystemButNotTheJournal(t *testing.
 			require.NoError(t, next(t, ups).Respond(nil))
 			ack, err := js.Publish(t.Context(), "iwf.journal.x", nil)
 			require.NoError(t, err)
-			assert.EqualValues(t, 2, ack.Sequence, "the reply did not land in the stream")
+			assert.EqualValues(t, 2, ack.Sequence, "the reply was not stored in the stream")
 
 			require.NoError(t, everything.Unsubscribe())
 			require.NoError(t, client.Flush())

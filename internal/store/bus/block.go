@@ -21,7 +21,8 @@ const (
 	recordHashSize   = 8
 	hasHeaders       = 1 << 31
 	deletionMarks    = 3 << 62
-	// No stream gets this far. Knowing that spares hashing at most offsets of a damaged stretch.
+	// maxSequence is higher than any stream gets. It lets most offsets in a damaged stretch be rejected
+	// without computing a hash.
 	maxSequence = 1 << 48
 )
 
@@ -32,13 +33,13 @@ func newHash(name string) hash.Hash64 {
 	return checksum
 }
 
-// siftBlock returns the intact records of a block, and the highest sequence among them.
+// intactRecords returns the intact records of a block, and the highest sequence among them.
 // It copies nothing unless there is damage.
-func siftBlock(block []byte, checksum hash.Hash64) (intact []byte, last uint64) {
+func intactRecords(block []byte, checksum hash.Hash64) (intact []byte, last uint64) {
 	for rest := block; len(rest) > 0; {
 		size, sequence := readRecord(rest, checksum)
 		if offset := len(block) - len(rest); offset == len(intact) {
-			intact = block[: offset+size : offset+size] // With no room to spare, so that append cannot write to block.
+			intact = block[: offset+size : offset+size] // The capacity is limited, so that append cannot write to block.
 		} else {
 			intact = append(intact, rest[:size]...)
 		}

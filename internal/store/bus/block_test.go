@@ -8,8 +8,8 @@ import (
 	"github.com/stretchr/testify/require"
 )
 
-// Whatever surrounds an intact record, it is kept, and sifting again changes nothing.
-func FuzzSiftBlock(f *testing.F) {
+// Whatever surrounds an intact record, it is kept, and a second pass changes nothing.
+func FuzzIntactRecords(f *testing.F) {
 	checksum := newHash("block")
 	const subject, body = "s", "body"
 	record := binary.LittleEndian.AppendUint32(nil, recordHeaderSize+uint32(len(subject+body))+recordHashSize)
@@ -20,10 +20,10 @@ func FuzzSiftBlock(f *testing.F) {
 	f.Add([]byte{}, []byte{})
 	f.Add(record[:20], record[3:])
 	f.Fuzz(func(t *testing.T, before, after []byte) {
-		intact, last := siftBlock(bytes.Join([][]byte{before, record, after}, nil), checksum)
+		intact, last := intactRecords(bytes.Join([][]byte{before, record, after}, nil), checksum)
 		require.True(t, bytes.Contains(intact, record))
 		require.GreaterOrEqual(t, last, uint64(7))
-		again, _ := siftBlock(intact, checksum)
+		again, _ := intactRecords(intact, checksum)
 		require.Equal(t, intact, again)
 	})
 }

@@ -2,7 +2,7 @@
 // process, or to an external server or cluster.
 //
 // The embedded server keeps LMR systems apart from each other and from the journal
-// (access.go), and brings its store through a full disk and damaged files (store.go, mend.go).
+// (access.go), and recovers from a full disk and from damaged files (store.go, repair.go).
 package bus
 
 import (
@@ -18,7 +18,7 @@ import (
 )
 
 const (
-	// With these, a silent connection is closed after three seconds. The client's default is four minutes.
+	// With pingInterval and maxPingsOut, a silent connection is closed after three seconds. The client's default is four minutes.
 	pingInterval  = time.Second
 	maxPingsOut   = 2
 	reconnectWait = 250 * time.Millisecond

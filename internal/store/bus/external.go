@@ -46,7 +46,7 @@ func openExternal(ctx context.Context, config Config) (*Bus, error) {
 			return &Bus{conn: conn, url: shown}, nil
 		}
 		sometimes.Do(func() { logConnectionError(log, err, "waiting for NATS") })
-		if !sleep.For(ctx, reconnectWait) {
+		if waited := sleep.For(ctx, reconnectWait); !waited {
 			return nil, fmt.Errorf("connect to NATS at %s: %w (gave up: %w)", shown, err, ctx.Err())
 		}
 	}

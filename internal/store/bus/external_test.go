@@ -30,7 +30,10 @@ func startExternal(t *testing.T, options *server.Options) (url string) {
 	options.AuthTimeout, options.TLSTimeout = waitLimit.Seconds(), waitLimit.Seconds()
 	started := must(server.NewServer(options))
 	started.Start()
-	t.Cleanup(func() { started.Shutdown(); started.WaitForShutdown() })
+	t.Cleanup(func() {
+		started.Shutdown()
+		started.WaitForShutdown()
+	})
 	require.True(t, started.ReadyForConnections(waitLimit))
 	return "nats://" + started.Addr().String()
 }

@@ -46,7 +46,8 @@ func lockFolder(folder string, log zerolog.Logger) (*flock.Flock, error) {
 	if err := os.MkdirAll(folder, 0o700); err != nil {
 		return nil, fmt.Errorf("create data_dir %s: %w", folder, err)
 	}
-	switch format, err := readFormat(folder); {
+	format, err := readFormat(folder)
+	switch {
 	case format > folderFormat:
 		return nil, fmt.Errorf("data_dir %s was written by a newer release of iwf: its %s says %d and this release reads format %d. "+
 			"Nothing was changed: run that release, or restore a backup from before it", folder, formatFile, format, folderFormat)
@@ -88,7 +89,7 @@ func prepareFolder(folder string, log zerolog.Logger) error {
 			return err
 		}
 	}
-	return mendStreams(folder, log)
+	return repairStreams(folder, log)
 }
 
 func writeSynced(path string, data []byte) error {

@@ -24,7 +24,7 @@ const writeFailure = "critical write error: "
 // quotedInput is where the server quotes a client's bytes, which may hold a password.
 var quotedInput = regexp.MustCompile(`(?s)(proto=|\(snip: ).*`)
 
-// limits gives the value of each limit, which the server's own message leaves out.
+// limits holds the value of each limit, which the server's own message leaves out.
 var limits = map[error]string{
 	server.ErrTooManyConnections:        fmt.Sprintf("%d connections in all", maxConnections),
 	server.ErrTooManyAccountConnections: fmt.Sprintf("%d connections for each system, and for the token", maxAccountConnections),
@@ -46,7 +46,7 @@ func (l serverLog) Noticef(format string, args ...any) { l.write(zerolog.DebugLe
 func (l serverLog) Warnf(format string, args ...any)   { l.write(zerolog.WarnLevel, format, args...) }
 
 func (l serverLog) Errorf(format string, args ...any) {
-	// A line about a client starts with its address, so no client can pass for JetStream.
+	// A line about a client starts with its address, so a client cannot make one that starts like this.
 	if strings.HasPrefix(format, "JetStream") && strings.Contains(format, writeFailure) {
 		_, cause, _ := strings.Cut(fmt.Sprintf(format, args...), writeFailure)
 		l.writeFailed(cause)

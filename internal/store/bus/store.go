@@ -42,10 +42,10 @@ type store struct {
 	watcher      sync.WaitGroup
 }
 
-func newStore(host *server.Server, folder string, log zerolog.Logger) *store {
+func newStore(natsServer *server.Server, folder string, log zerolog.Logger) *store {
 	ctx, cancel := context.WithCancel(context.Background())
 	return &store{
-		server: host, pipes: &pausablePipes{server: host}, folder: folder, log: log.With().Str("data_dir", folder).Logger(),
+		server: natsServer, pipes: &pausablePipes{server: natsServer}, folder: folder, log: log.With().Str("data_dir", folder).Logger(),
 		failures: make(chan string, 1), closing: ctx.Done(), stopWatching: cancel,
 	}
 }
@@ -78,7 +78,7 @@ func (s *store) close() {
 	s.removeReadOnlyCopy()
 }
 
-// writeFailed is called by the server, with locks held.
+// writeFailed is called by the server with its locks held, so it must not block.
 func (s *store) writeFailed(cause string) {
 	select {
 	case s.failures <- cause:
@@ -152,8 +152,8 @@ func (s *store) serveFolder() error {
 	return s.serve(s.folder, -1)
 }
 
-// serve starts JetStream. Writes succeed while it holds fewer bytes than room, or always if that is -1.
-func (s *store) serve(folder string, room int64) error {
+// serve starts JetStream. Writes succeed while it holds fewer than maxBytes, or always if that is -1.
+func (s *store) serve(folder string, maxBytes int64) error {
 	if !s.server.JetStreamEnabled() {
 		config := &server.JetStreamConfig{StoreDir: folder, MaxStore: noLimit, MaxMemory: noLimit, SyncAlways: true, Strict: true}
 		if err := s.pipes.whilePaused(func() error { return s.server.EnableJetStream(config) }); err != nil {
@@ -164,7 +164,7 @@ func (s *store) serve(folder string, room int64) error {
 	if err := account.EnableJetStream(nil, nil); err != nil {
 		return err
 	}
-	return account.UpdateJetStreamLimits(map[string]server.JetStreamAccountLimits{"": {MaxStore: room, MaxAckPending: -1}})
+	return account.UpdateJetStreamLimits(map[string]server.JetStreamAccountLimits{"": {MaxStore: maxBytes, MaxAckPending: -1}})
 }
 
 // serveReadOnlyCopy starts JetStream on a temporary copy of the streams, so that the journal can still be
@@ -193,7 +193,7 @@ func (s *store) serveCopyIn(parent string) (err error) {
 	if err := os.CopyFS(streamsFolder(s.readOnlyCopy), os.DirFS(streamsFolder(s.folder))); err != nil {
 		return err
 	}
-	if err := errors.Join(readEnds(s.folder).write(s.readOnlyCopy), mendStreams(s.readOnlyCopy, s.log)); err != nil {
+	if err := errors.Join(readEnds(s.folder).write(s.readOnlyCopy), repairStreams(s.readOnlyCopy, s.log)); err != nil {
 		return err
 	}
 	return s.serve(s.readOnlyCopy, 1) // No write may succeed on the copy, since the copy is temporary.

@@ -32,7 +32,10 @@ type Options struct {
 	Log   zerolog.Logger
 }
 
-// History is safe for concurrent use.
+// embedded reports whether the NATS server runs inside this process, in which case there are no other nodes.
+func (o Options) embedded() bool { return o.Folder != "" }
+
+// History stores and announces one gateway's events. It is safe for concurrent use.
 type History struct {
 	options Options
 	conn    *nats.Conn

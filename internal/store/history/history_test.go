@@ -134,7 +134,10 @@ func TestWhatAFailingStoreLosesIsCountedAndRecorded(t *testing.T) {
 	_, err = js.CreateStream(t.Context(), jetstream.StreamConfig{Name: "OBSTACLE", Subjects: []string{"iwf.history.*"}})
 	require.NoError(t, err)
 	h := open(t, server, Options{})
-	require.Eventually(t, func() bool { health, _ := h.Health(); return !health.Healthy }, waitLimit, time.Millisecond)
+	require.Eventually(t, func() bool {
+		health, _ := h.Health()
+		return !health.Healthy
+	}, waitLimit, time.Millisecond)
 	_, err = h.Story(t.Context(), "any")
 	require.ErrorContains(t, err, "subjects overlap")
 	const count = 2500
@@ -164,14 +167,14 @@ func TestAWatcherHearsOtherNodesButNoOtherGateway(t *testing.T) {
 	defer stop()
 
 	for i, from := range []*History{other, h, otherNode} {
-		kind := []string{"other", "own", "twin"}[i]
+		kind := []string{"other", "own", "other_node"}[i]
 		from.Announce(&api.Event{Kind: kind})
 		message, err := published.NextMsg(waitLimit)
 		require.NoError(t, err)
 		assert.Equal(t, "iwf.events."+kind, message.Subject)
 	}
 	assert.Contains(t, string(<-events), `"kind":"own"`)
-	assert.Contains(t, string(<-events), `"kind":"twin"`)
+	assert.Contains(t, string(<-events), `"kind":"other_node"`)
 	assert.Empty(t, all(t, h, api.Period{}), "an announcement is not stored")
 }
 

@@ -26,14 +26,14 @@ type watcherSet struct {
 	watchers map[chan []byte]bool
 }
 
-// Watch gives the JSON of each later event of any of this gateway's nodes. The
-// channel is closed by stop, or if its reader falls behind.
+// Watch returns a channel that gets the JSON of each later event, from any of this gateway's nodes.
+// The channel is closed by stop, or if its reader falls behind.
 func (h *History) Watch() (events <-chan []byte, stop func(), err error) {
 	watcher := make(chan []byte, maxUnread)
 	if added := h.addWatcher(watcher); !added {
 		return nil, nil, errTooManyWatchers
 	}
-	if h.options.Folder != "" {
+	if h.options.embedded() {
 		return watcher, func() { h.removeWatcher(watcher) }, nil
 	}
 	otherNodes, err := h.conn.Subscribe(subjectPrefix+"*", func(m *nats.Msg) {
@@ -86,7 +86,7 @@ type publication struct {
 // blocks its senders while it dials.
 func (h *History) publish(ctx context.Context) {
 	var header nats.Header
-	if h.options.Folder == "" {
+	if !h.options.embedded() {
 		header = nats.Header{gatewayHeader: {h.options.Name}, processHeader: {h.processID}}
 	}
 	for {

@@ -147,7 +147,7 @@ func (h *History) configure(ctx context.Context) error {
 }
 
 func (h *History) checkDisk() error {
-	if h.options.Folder == "" {
+	if !h.options.embedded() {
 		return nil
 	}
 	if free, err := freeBytes(h.options.Folder); err == nil && free < diskReserve {
@@ -186,14 +186,15 @@ func (h *History) recordOutcome(err error) {
 	}
 	h.writer.mu.Unlock()
 
-	switch log := h.options.Log; {
+	log := h.options.Log
+	switch {
 	case err != nil && was == nil:
 		log.Warn().Err(err).Msg("the history cannot be written: events wait in memory, and are dropped when that is full")
 	case err == nil && was != nil:
 		log.Info().Msg("the history is being written again")
 	}
 	if lost > 0 {
-		h.options.Log.Warn().Int("count", lost).Msg(api.KindDropped)
+		log.Warn().Int("count", lost).Msg(api.KindDropped)
 		h.Add(&api.Event{Time: time.Now(), Kind: api.KindDropped, Suppressed: lost})
 	}
 }

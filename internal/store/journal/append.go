@@ -18,7 +18,8 @@ const (
 )
 
 // Append stores records, in order, and returns nil only when all are fsynced.
-// With no records it still writes, which proves the store and fences a predecessor.
+// With no records it still writes, which shows that the store works, and makes the
+// next write of any earlier writer fail with ErrFenced.
 //
 // Records that fit in one NATS message are stored all or none, and so is a single
 // record of any size. After an error some may yet be stored: pass the latest values of
@@ -140,7 +141,7 @@ func (j *Journal) catchUp(ctx context.Context) error {
 // is better than none.
 func (j *Journal) reset(last uint64, cause error) error {
 	old := j.index
-	// Under a new term, a stray write from before the reset cannot pass for a current one.
+	// Under a new term, a stray write from before the reset cannot be mistaken for a current one.
 	j.index, j.term = newIndex(), termAfter(j.term)
 	j.index.last, j.index.purgeableBytes = last, old.purgeableBytes+old.storedBytes
 	if old.floor <= last {

@@ -45,6 +45,9 @@ func cluster(t *testing.T) map[string]*server.Server {
 }
 
 func TestAReplicatedJournalOutlivesItsLeader(t *testing.T) {
+	if testing.Short() {
+		t.Skip("it waits for a cluster to elect its leader twice")
+	}
 	nodes := cluster(t)
 	start := func() (j *Journal, loaded []Record) {
 		var urls []string

@@ -53,7 +53,7 @@ func (j *Journal) planCompaction(ctx context.Context, newBytes, room int) (runs 
 	if errors.Is(err, errUnreadable) {
 		return nil, 0, err
 	}
-	if next > first { // A read that ran out of time still counts as far as it got.
+	if next > first { // If the read ran out of time, the messages that it did read are still compacted.
 		runs, err = split(records, room)
 	}
 	if err != nil {
@@ -80,7 +80,7 @@ func (j *Journal) readLive(ctx context.Context, first, last uint64) (records []R
 	return records, next, err
 }
 
-// purge frees the space below the floor. If it fails, the next one covers the same ground.
+// purge frees the space below the floor. If it fails, the next purge frees that space too.
 func (j *Journal) purge(ctx context.Context) {
 	if j.index.purgeableBytes < j.compaction.purgeEvery {
 		return

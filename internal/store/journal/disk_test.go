@@ -65,6 +65,12 @@ func (d disk) flip(name string, offset int) {
 	d.write(name, data)
 }
 
+func (d disk) zero(name string, from, to int) {
+	data := d.read(name)
+	clear(data[from:to])
+	d.write(name, data)
+}
+
 // start returns where a message begins in the block, counting from 0.
 func (d disk) start(message int) (offset int) {
 	for range message {
@@ -78,10 +84,10 @@ type syncBuffer struct {
 	bytes.Buffer
 }
 
-func (c *syncBuffer) Write(line []byte) (int, error) {
-	c.Lock()
-	defer c.Unlock()
-	return c.Buffer.Write(line)
+func (b *syncBuffer) Write(line []byte) (int, error) {
+	b.Lock()
+	defer b.Unlock()
+	return b.Buffer.Write(line)
 }
 
 // restart returns what a start finds and what it reports, and then compacts the journal.
@@ -125,7 +131,7 @@ func TestDamageOnDiskIsReportedUntilCompactedAndTheRestKept(t *testing.T) {
 		"no stream":          {func(d disk) { d.remove("") }, nil, "1 to 4, are missing"},
 		"first message":      {func(d disk) { d.flip(block, 0) }, allFour[1:], "message 1 is missing"},
 		"last message":       {func(d disk) { d.flip(block, d.start(4)-1) }, allFour[:3], "4 to 4, are missing"},
-		"zeros over several": {func(d disk) { b := d.read(block); clear(b[d.start(1)+9 : d.start(2)+9]); d.write(block, b) }, []string{"a=first", "d=fourth"}, "2 to 3 are missing"},
+		"zeros over several": {func(d disk) { d.zero(block, d.start(1)+9, d.start(2)+9) }, []string{"a=first", "d=fourth"}, "2 to 3 are missing"},
 	} {
 		t.Run(name, func(t *testing.T) {
 			d := intact.copy(t)

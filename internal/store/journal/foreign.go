@@ -46,7 +46,10 @@ func (f Foreign) Read(ctx context.Context) ([]Record, error) {
 		if err == nil {
 			return replay.liveRecords(), nil
 		}
-		if !isStarting(err) || !sleep.For(ctx, clusterPoll) {
+		if isStarting(err) {
+			sleep.For(ctx, clusterPoll)
+		}
+		if !isStarting(err) || ctx.Err() != nil {
 			return nil, fmt.Errorf("read the journal %s: %w", f.Stream(), err)
 		}
 	}

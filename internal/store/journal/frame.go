@@ -86,16 +86,16 @@ func decodeRecord(data []byte) (Record, int) {
 		return Record{}, 0
 	}
 	keyEnd := keyStart + int(keyLength)
-	mark, markSize := binary.Uvarint(data[keyEnd:])
-	valueStart := keyEnd + markSize
-	if markSize <= 0 || mark > uint64(len(data)-valueStart)+1 {
+	length, lengthSize := binary.Uvarint(data[keyEnd:])
+	valueStart := keyEnd + lengthSize
+	if lengthSize <= 0 || length > uint64(len(data)-valueStart)+1 {
 		return Record{}, 0
 	}
 	key := string(data[keyStart:keyEnd])
-	if mark == 0 {
+	if length == 0 {
 		return Record{Key: key}, valueStart
 	}
-	end := valueStart + int(mark-1)
+	end := valueStart + int(length-1)
 	return Record{Key: key, Value: data[valueStart:end:end]}, end
 }
 

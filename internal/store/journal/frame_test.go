@@ -55,7 +55,7 @@ func FuzzFrame(f *testing.F) {
 	}
 	f.Add(append(bytes.Clone(body), bytes.Repeat([]byte{0xff}, 11)...))
 	f.Fuzz(func(t *testing.T, body []byte) {
-		decoded, err := decodeFrame(withChecksum(body)) // Or the checksum would stop nearly every input.
+		decoded, err := decodeFrame(withChecksum(body)) // Otherwise the checksum would stop nearly every input.
 		if err != nil {
 			return
 		}

@@ -53,7 +53,10 @@ func external(t testing.TB, options server.Options) *server.Server {
 	started, err := server.NewServer(&options)
 	require.NoError(t, err)
 	started.Start()
-	t.Cleanup(func() { started.Shutdown(); started.WaitForShutdown() })
+	t.Cleanup(func() {
+		started.Shutdown()
+		started.WaitForShutdown()
+	})
 	require.True(t, started.ReadyForConnections(waitLimit))
 	return started
 }
@@ -66,7 +69,7 @@ func connect(t testing.TB, url string, options ...nats.Option) *nats.Conn {
 	return conn
 }
 
-// smallServer returns a connection with a small max_payload, and the means to spoil its writes.
+// smallServer returns a connection with a small max_payload, and the link that can make its writes time out.
 func smallServer(t testing.TB) (*nats.Conn, *faultyLink) {
 	t.Helper()
 	link := &faultyLink{}
@@ -133,7 +136,7 @@ func (l *faultyLink) releaseAndWait(t require.TestingT, j *Journal) {
 	before := stateOf(t, j).LastSeq
 	l.release(t)
 	for deadline := time.Now().Add(waitLimit); stateOf(t, j).LastSeq == before; {
-		require.True(t, time.Now().Before(deadline), "the write never landed")
+		require.True(t, time.Now().Before(deadline), "the write was never stored")
 	}
 }
 

@@ -37,41 +37,41 @@ type location struct {
 func newIndex() *index { return &index{locations: map[string]location{}, parts: partIndex{}} }
 
 // add enters a message that is now the newest in the stream.
-func (l *index) add(sequence uint64, content frame) {
+func (x *index) add(sequence uint64, content frame) {
 	added := &message{sequence: sequence, size: messageCost + frameOverhead + sizeOf(content.records)}
 	for i, record := range content.records {
-		l.forget(record.Key)
+		x.forget(record.Key)
 		if record.Value != nil {
-			l.locations[record.Key] = location{added, int32(i), int32(record.size())}
-			l.liveBytes += record.size()
+			x.locations[record.Key] = location{added, int32(i), int32(record.size())}
+			x.liveBytes += record.size()
 			added.liveRecords++
-			l.parts.add(record.Key)
+			x.parts.add(record.Key)
 		}
 	}
-	l.messages = append(l.messages, added)
-	l.storedBytes += added.size
-	l.last, l.floor = sequence, content.floor
-	for len(l.messages) > 0 && l.messages[0].sequence < l.floor {
-		l.storedBytes -= l.messages[0].size
-		l.purgeableBytes += l.messages[0].size
-		l.messages = l.messages[1:]
+	x.messages = append(x.messages, added)
+	x.storedBytes += added.size
+	x.last, x.floor = sequence, content.floor
+	for len(x.messages) > 0 && x.messages[0].sequence < x.floor {
+		x.storedBytes -= x.messages[0].size
+		x.purgeableBytes += x.messages[0].size
+		x.messages = x.messages[1:]
 	}
 }
 
-func (l *index) forget(key string) {
-	if old, found := l.locations[key]; found {
+func (x *index) forget(key string) {
+	if old, found := x.locations[key]; found {
 		old.message.liveRecords--
-		l.liveBytes -= int(old.size)
-		delete(l.locations, key)
-		l.parts.remove(key)
+		x.liveBytes -= int(old.size)
+		delete(x.locations, key)
+		x.parts.remove(key)
 	}
 }
 
 // liveRecords picks, from the records of one message, those that hold the latest value of their key.
-func (l *index) liveRecords(sequence uint64, records []Record) []Record {
+func (x *index) liveRecords(sequence uint64, records []Record) []Record {
 	var live []Record
 	for i, record := range records {
-		if location, found := l.locations[record.Key]; found && location.message.sequence == sequence && int(location.ordinal) == i {
+		if location, found := x.locations[record.Key]; found && location.message.sequence == sequence && int(location.ordinal) == i {
 			live = append(live, record)
 		}
 	}
@@ -80,18 +80,18 @@ func (l *index) liveRecords(sequence uint64, records []Record) []Record {
 
 // firstNeeded returns the sequence of the oldest message from the given one on
 // that holds a live record, or else that of the next message to be written.
-func (l *index) firstNeeded(from uint64) uint64 {
-	for _, message := range l.messages {
+func (x *index) firstNeeded(from uint64) uint64 {
+	for _, message := range x.messages {
 		if message.sequence >= from && message.liveRecords > 0 {
 			return message.sequence
 		}
 	}
-	return l.last + 1
+	return x.last + 1
 }
 
 // endOfStep returns the last of the messages, from the given one on, that together reach size bytes.
-func (l *index) endOfStep(from uint64, size int) uint64 {
-	for _, message := range l.messages {
+func (x *index) endOfStep(from uint64, size int) uint64 {
+	for _, message := range x.messages {
 		if message.sequence < from {
 			continue
 		}
@@ -100,5 +100,5 @@ func (l *index) endOfStep(from uint64, size int) uint64 {
 			return message.sequence
 		}
 	}
-	return l.last
+	return x.last
 }

@@ -98,7 +98,7 @@ func TestASuccessorFencesItsPredecessor(t *testing.T) {
 	requireStored(t, conn, "a=old", "b=new")
 }
 
-func TestAWriteThatTimedOutButLandedIsOurs(t *testing.T) {
+func TestAWriteThatTimedOutButWasStoredIsOurs(t *testing.T) {
 	conn, link := smallServer(t)
 	j, _ := loadIntact(t, conn)
 	write(t, j, "a=1")
@@ -108,7 +108,7 @@ func TestAWriteThatTimedOutButLandedIsOurs(t *testing.T) {
 	requireStored(t, conn, "a=3", "b=2")
 }
 
-func TestADelayedWriteCannotLandAfterANewerOne(t *testing.T) {
+func TestADelayedWriteCannotBeStoredAfterANewerOne(t *testing.T) {
 	conn, link := smallServer(t)
 	j, _ := loadIntact(t, conn)
 	require.Error(t, link.appendWithTimeout(j, 0, records("alert=raised")))

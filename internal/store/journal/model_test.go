@@ -38,7 +38,7 @@ var anyBatch = rapid.SliceOfN(rapid.Custom(func(t *rapid.T) Record {
 	return record
 }), 0, 4)
 
-// Writes are cut off at every message of a split or compacting Append, and land or not.
+// Writes are cut off at every message of a split or compacting Append, and may or may not be stored.
 func TestBehavesLikeAMapThroughTimeOutsAndCrashes(t *testing.T) {
 	conn, link := smallServer(t)
 	runs := 0
@@ -56,12 +56,13 @@ func TestBehavesLikeAMapThroughTimeOutsAndCrashes(t *testing.T) {
 		require.Empty(t, restart())
 		want := model{}
 
-		// interrupted reports whether the Append failed.
-		interrupted := func(t *rapid.T, batch []Record) bool {
-			if link.appendWithTimeout(j, rapid.IntRange(0, 2).Draw(t, "spared"), batch) == nil {
+		// appendInterrupted runs an Append that may time out, and reports whether it failed.
+		appendInterrupted := func(t *rapid.T, batch []Record) bool {
+			err := link.appendWithTimeout(j, rapid.IntRange(0, 2).Draw(t, "writes to pass"), batch)
+			if err == nil {
 				return false
 			}
-			if rapid.Bool().Draw(t, "lands") {
+			if stored := rapid.Bool().Draw(t, "stored"); stored {
 				link.releaseAndWait(t, j)
 			}
 			return true
@@ -74,7 +75,7 @@ func TestBehavesLikeAMapThroughTimeOutsAndCrashes(t *testing.T) {
 			},
 			"time out and send again": func(t *rapid.T) {
 				batch := anyBatch.Draw(t, "batch")
-				if interrupted(t, batch) {
+				if failed := appendInterrupted(t, batch); failed {
 					require.NoError(t, j.Append(context.Background(), batch))
 				}
 				want = want.with(batch)
@@ -82,7 +83,7 @@ func TestBehavesLikeAMapThroughTimeOutsAndCrashes(t *testing.T) {
 			"crash": func(t *rapid.T) {
 				batch := anyBatch.Draw(t, "batch")
 				allowed := []model{want.with(batch)}
-				if interrupted(t, batch) {
+				if failed := appendInterrupted(t, batch); failed {
 					allowed = append(allowed, want)
 					for i := 1; i < len(batch) && sizeOf(batch) > j.stream.room(); i++ {
 						allowed = append(allowed, want.with(batch[:i]))

@@ -77,10 +77,10 @@ func (x partIndex) splitLarge(records []Record, generation uint64, room int) ([]
 		case slices.ContainsFunc(records[i+1:], sameKey): // A write has one generation of each key.
 			continue
 		default:
-			fitting = append(append(fitting, cut(record, generation, room)...), Record{Key: record.Key})
+			fitting = append(append(fitting, splitIntoParts(record, generation, room)...), Record{Key: record.Key})
 		}
 		if old := x[record.Key]; old != nil {
-			// Oldest first, so that an interrupted deletion cannot uncover an older generation.
+			// The oldest parts are deleted first, so that an interrupted deletion cannot uncover an older generation.
 			for _, key := range slices.Sorted(maps.Keys(old)) {
 				fitting = append(fitting, Record{Key: key})
 			}
@@ -89,7 +89,8 @@ func (x partIndex) splitLarge(records []Record, generation uint64, room int) ([]
 	return fitting, nil
 }
 
-func cut(record Record, generation uint64, room int) []Record {
+// splitIntoParts returns the parts of a record, each of which fits in room.
+func splitIntoParts(record Record, generation uint64, room int) []Record {
 	values := slices.Collect(slices.Chunk(record.Value, room-partOverhead-len(record.Key)-2*binary.MaxVarintLen32))
 	parts := make([]Record, len(values))
 	for i, value := range values {

@@ -76,7 +76,7 @@ func (s *stream) state(ctx context.Context) (jetstream.StreamState, error) {
 	return handle.CachedInfo().State, nil
 }
 
-// matchReplicas follows a change of the setting since the stream was created.
+// matchReplicas gives the stream the configured number of replicas, if that has changed since it was created.
 func (s *stream) matchReplicas(ctx context.Context) error {
 	config := s.handle.CachedInfo().Config
 	if config.Replicas == s.config.Replicas {

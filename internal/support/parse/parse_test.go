@@ -28,6 +28,7 @@ func TestWhatEachFunctionAccepts(t *testing.T) {
 		"listen":    {isListenAddress, []string{":0", "mc:65535", "[::1]:5060"}, []string{"", "5060", "mc:", "mc:65536", "a b:1"}},
 		"multicast": {valid(Multicast), []string{"239.255.88.1", "ff15::1"}, []string{"", "192.0.2.1", "239.255.88.1:8809", "ff02::1%eth0"}},
 		"NATS URL":  {valid(NATSURL), []string{"nats://h", "tls://u:p@h:1", "wss://[::1]"}, []string{"h:4222", "http://h", "nats://", "nats://h:0"}},
+		"priority":  {IsResourcePriority, []string{"mcpttp.15", "a_b.~"}, []string{"", "mcpttp", "a.b.c", "a.1, b.2", "a.1\r\n"}},
 		"bool":      {valid(Bool), []string{"TRUE", "no", "On", "0"}, []string{"", "2", "maybe"}},
 	} {
 		for _, text := range test.good {

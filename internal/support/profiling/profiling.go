@@ -15,8 +15,8 @@ import (
 // Files names the profiles to write. An empty name leaves that one out.
 type Files struct{ CPU, Heap string }
 
-// During calls run, and profiles it until ctx ends. Only then does run's own context
-// end, so the heap profile shows what was held at work, not what is left after a stop.
+// During calls run, and profiles it until ctx ends. It writes the profiles before it ends run's own
+// context, so that the heap profile shows a working gateway and not one that has stopped.
 func (f Files) During(ctx context.Context, run func(context.Context) error) error {
 	if f == (Files{}) {
 		return run(ctx)
@@ -29,7 +29,7 @@ func (f Files) During(ctx context.Context, run func(context.Context) error) erro
 	inner, cancel := context.WithCancel(context.WithoutCancel(ctx))
 	defer cancel()
 	defer context.AfterFunc(ctx, func() {
-		_ = finish() // The second call returns the same.
+		_ = finish() // The call below returns the same error.
 		cancel()
 	})()
 	return errors.Join(run(inner), finish())

@@ -1,5 +1,5 @@
-// Package rescue turns a panic into an error, so that a bug which one input sets off
-// costs that input and not the process.
+// Package rescue turns a panic into an error, so that a bug which one message sets off
+// makes that message fail, and does not stop the process.
 package rescue
 
 import (

@@ -54,7 +54,8 @@ func (w Walker) entries(mapping *yaml.Node, visited map[*yaml.Node]bool) []Entry
 	for pair := range slices.Chunk(mapping.Content, 2) {
 		key := resolveAlias(pair[0])
 		entry := Entry{Key: key.Value, Line: pair[0].Line, value: resolveAlias(pair[1])}
-		switch firstLine, repeated := lines[entry.Key]; {
+		firstLine, repeated := lines[entry.Key]
+		switch {
 		case key.Tag == "!!merge":
 			merged = append(merged, entry.Items()...)
 		case repeated:

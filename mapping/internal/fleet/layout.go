@@ -116,7 +116,8 @@ func fromHeader(parsing sheet.Parsing, row sheet.Row, kind Kind) *layout {
 }
 
 func (l *layout) add(added column) {
-	switch earlier := l.column(added.key); {
+	earlier := l.column(added.key)
+	switch {
 	case earlier == nil:
 		l.columns = append(l.columns, added)
 	case added.key != Name || added.rank == earlier.rank:

@@ -34,12 +34,13 @@ type Record struct {
 
 var usualHeadings = map[Kind]string{Users: "Unit, Radio ID, RID, ISSI or Decimal", Groups: "Talkgroup, TGID, GSSI or Decimal"}
 
-// Find finds the one table among a file's sheets, or reports why not and gives nil.
+// Find finds the one table among a file's sheets, or else reports the problem and returns nil.
 func Find(sheets []*sheet.File, kind Kind, report Reporter) *List {
 	var l *List
 	var others []string
 	for _, file := range sheets {
-		switch found := findLayout(file, kind); {
+		found := findLayout(file, kind)
+		switch {
 		case found == nil:
 			others = append(others, file.Sheet)
 		case l != nil:

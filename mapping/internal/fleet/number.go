@@ -30,7 +30,7 @@ var (
 	notDigit      = regexp.MustCompile(`\D`)
 )
 
-// Number gives a record's ID or EmergencyGroup as it would be typed in a system of the given
+// Number returns a record's ID or EmergencyGroup as it would be typed in a system of the given
 // radix. Its error completes a sentence that starts with the cell. The range is not checked.
 func (l *List) Number(record *Record, key Key, systemRadix int) (string, error) {
 	text := record.Cells[key]
@@ -42,7 +42,8 @@ func (l *List) Number(record *Record, key Key, systemRadix int) (string, error) 
 		stated = l.radix
 	}
 	hexadecimal := systemRadix == 16 && stated != radixDecimal
-	switch format := l.file.Format(record.Line, l.column(key).index); {
+	format := l.file.Format(record.Line, l.column(key).index)
+	switch {
 	case format == sheet.Date:
 		return "", errDate
 	case format == sheet.Scientific && hexadecimal: // 1E03 was typed, and 1000 stored.

@@ -12,7 +12,7 @@ import (
 	"golang.org/x/text/encoding/unicode"
 )
 
-// knownEncoding gives the encoding that a file's first bytes show, or else the one named, or else nil.
+// knownEncoding returns the encoding that a file's first bytes show, or else the one named, or else nil.
 func knownEncoding(start []byte, name string) (encoding.Encoding, error) {
 	var named encoding.Encoding
 	if name != "" {
@@ -58,8 +58,8 @@ func (e *encodingSurvey) add(line int, text []byte) {
 	}
 }
 
-// looksWestern holds if Windows-1252 makes plausible words of a line. Other scripts
-// give it long runs of accented letters, many rare signs, or bytes that it has no use for.
+// looksWestern reports whether a line makes plausible words in Windows-1252. Text in another script
+// decodes to long runs of accented letters or to many rare signs, or has bytes that are not assigned.
 func looksWestern(text []byte) bool {
 	const longestRun, mostSigns = 3, 2
 	run, signs := 0, 0

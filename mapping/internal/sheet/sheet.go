@@ -68,7 +68,7 @@ var (
 	compoundSignature = []byte("\xD0\xCF\x11\xE0\xA1\xB1\x1A\xE1")
 )
 
-// Open gives a text file, or a workbook's named sheet, or else each of its visible sheets that
+// Open returns a text file, or a workbook's named sheet, or else each of its visible sheets that
 // holds anything. It goes by the first bytes, since an extension can be wrong. The source must stay open
 // while rows are read. An error that has a line is a [*Remark].
 func Open(source *io.SectionReader, options Options) ([]*File, error) {

@@ -121,7 +121,8 @@ func (l *lineReader) next() bool {
 }
 
 func (l *lineReader) failure() *Remark {
-	switch err := l.Err(); {
+	err := l.Err()
+	switch {
 	case errors.Is(err, bufio.ErrTooLong):
 		return remark(l.number+1, "this line is longer than %d bytes: is this a table?", maxLineLength)
 	case err != nil:
@@ -173,7 +174,8 @@ func (s *splitter) row() Row {
 // quoted reads from an opening quote to its closing one, and returns the rest of that line.
 func (s *splitter) quoted(rest string, mayRunOn bool) (cell, after string, closed bool) {
 	var pieces strings.Builder
-	for last := s.lines.number + maxLinesInCell; ; {
+	lastLine := s.lines.number + maxLinesInCell
+	for {
 		piece, after, found := strings.Cut(rest, `"`)
 		pieces.WriteString(piece)
 		switch {
@@ -182,11 +184,14 @@ func (s *splitter) quoted(rest string, mayRunOn bool) (cell, after string, close
 			rest = after[1:]
 		case found:
 			return pieces.String(), after, true
-		case mayRunOn && s.lines.number < last && s.lines.next():
+		case !mayRunOn || s.lines.number >= lastLine:
+			return pieces.String(), "", false
+		default:
+			if more := s.lines.next(); !more {
+				return pieces.String(), "", false
+			}
 			pieces.WriteByte('\n')
 			rest = s.lines.Text()
-		default:
-			return pieces.String(), "", false
 		}
 	}
 }

@@ -106,7 +106,7 @@ func readSheet(book *excelize.File, sheet string) (*workbook, error) {
 	if len(w.rows) == 0 {
 		return w, nil // It may be a chart, which has no cells to ask for.
 	}
-	// This also parses the whole sheet, and so finds the damage at which excelize's rows just end.
+	// This also parses the whole sheet, and so reports damage. The loop above would just end early at it.
 	if err := w.fillMergedCells(); err != nil {
 		return nil, err
 	}
@@ -158,7 +158,7 @@ func (w *workbook) expandExponents() {
 	}
 }
 
-// cellName gives "" for a cell outside the sheet, which every look-up then refuses.
+// cellName returns "" for a cell outside the sheet, which every look-up then refuses.
 func cellName(line, column int) string {
 	name, _ := excelize.CoordinatesToCellName(column+1, line)
 	return name
@@ -172,7 +172,7 @@ func (f *File) Format(line, column int) Format {
 	return f.workbook.format(line, column)
 }
 
-// format takes a style that cannot be read for a plain one, as spreadsheets do.
+// format returns Plain for a style that cannot be read, as spreadsheets do. excelize may panic on one.
 func (w *workbook) format(line, column int) (format Format) {
 	defer func() { _ = recover() }()
 	id, err := w.book.GetCellStyle(w.sheet, cellName(line, column))

@@ -17,10 +17,10 @@ import (
 
 const damageMessage = "data_dir is damaged: an alert or a cancel may be missing; the rest is kept"
 
-// mendStreams takes damage out of the files before JetStream sees them. Left to
+// repairStreams takes damage out of the files before JetStream sees them. Left to
 // itself, JetStream cuts a block off at the first bad byte, which destroys up to
 // 8 MB of good records after it, and then goes on as if they had never been written.
-func mendStreams(folder string, log zerolog.Logger) error {
+func repairStreams(folder string, log zerolog.Logger) error {
 	streams, err := listFolder(streamsFolder(folder))
 	if err != nil {
 		return err
@@ -31,9 +31,12 @@ func mendStreams(folder string, log zerolog.Logger) error {
 		if !stream.IsDir() {
 			continue
 		}
-		if ends[stream.Name()], err = (mender{folder, stream.Name(), log, buffer}).mend(); err != nil {
+		repairer := streamRepairer{folder, stream.Name(), log, buffer}
+		last, err := repairer.repair()
+		if err != nil {
 			return err
 		}
+		ends[stream.Name()] = last
 	}
 	for stream, written := range readEnds(folder) {
 		if found := ends[stream]; found < written {
@@ -44,7 +47,7 @@ func mendStreams(folder string, log zerolog.Logger) error {
 	return ends.write(folder)
 }
 
-// listFolder takes a missing folder for an empty one.
+// listFolder treats a missing folder as an empty one.
 func listFolder(folder string) ([]fs.DirEntry, error) {
 	entries, err := os.ReadDir(folder)
 	return entries, unlessMissing(err)
@@ -57,93 +60,93 @@ func unlessMissing(err error) error {
 	return err
 }
 
-// mender works on one stream.
-type mender struct {
+// streamRepairer repairs the files of one stream.
+type streamRepairer struct {
 	folder, stream string
 	log            zerolog.Logger
-	// buffer holds one block after another.
+	// buffer is reused for each block.
 	buffer *bytes.Buffer
 }
 
-func (m mender) path(parts ...string) string {
-	return filepath.Join(streamsFolder(m.folder), m.stream, filepath.Join(parts...))
+func (r streamRepairer) path(parts ...string) string {
+	return filepath.Join(streamsFolder(r.folder), r.stream, filepath.Join(parts...))
 }
 
-// mend returns the last sequence that the stream holds.
-func (m mender) mend() (last uint64, err error) {
+// repair removes the damage from the stream's files, and returns the last sequence that the stream holds.
+func (r streamRepairer) repair() (last uint64, err error) {
 	// The index may describe records that are gone. JetStream rebuilds it from the blocks.
-	if err := unlessMissing(os.Remove(m.path("msgs", "index.db"))); err != nil {
+	if err := unlessMissing(os.Remove(r.path("msgs", "index.db"))); err != nil {
 		return 0, err
 	}
-	files, err := listFolder(m.path("msgs"))
+	files, err := listFolder(r.path("msgs"))
 	if err != nil {
 		return 0, err
 	}
 	for _, file := range files {
 		if number, isBlock := strings.CutSuffix(file.Name(), ".blk"); isBlock {
-			end, err := m.mendBlock(m.path("msgs", file.Name()), number)
+			end, err := r.repairBlock(r.path("msgs", file.Name()), number)
 			if err != nil {
 				return 0, err
 			}
 			last = max(last, end)
 		}
 	}
-	return last, m.mendSettings()
+	return last, r.removeDamagedSettings()
 }
 
-// readBlock returns bytes that last until its next call.
-func (m mender) readBlock(path string) ([]byte, error) {
+// readBlock returns a block's content, which is valid until the next call.
+func (r streamRepairer) readBlock(path string) ([]byte, error) {
 	file, err := os.OpenFile(path, os.O_RDWR, 0) // JetStream will need to write to it.
 	if err != nil {
 		return nil, err
 	}
-	m.buffer.Reset()
-	_, err = m.buffer.ReadFrom(file)
-	return m.buffer.Bytes(), errors.Join(err, file.Close())
+	r.buffer.Reset()
+	_, err = r.buffer.ReadFrom(file)
+	return r.buffer.Bytes(), errors.Join(err, file.Close())
 }
 
-func (m mender) mendBlock(path, number string) (last uint64, err error) {
-	block, err := m.readBlock(path)
+func (r streamRepairer) repairBlock(path, number string) (last uint64, err error) {
+	block, err := r.readBlock(path)
 	if err != nil {
 		return 0, err
 	}
-	intact, last := siftBlock(block, newHash(m.stream+"-"+number))
+	intact, last := intactRecords(block, newHash(r.stream+"-"+number))
 	if len(intact) == len(block) {
 		return last, nil
 	}
-	original, mended := m.backupPath(path), path+".mended"
-	err = errors.Join(os.MkdirAll(filepath.Dir(original), 0o700), writeSynced(original, block), writeSynced(mended, intact))
+	original, repaired := r.backupPath(path), path+".mended"
+	err = errors.Join(os.MkdirAll(filepath.Dir(original), 0o700), writeSynced(original, block), writeSynced(repaired, intact))
 	if err == nil {
-		err = os.Rename(mended, path)
+		err = os.Rename(repaired, path)
 	}
 	if err != nil {
-		_, _ = os.Remove(original), os.Remove(mended) // The block itself is as it was.
+		_, _ = os.Remove(original), os.Remove(repaired) // The block itself is as it was.
 		return 0, err
 	}
-	m.log.Error().Str("file", path).Str("original", original).
+	r.log.Error().Str("file", path).Str("original", original).
 		Str("detail", fmt.Sprintf("%d of its %d bytes were damaged, or part of an unfinished write", len(block)-len(intact), len(block))).Msg(damageMessage)
 	return last, nil
 }
 
 // backupPath is where a damaged file is kept for whoever wants to examine it.
-func (m mender) backupPath(path string) string {
-	return filepath.Join(m.folder, damagedFolder, fmt.Sprintf("%s-%s-%s", time.Now().UTC().Format("20060102T150405.000"), m.stream, filepath.Base(path)))
+func (r streamRepairer) backupPath(path string) string {
+	return filepath.Join(r.folder, damagedFolder, fmt.Sprintf("%s-%s-%s", time.Now().UTC().Format("20060102T150405.000"), r.stream, filepath.Base(path)))
 }
 
-// mendSettings removes a stream's settings if they are damaged. The stream's owner
-// then creates it again, and JetStream takes in the blocks that it finds.
-func (m mender) mendSettings() error {
-	settingsPath, sumPath := m.path(server.JetStreamMetaFile), m.path(server.JetStreamMetaFileSum)
+// removeDamagedSettings removes a stream's settings if their checksum is wrong. The journal or the history
+// then creates the stream again, and JetStream adopts the blocks that it finds.
+func (r streamRepairer) removeDamagedSettings() error {
+	settingsPath, sumPath := r.path(server.JetStreamMetaFile), r.path(server.JetStreamMetaFileSum)
 	settings, settingsErr := os.ReadFile(settingsPath)
 	sum, sumErr := os.ReadFile(sumPath)
 	if err := errors.Join(unlessMissing(settingsErr), unlessMissing(sumErr)); err != nil {
 		return err
 	}
-	checksum := newHash(m.stream)
+	checksum := newHash(r.stream)
 	checksum.Write(settings)
 	if hex.EncodeToString(checksum.Sum(nil)) == string(sum) {
 		return nil
 	}
-	m.log.Warn().Str("file", settingsPath).Msg("a stream's settings are damaged or missing, and will be written again; no record is affected")
+	r.log.Warn().Str("file", settingsPath).Msg("a stream's settings are damaged or missing, and will be written again; no record is affected")
 	return errors.Join(unlessMissing(os.Remove(settingsPath)), unlessMissing(os.Remove(sumPath)))
 }
