@@ -11,6 +11,7 @@ import (
 
 	"github.com/lmr-iwf/iwf/alert"
 	"github.com/lmr-iwf/iwf/internal/support/parse"
+	"github.com/lmr-iwf/iwf/mcside"
 )
 
 // Auth holds the credentials with which the gateway answers digest challenges (RFC 3261 22).
@@ -35,7 +36,7 @@ const hostPortPattern = `(?:\[([^\]]*:[^\]]*)\]|([^:;]+))(?::([0-9]+))?`
 
 var (
 	advertisedAddress = regexp.MustCompile(`^` + hostPortPattern + `$`)
-	sipServer         = regexp.MustCompile(`^(?i)sips?:` + hostPortPattern + `(?:;lr)?(?:;transport=(?:udp|tcp|tls))?(?:;lr)?$`)
+	sipServer         = regexp.MustCompile(`^(?i)sips?:` + hostPortPattern + `(?:;lr)?(?:;transport=\w+)?(?:;lr)?$`)
 )
 
 // findHost returns the host in text, and whether both host and port are valid. The pattern must have the
@@ -49,12 +50,15 @@ func findHost(pattern *regexp.Regexp, text string) (host string, ok bool) {
 	return host, parse.IsPeer(host, port)
 }
 
+// checkSIPServer leaves the rules about transports to package mcside, which will use the entry. A setting
+// is held to a narrower form than that package takes, so that a mistyped host or parameter is not ignored.
 func checkSIPServer(text, _ string) (string, error) {
 	const form = "sip:host[:port][;transport=udp|tcp|tls] or sips:host[:port]"
 	if strings.Contains(text, "@") { // What precedes it may be a password.
 		return "", fmt.Errorf("an entry is not of the form %s: it has a user part, and credentials go in mc.auth", form)
 	}
-	if _, ok := findHost(sipServer, text); !ok || usesTLS(text) && strings.Contains(strings.ToLower(text), "=udp") {
+	_, wellFormed := findHost(sipServer, text)
+	if !wellFormed || mcside.CheckServer(text) != nil {
 		return "", fmt.Errorf("%.80q is not of the form %s", text, form)
 	}
 	return text, nil
