@@ -20,10 +20,11 @@ type panel struct{ players atomic.Pointer[[]player] }
 func (p *panel) offer(players []player) { p.players.Store(&players) }
 
 func (p *panel) offered() []player {
-	if players := p.players.Load(); players != nil {
-		return *players
+	players := p.players.Load()
+	if players == nil {
+		return []player{} // The console expects an empty list, not null.
 	}
-	return []player{}
+	return *players
 }
 
 func (p *panel) routes() http.Handler {

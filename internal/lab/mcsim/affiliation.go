@@ -8,8 +8,8 @@ import (
 	"github.com/lmr-iwf/iwf/mcside"
 )
 
-// ErrNobodyAffiliated is the result of an alert or cancel of which, with
-// Config.AffiliatedOnly, the gateway was not told.
+// ErrNobodyAffiliated means that the gateway was sent nothing, because Config.AffiliatedOnly
+// is set and neither the gateway nor any of its users is affiliated to the group.
 var ErrNobodyAffiliated = errors.New("nobody at the gateway is affiliated to the group")
 
 // Affiliated returns, in order, who at the gateway is affiliated to a group.
@@ -80,18 +80,18 @@ func (s *Server) changeAffiliations(request mcside.AffiliationRequest) {
 		leaving, joining = s.groupsOf(request.Service, request.User), request.Groups
 	}
 	for _, group := range leaving {
-		delete(s.affiliated, alertKey{request.Service, group, request.User})
+		delete(s.affiliated, userInGroup{request.Service, group, request.User})
 	}
 	for _, group := range joining {
-		s.affiliated[alertKey{request.Service, group, request.User}] = true
+		s.affiliated[userInGroup{request.Service, group, request.User}] = true
 	}
 }
 
 // affiliateImplicitly affiliates an alerting user, unless the gateway is affiliated
 // for all of its users (TS 23.283 10.6.4.1). It needs the lock held.
 func (s *Server) affiliateImplicitly(request mcside.Message) {
-	if request.Kind == mcside.Alert && !s.affiliated[alertKey{request.Service, request.Group, s.config.GatewayID}] {
-		s.affiliated[alertKey{request.Service, request.Group, request.User}] = true
+	if request.Kind == mcside.Alert && !s.affiliated[userInGroup{request.Service, request.Group, s.config.GatewayID}] {
+		s.affiliated[userInGroup{request.Service, request.Group, request.User}] = true
 		s.endpoint.Load().AffiliationChanged(request.Service, request.User, request.Group, true)
 	}
 }

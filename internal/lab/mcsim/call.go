@@ -46,7 +46,7 @@ func (s *Server) Call(ctx context.Context, c mcside.Call) (mcside.Answer, error)
 	copies := s.notifications(mcside.Message{Service: c.Service, Group: c.Group})
 	s.record(GroupChange{Service: c.Service, Group: c.Group, Priority: c.Priority}.message())
 	if c.Alert {
-		s.record(Alert{c.Service, c.Group, c.User, c.Organization, c.Location}.raised())
+		s.record(Alert{c.Service, c.Group, c.User, c.Organization, c.Location}.alertMessage())
 	}
 	s.mu.Unlock()
 	if len(copies) == 0 {
@@ -56,9 +56,9 @@ func (s *Server) Call(ctx context.Context, c mcside.Call) (mcside.Answer, error)
 	return s.RequestCall(ctx, c)
 }
 
-// RequestCall is to Call as RequestAlert is to Alert.
+// RequestCall has an MC user call a group that the gateway controls. The defaults are those of Call.
 func (s *Server) RequestCall(ctx context.Context, c mcside.Call) (mcside.Answer, error) {
-	if err := s.checkAddressed(); err != nil {
+	if err := s.checkGatewayKnown(); err != nil {
 		return mcside.Answer{}, err
 	}
 	c.ID, c.Target, c.Service, c.SDP = rand.Text(), s.config.GatewayID, cmp.Or(c.Service, alert.MCPTT), cmp.Or(c.SDP, LoopbackSDP)
@@ -69,13 +69,14 @@ func (s *Server) RequestCall(ctx context.Context, c mcside.Call) (mcside.Answer,
 	answer, err := s.endpoint.Load().Invite(ctx, c)
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if made.Dialog = answer.Dialog; !answer.OK() {
+	made.Dialog = answer.Dialog
+	if !answer.OK() {
 		delete(s.calls, c.ID)
 	}
 	return answer, err
 }
 
-// EndCall hangs up a dialog from an answer or from Calls. The group's state stays.
+// EndCall hangs up a dialog, as named by an answer or by Calls. It does not end the group's emergency.
 func (s *Server) EndCall(ctx context.Context, dialog string) (mcside.Response, error) {
 	s.mu.Lock()
 	maps.DeleteFunc(s.calls, func(_ string, c *call) bool { return c.Dialog == dialog })
@@ -103,9 +104,9 @@ func (s *Server) AnswerCalls(status int) {
 }
 
 func (s *Server) receiveCall(c mcside.Call, answer func(mcside.Response, string)) {
-	event := CallEvent{Call: c}
 	s.mu.Lock()
-	switch event.Response = s.authorise(mcside.Message{Group: c.Group, User: c.User}); {
+	event := CallEvent{Call: c, Response: s.authorise(mcside.Message{Group: c.Group, User: c.User})}
+	switch {
 	case !event.Response.OK():
 	case s.callStatus == Unreachable:
 		event.Response, s.calls[c.ID] = mcside.Response{}, &call{c, answer}
@@ -115,32 +116,32 @@ func (s *Server) receiveCall(c mcside.Call, answer func(mcside.Response, string)
 		s.calls[c.ID] = &call{Call: c}
 	}
 	s.mu.Unlock()
-	s.tellCall(event)
+	s.reportCall(event)
 	if event.Response.Status != 0 {
 		answer(event.Response, LoopbackSDP)
 	}
 }
 
-func (s *Server) callEnded(id string) {
+func (s *Server) receiveCallEnd(id string) {
 	s.mu.Lock()
 	var event CallEvent
-	if c := s.calls[id]; c != nil {
+	if c, known := s.calls[id]; known {
 		event = CallEvent{Call: c.Call, Ended: true}
 	}
 	delete(s.calls, id)
 	s.mu.Unlock()
 	if event.Ended {
-		s.tellCall(event)
+		s.reportCall(event)
 	}
 }
 
-func (s *Server) tellCall(event CallEvent) {
+func (s *Server) reportCall(event CallEvent) {
 	if s.config.Called != nil {
 		s.config.Called(event)
 	}
 }
 
-// dropCalls forgets every call, and turns away those that ring. It needs the lock held.
+// dropCalls forgets every call, and refuses those that are ringing. It needs the lock held.
 func (s *Server) dropCalls() {
 	const serviceUnavailable = 503
 	for _, c := range s.calls {

@@ -9,25 +9,25 @@ import (
 	"github.com/lmr-iwf/iwf/mcside"
 )
 
-// Alert has an MC user raise an alert, and returns the gateway's answer. Of several
-// copies it returns the first that is refused. Nothing is tried again.
+// Alert has an MC user raise an alert, and returns the gateway's response. If the gateway is sent
+// several notifications and refuses any, that is the first refusal. Nothing is tried again.
 func (s *Server) Alert(ctx context.Context, a Alert) (mcside.Response, error) {
-	return s.act(ctx, a.raised())
+	return s.notify(ctx, a.alertMessage())
 }
 
 // Cancel has an alert cancelled by an MC user, or by its own user if by is empty. The
 // alert may be a radio's, and need not be known here. The result is as for Alert.
 func (s *Server) Cancel(ctx context.Context, a Alert, by alert.ID) (mcside.Response, error) {
-	return s.act(ctx, a.cancelled(by))
+	return s.notify(ctx, a.cancelMessage(by))
 }
 
-func (a Alert) raised() mcside.Message {
+func (a Alert) alertMessage() mcside.Message {
 	return mcside.Message{
 		Kind: mcside.Alert, Service: cmp.Or(a.Service, alert.MCPTT), Group: a.Group, User: a.User, Organization: a.Organization, Location: a.Location,
 	}
 }
 
-func (a Alert) cancelled(by alert.ID) mcside.Message {
+func (a Alert) cancelMessage(by alert.ID) mcside.Message {
 	message := mcside.Message{Kind: mcside.Cancel, Service: cmp.Or(a.Service, alert.MCPTT), Group: a.Group, User: cmp.Or(by, a.User)}
 	if message.User != a.User {
 		message.OriginatedBy = a.User
@@ -35,40 +35,37 @@ func (a Alert) cancelled(by alert.ID) mcside.Message {
 	return message
 }
 
-func (s *Server) act(ctx context.Context, message mcside.Message) (mcside.Response, error) {
-	if err := s.checkAddressed(); err != nil {
+// notify records what an MC user has done, and sends the gateway its notifications.
+func (s *Server) notify(ctx context.Context, message mcside.Message) (mcside.Response, error) {
+	if err := s.checkGatewayKnown(); err != nil {
 		return mcside.Response{}, err
 	}
 	s.mu.Lock()
 	s.record(message)
-	turn, copies := s.takeTurn(message), s.notifications(message)
+	queued := s.enqueue(owner(message), s.notifications(message))
 	s.mu.Unlock()
-	response, err := s.sendInTurn(ctx, turn, copies)
-	if err == nil && len(copies) == 0 {
+	response, err := s.send(ctx, queued)
+	if err == nil && len(queued.messages) == 0 {
 		err = ErrNobodyAffiliated
 	}
 	return response, err
 }
 
+// receive handles a message from the gateway.
 func (s *Server) receive(message mcside.Message, respond func(mcside.Response)) {
-	event := Event{Message: message}
-	var followUps []mcside.Message
-	var place turn
 	s.mu.Lock()
-	if s.loss.takes(respond) {
+	lost := s.loss.lose(respond)
+	if lost {
 		s.mu.Unlock()
 		return
 	}
-	if event.Response = s.authorise(message); event.Response.Status == 0 {
-		s.participating.unanswered[message.Recipient] = append(s.participating.unanswered[message.Recipient], respond)
-	}
-	if event.Response.OK() && isRequest(message) {
-		s.record(message)
-		s.affiliateImplicitly(message)
-		event.Notified = slices.DeleteFunc(slices.Clone(s.config.Members), func(member alert.ID) bool { return member == message.User })
-		if followUps = s.followUps(message); len(followUps) > 0 {
-			place = s.takeTurn(message)
-		}
+	event := Event{Message: message, Response: s.authorise(message)}
+	var followUps *batch
+	switch {
+	case event.Response.Status == 0:
+		s.participating.leaveUnanswered(message.Recipient, respond)
+	case event.Response.OK() && isRequest(message):
+		event.Notified, followUps = s.accept(message)
 	}
 	s.mu.Unlock()
 
@@ -78,18 +75,35 @@ func (s *Server) receive(message mcside.Message, respond func(mcside.Response)) 
 	if event.Response.Status != 0 {
 		respond(event.Response)
 	}
-	if len(followUps) == 0 {
+	if followUps != nil {
+		s.senders.Go(func() { s.sendFollowUps(followUps, message.User) })
+	}
+}
+
+// accept acts on a request. It returns the simulated members who are told of it, and the
+// messages that the gateway is due, or nil if there are none. It needs the lock held.
+func (s *Server) accept(request mcside.Message) (notified []alert.ID, followUps *batch) {
+	s.record(request)
+	s.affiliateImplicitly(request)
+	notified = slices.DeleteFunc(slices.Clone(s.config.Members), func(member alert.ID) bool { return member == request.User })
+	messages := s.followUps(request)
+	if len(messages) == 0 {
+		return notified, nil
+	}
+	return notified, s.enqueue(owner(request), messages)
+}
+
+// sendFollowUps logs a failure, since no caller waits for the result.
+func (s *Server) sendFollowUps(followUps *batch, user alert.ID) {
+	response, err := s.send(s.lifetime, followUps)
+	if response.OK() || s.lifetime.Err() != nil {
 		return
 	}
-	s.senders.Go(func() {
-		if response, err := s.sendInTurn(s.lifetime, place, followUps); !response.OK() && s.lifetime.Err() == nil {
-			entry := s.config.Log.Warn().Str("user", string(message.User)).Err(err)
-			if err == nil {
-				entry = entry.Stringer("response", response)
-			}
-			entry.Msg("the gateway did not take a receipt or notification")
-		}
-	})
+	entry := s.config.Log.Warn().Str("user", string(user)).Err(err)
+	if err == nil {
+		entry = entry.Stringer("response", response)
+	}
+	entry.Msg("the gateway did not take a receipt or notification")
 }
 
 // isRequest reports whether a message is for the controlling function.
@@ -97,7 +111,8 @@ func isRequest(message mcside.Message) bool {
 	return message.Kind != mcside.Receipt && message.Kind != mcside.GroupReceipt && message.Recipient == ""
 }
 
-// authorise needs the lock held.
+// authorise returns the response to a message, which has no status if none is to be sent.
+// It needs the lock held.
 func (s *Server) authorise(message mcside.Message) mcside.Response {
 	var refusal *alert.Refusal
 	switch {
@@ -110,7 +125,7 @@ func (s *Server) authorise(message mcside.Message) mcside.Response {
 	case slices.Contains(s.config.Barred, message.User):
 		refusal = alert.Refuse(alert.NotAuthorized, "%s is barred", message.User)
 	case message.Kind == mcside.GroupState:
-		refusal = s.objectToChange(message)
+		refusal = s.authoriseGroupChange(message)
 	}
 	return mcside.ResponseTo(refusal, message.Kind)
 }
@@ -119,12 +134,12 @@ func (s *Server) hasGroup(group alert.ID) bool {
 	return len(s.config.Groups) == 0 || slices.Contains(s.config.Groups, group)
 }
 
-// record needs the lock held.
+// record applies a message to the open alerts or to a group's state. It needs the lock held.
 func (s *Server) record(message mcside.Message) {
-	key := alertKey{message.Service, message.Group, owner(message)}
+	key := userInGroup{message.Service, message.Group, owner(message)}
 	switch message.Kind {
 	case mcside.GroupState:
-		s.recordChange(message)
+		s.recordGroupChange(message)
 	case mcside.Cancel:
 		delete(s.open, key)
 	default:
@@ -142,13 +157,13 @@ func (s *Server) followUps(request mcside.Message) (messages []mcside.Message) {
 			return !s.config.Echo && (m.Recipient == request.User || m.Recipient == s.config.GatewayID)
 		})
 	}
-	// As in the standard, it does not name the group.
+	// The receipt does not name the group, since TS 24.379 does not list that among its fields.
 	receipt := mcside.Message{
 		Kind: mcside.Receipt, Service: request.Service, Target: s.config.GatewayID,
 		Recipient: request.User, ClientID: request.ClientID, Raised: request.Kind == mcside.Alert,
 	}
 	if request.Kind == mcside.GroupState {
-		if !says(request.Emergency, false) {
+		if !flagIs(request.Emergency, false) {
 			return messages
 		}
 		receipt.Kind, receipt.Emergency = mcside.GroupReceipt, request.Emergency
@@ -159,7 +174,7 @@ func (s *Server) followUps(request mcside.Message) (messages []mcside.Message) {
 	return messages
 }
 
-// notifications needs the lock held.
+// notifications returns a copy of a message for each recipient at the gateway. It needs the lock held.
 func (s *Server) notifications(message mcside.Message) []mcside.Message {
 	recipients := s.config.Copies
 	if s.config.AffiliatedOnly {
@@ -172,46 +187,4 @@ func (s *Server) notifications(message mcside.Message) []mcside.Message {
 		copies[i].Recipient = recipient
 	}
 	return copies
-}
-
-// turn is a place in the queue that keeps the messages about one user's alerts in order.
-type turn struct {
-	user alert.ID
-	// after is closed when the turn comes, and done when it is over.
-	after, done chan struct{}
-}
-
-// takeTurn needs the lock held.
-func (s *Server) takeTurn(message mcside.Message) turn {
-	t := turn{user: owner(message), after: s.addressed, done: make(chan struct{})}
-	if previous, queued := s.latest[t.user]; queued {
-		t.after = previous
-	}
-	s.latest[t.user] = t.done
-	return t
-}
-
-func (s *Server) sendInTurn(ctx context.Context, t turn, messages []mcside.Message) (result mcside.Response, err error) {
-	defer func() {
-		s.mu.Lock()
-		defer s.mu.Unlock()
-		if close(t.done); s.latest[t.user] == t.done {
-			delete(s.latest, t.user)
-		}
-	}()
-	select {
-	case <-t.after:
-	case <-ctx.Done():
-		return mcside.Response{}, ctx.Err()
-	}
-	for i, message := range messages {
-		response, err := s.endpoint.Load().Send(ctx, message, 1)
-		if err != nil {
-			return mcside.Response{}, err
-		}
-		if i == 0 || result.OK() {
-			result = response
-		}
-	}
-	return result, nil
 }

@@ -9,7 +9,7 @@ import (
 	"github.com/lmr-iwf/iwf/mcside"
 )
 
-// GroupChange is an MC user's word that a group's emergency or imminent peril begins or ends.
+// GroupChange says that an MC user begins or ends a group's emergency or imminent peril.
 type GroupChange struct {
 	// Service is MCPTT by default.
 	Service     alert.Service
@@ -36,10 +36,10 @@ func (c GroupChange) message() mcside.Message {
 
 // ChangeGroup notifies the gateway of a change by MESSAGE. The result is as for Alert.
 func (s *Server) ChangeGroup(ctx context.Context, change GroupChange) (mcside.Response, error) {
-	return s.act(ctx, change.message())
+	return s.notify(ctx, change.message())
 }
 
-// RequestGroupChange is to ChangeGroup as RequestAlert is to Alert.
+// RequestGroupChange asks the gateway, as the group's controlling function, to make a change.
 func (s *Server) RequestGroupChange(ctx context.Context, change GroupChange) (mcside.Response, error) {
 	return s.request(ctx, change.message())
 }
@@ -58,12 +58,14 @@ func (s *Server) RefuseGroupCancels(refuse bool) {
 	s.refuseGroupCancels = refuse
 }
 
-func says(flag *bool, value bool) bool { return flag != nil && *flag == value }
+// flagIs reports whether an optional flag is present and has a value.
+func flagIs(flag *bool, value bool) bool { return flag != nil && *flag == value }
 
-// objectToChange needs the lock held.
-func (s *Server) objectToChange(message mcside.Message) *alert.Refusal {
-	switch declares := says(message.Emergency, true) || says(message.ImminentPeril, true); {
-	case declares && s.callStatus > 0: // The flags of a call that is refused must not count.
+// authoriseGroupChange returns nil if a change is allowed. It needs the lock held.
+func (s *Server) authoriseGroupChange(message mcside.Message) *alert.Refusal {
+	declares := flagIs(message.Emergency, true) || flagIs(message.ImminentPeril, true)
+	switch {
+	case declares && s.callStatus > 0: // A call that is refused must not change the group's state.
 		return alert.Refuse(alert.NotAuthorized, "calls are being refused")
 	case !declares && s.refuseGroupCancels:
 		return alert.Refuse(alert.NotAuthorized, "%s may not end the group's state", message.User)
@@ -71,15 +73,16 @@ func (s *Server) objectToChange(message mcside.Message) *alert.Refusal {
 	return nil
 }
 
-// recordChange lets an emergency override imminent peril. It needs the lock held.
-func (s *Server) recordChange(message mcside.Message) {
+// recordGroupChange lets an emergency override imminent peril. It needs the lock held.
+func (s *Server) recordGroupChange(message mcside.Message) {
 	key := groupKey{message.Service, message.Group}
-	switch state := s.inProgress[key]; {
-	case says(message.Emergency, true):
+	state := s.inProgress[key]
+	switch {
+	case flagIs(message.Emergency, true):
 		s.inProgress[key] = mcside.Emergency
-	case says(message.ImminentPeril, true) && state == "":
+	case flagIs(message.ImminentPeril, true) && state == "":
 		s.inProgress[key] = mcside.ImminentPeril
-	case says(message.Emergency, false) && state == mcside.Emergency, says(message.ImminentPeril, false) && state == mcside.ImminentPeril:
+	case flagIs(message.Emergency, false) && state == mcside.Emergency, flagIs(message.ImminentPeril, false) && state == mcside.ImminentPeril:
 		delete(s.inProgress, key)
 	}
 }
@@ -87,12 +90,15 @@ func (s *Server) recordChange(message mcside.Message) {
 // DescribeState puts a message's group flags into words, such as "emergency over".
 func DescribeState(message mcside.Message) string {
 	var states []string
-	for i, flag := range []*bool{message.Emergency, message.ImminentPeril} {
-		if name := [...]string{"emergency", "imminent peril"}[i]; says(flag, true) {
+	describe := func(name string, flag *bool) {
+		switch {
+		case flagIs(flag, true):
 			states = append(states, name+" in progress")
-		} else if flag != nil {
+		case flagIs(flag, false):
 			states = append(states, name+" over")
 		}
 	}
+	describe("emergency", message.Emergency)
+	describe("imminent peril", message.ImminentPeril)
 	return strings.Join(states, ", ")
 }

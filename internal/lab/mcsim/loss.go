@@ -4,7 +4,7 @@ import "github.com/lmr-iwf/iwf/mcside"
 
 const requestTimeout = 408
 
-// loss is the messages that are still to be lost, and those that have been.
+// loss counts the messages that are still to be lost, and keeps the means to respond to those that were.
 type loss struct {
 	remaining  int
 	unanswered []func(mcside.Response)
@@ -25,7 +25,8 @@ func (l *loss) set(n int) {
 	*l = loss{remaining: n}
 }
 
-func (l *loss) takes(respond func(mcside.Response)) bool {
+// lose reports whether a message is to be lost, and if so counts it.
+func (l *loss) lose(respond func(mcside.Response)) bool {
 	if l.remaining <= 0 {
 		return false
 	}

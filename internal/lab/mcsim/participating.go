@@ -18,25 +18,28 @@ const Unreachable = -1
 // participating is the server's state as the participating function of its users, in
 // the groups that the gateway controls.
 type participating struct {
+	// wanted holds the affiliations that the server keeps up, and statuses how far each has got.
 	wanted   map[mcside.Membership]bool
-	progress map[mcside.Membership]progress
-	// progressed is closed, and replaced, at each change of progress.
-	progressed chan struct{}
+	statuses map[mcside.Membership]membershipStatus
+	// statusChanged is closed, and replaced, whenever statuses changes.
+	statusChanged chan struct{}
 
-	// answers holds the members who do not answer 200.
-	answers    map[alert.ID]int
+	// answers holds the status of each member who does not answer 200.
+	answers map[alert.ID]int
+	// unanswered holds the functions that respond to what unreachable members have been sent.
 	unanswered map[alert.ID][]func(mcside.Response)
 }
 
-type progress struct {
+type membershipStatus struct {
 	state  mcside.MembershipState
 	detail string
 }
 
 func newParticipating() participating {
 	return participating{
-		wanted: map[mcside.Membership]bool{}, progress: map[mcside.Membership]progress{}, progressed: make(chan struct{}),
-		answers: map[alert.ID]int{}, unanswered: map[alert.ID][]func(mcside.Response){},
+		wanted: map[mcside.Membership]bool{}, statuses: map[mcside.Membership]membershipStatus{},
+		statusChanged: make(chan struct{}),
+		answers:       map[alert.ID]int{}, unanswered: map[alert.ID][]func(mcside.Response){},
 	}
 }
 
@@ -49,55 +52,57 @@ func (e RefusedError) Error() string { return string(e) }
 // RequestAlert has an MC user ask the gateway, as the group's controlling function,
 // to raise an alert. It returns the answer, and tries nothing again.
 func (s *Server) RequestAlert(ctx context.Context, a Alert) (mcside.Response, error) {
-	return s.request(ctx, a.raised())
+	return s.request(ctx, a.alertMessage())
 }
 
-// RequestCancel is to Cancel as RequestAlert is to Alert.
+// RequestCancel asks the gateway, as the group's controlling function, to cancel an alert.
+// The arguments are those of Cancel.
 func (s *Server) RequestCancel(ctx context.Context, a Alert, by alert.ID) (mcside.Response, error) {
-	return s.request(ctx, a.cancelled(by))
+	return s.request(ctx, a.cancelMessage(by))
 }
 
 func (s *Server) request(ctx context.Context, message mcside.Message) (mcside.Response, error) {
-	if err := s.checkAddressed(); err != nil {
+	if err := s.checkGatewayKnown(); err != nil {
 		return mcside.Response{}, err
 	}
 	message.Target = s.config.GatewayID
 	return s.endpoint.Load().Send(ctx, message, 1)
 }
 
-// Affiliate affiliates an MC user to a group that the gateway controls, and keeps
-// them so. It returns once the gateway has accepted that, or with a [RefusedError].
+// Affiliate affiliates an MC user to a group that the gateway controls, and refreshes the
+// affiliation from then on. It returns once the gateway has accepted that, or with a [RefusedError].
 func (s *Server) Affiliate(ctx context.Context, service alert.Service, group, user alert.ID) error {
 	membership := mcside.Membership{Service: service, Target: s.config.GatewayID, Group: group, User: user}
 	s.mu.Lock()
-	refused := s.participating.progress[membership].state == mcside.MembershipRefused
+	refused := s.participating.statuses[membership].state == mcside.MembershipRefused
 	s.mu.Unlock()
-	if refused { // The endpoint would wait for minutes before it asked again.
-		if _, err := s.want(ctx, membership, false, mcside.MembershipWithdrawn); err != nil {
+	// After a refusal the endpoint waits for minutes before it asks again. A withdrawal ends that wait.
+	if refused {
+		if _, err := s.setMembership(ctx, membership, false, mcside.MembershipWithdrawn); err != nil {
 			return err
 		}
 	}
-	reached, err := s.want(ctx, membership, true, mcside.MembershipPublished, mcside.MembershipConfirmed, mcside.MembershipRefused)
+	reached, err := s.setMembership(ctx, membership, true, mcside.MembershipPublished, mcside.MembershipConfirmed, mcside.MembershipRefused)
 	if reached.state == mcside.MembershipRefused {
 		return RefusedError(reached.detail)
 	}
 	return err
 }
 
-// Deaffiliate undoes Affiliate, even that of an earlier server. The result is as for Affiliate.
+// Deaffiliate ends an affiliation, even one that was made before the server started. The result is as for Affiliate.
 func (s *Server) Deaffiliate(ctx context.Context, service alert.Service, group, user alert.ID) error {
 	membership := mcside.Membership{Service: service, Target: s.config.GatewayID, Group: group, User: user}
-	reached, err := s.want(ctx, membership, false, mcside.MembershipWithdrawn)
+	reached, err := s.setMembership(ctx, membership, false, mcside.MembershipWithdrawn)
 	if err == nil && reached.detail != "" {
 		return RefusedError(reached.detail)
 	}
 	return err
 }
 
-// want asks for a membership or its withdrawal, and waits for one of the goals.
-func (s *Server) want(ctx context.Context, membership mcside.Membership, wanted bool, goals ...mcside.MembershipState) (progress, error) {
-	if err := s.checkAddressed(); err != nil {
-		return progress{}, err
+// setMembership asks for a membership or its withdrawal, and waits until it is in one of the goal states.
+func (s *Server) setMembership(ctx context.Context, membership mcside.Membership, wanted bool, goals ...mcside.MembershipState) (membershipStatus, error) {
+	if err := s.checkGatewayKnown(); err != nil {
+		return membershipStatus{}, err
 	}
 	s.mu.Lock()
 	var stale []mcside.Membership
@@ -105,7 +110,7 @@ func (s *Server) want(ctx context.Context, membership mcside.Membership, wanted 
 		s.participating.wanted[membership] = true
 	} else {
 		delete(s.participating.wanted, membership)
-		delete(s.participating.progress, membership)
+		delete(s.participating.statuses, membership)
 		stale = append(stale, membership)
 	}
 	s.endpoint.Load().Affiliate(slices.Collect(maps.Keys(s.participating.wanted)), stale)
@@ -113,13 +118,13 @@ func (s *Server) want(ctx context.Context, membership mcside.Membership, wanted 
 
 	for {
 		s.mu.Lock()
-		reached, progressed := s.participating.progress[membership], s.participating.progressed
+		reached, statusChanged := s.participating.statuses[membership], s.participating.statusChanged
 		s.mu.Unlock()
 		if slices.Contains(goals, reached.state) {
 			return reached, nil
 		}
 		select {
-		case <-progressed:
+		case <-statusChanged:
 		case <-s.lifetime.Done():
 			return reached, errors.New("the server has been closed")
 		case <-ctx.Done():
@@ -131,9 +136,9 @@ func (s *Server) want(ctx context.Context, membership mcside.Membership, wanted 
 func (s *Server) membershipChanged(membership mcside.Membership, state mcside.MembershipState, detail string) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.participating.progress[membership] = progress{state, detail}
-	close(s.participating.progressed)
-	s.participating.progressed = make(chan struct{})
+	s.participating.statuses[membership] = membershipStatus{state, detail}
+	close(s.participating.statusChanged)
+	s.participating.statusChanged = make(chan struct{})
 }
 
 // SetAnswer has a member answer notifications and receipts with this status from now
@@ -150,9 +155,15 @@ func (p *participating) setAnswer(member alert.ID, status int) {
 		respond(mcside.Response{Status: requestTimeout})
 	}
 	delete(p.unanswered, member)
-	if p.answers[member] = status; status == 0 {
+	if status == 0 {
 		delete(p.answers, member)
+	} else {
+		p.answers[member] = status
 	}
+}
+
+func (p *participating) leaveUnanswered(member alert.ID, respond func(mcside.Response)) {
+	p.unanswered[member] = append(p.unanswered[member], respond)
 }
 
 // answerFor returns a response with no status for a member who is unreachable.

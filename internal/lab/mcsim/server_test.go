@@ -16,37 +16,37 @@ import (
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
 
 const (
-	patience = 30 * time.Second
-	iwf      = mcsim.DefaultGatewayID
-	group    = alert.ID("sip:fire-ops@mc.example.org")
-	engine   = alert.ID("sip:engine1@lmr.example.org")
-	ladder   = alert.ID("sip:ladder2@lmr.example.org")
-	medic    = alert.ID("sip:medic7@mc.example.org")
+	timeout = 30 * time.Second
+	iwf     = mcsim.DefaultGatewayID
+	group   = alert.ID("sip:fire-ops@mc.example.org")
+	engine  = alert.ID("sip:engine1@lmr.example.org")
+	ladder  = alert.ID("sip:ladder2@lmr.example.org")
+	medic   = alert.ID("sip:medic7@mc.example.org")
 )
 
-// link is a server, and an endpoint in the gateway's place that refuses what is sent to ladder.
-type link struct {
+// fixture is a server, and an endpoint in the gateway's place that refuses what is sent to ladder.
+type fixture struct {
 	t *testing.T
 	*mcsim.Server
 	gateway  *mcside.Endpoint
 	messages chan mcside.Message
 }
 
-func start(t *testing.T, config mcsim.Config) link {
+func start(t *testing.T, config mcsim.Config) fixture {
 	t.Helper()
-	l := startUnaddressed(t, config)
-	require.NoError(t, l.SetGateway("sip:"+l.gateway.Addr().String()))
-	return l
+	f := startWithoutGateway(t, config)
+	require.NoError(t, f.SetGateway("sip:"+f.gateway.Addr().String()))
+	return f
 }
 
-func startUnaddressed(t *testing.T, config mcsim.Config) link {
+func startWithoutGateway(t *testing.T, config mcsim.Config) fixture {
 	t.Helper()
-	config.Timeout = patience
+	config.Timeout = timeout
 	server, err := mcsim.Start(config)
 	require.NoError(t, err)
 	messages := make(chan mcside.Message, 500)
 	gateway, err := mcside.Listen(
-		mcside.Config{Listen: "127.0.0.1:0", Identity: iwf, Servers: []string{"sip:" + server.Addr().String()}, Timeout: patience},
+		mcside.Config{Listen: "127.0.0.1:0", Identity: iwf, Servers: []string{"sip:" + server.Addr().String()}, Timeout: timeout},
 		mcside.Handlers{Message: func(message mcside.Message, respond func(mcside.Response)) {
 			messages <- message
 			if message.Recipient == ladder {
@@ -60,22 +60,22 @@ func startUnaddressed(t *testing.T, config mcsim.Config) link {
 		assert.NoError(t, server.Close())
 		assert.NoError(t, gateway.Close())
 	})
-	return link{t, server, gateway, messages}
+	return fixture{t, server, gateway, messages}
 }
 
-func (l link) send(kind mcside.Kind, user, group alert.ID) mcside.Response {
-	l.t.Helper()
-	response, err := l.gateway.Send(l.t.Context(), mcside.Message{Kind: kind, Service: alert.MCPTT, Target: "sip:psi@mc", Group: group, User: user}, 1)
-	require.NoError(l.t, err)
+func (f fixture) send(kind mcside.Kind, user, group alert.ID) mcside.Response {
+	f.t.Helper()
+	response, err := f.gateway.Send(f.t.Context(), mcside.Message{Kind: kind, Service: alert.MCPTT, Target: "sip:psi@mc", Group: group, User: user}, 1)
+	require.NoError(f.t, err)
 	return response
 }
 
-func (l link) next() (message mcside.Message) {
-	l.t.Helper()
+func (f fixture) next() (message mcside.Message) {
+	f.t.Helper()
 	select {
-	case message = <-l.messages:
-	case <-time.After(patience):
-		require.FailNow(l.t, "the gateway was sent nothing")
+	case message = <-f.messages:
+	case <-time.After(timeout):
+		require.FailNow(f.t, "the gateway was sent nothing")
 	}
 	return message
 }
@@ -86,87 +86,87 @@ func receipt(raised bool) mcside.Message {
 
 func TestAnAlertIsRecordedFannedOutAndReceipted(t *testing.T) {
 	events := make(chan mcsim.Event, 2)
-	l := start(t, mcsim.Config{Members: []alert.ID{medic, engine}, Received: func(event mcsim.Event) { events <- event }})
-	require.True(t, l.send(mcside.Alert, engine, group).OK())
+	f := start(t, mcsim.Config{Members: []alert.ID{medic, engine}, Received: func(event mcsim.Event) { events <- event }})
+	require.True(t, f.send(mcside.Alert, engine, group).OK())
 	event := <-events
 	assert.Equal(t, engine, event.Message.User)
 	assert.Equal(t, []alert.ID{medic}, event.Notified)
-	assert.Equal(t, []mcsim.Alert{{Service: alert.MCPTT, Group: group, User: engine}}, l.Open())
-	assert.Equal(t, receipt(true), l.next())
+	assert.Equal(t, []mcsim.Alert{{Service: alert.MCPTT, Group: group, User: engine}}, f.Open())
+	assert.Equal(t, receipt(true), f.next())
 
-	require.True(t, l.send(mcside.Cancel, engine, group).OK())
-	assert.Empty(t, l.Open())
-	assert.Equal(t, receipt(false), l.next())
+	require.True(t, f.send(mcside.Cancel, engine, group).OK())
+	assert.Empty(t, f.Open())
+	assert.Equal(t, receipt(false), f.next())
 }
 
 func TestReceiptsWaitForTheGatewaysAddressAndKeepTheirOrder(t *testing.T) {
-	l := startUnaddressed(t, mcsim.Config{})
-	_, err := l.Alert(t.Context(), mcsim.Alert{Group: group, User: medic})
+	f := startWithoutGateway(t, mcsim.Config{})
+	_, err := f.Alert(t.Context(), mcsim.Alert{Group: group, User: medic})
 	require.ErrorContains(t, err, "address")
 	for range 50 {
-		l.send(mcside.Alert, engine, group)
-		l.send(mcside.Cancel, engine, group)
+		f.send(mcside.Alert, engine, group)
+		f.send(mcside.Cancel, engine, group)
 	}
-	require.NoError(t, l.SetGateway("sip:"+l.gateway.Addr().String()))
+	require.NoError(t, f.SetGateway("sip:"+f.gateway.Addr().String()))
 	for i := range 100 {
-		require.Equal(t, receipt(i%2 == 0), l.next())
+		require.Equal(t, receipt(i%2 == 0), f.next())
 	}
 }
 
 func TestReceiptsCanBeTurnedOff(t *testing.T) {
-	l := start(t, mcsim.Config{Receipts: mcsim.NoReceipts})
-	l.send(mcside.Alert, engine, group)
-	l.send(mcside.Cancel, engine, group)
-	l.SetReceipts(mcsim.NoCancelReceipts)
-	l.send(mcside.Cancel, engine, group)
-	l.send(mcside.Alert, engine, group)
-	// It queues behind any receipt.
-	_, err := l.Cancel(t.Context(), mcsim.Alert{Group: group, User: engine}, medic)
+	f := start(t, mcsim.Config{Receipts: mcsim.NoReceipts})
+	f.send(mcside.Alert, engine, group)
+	f.send(mcside.Cancel, engine, group)
+	f.SetReceipts(mcsim.NoCancelReceipts)
+	f.send(mcside.Cancel, engine, group)
+	f.send(mcside.Alert, engine, group)
+	// This notification is queued behind any receipt, so no receipt can arrive after it.
+	_, err := f.Cancel(t.Context(), mcsim.Alert{Group: group, User: engine}, medic)
 	require.NoError(t, err)
-	assert.Equal(t, receipt(true), l.next())
+	assert.Equal(t, receipt(true), f.next())
 	assert.Equal(t, mcside.Message{
 		Kind: mcside.Cancel, Service: alert.MCPTT, Target: iwf, Recipient: iwf, Group: group, User: medic, OriginatedBy: engine,
-	}, l.next())
-	assert.Empty(t, l.Open())
+	}, f.next())
+	assert.Empty(t, f.Open())
 }
 
 func TestRefusals(t *testing.T) {
-	l := start(t, mcsim.Config{Groups: []alert.ID{group}, Barred: []alert.ID{ladder}})
-	assert.Contains(t, l.send(mcside.Alert, engine, "sip:other@mc").String(), "404 Not Found: 163 ")
-	barred := l.send(mcside.Alert, ladder, group)
+	f := start(t, mcsim.Config{Groups: []alert.ID{group}, Barred: []alert.ID{ladder}})
+	assert.Contains(t, f.send(mcside.Alert, engine, "sip:other@mc").String(), "404 Not Found: 163 ")
+	barred := f.send(mcside.Alert, ladder, group)
 	assert.Equal(t, 403, barred.Status)
 	assert.Equal(t, new(false), barred.Raised)
-	l.Refuse(403, "120 not affiliated")
-	assert.Equal(t, "403 Forbidden: 120 not affiliated", l.send(mcside.Alert, engine, group).String())
-	assert.Empty(t, l.Open())
+	f.Refuse(403, "120 not affiliated")
+	assert.Equal(t, "403 Forbidden: 120 not affiliated", f.send(mcside.Alert, engine, group).String())
+	assert.Empty(t, f.Open())
 
-	l.Refuse(0, "")
-	assert.True(t, l.send(mcside.Cancel, engine, group).OK())
-	assert.Equal(t, receipt(false), l.next(), "a refused request has no receipt")
+	f.Refuse(0, "")
+	assert.True(t, f.send(mcside.Cancel, engine, group).OK())
+	assert.Equal(t, receipt(false), f.next(), "a refused request has no receipt")
 }
 
 func TestEcho(t *testing.T) {
-	l := start(t, mcsim.Config{Echo: true})
-	l.send(mcside.Alert, engine, group)
-	assert.Equal(t, mcside.Message{Kind: mcside.Alert, Service: alert.MCPTT, Target: iwf, Recipient: iwf, Group: group, User: engine}, l.next())
-	assert.Equal(t, receipt(true), l.next())
+	f := start(t, mcsim.Config{Echo: true})
+	f.send(mcside.Alert, engine, group)
+	assert.Equal(t, mcside.Message{Kind: mcside.Alert, Service: alert.MCPTT, Target: iwf, Recipient: iwf, Group: group, User: engine}, f.next())
+	assert.Equal(t, receipt(true), f.next())
 }
 
 func TestEachMemberGetsACopyOfAnMCUsersAlert(t *testing.T) {
-	l := start(t, mcsim.Config{Copies: []alert.ID{ladder, engine}})
+	f := start(t, mcsim.Config{Copies: []alert.ID{ladder, engine}})
 	raised := mcsim.Alert{Service: alert.MCData, Group: group, User: medic, Organization: "EMS", Location: &alert.Location{Latitude: 45, Longitude: 90}}
-	response, err := l.Alert(t.Context(), raised)
+	response, err := f.Alert(t.Context(), raised)
 	require.NoError(t, err)
 	assert.Equal(t, 404, response.Status, "the refusal is not hidden by the later 200")
 	for _, recipient := range []alert.ID{ladder, engine} {
 		assert.Equal(t, mcside.Message{
 			Kind: mcside.Alert, Service: alert.MCData, Target: iwf, Recipient: recipient, Group: group, User: medic, Organization: "EMS", Location: raised.Location,
-		}, l.next())
+		}, f.next())
 	}
-	assert.Equal(t, []mcsim.Alert{raised}, l.Open())
+	assert.Equal(t, []mcsim.Alert{raised}, f.Open())
 
-	_, err = l.Cancel(t.Context(), raised, "")
+	_, err = f.Cancel(t.Context(), raised, "")
 	require.NoError(t, err)
-	assert.Equal(t, mcside.Message{Kind: mcside.Cancel, Service: alert.MCData, Target: iwf, Recipient: ladder, Group: group, User: medic}, l.next())
-	assert.Empty(t, l.Open())
+	assert.Equal(t, mcside.Message{Kind: mcside.Cancel, Service: alert.MCData, Target: iwf, Recipient: ladder, Group: group, User: medic}, f.next())
+	assert.Empty(t, f.Open())
 }

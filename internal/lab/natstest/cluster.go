@@ -19,15 +19,18 @@ import (
 	"github.com/nats-io/nats.go/jetstream"
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
+
+	"github.com/lmr-iwf/iwf/internal/support/ports"
 )
 
 const (
 	configVariable = "NATSTEST_CONFIG"
-	patience       = 90 * time.Second
-	size           = 3
+	readyTimeout   = 90 * time.Second
+	nodeCount      = 3
 )
 
-// Clients are not told of the other nodes, or they would find a way round a Proxy.
+// configFormat is a node's settings. With no_advertise, clients are not told of the other nodes, so they
+// cannot bypass a Proxy.
 const configFormat = `
 server_name: %s
 listen: %q
@@ -36,8 +39,8 @@ jetstream { store_dir: %q, sync_interval: always }
 cluster { name: test, listen: %q, routes: [%s], no_advertise: true }
 `
 
-// ServeIfAsked must be called before the tests run. In a test binary that was started
-// as a node it serves until its parent has gone, and does not return.
+// ServeIfAsked must be called from TestMain, because each node is a copy of the test binary. In
+// such a copy it runs a NATS server until the parent has gone, and never returns.
 func ServeIfAsked() {
 	path := os.Getenv(configVariable)
 	if path == "" {
@@ -79,12 +82,12 @@ type Node struct {
 func Start(t testing.TB) *Cluster {
 	c := &Cluster{t: t}
 	var peers, routes []string
-	for i := range size {
-		peers = append(peers, FreeAddress())
+	for i := range nodeCount {
+		peers = append(peers, freeAddress(t))
 		routes = append(routes, fmt.Sprintf("%q", "nats://"+peers[i]))
 	}
 	for i, peer := range peers {
-		n := &Node{t: t, Name: fmt.Sprint("nats", i+1), Address: FreeAddress(), Dir: t.TempDir()}
+		n := &Node{t: t, Name: fmt.Sprint("nats", i+1), Address: freeAddress(t), Dir: t.TempDir()}
 		config := fmt.Appendf(nil, configFormat, n.Name, n.Address, filepath.Join(n.Dir, "log"), n.Dir, peer, strings.Join(routes, ","))
 		require.NoError(t, os.WriteFile(filepath.Join(n.Dir, "config"), config, 0o600))
 		n.Start()
@@ -92,13 +95,19 @@ func Start(t testing.TB) *Cluster {
 		c.Nodes = append(c.Nodes, n)
 	}
 	c.await(func(ctx context.Context, js jetstream.JetStream) error {
-		_, err := js.CreateStream(ctx, jetstream.StreamConfig{Name: "PROBE", Replicas: size, Storage: jetstream.MemoryStorage})
+		_, err := js.CreateStream(ctx, jetstream.StreamConfig{Name: "PROBE", Replicas: nodeCount, Storage: jetstream.MemoryStorage})
 		if err != nil {
 			return err
 		}
 		return js.DeleteStream(ctx, "PROBE")
 	})
 	return c
+}
+
+func freeAddress(t testing.TB) string {
+	address, err := ports.FreeAddress()
+	require.NoError(t, err)
+	return address
 }
 
 // Start starts a node that has been killed.
@@ -113,7 +122,7 @@ func (n *Node) Start() {
 	require.NoError(n.t, n.process.Start())
 }
 
-// Kill is kill -9.
+// Kill ends the node with SIGKILL, and waits until it has gone.
 func (n *Node) Kill() {
 	_ = n.process.Process.Kill() // It may be dead already.
 	_ = n.process.Wait()
@@ -137,7 +146,7 @@ func (c *Cluster) Stream(subject string) *jetstream.StreamInfo {
 func (c *Cluster) AwaitReplicated(subject string) {
 	c.awaitStream(subject, func(info *jetstream.StreamInfo) bool {
 		behind := func(peer *jetstream.PeerInfo) bool { return !peer.Current || peer.Offline || peer.Active > time.Second }
-		return len(info.Cluster.Replicas) == size-1 && !slices.ContainsFunc(info.Cluster.Replicas, behind)
+		return len(info.Cluster.Replicas) == nodeCount-1 && !slices.ContainsFunc(info.Cluster.Replicas, behind)
 	})
 }
 
@@ -157,7 +166,8 @@ func (c *Cluster) awaitStream(subject string, wanted func(*jetstream.StreamInfo)
 		if err != nil {
 			return err
 		}
-		if info = stream.CachedInfo(); info.Cluster.Leader == "" || !wanted(info) {
+		info = stream.CachedInfo()
+		if info.Cluster.Leader == "" || !wanted(info) {
 			return fmt.Errorf("%s is not ready: %+v", name, info.Cluster)
 		}
 		return nil
@@ -165,6 +175,7 @@ func (c *Cluster) awaitStream(subject string, wanted func(*jetstream.StreamInfo)
 	return info
 }
 
+// await makes an attempt on a new connection until it succeeds.
 func (c *Cluster) await(attempt func(context.Context, jetstream.JetStream) error) {
 	require.EventuallyWithT(c.t, func(t *assert.CollectT) {
 		conn, err := nats.Connect(c.URLs())
@@ -175,5 +186,5 @@ func (c *Cluster) await(attempt func(context.Context, jetstream.JetStream) error
 		ctx, cancel := context.WithTimeout(context.Background(), time.Second)
 		defer cancel()
 		require.NoError(t, attempt(ctx, js))
-	}, patience, 100*time.Millisecond)
+	}, readyTimeout, 100*time.Millisecond)
 }

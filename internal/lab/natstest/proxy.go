@@ -8,14 +8,15 @@ import (
 	"github.com/stretchr/testify/require"
 )
 
-// Proxy is one client's way to every node of a cluster.
+// Proxy is a TCP proxy between one client and every node of a cluster. A test cuts it to
+// simulate a network partition.
 type Proxy struct {
-	// URLs stands in for the cluster's.
+	// URLs is given to the client in place of [Cluster.URLs].
 	URLs string
 
 	mu  sync.Mutex
 	cut bool
-	// open is true for each connection that has lost nothing.
+	// open holds every connection. The value is false once a cut may have cost it data.
 	open map[net.Conn]bool
 }
 
@@ -36,7 +37,7 @@ func (c *Cluster) Proxy() *Proxy {
 	return p
 }
 
-// Cut makes the way fall silent, as a failed switch does: nothing passes, and nothing is refused.
+// Cut discards all traffic, as a failed switch does. No connection is closed or refused.
 func (p *Proxy) Cut() {
 	p.mu.Lock()
 	defer p.mu.Unlock()
@@ -46,13 +47,13 @@ func (p *Proxy) Cut() {
 	}
 }
 
-// Mend undoes Cut. The connections that lived through it are closed.
+// Mend undoes Cut. It closes the connections that were open meanwhile, since they may have lost data.
 func (p *Proxy) Mend() {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	p.cut = false
-	for conn, whole := range p.open {
-		if !whole {
+	for conn, intact := range p.open {
+		if !intact {
 			_ = conn.Close()
 			delete(p.open, conn)
 		}
@@ -73,23 +74,23 @@ func (p *Proxy) serve(listener net.Listener, address string) {
 		p.mu.Lock()
 		p.open[client], p.open[node] = !p.cut, !p.cut
 		p.mu.Unlock()
-		go p.pass(client, node)
-		go p.pass(node, client)
+		go p.forward(client, node)
+		go p.forward(node, client)
 	}
 }
 
-func (p *Proxy) pass(from, to net.Conn) {
+func (p *Proxy) forward(from, to net.Conn) {
 	buffer := make([]byte, 32<<10)
 	for {
 		count, err := from.Read(buffer)
 		p.mu.Lock()
-		whole := p.open[to]
+		intact := p.open[to]
 		p.mu.Unlock()
-		if whole {
+		if intact {
 			_, _ = to.Write(buffer[:count]) // The other direction's read sees a failure.
 		}
 		if err != nil {
-			if whole {
+			if intact {
 				_ = to.Close()
 			}
 			return

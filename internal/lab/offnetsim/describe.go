@@ -30,7 +30,7 @@ func Describe(event offnet.Event) string {
 	}
 }
 
-// DescribeJSON says the same as one line of JSON.
+// DescribeJSON says what a device heard in one line of JSON.
 func DescribeJSON(event offnet.Event) string {
 	a := event.Alert
 	line := struct {

@@ -14,8 +14,8 @@ import (
 	"github.com/lmr-iwf/iwf/offnet"
 )
 
-// maxUnclaimed is how many events a device keeps for Await.
-const maxUnclaimed = 10_000
+// maxKeptEvents is how many events a device keeps for Await.
+const maxKeptEvents = 10_000
 
 // Config describes a device. Only User and Groups are required.
 type Config struct {
@@ -62,7 +62,7 @@ type Device struct {
 func Open(config Config) (*Device, error) {
 	d := &Device{config: config, repeats: repeatFilter{}, eventAdded: make(chan struct{})}
 	var err error
-	d.bridge, err = offnet.Open(config.bridge(), config.Groups, offnet.Handlers{Event: d.hear, Dropped: config.Dropped, Admit: d.admit})
+	d.bridge, err = offnet.Open(config.bridge(), config.Groups, offnet.Handlers{Event: d.onEvent, Dropped: config.Dropped, Admit: d.admit})
 	if err != nil {
 		return nil, err
 	}
@@ -75,7 +75,7 @@ func (d *Device) Port() int { return d.bridge.Port() }
 // Close switches the device off, without cancelling.
 func (d *Device) Close() error { return d.bridge.Close() }
 
-// Alert raises the user's alert, or moves it, and repeats it every TFE2.
+// Alert raises the user's alert, or gives it a new location, and repeats it every TFE2.
 // The location may be nil.
 func (d *Device) Alert(group offnet.Group, location *alert.Location) error {
 	return d.AlertAs(d.config.User, group, location)
@@ -143,7 +143,7 @@ func (d *Device) admit(datagram offnet.Datagram) bool {
 	return true
 }
 
-func (d *Device) hear(event offnet.Event, accept func()) {
+func (d *Device) onEvent(event offnet.Event, accept func()) {
 	if !d.config.Passive {
 		accept()
 	}
@@ -153,7 +153,7 @@ func (d *Device) hear(event offnet.Event, accept func()) {
 	}
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	if len(d.events) == maxUnclaimed {
+	if len(d.events) == maxKeptEvents {
 		d.events = d.events[1:]
 	}
 	d.events = append(d.events, event)

@@ -22,7 +22,7 @@ type LMR struct {
 	running bool
 	// collected counts the messages of System that Collect has returned.
 	collected int
-	// uncollected holds what the systems before this one received, until Collect returns it.
+	// uncollected holds what was received before an outage, until Collect returns it.
 	uncollected []lmradapter.Down
 }
 
@@ -71,7 +71,7 @@ func (l *LMR) Recover() error {
 	return nil
 }
 
-// Collect returns what has come down since the last call, oldest first, even from before an outage.
+// Collect returns what the gateway has sent since the last call, oldest first, even from before an outage.
 func (l *LMR) Collect() []lmradapter.Down {
 	received := l.Received()
 	messages := slices.Concat(l.uncollected, received[l.collected:])

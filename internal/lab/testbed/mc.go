@@ -32,7 +32,7 @@ func (b *Testbed) StartMC(config mcsim.Config) error {
 	return nil
 }
 
-// setGateway says where to send, now and after an outage.
+// setGateway sets the gateway's SIP URI, and keeps it for the server that follows an outage.
 func (m *MC) setGateway(uri string) error {
 	m.config.Gateway = uri
 	return m.SetGateway(uri)

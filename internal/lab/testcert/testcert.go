@@ -31,7 +31,7 @@ func New(t testing.TB, host string) Certificate {
 	return Until(t, host, time.Now().Add(time.Hour))
 }
 
-// Until is New with a chosen end.
+// Until is like New, for a certificate that expires at a given time.
 func Until(t testing.TB, host string, end time.Time) Certificate {
 	t.Helper()
 	key, err := ecdsa.GenerateKey(elliptic.P256(), rand.Reader)
@@ -56,7 +56,7 @@ func Until(t testing.TB, host string, end time.Time) Certificate {
 	return c
 }
 
-// Trusting returns settings that present this certificate and accept only the peers'.
+// Trusting returns TLS settings that present this certificate, and accept only those of the peers.
 func (c Certificate) Trusting(peers ...Certificate) *tls.Config {
 	pool := x509.NewCertPool()
 	for _, peer := range peers {
