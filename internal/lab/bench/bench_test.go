@@ -19,6 +19,7 @@ import (
 	"go.uber.org/goleak"
 
 	"github.com/lmr-iwf/iwf/internal/config"
+	"github.com/lmr-iwf/iwf/internal/support/ports"
 )
 
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
@@ -26,12 +27,12 @@ func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
 // fault says what a proxy passes on for its nth message, and answers. The warm-up is number 0.
 type fault func(n int, message string) (onward []string, status string)
 
-// faultyProxy answers each request by itself.
-func faultyProxy(t *testing.T, treat fault) Target {
+// faultyProxy starts a SIP proxy that answers each request itself, and passes on what a fault makes of it.
+func faultyProxy(t *testing.T, inject fault) Target {
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
 	require.NoError(t, err)
 	t.Cleanup(func() { _ = listener.Close() })
-	free, err := FreeAddresses(1)
+	server, err := ports.FreeAddress()
 	require.NoError(t, err)
 	go func() {
 		in, err := listener.Accept()
@@ -47,19 +48,20 @@ func faultyProxy(t *testing.T, treat fault) Target {
 				return
 			}
 			if out == nil {
-				if out, err = net.Dial("tcp", free[0]); !assert.NoError(t, err) {
+				out, err = net.Dial("tcp", server)
+				if !assert.NoError(t, err) {
 					return
 				}
 				defer func() { _ = out.Close() }()
 			}
-			onward, status := treat(n, message)
+			onward, status := inject(n, message)
 			fmt.Fprint(out, strings.Join(onward, ""))
 			if status != "" {
 				fmt.Fprintf(in, "SIP/2.0 %s\r\nCall-ID: %s\r\nContent-Length: 0\r\n\r\n", status, callID)
 			}
 		}
 	}()
-	return Target{SIP: listener.Addr().String(), Server: free[0]}
+	return Target{SIP: listener.Addr().String(), Server: server}
 }
 
 func readRequest(in *bufio.Reader) (message, callID string, err error) {
@@ -81,14 +83,22 @@ func readRequest(in *bufio.Reader) (message, callID string, err error) {
 	return message + string(body), headers.Get("Call-ID"), err
 }
 
-// spoil changes the digit after a text.
-func spoil(message, after string) []string {
-	spoilt := []byte(message)
-	spoilt[strings.Index(message, after)+len(after)] ^= 1
-	return []string{string(spoilt)}
+// corrupt changes the digit after a text.
+func corrupt(message, after string) []string {
+	corrupted := []byte(message)
+	corrupted[strings.Index(message, after)+len(after)] ^= 1
+	return []string{string(corrupted)}
+}
+
+// skipIfShort is for a test that waits out Load.Patience.
+func skipIfShort(t *testing.T) {
+	if testing.Short() {
+		t.Skip("it waits for alerts that never arrive")
+	}
 }
 
 func TestEveryFaultIsCounted(t *testing.T) {
+	skipIfShort(t)
 	t.Parallel()
 	target := faultyProxy(t, func(n int, message string) ([]string, string) {
 		switch n {
@@ -99,13 +109,13 @@ func TestEveryFaultIsCounted(t *testing.T) {
 		case 3:
 			return nil, "403 Forbidden"
 		case 4:
-			return spoil(message, "sip:tg10"), "200 OK"
+			return corrupt(message, "sip:tg10"), "200 OK"
 		case 5:
-			return spoil(message, `<latitude type="Normal"><threebytes>`), "200 OK"
+			return corrupt(message, `<latitude type="Normal"><threebytes>`), "200 OK"
 		case 6:
-			return spoil(message, `<longitude type="Normal"><threebytes>`), "200 OK"
+			return corrupt(message, `<longitude type="Normal"><threebytes>`), "200 OK"
 		case 7:
-			return spoil(message, "sip:user"), "200 OK"
+			return corrupt(message, "sip:user"), "200 OK"
 		case 8:
 			return []string{message}, ""
 		}
@@ -119,7 +129,8 @@ func TestEveryFaultIsCounted(t *testing.T) {
 	assert.Equal(t, 1, result.Strays)
 }
 
-func TestAWindowStaysShutOnLostAlerts(t *testing.T) {
+func TestLostAlertsFillTheWindow(t *testing.T) {
+	skipIfShort(t)
 	t.Parallel()
 	target := faultyProxy(t, func(n int, message string) ([]string, string) {
 		if n > 5 {
@@ -133,15 +144,15 @@ func TestAWindowStaysShutOnLostAlerts(t *testing.T) {
 }
 
 func TestDelaysCountFromTheSchedule(t *testing.T) {
-	var counted tally
-	w := &wave{needs: delivered, pace: Load{Count: 100, Rate: 100}}
-	counted.begin(w)
-	w.start = w.start.Add(-time.Hour) // The generator has stalled.
-	from, to := counted.release(w)
+	var counted tracker
+	p := &phase{needs: delivered, load: Load{Count: 100, Rate: 100}}
+	counted.begin(p)
+	p.start = p.start.Add(-time.Hour) // The generator has stalled.
+	from, to := counted.release(p)
 	require.Equal(t, []int{0, 100}, []int{from, to})
-	assert.Equal(t, 990*time.Millisecond, w.due[99])
-	counted.reach(w.ticket(99), delivered)
-	assert.Greater(t, counted.outcome(w).Delay.P50, milliseconds(59*time.Minute))
+	assert.Equal(t, 990*time.Millisecond, p.due[99])
+	counted.record(p.requestID(99), delivered)
+	assert.Greater(t, counted.outcome(p).Delay.P50, milliseconds(59*time.Minute))
 }
 
 func TestPercentilesAreByNearestRank(t *testing.T) {
@@ -153,43 +164,43 @@ func TestPercentilesAreByNearestRank(t *testing.T) {
 }
 
 func TestABurstOfRepeatsShows(t *testing.T) {
-	air := airtime{lastHeard: make([]time.Duration, 10)}
+	repeats := repeatLog{lastHeard: make([]time.Duration, 10)}
 	for _, at := range []func(int) int{
 		func(int) int { return 1 },
 		func(index int) int { return 100 + 100*index },
 		func(index int) int { return 1595 + index }, // Across the edge of a tenth of a second.
 	} {
-		for index := range air.lastHeard {
-			air.hear(index, time.Duration(at(index))*time.Millisecond)
+		for index := range repeats.lastHeard {
+			repeats.add(index, time.Duration(at(index))*time.Millisecond)
 		}
 	}
 	want := &Repeats{Periods: [2]Period{{10, 1}, {10, 10}}, Even: 1, LongestGap: 1495}
-	assert.Equal(t, want, air.spread(50*time.Millisecond, time.Second))
+	assert.Equal(t, want, repeats.spread(50*time.Millisecond, time.Second))
 }
 
 func TestTheLMRSystemWaitsForAWholeMessageAndAcknowledgesIt(t *testing.T) {
 	const status = `{"type":"status","unit":"1000001","request":"alert","state":"delivered"}`
 	message := fmt.Appendf(nil, "MSG lmr.bench.down 1 _INBOX.x %d\r\n%s\r\n", len(status), status)
-	w := newWire(nil)
-	s := &lmrSystem{tally: &tally{}, wire: w}
+	c := newConnection(nil)
+	s := &lmrSystem{tracker: &tracker{}, connection: c}
 	for cut := 1; cut < len(message); cut++ {
-		size, err := s.take(w, message[:cut])
+		size, err := s.readMessage(c, message[:cut])
 		require.NoError(t, err)
 		require.Zero(t, size)
 	}
-	size, err := s.take(w, bytes.Repeat(message, 2))
+	size, err := s.readMessage(c, bytes.Repeat(message, 2))
 	require.NoError(t, err)
 	assert.Equal(t, len(message), size)
-	assert.Equal(t, "PUB _INBOX.x 21\r\n{\"status\":\"accepted\"}\r\n", string(w.queued))
+	assert.Equal(t, "PUB _INBOX.x 21\r\n{\"status\":\"accepted\"}\r\n", string(c.queued))
 }
 
-func TestAStrangersAlertIsNotAcknowledged(t *testing.T) {
+func TestAnAlertFromAnotherUserIsNotAcknowledged(t *testing.T) {
 	const body = `<mcptt-calling-user-id><mcpttURI>sip:engine1@lmr.example.org</mcpttURI>`
-	w := newWire(nil)
-	s := &mcServer{tally: &tally{}, load: Load{Direction: LMRToMC}}
-	_, err := s.take(w, fmt.Appendf(nil, "MESSAGE sip:a SIP/2.0\r\nTo: <sip:a>\r\nContent-Length: %d\r\n\r\n%s", len(body), body))
+	c := newConnection(nil)
+	s := &mcServer{tracker: &tracker{}, load: Load{Direction: LMRToMC}}
+	_, err := s.readMessage(c, fmt.Appendf(nil, "MESSAGE sip:a SIP/2.0\r\nTo: <sip:a>\r\nContent-Length: %d\r\n\r\n%s", len(body), body))
 	require.NoError(t, err)
-	assert.Equal(t, "SIP/2.0 480 Temporarily Unavailable\r\nTo: <sip:a>;tag=2\r\nContent-Length: 0\r\n\r\n", string(w.queued))
+	assert.Equal(t, "SIP/2.0 480 Temporarily Unavailable\r\nTo: <sip:a>;tag=2\r\nContent-Length: 0\r\n\r\n", string(c.queued))
 }
 
 func TestTheSettingsForAClusterLoad(t *testing.T) {

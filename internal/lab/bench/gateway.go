@@ -1,15 +1,16 @@
 package bench
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
-	"net/netip"
 	"os"
 	"path/filepath"
 	"strings"
 
 	"github.com/lmr-iwf/iwf/internal/operator/api"
+	"github.com/lmr-iwf/iwf/internal/support/ports"
 )
 
 // Setup says how a gateway is started. Whatever it does not name keeps its default.
@@ -32,7 +33,7 @@ func Settings(setup Setup, target Target, load Load) string {
 	var text strings.Builder
 	line := func(format string, values ...any) { fmt.Fprintf(&text, format+"\n", values...) }
 	if len(setup.Cluster) == 0 {
-		address, _, _ := parseNATS(target.NATS) // The gateway reports an empty one.
+		address, _, _ := parseNATS(target.NATS) // A bad URL gives an empty address, which the gateway reports.
 		line("nats:\n  listen: %q", address)
 	} else {
 		line("nats:\n  replicas: %d\n  urls:", setup.Replicas)
@@ -72,9 +73,9 @@ func Settings(setup Setup, target Target, load Load) string {
 // Gateway is a gateway in a process of its own, on free loopback ports.
 type Gateway struct {
 	*Process
-	// Target is for [Run].
+	// Target is what to pass to [Run].
 	Target Target
-	// API is the gateway's own.
+	// API is a client for the gateway's HTTP API.
 	API api.Client
 	// Dir holds its settings, log and data_dir.
 	Dir   string
@@ -83,28 +84,40 @@ type Gateway struct {
 
 // StartGateway returns a gateway that is ready for a load.
 func StartGateway(ctx context.Context, setup Setup, load Load) (*Gateway, error) {
-	free, err := FreeAddresses(5)
+	target, err := freeTarget()
 	if err != nil {
 		return nil, err
 	}
-	g := &Gateway{setup: setup, API: api.Client{URL: api.LocalURL(free[0])}, Target: Target{
-		NATS: "nats://" + free[1], SIP: free[2], Server: free[3],
-		MulticastPort: int(netip.MustParseAddrPort(free[4]).Port()),
-	}}
 	if len(setup.Cluster) > 0 {
-		g.Target.NATS = setup.Cluster[0]
+		target.NATS = setup.Cluster[0]
 	}
-	if g.Dir, err = TempDir(setup.Dir); err != nil {
+	httpAddress, err := ports.FreeAddress()
+	if err != nil {
 		return nil, err
 	}
-	settings := fmt.Appendf(nil, "http:\n  listen: %s\n%s", free[0], Settings(setup, g.Target, load))
-	if err = os.WriteFile(g.settingsPath(), settings, 0o600); err == nil {
+	dir, err := TempDir(setup.Dir)
+	if err != nil {
+		return nil, err
+	}
+	g := &Gateway{Target: target, API: api.Client{URL: api.LocalURL(httpAddress)}, Dir: dir, setup: setup}
+	settings := fmt.Appendf(nil, "http:\n  listen: %s\n%s", httpAddress, Settings(setup, target, load))
+	err = os.WriteFile(g.settingsPath(), settings, 0o600)
+	if err == nil {
 		err = g.Start(ctx)
 	}
 	if err != nil {
 		return nil, errors.Join(err, os.RemoveAll(g.Dir))
 	}
 	return g, nil
+}
+
+// freeTarget picks a free port for each address of a target.
+func freeTarget() (Target, error) {
+	nats, natsErr := ports.FreeAddress()
+	sip, sipErr := ports.FreeAddress()
+	server, serverErr := ports.FreeAddress()
+	multicastPort, multicastErr := ports.Free()
+	return Target{NATS: "nats://" + nats, SIP: sip, Server: server, MulticastPort: multicastPort}, cmp.Or(natsErr, sipErr, serverErr, multicastErr)
 }
 
 func (g *Gateway) settingsPath() string { return filepath.Join(g.Dir, "iwf.yaml") }

@@ -1,6 +1,6 @@
-// Package bench loads a gateway with alerts, and checks each one at the far side.
+// Package bench loads a gateway with alerts, and checks each one where it comes out.
 //
-// The generator shares the machine with what it measures. So it plays the LMR system
+// The generator shares the machine with what it measures. So it simulates the LMR system
 // and the MC server from byte templates on raw TCP, and reads only what it checks.
 package bench
 
@@ -67,8 +67,8 @@ func (l Load) Check() error {
 		return errors.New("the number in flight cannot be negative")
 	case l.Patience <= 0:
 		return errors.New("the patience must be more than 0")
-	case l.Multicast && l.TFE2 < slice:
-		return fmt.Errorf("TFE2 must be at least %s", slice)
+	case l.Multicast && l.TFE2 < burstWindow:
+		return fmt.Errorf("TFE2 must be at least %s", burstWindow)
 	case l.Receipts && l.Direction != LMRToMC:
 		return fmt.Errorf("a server sends receipts only for requests to it, so they need the direction %s", LMRToMC)
 	}
@@ -96,16 +96,16 @@ func (l Load) String() string {
 
 // Target is a running gateway with the mapping of [Settings], or a proxy.
 type Target struct {
-	// NATS is the URL at which to play the LMR system.
+	// NATS is the URL at which to simulate the LMR system.
 	NATS string
 	// SIP is the host:port that takes SIP over TCP.
 	SIP string
-	// Server is the host:port at which to play the MC server.
+	// Server is the host:port at which to simulate the MC server.
 	Server string
 	// MulticastPort is that of the off-network bridge, on the loopback interface.
 	MulticastPort int
 	// Processes are those whose CPU time counts. The first one's memory is reported.
 	Processes []int
-	// Linger is how long the target's timers hold work back after the last message.
+	// Linger is how long after the last message the target's timers still cause work, which counts as its cost.
 	Linger time.Duration
 }

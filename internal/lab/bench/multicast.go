@@ -10,8 +10,8 @@ import (
 	"github.com/lmr-iwf/iwf/offnet"
 )
 
-// slice is the span in which repeats count as one burst.
-const slice = 100 * time.Millisecond
+// burstWindow is the time within which repeats count as one burst.
+const burstWindow = 100 * time.Millisecond
 
 func joinMulticast(port int) (*net.UDPConn, error) {
 	interfaces, err := net.Interfaces()
@@ -31,8 +31,8 @@ func joinMulticast(port int) (*net.UDPConn, error) {
 	return conn, nil
 }
 
-// hearMulticast plays a device that only listens, until its socket is closed.
-func hearMulticast(conn *net.UDPConn, t *tally, direction Direction) error {
+// readMulticast simulates a device that only listens, until its socket is closed.
+func readMulticast(conn *net.UDPConn, t *tracker, direction Direction) error {
 	buffer := make([]byte, 2048)
 	for {
 		size, err := conn.Read(buffer)
@@ -43,11 +43,11 @@ func hearMulticast(conn *net.UDPConn, t *tally, direction Direction) error {
 		if err != nil || message.Type != offnet.TypeAlert && message.Type != offnet.TypeCancel {
 			continue
 		}
-		t.sight(sighting{
-			ticket:    ticket{userIn([]byte(message.User), direction), message.Type == offnet.TypeCancel},
+		t.recordArrival(arrival{
+			requestID: requestID{userIn([]byte(message.User), direction), message.Type == offnet.TypeCancel},
 			group:     numberIn([]byte(message.Group), groupPrefix, groupSuffix),
-			latitude:  decimal(element(message.Location, "<latitude")),
-			longitude: decimal(element(message.Location, "<longitude")),
+			latitude:  parseDecimal(xmlText(message.Location, "<latitude")),
+			longitude: parseDecimal(xmlText(message.Location, "<longitude")),
 		}, broadcast)
 	}
 }
@@ -68,32 +68,33 @@ type Period struct {
 	Busiest   int `json:"busiest_100ms"`
 }
 
-// airtime records the datagrams of a wave. Times count from the wave's start.
-type airtime struct {
+// repeatLog records when the datagrams of a phase were heard. Times count from the phase's start.
+type repeatLog struct {
 	lastHeard  []time.Duration
 	longestGap time.Duration
-	repeats    []time.Duration
+	// times holds when each repeat was heard, in order.
+	times []time.Duration
 }
 
-func (a *airtime) hear(index int, now time.Duration) {
-	if last := a.lastHeard[index]; last > 0 {
-		a.longestGap = max(a.longestGap, now-last)
-		a.repeats = append(a.repeats, now)
+func (l *repeatLog) add(index int, now time.Duration) {
+	if last := l.lastHeard[index]; last > 0 {
+		l.longestGap = max(l.longestGap, now-last)
+		l.times = append(l.times, now)
 	}
-	a.lastHeard[index] = now
+	l.lastHeard[index] = now
 }
 
 // spread describes the two periods that begin at from.
-func (a *airtime) spread(from, tfe2 time.Duration) *Repeats {
-	spread := &Repeats{Even: float64(len(a.lastHeard)) * float64(slice) / float64(tfe2)}
+func (l *repeatLog) spread(from, tfe2 time.Duration) *Repeats {
+	spread := &Repeats{Even: float64(len(l.lastHeard)) * float64(burstWindow) / float64(tfe2)}
 	end := from + time.Duration(len(spread.Periods))*tfe2
-	spread.LongestGap = milliseconds(max(a.longestGap, end-slices.Min(a.lastHeard)))
-	for i, at := range a.repeats {
+	spread.LongestGap = milliseconds(max(l.longestGap, end-slices.Min(l.lastHeard)))
+	for i, at := range l.times {
 		if at >= from && at < end {
-			sliceEnd, _ := slices.BinarySearch(a.repeats, at+slice)
+			windowEnd, _ := slices.BinarySearch(l.times, at+burstWindow)
 			period := &spread.Periods[(at-from)/tfe2]
 			period.Datagrams++
-			period.Busiest = max(period.Busiest, sliceEnd-i)
+			period.Busiest = max(period.Busiest, windowEnd-i)
 		}
 	}
 	return spread

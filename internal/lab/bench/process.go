@@ -50,7 +50,7 @@ func StartProcess(ctx context.Context, log string, ready func() bool, program st
 		close(p.exited)
 	}()
 	for !ready() {
-		err := sleep(ctx, startPoll)
+		err := pause(ctx, startPoll)
 		if err == nil && (p.hasExited() || time.Since(start) > startTimeout) {
 			err = p.failure("did not get ready")
 		}
@@ -69,7 +69,7 @@ func (p *Process) ID() int { return p.command.Process.Pid }
 // Stop asks the process to end, and kills it if it does not.
 func (p *Process) Stop() error {
 	if err := p.command.Process.Signal(syscall.SIGTERM); err != nil && !errors.Is(err, os.ErrProcessDone) {
-		p.Kill() // Windows has no gentler way.
+		p.Kill() // Windows cannot send SIGTERM.
 		return nil
 	}
 	select {
@@ -83,7 +83,7 @@ func (p *Process) Stop() error {
 	return nil
 }
 
-// Kill is kill -9.
+// Kill ends the process and its children with SIGKILL, and waits until it has gone.
 func (p *Process) Kill() {
 	if !p.hasExited() {
 		_ = killWithChildren(p.command.Process) // It may have exited this moment.
@@ -100,7 +100,7 @@ func (p *Process) hasExited() bool {
 	}
 }
 
-// failure quotes the end of the log, which is about to be removed.
+// failure returns an error that quotes the end of the log, because the file is about to be removed.
 func (p *Process) failure(what string) error {
 	const quoted = 1500
 	var tail []byte

@@ -29,12 +29,12 @@ type Outcome struct {
 	Refused int `json:"refused"`
 	// Unanswered arrived, but their sender or their receipt had no answer.
 	Unanswered int `json:"unanswered"`
-	// Unsent were still behind a full window when the patience ran out.
+	// Unsent were still behind a full window when Load.Patience ran out.
 	Unsent       int    `json:"unsent"`
 	FirstRefusal string `json:"first_refusal,omitempty"`
 	// Duplicated counts further copies at the far side, which at-least-once delivery allows.
 	Duplicated int `json:"duplicated"`
-	// Resent counts the requests that the LMR system repeated for want of a reply.
+	// Resent counts the requests that the LMR system repeated because they had no reply.
 	Resent int `json:"resent"`
 	// Statuses counts the radios that were told of their delivery.
 	Statuses int `json:"statuses"`
@@ -42,7 +42,8 @@ type Outcome struct {
 	// Seconds runs from the start until the last one was settled.
 	Seconds   float64 `json:"seconds"`
 	PerSecond float64 `json:"per_second"`
-	// Delay is in to out. The others run to the acknowledgement and to the first datagram.
+	// Delay runs from when an alert was due to be sent until it was delivered. AnswerDelay ends at its
+	// acknowledgement, and MulticastDelay at its first datagram.
 	Delay          Delays `json:"delay"`
 	AnswerDelay    Delays `json:"answer_delay"`
 	MulticastDelay Delays `json:"multicast_delay,omitzero"`
@@ -70,7 +71,7 @@ func summarise(delays []time.Duration) Delays {
 		return Delays{}
 	}
 	slices.Sort(delays)
-	percentile := func(p int) Milliseconds { return milliseconds(delays[(len(delays)*p+99)/100-1]) }
+	percentile := func(percent int) Milliseconds { return milliseconds(delays[(len(delays)*percent+99)/100-1]) }
 	return Delays{percentile(50), percentile(99), percentile(100)}
 }
 
@@ -90,23 +91,23 @@ type Cost struct {
 	PeakResident      MiB     `json:"peak_resident_mib"`
 }
 
-func (t *tally) outcome(w *wave) Outcome {
+func (t *tracker) outcome(p *phase) Outcome {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	o := Outcome{
-		Unsent: w.pace.Count - len(w.due), FirstRefusal: w.firstRefusal, Duplicated: w.duplicated, Resent: w.again, Statuses: w.statuses,
-		Seconds: w.lastSettled.Seconds(), Lateness: summarise(w.lateness),
-		Delay: summarise(w.delays[delivered]), AnswerDelay: summarise(w.delays[answered]), MulticastDelay: summarise(w.delays[broadcast]),
+		Unsent: p.load.Count - len(p.due), FirstRefusal: p.firstRefusal, Duplicated: p.duplicated, Resent: p.resent, Statuses: p.statuses,
+		Seconds: p.lastSettled.Seconds(), Lateness: summarise(p.lateness),
+		Delay: summarise(p.delays[delivered]), AnswerDelay: summarise(p.delays[answered]), MulticastDelay: summarise(p.delays[broadcast]),
 	}
-	for _, seen := range w.seen[:len(w.due)] {
+	for _, seen := range p.seen[:len(p.due)] {
 		switch {
 		case seen.has(refused):
 			o.Refused++
-		case seen.has(garbled):
+		case seen.has(wrong):
 			o.Wrong++
-		case !seen.has(w.needs & (delivered | broadcast)):
+		case !seen.has(p.needs & (delivered | broadcast)):
 			o.Lost++
-		case !seen.has(w.needs):
+		case !seen.has(p.needs):
 			o.Unanswered++
 		default:
 			o.Delivered++

@@ -28,8 +28,8 @@ Content-Length: {}
 	raised    = `<alert-ind type="Normal"><mcpttBoolean>true</mcpttBoolean></alert-ind>`
 	cancelled = `<alert-ind type="Normal"><mcpttBoolean>false</mcpttBoolean></alert-ind>`
 
-	// receiptNumbers sets the Call-ID of a receipt apart from that of a notification.
-	receiptNumbers = 1_000_000_000
+	// receiptOffset is added to a receipt's Call-ID, to tell it from that of a notification.
+	receiptOffset = 1_000_000_000
 )
 
 // The bodies that a controlling function sends (TS 24.379 12.1.3).
@@ -50,51 +50,51 @@ Content-Type: application/vnd.3gpp.mcptt-location-info+xml
 	receiptStart = newTemplate(infoStart + radioPrefix + `{}` + radioSuffix + `</mcpttURI></mcptt-request-uri>`)
 )
 
-// mcServer plays the MC system.
+// mcServer simulates the MC system.
 type mcServer struct {
-	tally *tally
-	load  Load
-	// requests is the connection that it opened to the target.
-	requests                *wire
+	tracker *tracker
+	load    Load
+	// requests is the connection on which the server sends its own requests.
+	requests                *connection
 	multipartHead, infoHead template
 }
 
-func newMCServer(t *tally, load Load, requests *wire) *mcServer {
+func newMCServer(t *tracker, load Load, requests *connection) *mcServer {
 	head := func(contentType string) template {
 		return newTemplate(strings.NewReplacer("{via}", requests.conn.LocalAddr().String(), "{type}", contentType).Replace(sipHead))
 	}
-	return &mcServer{tally: t, load: load, requests: requests, multipartHead: head("multipart/mixed;boundary=part"), infoHead: head(infoType)}
+	return &mcServer{tracker: t, load: load, requests: requests, multipartHead: head("multipart/mixed;boundary=part"), infoHead: head(infoType)}
 }
 
 // notify tells the target of an MC user's alert or cancel.
-func (s *mcServer) notify(t ticket, group int) {
+func (s *mcServer) notify(id requestID, group int) {
 	var scratch [1024]byte
-	if t.cancel {
-		s.request(s.infoHead, t.number(), cancelBody.fill(scratch[:0], int(t.user), group))
+	if id.cancel {
+		s.request(s.infoHead, id.number(), cancelBody.fill(scratch[:0], int(id.user), group))
 		return
 	}
-	latitude, longitude := t.user.codedPosition()
-	s.request(s.multipartHead, t.number(), alertBody.fill(scratch[:0], int(t.user), group, longitude, latitude))
+	latitude, longitude := id.user.codedPosition()
+	s.request(s.multipartHead, id.number(), alertBody.fill(scratch[:0], int(id.user), group, longitude, latitude))
 }
 
-func (s *mcServer) sendReceipt(t ticket, clientID []byte) {
+func (s *mcServer) sendReceipt(id requestID, clientID []byte) {
 	var scratch [1024]byte
 	flag := raised
-	if t.cancel {
+	if id.cancel {
 		flag = cancelled
 	}
-	body := append(receiptStart.fill(scratch[:0], int(t.user)), flag...)
+	body := append(receiptStart.fill(scratch[:0], int(id.user)), flag...)
 	body = append(append(body, `<mcptt-client-id type="Normal"><mcpttString>`...), clientID...)
 	body = append(body, `</mcpttString></mcptt-client-id><alert-ind-rcvd type="Normal"><mcpttBoolean>true</mcpttBoolean></alert-ind-rcvd>`+infoEnd...)
-	s.request(s.infoHead, receiptNumbers+t.number(), body)
+	s.request(s.infoHead, receiptOffset+id.number(), body)
 }
 
 func (s *mcServer) request(head template, number int, body []byte) {
 	s.requests.send(func(out []byte) []byte { return append(head.fill(out, number, number, len(body)), body...) })
 }
 
-// take is a reader. It knows headers only by their usual spelling.
-func (s *mcServer) take(w *wire, data []byte) (int, error) {
+// readMessage is a messageReader for SIP. It knows headers only by their usual spelling.
+func (s *mcServer) readMessage(c *connection, data []byte) (int, error) {
 	if data[0] == '\r' || data[0] == '\n' {
 		return 1, nil // A keep-alive.
 	}
@@ -103,60 +103,61 @@ func (s *mcServer) take(w *wire, data []byte) (int, error) {
 		return 0, nil
 	}
 	head, rest := data[:end+2], data[end+4:]
-	length := whole(header(head, "\nContent-Length:"))
+	length := parseWhole(header(head, "\nContent-Length:"))
 	switch {
 	case length < 0:
 		return 0, fmt.Errorf("a SIP message has no Content-Length: %.60q", head)
 	case length > len(rest):
 		return 0, nil
 	case bytes.HasPrefix(head, []byte("SIP/2.0 ")):
-		s.takeResponse(head)
+		s.handleResponse(head)
 	case bytes.HasPrefix(head, []byte("MESSAGE ")):
-		s.takeMessage(w, head, rest[:length])
+		s.handleMessage(c, head, rest[:length])
 	default:
-		respond(w, head, "200 OK")
+		respond(c, head, "200 OK")
 	}
 	return end + 4 + length, nil
 }
 
-func (s *mcServer) takeResponse(head []byte) {
-	number, step := whole(header(head, "\nCall-ID:")), answered
-	if number >= receiptNumbers {
-		number, step = number-receiptNumbers, receipted
+func (s *mcServer) handleResponse(head []byte) {
+	number, event := parseWhole(header(head, "\nCall-ID:")), answered
+	if number >= receiptOffset {
+		number, event = number-receiptOffset, receipted
 	}
-	switch status := header(head, "SIP/2.0 "); {
+	status := header(head, "SIP/2.0 ")
+	switch {
 	case bytes.HasPrefix(status, []byte("1")):
 	case bytes.HasPrefix(status, []byte("2")):
-		s.tally.reach(ticketOf(number), step)
+		s.tracker.record(requestIDOf(number), event)
 	default:
-		s.tally.refuse(ticketOf(number), strings.TrimSpace(fmt.Sprintf("%s %s", status, header(head, "\nWarning:"))))
+		s.tracker.recordRefusal(requestIDOf(number), strings.TrimSpace(fmt.Sprintf("%s %s", status, header(head, "\nWarning:"))))
 	}
 }
 
-func (s *mcServer) takeMessage(w *wire, head, body []byte) {
+func (s *mcServer) handleMessage(c *connection, head, body []byte) {
 	// From a gateway only radios' alerts count, so that an echo cannot pass for a delivery.
 	direction, groupElement := LMRToMC, "<mcptt-request-uri"
 	if s.load.Direction == Relayed {
 		direction, groupElement = Relayed, "<mcptt-calling-group-id"
 	}
-	seen := sighting{
-		ticket: ticket{
-			user:   userIn(element(body, "<mcptt-calling-user-id"), direction),
-			cancel: string(element(body, "<alert-ind")) == "false",
+	seen := arrival{
+		requestID: requestID{
+			user:   userIn(xmlText(body, "<mcptt-calling-user-id"), direction),
+			cancel: string(xmlText(body, "<alert-ind")) == "false",
 		},
-		group:     numberIn(element(body, groupElement), groupPrefix, groupSuffix),
-		latitude:  float64(whole(element(body, "<latitude"))) * latitudeStep,
-		longitude: float64(whole(element(body, "<longitude"))) * longitudeStep,
+		group:     numberIn(xmlText(body, groupElement), groupPrefix, groupSuffix),
+		latitude:  float64(parseWhole(xmlText(body, "<latitude"))) * latitudeStep,
+		longitude: float64(parseWhole(xmlText(body, "<longitude"))) * longitudeStep,
 	}
-	s.tally.sight(seen, delivered)
+	s.tracker.recordArrival(seen, delivered)
 	if seen.user < lowestUser {
-		// It may be a real alert, which must not pass for delivered.
-		respond(w, head, "480 Temporarily Unavailable")
+		// This is not the generator's user. The alert may be real, so the gateway must not count it as delivered.
+		respond(c, head, "480 Temporarily Unavailable")
 		return
 	}
-	respond(w, head, "200 OK")
+	respond(c, head, "200 OK")
 	if s.load.Receipts {
-		s.sendReceipt(seen.ticket, element(body, "<mcptt-client-id"))
+		s.sendReceipt(seen.requestID, xmlText(body, "<mcptt-client-id"))
 	}
 }
 
@@ -167,11 +168,12 @@ func header(head []byte, start string) []byte {
 }
 
 // respond copies the headers of RFC 3261 8.2.6.2.
-func respond(w *wire, head []byte, status string) {
-	w.send(func(out []byte) []byte {
+func respond(c *connection, head []byte, status string) {
+	c.send(func(out []byte) []byte {
 		out = append(append(append(out, "SIP/2.0 "...), status...), "\r\n"...)
 		for line := range bytes.Lines(head) {
-			switch name, _, _ := bytes.Cut(line, []byte(":")); string(name) {
+			name, _, _ := bytes.Cut(line, []byte(":"))
+			switch string(name) {
 			case "Via", "From", "Call-ID", "CSeq":
 				out = append(out, line...)
 			case "To":

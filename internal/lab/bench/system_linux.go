@@ -30,7 +30,7 @@ func InMemory(folder string) bool {
 	return unix.Statfs(folder, &system) == nil && system.Type == unix.TMPFS_MAGIC
 }
 
-// childAttributes give a child a group of its own, and end it even if this process is killed.
+// childAttributes give a child a process group of its own, and end it even if this process is killed.
 func childAttributes() *syscall.SysProcAttr {
 	return &syscall.SysProcAttr{Setpgid: true, Pdeathsig: syscall.SIGTERM}
 }

@@ -53,10 +53,12 @@ func awaitQuiet(ctx context.Context, processes []int, brief bool) (usage Usage, 
 	usage, err = ReadUsage(processes)
 	for start := time.Now(); err == nil && !quiet && time.Since(start) < quietTimeout; {
 		before := usage
-		if err = sleep(ctx, quietWindow); err == nil {
+		err = pause(ctx, quietWindow)
+		if err == nil {
 			usage, err = ReadUsage(processes)
 		}
-		if quiet = usage.CPU-before.CPU <= quietCPU; brief {
+		quiet = usage.CPU-before.CPU <= quietCPU
+		if brief {
 			break
 		}
 	}
