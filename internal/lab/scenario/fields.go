@@ -123,7 +123,8 @@ type pattern struct {
 }
 
 func (p pattern) fieldMatches(want field, got fields) bool {
-	switch text := got.text(want.name); {
+	text := got.text(want.name)
+	switch {
 	case want.name == "detail" || want.name == "warning":
 		expression := strings.ReplaceAll(regexp.QuoteMeta(want.text), `\*`, ".*")
 		matched, err := regexp.MatchString("(?s)^"+expression+"$", text)

@@ -12,12 +12,12 @@ var isLegState = oneOf("origin pending retrying delivered refused cancelling can
 
 var gatewayVocabulary = vocabulary{
 	actions: map[string]action{
-		"restart": {effect: restartsGateway, do: func(ctx context.Context, s *runner, _ fields) error { return s.bed.RestartGateway(ctx) }},
+		"restart": {effect: restartsGateway, do: func(ctx context.Context, r *runner, _ fields) error { return r.bed.RestartGateway(ctx) }},
 	},
 	states: map[string]state{
-		"alert": {"user origin state location contact_lost lmr mc offnet receipt", func(ctx context.Context, s *runner) ([]fields, error) {
-			alerts, err := s.openAlerts(ctx)
-			return describeAll(alerts, s.describeAlert), err
+		"alert": {"user origin state location contact_lost lmr mc offnet receipt", func(ctx context.Context, r *runner) ([]fields, error) {
+			alerts, err := r.openAlerts(ctx)
+			return describeAll(alerts, r.describeAlert), err
 		}},
 	},
 	checks: map[string]check{
@@ -30,8 +30,8 @@ var operatorVocabulary = vocabulary{
 	actions: map[string]action{"cancel": {needs: "user name", takes: "note", effect: cancelsAlert, do: operatorCancel}},
 }
 
-func (s *runner) openAlerts(ctx context.Context) (alerts []api.Alert, err error) {
-	for a, err := range s.api.Alerts(ctx, api.SelectOpen) {
+func (r *runner) openAlerts(ctx context.Context) (alerts []api.Alert, err error) {
+	for a, err := range r.api.Alerts(ctx, api.SelectOpen) {
 		if err != nil {
 			return nil, fmt.Errorf("asking the gateway for its alerts: %w", err)
 		}
@@ -40,13 +40,13 @@ func (s *runner) openAlerts(ctx context.Context) (alerts []api.Alert, err error)
 	return alerts, nil
 }
 
-func (s *runner) describeAlert(a api.Alert) fields {
+func (r *runner) describeAlert(a api.Alert) fields {
 	described := inGroup(a.Service, a.Group).or(
 		named("user", a.MCID), named("origin", a.Origin), named("state", a.State), locationField(a.Location), flagField("contact_lost", &a.ContactLost),
 	)
 	for _, leg := range a.Legs {
 		switch {
-		case leg.Link == "lmr/"+s.system:
+		case leg.Link == "lmr/"+r.system:
 			described = described.or(named("lmr", leg.State))
 		case leg.Link == "offnet":
 			described = described.or(named("offnet", leg.State))
@@ -57,15 +57,15 @@ func (s *runner) describeAlert(a api.Alert) fields {
 	return described
 }
 
-func operatorCancel(ctx context.Context, s *runner, f fields) error {
-	alerts, err := s.openAlerts(ctx)
+func operatorCancel(ctx context.Context, r *runner, f fields) error {
+	alerts, err := r.openAlerts(ctx)
 	if err != nil {
 		return err
 	}
-	i := slices.IndexFunc(alerts, func(a api.Alert) bool { return a.MCID == f.id("user") && s.owns(a) })
+	i := slices.IndexFunc(alerts, func(a api.Alert) bool { return a.MCID == f.id("user") && r.isTestAlert(a) })
 	if i < 0 {
 		return fmt.Errorf("the gateway has no open alert from %s in this group", f.id("user"))
 	}
-	_, err = s.api.Cancel(ctx, alerts[i].ID, api.Cancel{By: f.text("name"), Note: f.text("note")})
+	_, err = r.api.Cancel(ctx, alerts[i].ID, api.Cancel{By: f.text("name"), Note: f.text("note")})
 	return err
 }

@@ -65,7 +65,7 @@ func (r Report) WriteJUnit(out io.Writer) error {
 }
 
 func (r result) junit() junitSuite {
-	title, file := printable(r.scenario.title()), r.scenario.file
+	title, file := escapeForTerminal(r.scenario.title()), r.scenario.file
 	suite := junitSuite{Name: title, Time: seconds(r.took), Timestamp: r.started.UTC().Format("2006-01-02T15:04:05"), Output: r.transcript}
 	if r.setUpProblem != nil {
 		suite.Errors++
@@ -76,7 +76,7 @@ func (r result) junit() junitSuite {
 		if i < len(r.steps) {
 			outcome = r.steps[i]
 		}
-		c := junitCase{Class: title, Name: printable(fmt.Sprintf("%02d %v", i+1, &st)), File: file, Time: seconds(outcome.took)}
+		c := junitCase{Class: title, Name: escapeForTerminal(fmt.Sprintf("%02d %v", i+1, &st)), File: file, Time: seconds(outcome.took)}
 		switch {
 		case i >= len(r.steps):
 			c.Skipped = &junitNote{Message: "not run: " + cmp.Or(r.skipped, "the scenario had failed")}
@@ -85,7 +85,7 @@ func (r result) junit() junitSuite {
 			c.Skipped = &junitNote{Message: fmt.Sprintf("not checked: the %s side is real", st.side)}
 			suite.Skipped++
 		case outcome.problem != nil:
-			c.Failure = noteOf(fmt.Sprintf("%v: %v", st.place, outcome.problem))
+			c.Failure = noteOf(fmt.Sprintf("%v: %v", st.position, outcome.problem))
 			suite.Failures++
 		}
 		suite.Cases = append(suite.Cases, c)

@@ -30,26 +30,26 @@ var lmrVocabulary = vocabulary{
 			needs: "emergency", takes: "imminent_peril unit", effect: changesGroup,
 			instruction: "set the group's state", request: sendUp(lmradapter.TypeGroupState),
 		},
-		"take_calls": {instruction: "take the calls that come", do: infallible(func(s *runner, _ fields) { s.lmr().TakeCalls(lmrsim.LoopbackSDP) })},
-		"lose":       {needs: "count", instruction: "lose the next messages", do: infallible(func(s *runner, f fields) { s.lmr().LoseNext(f.number("count")) })},
+		"take_calls": {instruction: "take the calls that come", do: infallible(func(r *runner, _ fields) { r.lmr().TakeCalls(lmrsim.LoopbackSDP) })},
+		"lose":       {needs: "count", instruction: "lose the next messages", do: infallible(func(r *runner, f fields) { r.lmr().LoseNext(f.number("count")) })},
 		"refuse": {
 			needs: "reason", instruction: "reject what the gateway sends",
-			do: infallible(func(s *runner, f fields) { s.lmr().Reject(alert.Reason(f.text("reason"))) }),
+			do: infallible(func(r *runner, f fields) { r.lmr().Reject(alert.Reason(f.text("reason"))) }),
 		},
-		"deaf": {instruction: "stop answering the gateway", do: infallible(func(s *runner, _ fields) { s.lmr().GoDeaf() })},
-		"down": {instruction: "stop the adapter", do: infallible(func(s *runner, _ fields) { s.lmr().Stop() })},
-		"up":   {instruction: "go back to normal", do: func(_ context.Context, s *runner, _ fields) error { return s.lmr().Recover() }},
+		"deaf": {instruction: "stop answering the gateway", do: infallible(func(r *runner, _ fields) { r.lmr().GoDeaf() })},
+		"down": {instruction: "stop the adapter", do: infallible(func(r *runner, _ fields) { r.lmr().Stop() })},
+		"up":   {instruction: "go back to normal", do: func(_ context.Context, r *runner, _ fields) error { return r.lmr().Recover() }},
 	},
 	reply:         "status reason detail alert_id",
 	success:       fields{named("status", lmradapter.Accepted)},
 	messages:      "alert cancel status call call_end group_state",
 	messageFields: lmrAlertFields + " talkgroup request state reason detail priority sdp emergency imminent_peril",
 	states: map[string]state{
-		"alert": simulatorState(lmrAlertFields, func(s *runner) []fields { return describeAll(s.lmr().Showing(), s.describeDown) }),
-		"group_state": simulatorState("emergency imminent_peril", func(s *runner) []fields {
-			state := s.lmr().GroupState(s.talkgroup)
-			return []fields{s.describeDown(lmradapter.Down{
-				Type: lmradapter.TypeGroupState, Talkgroup: s.talkgroup, Emergency: state.Emergency, ImminentPeril: state.ImminentPeril,
+		"alert": simulatorState(lmrAlertFields, func(r *runner) []fields { return describeAll(r.lmr().Showing(), r.describeDown) }),
+		"group_state": simulatorState("emergency imminent_peril", func(r *runner) []fields {
+			state := r.lmr().GroupState(r.talkgroup)
+			return []fields{r.describeDown(lmradapter.Down{
+				Type: lmradapter.TypeGroupState, Talkgroup: r.talkgroup, Emergency: state.Emergency, ImminentPeril: state.ImminentPeril,
 			})}
 		}),
 	},
@@ -61,17 +61,17 @@ var lmrVocabulary = vocabulary{
 }
 
 // lmr returns the scenario's simulated LMR system, or nil if that side is real.
-func (s *runner) lmr() *testbed.LMR { return s.bed.LMR[s.system] }
+func (r *runner) lmr() *testbed.LMR { return r.bed.LMR[r.system] }
 
-func (s *runner) natsOptions() []nats.Option {
-	return []nats.Option{nats.Name("iwf sim run"), nats.Timeout(s.options.Within)}
+func (r *runner) natsOptions() []nats.Option {
+	return []nats.Option{nats.Name("iwf sim run"), nats.Timeout(r.options.Within)}
 }
 
 // sendUp returns the action that sends the gateway a message of one type.
 func sendUp(kind lmradapter.Type) func(context.Context, *runner, fields) (fields, error) {
-	return func(ctx context.Context, s *runner, f fields) (fields, error) {
+	return func(ctx context.Context, r *runner, f fields) (fields, error) {
 		if kind != lmradapter.TypeCancel {
-			f = f.or(field{"talkgroup", s.talkgroup})
+			f = f.or(field{"talkgroup", r.talkgroup})
 		}
 		message := lmradapter.Up{
 			Type: kind, Unit: f.text("unit"), Talkgroup: f.text("talkgroup"), Cause: f.text("cause"), Location: f.location(),
@@ -81,7 +81,7 @@ func sendUp(kind lmradapter.Type) func(context.Context, *runner, fields) (fields
 		if kind == lmradapter.TypeCall {
 			message.SDP = lmrsim.LoopbackSDP
 		}
-		reply, err := s.lmr().Radio("", "").Send(ctx, message)
+		reply, err := r.lmr().Radio("", "").Send(ctx, message)
 		if reply.Status == "" {
 			return nil, err
 		}
@@ -90,11 +90,11 @@ func sendUp(kind lmradapter.Type) func(context.Context, *runner, fields) (fields
 }
 
 // collectDown moves what the LMR system has received into the inbox. The other sides add theirs as it arrives.
-func (s *runner) collectDown() {
-	if s.lmr() == nil {
+func (r *runner) collectDown() {
+	if r.lmr() == nil {
 		return
 	}
-	for _, message := range s.lmr().Collect() {
+	for _, message := range r.lmr().Collect() {
 		topic := message.Type
 		switch topic {
 		case lmradapter.TypeCancel:
@@ -102,16 +102,16 @@ func (s *runner) collectDown() {
 		case lmradapter.TypeCallEnd:
 			topic = lmradapter.TypeCall
 		}
-		s.inbox.add(alert.LMR, orderKey{string(topic), message.AlertID + " " + message.Unit, message.Talkgroup}, s.describeDown(message))
+		r.inbox.add(alert.LMR, orderKey{string(topic), message.AlertID + " " + message.Unit, message.Talkgroup}, r.describeDown(message))
 	}
 }
 
-func (s *runner) describeDown(m lmradapter.Down) fields {
+func (r *runner) describeDown(m lmradapter.Down) fields {
 	described := fields{
 		named("type", m.Type), {"alert_id", m.AlertID}, named("origin", m.Origin), {"unit", m.Unit}, {"talkgroup", m.Talkgroup},
 		named("mc_id", m.MCID), {"name", m.Name}, {"organization", m.Organization}, {"cause", m.Cause},
 		named("request", m.Request), named("state", m.State), named("reason", m.Reason), {"detail", m.Detail},
-		named("priority", m.Priority), s.sdpField(m.SDP),
+		named("priority", m.Priority), r.sdpField(m.SDP),
 	}
 	switch m.Type {
 	case lmradapter.TypeAlert:

@@ -62,7 +62,8 @@ func (r *reader) readHeader(text []byte) (h header, ok bool) {
 		*byKey[e.Key] = e
 	}
 	for _, key := range []string{"name", "talkgroups", "steps"} {
-		if e := *byKey[key]; e.IsBlank() || len(e.Items()) == 0 {
+		e := *byKey[key]
+		if e.IsBlank() || len(e.Items()) == 0 {
 			r.Mistake(max(e.Line, root.Line), "the scenario has no %s", key)
 			ok = false
 		}
@@ -127,7 +128,8 @@ func (r *reader) readSettings(h header, path string) *config.Config {
 	name, text := "the built-in settings", defaultSettings
 	if path != "" {
 		var err error
-		if text, err = os.ReadFile(path); err != nil {
+		text, err = os.ReadFile(path)
+		if err != nil {
 			r.problems.Add(position, "reading the settings: %v", err)
 			return nil
 		}

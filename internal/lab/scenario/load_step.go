@@ -76,7 +76,7 @@ func (r *reader) readStep(s *Scenario, e yamlwalk.Entry) {
 	}
 	mistakes := len(r.problems)
 	st, v := form.step, vocabularies[form.side]
-	st.place, st.written = r.position(head.Line), r.readFields(s, head, v, form.fields, st.kind != acts)
+	st.position, st.written = r.position(head.Line), r.readFields(s, head, v, form.fields, st.kind != acts)
 	for _, option := range r.walker.Known(entries[1:], allowedKeys("the step "+st.phrase, form.options)) {
 		r.readOption(s, &st, option)
 	}
@@ -180,7 +180,7 @@ func (r *reader) readOption(s *Scenario, st *step, e yamlwalk.Entry) {
 // completeAction makes the checks that involve several fields or steps, and works out whose alert the
 // action is about.
 func (r *reader) completeAction(s *Scenario, st *step) {
-	line := st.place.Line
+	line := st.position.Line
 	for needed := range strings.FieldsSeq(st.action.needs) {
 		if !st.written.has(needed) {
 			r.Mistake(line, "%s needs %q", st.phrase, needed)

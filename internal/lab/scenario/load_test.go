@@ -13,7 +13,7 @@ import (
 	"github.com/lmr-iwf/iwf/mapping"
 )
 
-// top leaves the steps to begin on line 4.
+// top is the start of a scenario file. The first step after it is on line 4.
 const top = "name: test\ntalkgroups: [101]\nsteps:\n"
 
 func load(t *testing.T, text string) ([]*Scenario, error) {

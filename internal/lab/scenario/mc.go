@@ -23,44 +23,44 @@ var mcVocabulary = vocabulary{
 		"affiliate":   {needs: "user", takes: "group", instruction: "affiliate to the group", request: changeAffiliation((*mcsim.Server).Affiliate)},
 		"deaffiliate": {needs: "user", takes: "group", instruction: "leave the group", request: changeAffiliation((*mcsim.Server).Deaffiliate)},
 
-		"lose": {needs: "count", instruction: "lose the next messages", do: infallible(func(s *runner, f fields) { s.bed.MC.LoseNext(f.number("count")) })},
+		"lose": {needs: "count", instruction: "lose the next messages", do: infallible(func(r *runner, f fields) { r.bed.MC.LoseNext(f.number("count")) })},
 		"refuse": {
 			needs: "status", takes: "warning", instruction: "refuse what the gateway sends",
-			do: infallible(func(s *runner, f fields) { s.bed.MC.Refuse(f.number("status"), f.text("warning")) }),
+			do: infallible(func(r *runner, f fields) { r.bed.MC.Refuse(f.number("status"), f.text("warning")) }),
 		},
-		"refuse_calls": {needs: "status", instruction: "refuse calls", do: infallible(func(s *runner, f fields) { s.bed.MC.AnswerCalls(f.number("status")) })},
+		"refuse_calls": {needs: "status", instruction: "refuse calls", do: infallible(func(r *runner, f fields) { r.bed.MC.AnswerCalls(f.number("status")) })},
 		"refuse_group_cancels": {
-			instruction: "forbid radios to end the group's state", do: infallible(func(s *runner, _ fields) { s.bed.MC.RefuseGroupCancels(true) }),
+			instruction: "forbid radios to end the group's state", do: infallible(func(r *runner, _ fields) { r.bed.MC.RefuseGroupCancels(true) }),
 		},
-		"ring":        {instruction: "leave calls ringing", do: infallible(func(s *runner, _ fields) { s.bed.MC.AnswerCalls(mcsim.Unreachable) })},
-		"no_receipts": {instruction: "send no receipts", do: infallible(func(s *runner, _ fields) { s.bed.MC.SetReceipts(mcsim.NoReceipts) })},
+		"ring":        {instruction: "leave calls ringing", do: infallible(func(r *runner, _ fields) { r.bed.MC.AnswerCalls(mcsim.Unreachable) })},
+		"no_receipts": {instruction: "send no receipts", do: infallible(func(r *runner, _ fields) { r.bed.MC.SetReceipts(mcsim.NoReceipts) })},
 		"deaf":        {takes: "user", instruction: "stop answering the gateway", do: infallible(mcDeaf)},
-		"down":        {instruction: "stop the server", do: func(_ context.Context, s *runner, _ fields) error { return s.bed.MC.Stop() }},
-		"up":          {instruction: "go back to normal", do: func(_ context.Context, s *runner, _ fields) error { return s.bed.MC.Recover() }},
+		"down":        {instruction: "stop the server", do: func(_ context.Context, r *runner, _ fields) error { return r.bed.MC.Stop() }},
+		"up":          {instruction: "go back to normal", do: func(_ context.Context, r *runner, _ fields) error { return r.bed.MC.Recover() }},
 	},
 	reply:         "status phrase warning raised emergency imminent_peril sdp",
 	success:       fields{{"status", "200"}},
 	messages:      "alert cancel receipt group_state group_receipt call call_end",
 	messageFields: "user by to group psi client_id organization location raised emergency imminent_peril priority sdp",
 	states: map[string]state{
-		"alert": simulatorState("user organization location", func(s *runner) []fields {
-			return describeAll(s.bed.MC.Open(), func(a mcsim.Alert) fields {
+		"alert": simulatorState("user organization location", func(r *runner) []fields {
+			return describeAll(r.bed.MC.Open(), func(a mcsim.Alert) fields {
 				return inGroup(a.Service, a.Group).or(named("user", a.User), field{"organization", a.Organization}, locationField(a.Location))
 			})
 		}),
-		"call": simulatorState("user priority", func(s *runner) []fields { return describeAll(s.bed.MC.Calls(), s.describeCall) }),
-		"group_state": simulatorState("emergency imminent_peril", func(s *runner) []fields {
-			state := s.bed.MC.InProgress(s.group.Service, s.group.ID)
-			return []fields{mcScope(s.Scenario).or(
+		"call": simulatorState("user priority", func(r *runner) []fields { return describeAll(r.bed.MC.Calls(), r.describeCall) }),
+		"group_state": simulatorState("emergency imminent_peril", func(r *runner) []fields {
+			state := r.bed.MC.InProgress(r.group.Service, r.group.ID)
+			return []fields{mcScope(r.Scenario).or(
 				flagField("emergency", new(state == mcside.Emergency)), flagField("imminent_peril", new(state == mcside.ImminentPeril)),
 			)}
 		}),
-		"affiliated": simulatorState("users", func(s *runner) []fields {
-			users := s.bed.MC.Affiliated(s.group.Service, s.group.ID)
+		"affiliated": simulatorState("users", func(r *runner) []fields {
+			users := r.bed.MC.Affiliated(r.group.Service, r.group.ID)
 			if len(users) == 0 {
 				return nil
 			}
-			return []fields{mcScope(s.Scenario).or(field{"users", joinSorted(users)})}
+			return []fields{mcScope(r.Scenario).or(field{"users", joinSorted(users)})}
 		}),
 	},
 	checks: map[string]check{"status": between(200, 699), "users": areIDs},
@@ -95,20 +95,20 @@ func joinSorted(ids []alert.ID) string {
 }
 
 // mcConfig describes the simulated MC server, apart from its addresses.
-func (s *runner) mcConfig() mcsim.Config {
-	return mcsim.Config{GatewayID: s.settings.MC.Identity, Timeout: s.options.Within, Received: s.onServerMessage, Called: s.onServerCall}
+func (r *runner) mcConfig() mcsim.Config {
+	return mcsim.Config{GatewayID: r.settings.MC.Identity, Timeout: r.options.Within, Received: r.onServerMessage, Called: r.onServerCall}
 }
 
 // mcDeaf makes the user stop answering or, if the step names none, the whole server.
-func mcDeaf(s *runner, f fields) {
+func mcDeaf(r *runner, f fields) {
 	if f.id("user") == "" {
-		s.bed.MC.GoDeaf()
+		r.bed.MC.GoDeaf()
 		return
 	}
-	s.bed.MC.DeafenMember(f.id("user"))
+	r.bed.MC.DeafenMember(f.id("user"))
 }
 
-func (s *runner) onServerMessage(event mcsim.Event) {
+func (r *runner) onServerMessage(event mcsim.Event) {
 	m := event.Message
 	topic, owner := m.Kind, cmp.Or(m.OriginatedBy, m.User)
 	described := fields{named("type", m.Kind), named("user", owner), named("to", m.Recipient)}
@@ -121,26 +121,26 @@ func (s *runner) onServerMessage(event mcsim.Event) {
 	case mcside.Cancel:
 		topic = mcside.Alert
 	case mcside.Receipt, mcside.GroupReceipt:
-		m.Group = cmp.Or(m.Group, s.group.ID) // The standard's receipts name no group.
+		m.Group = cmp.Or(m.Group, r.group.ID) // The standard's receipts name no group.
 		described = append(described, flagField("raised", &m.Raised))
 	}
-	s.inbox.add(alert.MC, orderKey{string(topic), string(owner + " " + m.Recipient), string(m.Group)}, described.or(inGroup(m.Service, m.Group)...).or(
+	r.inbox.add(alert.MC, orderKey{string(topic), string(owner + " " + m.Recipient), string(m.Group)}, described.or(inGroup(m.Service, m.Group)...).or(
 		named("psi", m.Target), field{"client_id", m.ClientID}, field{"organization", m.Organization},
 		flagField("emergency", m.Emergency), flagField("imminent_peril", m.ImminentPeril),
 	))
 }
 
-func (s *runner) onServerCall(event mcsim.CallEvent) {
+func (r *runner) onServerCall(event mcsim.CallEvent) {
 	described := fields{{"type", "call"}}
 	if event.Ended {
 		described = fields{{"type", "call_end"}}
 	}
-	s.inbox.add(alert.MC, orderKey{"call", string(event.Call.User), string(event.Call.Group)}, described.or(s.describeCall(event.Call)...))
+	r.inbox.add(alert.MC, orderKey{"call", string(event.Call.User), string(event.Call.Group)}, described.or(r.describeCall(event.Call)...))
 }
 
-func (s *runner) describeCall(c mcside.Call) fields {
+func (r *runner) describeCall(c mcside.Call) fields {
 	return inGroup(c.Service, c.Group).or(
 		named("user", c.User), named("to", c.Recipient), named("psi", c.Target), field{"client_id", c.ClientID}, field{"organization", c.Organization},
-		named("priority", c.Priority), s.sdpField(c.SDP),
+		named("priority", c.Priority), r.sdpField(c.SDP),
 	)
 }

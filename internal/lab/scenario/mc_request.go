@@ -14,48 +14,48 @@ import (
 	"github.com/lmr-iwf/iwf/mcside"
 )
 
-func mcAlert(ctx context.Context, s *runner, f fields) (fields, error) {
+func mcAlert(ctx context.Context, r *runner, f fields) (fields, error) {
 	raised := mcsim.Alert{User: f.id("user"), Organization: f.text("organization"), Location: f.location()}
-	return describeResponse(s.bed.MC.SendAlert(ctx, s.group, raised))
+	return describeResponse(r.bed.MC.SendAlert(ctx, r.group, raised))
 }
 
-func mcCancel(ctx context.Context, s *runner, f fields) (fields, error) {
-	return describeResponse(s.bed.MC.SendCancel(ctx, s.group, f.id("user"), f.id("by")))
+func mcCancel(ctx context.Context, r *runner, f fields) (fields, error) {
+	return describeResponse(r.bed.MC.SendCancel(ctx, r.group, f.id("user"), f.id("by")))
 }
 
-func mcGroupState(ctx context.Context, s *runner, f fields) (fields, error) {
+func mcGroupState(ctx context.Context, r *runner, f fields) (fields, error) {
 	change := mcsim.GroupChange{User: f.id("user"), Priority: mcside.ImminentPeril}
 	if f.has("emergency") {
 		change.Priority = mcside.Emergency
 	}
 	change.End = !f.flag(string(change.Priority))
-	return describeResponse(s.bed.MC.SendGroupChange(ctx, s.group, change))
+	return describeResponse(r.bed.MC.SendGroupChange(ctx, r.group, change))
 }
 
-func mcCall(ctx context.Context, s *runner, f fields) (fields, error) {
-	answer, err := s.bed.MC.SendCall(ctx, s.group, mcside.Call{
+func mcCall(ctx context.Context, r *runner, f fields) (fields, error) {
+	answer, err := r.bed.MC.SendCall(ctx, r.group, mcside.Call{
 		User: f.id("user"), Priority: mcside.Priority(f.text("priority")),
 		Alert: f.flag("alert"), Organization: f.text("organization"), Location: f.location(),
 	})
 	reply, err := describeResponse(answer.Response, err)
-	return append(reply, s.sdpField(answer.SDP)), err
+	return append(reply, r.sdpField(answer.SDP)), err
 }
 
-func mcCallEnd(ctx context.Context, s *runner, f fields) (fields, error) {
-	calls := s.bed.MC.Calls()
+func mcCallEnd(ctx context.Context, r *runner, f fields) (fields, error) {
+	calls := r.bed.MC.Calls()
 	i := slices.IndexFunc(calls, func(c mcside.Call) bool {
-		return c.User == f.id("user") && c.Service == s.group.Service && c.Group == s.group.ID
+		return c.User == f.id("user") && c.Service == r.group.Service && c.Group == r.group.ID
 	})
 	if i < 0 {
 		return nil, fmt.Errorf("the server has no call from %s", f.id("user"))
 	}
-	return describeResponse(s.bed.MC.EndCall(ctx, calls[i].Dialog))
+	return describeResponse(r.bed.MC.EndCall(ctx, calls[i].Dialog))
 }
 
 // changeAffiliation returns the action that affiliates an MC user to a group, or ends that.
 func changeAffiliation(change func(*mcsim.Server, context.Context, alert.Service, alert.ID, alert.ID) error) func(context.Context, *runner, fields) (fields, error) {
-	return func(ctx context.Context, s *runner, f fields) (fields, error) {
-		err := change(s.bed.MC.Server, ctx, s.group.Service, cmp.Or(f.id("group"), s.group.ID), f.id("user"))
+	return func(ctx context.Context, r *runner, f fields) (fields, error) {
+		err := change(r.bed.MC.Server, ctx, r.group.Service, cmp.Or(f.id("group"), r.group.ID), f.id("user"))
 		refusal, refused := errors.AsType[mcsim.RefusedError](err)
 		if !refused {
 			return fields{{"status", "200"}}, err

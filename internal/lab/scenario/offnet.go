@@ -14,18 +14,18 @@ var offnetVocabulary = vocabulary{
 	actions: map[string]action{
 		"alert": {
 			takes: "location", effect: raisesAlert, instruction: "raise an emergency alert on the device",
-			do: func(_ context.Context, s *runner, f fields) error {
-				return s.bed.Device.Alert(s.offnetGroup(), f.location())
+			do: func(_ context.Context, r *runner, f fields) error {
+				return r.bed.Device.Alert(r.offnetGroup(), f.location())
 			},
 		},
 		"cancel": {
 			effect: cancelsAlert, instruction: "cancel the device's alert",
-			do: func(_ context.Context, s *runner, _ fields) error { return s.bed.Device.Cancel(s.offnetGroup()) },
+			do: func(_ context.Context, r *runner, _ fields) error { return r.bed.Device.Cancel(r.offnetGroup()) },
 		},
-		"silent": {instruction: "take the device out of range", do: infallible(func(s *runner, _ fields) { s.bed.Device.GoSilent(s.offnetGroup()) })},
-		"lose":   {needs: "count", instruction: "lose the next datagrams", do: infallible(func(s *runner, f fields) { s.bed.Device.LoseNext(f.number("count")) })},
-		"deaf":   {instruction: "keep the device from hearing", do: infallible(func(s *runner, _ fields) { s.bed.Device.LoseNext(math.MaxInt) })},
-		"up":     {instruction: "let the device hear again", do: infallible(func(s *runner, _ fields) { s.bed.Device.LoseNext(0) })},
+		"silent": {instruction: "take the device out of range", do: infallible(func(r *runner, _ fields) { r.bed.Device.GoSilent(r.offnetGroup()) })},
+		"lose":   {needs: "count", instruction: "lose the next datagrams", do: infallible(func(r *runner, f fields) { r.bed.Device.LoseNext(f.number("count")) })},
+		"deaf":   {instruction: "keep the device from hearing", do: infallible(func(r *runner, _ fields) { r.bed.Device.LoseNext(math.MaxInt) })},
+		"up":     {instruction: "let the device hear again", do: infallible(func(r *runner, _ fields) { r.bed.Device.LoseNext(0) })},
 	},
 	messages:      "alert cancel alert_ack cancel_ack",
 	messageFields: "user by organization location",
@@ -36,14 +36,14 @@ func (s *Scenario) offnetGroup() offnet.Group { return testbed.OffnetGroup(s.gro
 
 // deviceConfig describes the simulated device, apart from its interface and port. It skips an
 // alert's repeats, or an old one could pass for a later alert.
-func (s *runner) deviceConfig() offnetsim.Config {
+func (r *runner) deviceConfig() offnetsim.Config {
 	return offnetsim.Config{
-		User: s.device, Organization: s.organization, Groups: []offnet.Group{s.offnetGroup()},
-		TFE2: s.settings.Offnet.TFE2, Heard: s.onDeviceEvent, SkipRepeats: true,
+		User: r.device, Organization: r.organization, Groups: []offnet.Group{r.offnetGroup()},
+		TFE2: r.settings.Offnet.TFE2, Heard: r.onDeviceEvent, SkipRepeats: true,
 	}
 }
 
-func (s *runner) onDeviceEvent(event offnet.Event) {
+func (r *runner) onDeviceEvent(event offnet.Event) {
 	a, topic := event.Alert, "alert"
 	described := fields{named("type", event.Kind), named("user", a.User), named("by", event.Sender), {"organization", a.Organization}}.
 		or(inGroup(a.Group.Service, a.Group.ID)...)
@@ -55,5 +55,5 @@ func (s *runner) onDeviceEvent(event offnet.Event) {
 	case offnet.Silent:
 		return // A timer has expired, and no message has arrived.
 	}
-	s.inbox.add(alert.Offnet, orderKey{topic, string(a.User), string(a.Group.ID)}, described)
+	r.inbox.add(alert.Offnet, orderKey{topic, string(a.User), string(a.Group.ID)}, described)
 }

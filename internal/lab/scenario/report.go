@@ -81,7 +81,7 @@ func (r Report) summary() string {
 	return fmt.Sprintf("%d passed, %d failed, %d partly checked, %d skipped", r.count(passed), r.count(failed), r.count(partial), r.count(skipped))
 }
 
-// Err is nil if the run came to its end, checked something and found nothing wrong.
+// Err is nil only if the run came to its end, checked something and found nothing wrong.
 func (r Report) Err() error {
 	switch {
 	case r.count(failed) > 0:

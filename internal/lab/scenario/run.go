@@ -64,7 +64,7 @@ func Lines(in io.Reader) <-chan struct{} {
 func Run(ctx context.Context, scenarios []*Scenario, options Options, out io.Writer) Report {
 	report, outputs := make(Report, len(scenarios)), make([]chan string, len(scenarios))
 	for i, scenario := range scenarios {
-		outputs[i] = make(chan string, len(scenario.steps)+8) // Room to finish while an earlier one is printed.
+		outputs[i] = make(chan string, len(scenario.steps)+8) // A scenario must not wait while an earlier one is printed.
 	}
 	var running errgroup.Group
 	running.SetLimit(maxParallel)
@@ -97,11 +97,11 @@ func (s *Scenario) run(ctx context.Context, options Options, output chan<- strin
 		return r
 	case options.Deployed != nil && s.needsOwnGateway != "":
 		r.skipped = s.needsOwnGateway + ", so it needs a gateway of its own"
-		output <- printable(fmt.Sprintf("%s  %s: %s", skipped, s.title(), r.skipped)) + "\n\n"
+		output <- escapeForTerminal(fmt.Sprintf("%s  %s: %s", skipped, s.title(), r.skipped)) + "\n\n"
 		return r
 	}
 	write := func(line string) {
-		line = printable(line) + "\n"
+		line = escapeForTerminal(line) + "\n"
 		r.transcript += line
 		output <- line
 	}
@@ -124,21 +124,21 @@ func (s *Scenario) run(ctx context.Context, options Options, output chan<- strin
 }
 
 // runAll sets up the sides, and takes the steps up to the first that fails.
-func (s *runner) runAll(ctx context.Context) (results []stepResult, setUpProblem error) {
-	defer func() { s.bed.Close() }() // The set-up may replace s.bed.
-	setUp := s.setUpOwn
-	if s.options.Deployed != nil {
-		setUp = s.setUpDeployed
+func (r *runner) runAll(ctx context.Context) (results []stepResult, setUpProblem error) {
+	defer func() { r.bed.Close() }() // The set-up may replace r.bed.
+	setUp := r.setUpOwn
+	if r.options.Deployed != nil {
+		setUp = r.setUpDeployed
 	}
 	if err := setUp(ctx); err != nil {
-		s.say(labelFailed, err.Error())
+		r.say(labelFailed, err.Error())
 		return nil, err
 	}
-	if s.options.Deployed != nil {
-		defer s.cleanUp(ctx)
+	if r.options.Deployed != nil {
+		defer r.cleanUp(ctx)
 	}
-	for i := range s.steps {
-		results = append(results, s.runStep(ctx, &s.steps[i]))
+	for i := range r.steps {
+		results = append(results, r.runStep(ctx, &r.steps[i]))
 		if results[i].problem != nil {
 			break
 		}
@@ -147,35 +147,36 @@ func (s *runner) runAll(ctx context.Context) (results []stepResult, setUpProblem
 }
 
 // runStep takes one step, or leaves it to a person if its side is real, and prints the result.
-func (s *runner) runStep(ctx context.Context, st *step) (r stepResult) {
+func (r *runner) runStep(ctx context.Context, st *step) (outcome stepResult) {
 	started := time.Now()
-	r.problem = s.guard(ctx, st)
-	if r.problem == nil && ctx.Err() == nil {
-		r.notChecked = s.isReal(st.side)
+	outcome.problem = r.guard(ctx, st)
+	if outcome.problem == nil && ctx.Err() == nil {
+		outcome.notChecked = r.isReal(st.side)
 		switch {
-		case !r.notChecked:
-			r.problem = s.simulate(ctx, st)
+		case !outcome.notChecked:
+			outcome.problem = r.simulate(ctx, st)
 		case st.kind == acts:
-			s.instruct(ctx, st)
+			r.instruct(ctx, st)
 		default:
-			s.say(labelNotChecked, st.String())
+			r.say(labelNotChecked, st.String())
 		}
 	}
-	r.took = time.Since(started)
+	outcome.took = time.Since(started)
 	// A step that was interrupted has not passed, although "gets nothing" would seem to have.
 	if ctx.Err() != nil {
-		r.problem, r.notChecked = errInterrupted, false
+		outcome.problem, outcome.notChecked = errInterrupted, false
 	}
-	if r.problem != nil {
-		s.say(labelFailed, fmt.Sprintf("%v\n%v: %v", st, st.place, r.problem))
-	} else if !r.notChecked {
-		s.say(labelPassed, st.String())
+	if outcome.problem != nil {
+		r.say(labelFailed, fmt.Sprintf("%v\n%v: %v", st, st.position, outcome.problem))
+	} else if !outcome.notChecked {
+		r.say(labelPassed, st.String())
 	}
-	return r
+	return outcome
 }
 
-// printable spells out the characters that could act on a terminal.
-func printable(line string) string {
+// escapeForTerminal writes each character that could act on a terminal as Go would, such as \x1b.
+// That is how the values in a step are quoted too, whereas package printable writes JSON's escapes.
+func escapeForTerminal(line string) string {
 	var out strings.Builder
 	for _, r := range line {
 		if unicode.IsGraphic(r) {

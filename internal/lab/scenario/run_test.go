@@ -46,6 +46,9 @@ func TestEveryKindOfStepCanFail(t *testing.T) {
 }
 
 func TestFaultsHoldUntilTheSideIsUp(t *testing.T) {
+	if testing.Short() {
+		t.Skip("it waits for the gateway to time out and retry")
+	}
 	for _, fault := range []string{"deaf", "lose: {count: 1000}"} {
 		t.Run(fault, func(t *testing.T) {
 			t.Parallel()
@@ -86,11 +89,11 @@ func TestOnlyWhatIsWrittenIsCompared(t *testing.T) {
 }
 
 func TestAnAlertThatWasOnlySeenIsNotCancelled(t *testing.T) {
-	s := &runner{saved: map[string]savedAlert{"$seen": {"7f3a9c2e", "sip:a@b"}}}
-	err := s.guard(t.Context(), &step{action: lmrVocabulary.actions["cancel"], written: fields{{"alert_id", "$seen"}}})
+	r := &runner{saved: map[string]savedAlert{"$seen": {"7f3a9c2e", "sip:a@b"}}}
+	err := r.guard(t.Context(), &step{action: lmrVocabulary.actions["cancel"], written: fields{{"alert_id", "$seen"}}})
 	assert.ErrorContains(t, err, "this scenario raised none")
 }
 
-func TestARunThatCheckedNothingIsNoSuccess(t *testing.T) {
+func TestARunThatCheckedNothingFails(t *testing.T) {
 	assert.EqualError(t, Report{{skipped: "it restarts the gateway"}, {steps: []stepResult{{notChecked: true}}}}.Err(), "no step was checked")
 }

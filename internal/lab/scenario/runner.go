@@ -17,7 +17,7 @@ type runner struct {
 	// say prints the lines of a text under a label.
 	say func(label, text string)
 
-	// bed has no gateway of its own against a deployed one, and no simulator for a side that is real.
+	// bed holds the simulators of the sides that are not real, and the gateway unless that is deployed.
 	bed   *testbed.Testbed
 	api   api.Client
 	inbox inbox
@@ -39,18 +39,18 @@ type savedAlert struct {
 	owner alert.ID
 }
 
-func (s *runner) isReal(side alert.Side) bool {
-	return s.options.Deployed != nil && slices.Contains(s.options.Deployed.Real, side)
+func (r *runner) isReal(side alert.Side) bool {
+	return r.options.Deployed != nil && slices.Contains(r.options.Deployed.Real, side)
 }
 
 // sdpField names the side that an SDP came from. If no simulator wrote it, it is taken to be from a real side.
-func (s *runner) sdpField(sdp string) field {
+func (r *runner) sdpField(sdp string) field {
 	switch {
 	case sdp == lmrsim.LoopbackSDP:
 		return named("sdp", alert.LMR)
-	case sdp == mcsim.LoopbackSDP, sdp != "" && s.isReal(alert.MC):
+	case sdp == mcsim.LoopbackSDP, sdp != "" && r.isReal(alert.MC):
 		return named("sdp", alert.MC)
-	case sdp != "" && s.isReal(alert.LMR):
+	case sdp != "" && r.isReal(alert.LMR):
 		return named("sdp", alert.LMR)
 	}
 	return field{"sdp", sdp}

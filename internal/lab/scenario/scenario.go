@@ -25,9 +25,10 @@ type Scenario struct {
 
 	system, talkgroup string
 	group             mapping.Group
-	device            alert.ID
-	organization      string
-	steps             []step
+	// device and organization are those of the simulated off-network user.
+	device       alert.ID
+	organization string
+	steps        []step
 }
 
 func (s *Scenario) title() string {
@@ -41,7 +42,8 @@ func (s *Scenario) bridged() bool {
 
 // step is an action or an expectation.
 type step struct {
-	place mapping.Place
+	// position is where the step is written.
+	position mapping.Place
 	// phrase is the step's key, such as "mc gets alert", and side its first word.
 	phrase string
 	side   alert.Side
@@ -63,7 +65,7 @@ type step struct {
 	save string
 }
 
-// stepKind follows from a step's phrase: "mc alert" acts, "mc gets alert" gets, and so on.
+// stepKind follows from a step's phrase, as in "mc alert", "mc gets alert", "mc gets nothing" and "mc has alert".
 type stepKind int
 
 const (
@@ -91,7 +93,7 @@ var vocabularies = map[alert.Side]*vocabulary{
 	theGateway: &gatewayVocabulary, theOperator: &operatorVocabulary,
 }
 
-// vocabulary is what steps can say of one side. Its lists of names are separated by blanks.
+// vocabulary lists the steps that one side allows. Its lists of names are separated by blanks.
 type vocabulary struct {
 	actions map[string]action
 	// reply names the fields of a reply, and success is the one expected if none is written.
@@ -136,15 +138,15 @@ type state struct {
 
 // infallible adapts a function that cannot fail to action.do.
 func infallible(do func(*runner, fields)) func(context.Context, *runner, fields) error {
-	return func(_ context.Context, s *runner, f fields) error {
-		do(s, f)
+	return func(_ context.Context, r *runner, f fields) error {
+		do(r, f)
 		return nil
 	}
 }
 
 // simulatorState returns a state that is read from a simulator, which cannot fail.
 func simulatorState(names string, list func(*runner) []fields) state {
-	return state{names, func(_ context.Context, s *runner) ([]fields, error) { return list(s), nil }}
+	return state{names, func(_ context.Context, r *runner) ([]fields, error) { return list(r), nil }}
 }
 
 func describeAll[T any](items []T, describe func(T) fields) []fields {

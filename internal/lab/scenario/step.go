@@ -16,63 +16,66 @@ import (
 const replyGrace = time.Second
 
 // simulate takes one step on a simulated side. Its error says how the outcome differs from what the step expects.
-func (s *runner) simulate(ctx context.Context, st *step) error {
-	want := pattern{s.withSaved(st.want), st.tolerance}
-	limit := cmp.Or(st.quiet, st.within, s.options.Within)
-	if st.kind != acts && s.instructed && (st.kind != getsNothing || s.unconfirmed) {
-		limit = max(limit, s.options.PersonTime)
+func (r *runner) simulate(ctx context.Context, st *step) error {
+	want := pattern{r.withSaved(st.want), st.tolerance}
+	limit := cmp.Or(st.quiet, st.within, r.options.Within)
+	// A person on a real side needs time to act. "gets nothing" always waits its whole time, so it is
+	// lengthened only while the person may not have acted yet.
+	if st.kind != acts && r.instructed && (st.kind != getsNothing || r.unconfirmed) {
+		limit = max(limit, r.options.PersonTime)
 	}
 	ctx, cancel := context.WithTimeout(ctx, limit)
 	defer cancel()
 	switch st.kind {
 	case gets:
-		return s.await(ctx, st, want, limit)
+		return r.await(ctx, st, want, limit)
 	case getsNothing:
-		return s.awaitNothing(ctx, st, want)
+		return r.awaitNothing(ctx, st, want)
 	case has:
-		return s.awaitState(ctx, st, want, limit)
+		return r.awaitState(ctx, st, want, limit)
 	default:
-		return s.act(ctx, st, want)
+		return r.act(ctx, st, want)
 	}
 }
 
 // withSaved replaces a "$name" in the field alert_id with the ID that was saved under that name.
-func (s *runner) withSaved(f fields) fields {
+func (r *runner) withSaved(f fields) fields {
 	f = slices.Clone(f)
-	if saved, found := s.saved[f.text("alert_id")]; found {
+	if saved, found := r.saved[f.text("alert_id")]; found {
 		f[f.index("alert_id")].text = saved.id
 	}
 	return f
 }
 
-func (s *runner) save(st *step, id string, owner alert.ID) error {
+func (r *runner) save(st *step, id string, owner alert.ID) error {
 	if st.save == "" {
 		return nil
 	}
 	if id == "" {
 		return errors.New("there is no alert_id to save")
 	}
-	s.saved["$"+st.save] = savedAlert{id, owner}
+	r.saved["$"+st.save] = savedAlert{id, owner}
 	return nil
 }
 
-func (s *runner) act(ctx context.Context, st *step, want pattern) error {
+func (r *runner) act(ctx context.Context, st *step, want pattern) error {
 	if st.action.do != nil {
-		return st.action.do(ctx, s, st.written)
+		return st.action.do(ctx, r, st.written)
 	}
 	ctx, cancel := withGrace(ctx)
 	defer cancel()
-	reply, err := st.action.request(ctx, s, s.withSaved(st.written))
+	reply, err := st.action.request(ctx, r, r.withSaved(st.written))
 	if err != nil {
 		return err
 	}
-	if id := reply.text("alert_id"); id != "" && st.raises() {
-		s.raisedByID[id] = st.side
+	id := reply.text("alert_id")
+	if id != "" && st.raises() {
+		r.raisedByID[id] = st.side
 	}
 	if !want.matches(reply) {
 		return fmt.Errorf("the reply differs:\n%s", want.compare(reply))
 	}
-	return s.save(st, reply.text("alert_id"), st.owner)
+	return r.save(st, id, st.owner)
 }
 
 // withGrace returns a context with its parent's deadline, which outlasts an interruption of
@@ -87,19 +90,19 @@ func withGrace(parent context.Context) (context.Context, context.CancelFunc) {
 	}
 }
 
-func (s *runner) await(ctx context.Context, st *step, want pattern, limit time.Duration) error {
+func (r *runner) await(ctx context.Context, st *step, want pattern, limit time.Duration) error {
 	var got fields
 	claim := func() bool {
-		s.collectDown()
-		got = s.inbox.claim(st.side, want)
+		r.collectDown()
+		got = r.inbox.claim(st.side, want)
 		return got != nil
 	}
 	found := testbed.Poll(ctx, claim) || claim() // It may have arrived during the last pause.
 	if found {
-		s.unconfirmed = false
-		return s.save(st, got.text("alert_id"), got.id("mc_id"))
+		r.unconfirmed = false
+		return r.save(st, got.text("alert_id"), got.id("mc_id"))
 	}
-	others := s.inbox.unclaimed(st.side)
+	others := r.inbox.unclaimed(st.side)
 	switch {
 	case len(others) == 0:
 		return fmt.Errorf("nothing arrived within %v", limit)
@@ -110,11 +113,11 @@ func (s *runner) await(ctx context.Context, st *step, want pattern, limit time.D
 	}
 }
 
-func (s *runner) awaitNothing(ctx context.Context, st *step, want pattern) error {
+func (r *runner) awaitNothing(ctx context.Context, st *step, want pattern) error {
 	var got []fields
 	arrived := func() bool {
-		s.collectDown()
-		got = matching(s.inbox.unclaimed(st.side), want)
+		r.collectDown()
+		got = matching(r.inbox.unclaimed(st.side), want)
 		return len(got) > 0
 	}
 	found := testbed.Poll(ctx, arrived) || arrived() // It may have arrived during the last pause.
@@ -124,11 +127,11 @@ func (s *runner) awaitNothing(ctx context.Context, st *step, want pattern) error
 	return nil
 }
 
-func (s *runner) awaitState(ctx context.Context, st *step, want pattern, limit time.Duration) error {
+func (r *runner) awaitState(ctx context.Context, st *step, want pattern, limit time.Duration) error {
 	var all []fields
 	problem := context.DeadlineExceeded
 	reached := testbed.Poll(ctx, func() bool {
-		now, err := st.state.list(ctx, s)
+		now, err := st.state.list(ctx, r)
 		// If the deadline cuts this request short, the result before it is the better one to report.
 		if err == nil || ctx.Err() == nil {
 			all, problem = now, err
@@ -156,18 +159,18 @@ func matching(all []fields, want pattern) []fields {
 }
 
 // instruct hands an action on a real side to the person at the trial.
-func (s *runner) instruct(ctx context.Context, st *step) {
+func (r *runner) instruct(ctx context.Context, st *step) {
 	details := st.written
 	if st.side == alert.Offnet {
-		details = details.or(named("user", s.device))
+		details = details.or(named("user", r.device))
 	}
-	s.say(labelDo, fmt.Sprintf("on the real %s side, %s: %v", st.side, st.action.instruction, details.or(vocabularies[st.side].scope(s.Scenario)...)))
-	s.instructed, s.unconfirmed = true, s.options.Confirmations == nil
-	if !s.unconfirmed {
-		s.say("", "Press Enter when it is done.")
+	r.say(labelDo, fmt.Sprintf("on the real %s side, %s: %v", st.side, st.action.instruction, details.or(vocabularies[st.side].scope(r.Scenario)...)))
+	r.instructed, r.unconfirmed = true, r.options.Confirmations == nil
+	if !r.unconfirmed {
+		r.say("", "Press Enter when it is done.")
 		select {
-		case _, confirmed := <-s.options.Confirmations:
-			s.unconfirmed = !confirmed
+		case _, confirmed := <-r.options.Confirmations:
+			r.unconfirmed = !confirmed
 		case <-ctx.Done():
 		}
 	}
