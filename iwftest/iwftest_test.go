@@ -2,7 +2,10 @@ package iwftest_test
 
 import (
 	"context"
+	"fmt"
+	"net"
 	"os"
+	"strings"
 	"testing"
 	"time"
 
@@ -131,7 +134,7 @@ func (a *recordingAdapter) Send(_ context.Context, message lmradapter.Down) (lmr
 func (a *recordingAdapter) Close() error { return nil }
 
 const twoSystems = `
-mc: {identity: "sip:gw@example.org", psi: {mcptt: "sip:ptt@example.org"}, affiliation: iwf, listen: "192.0.2.1:5060"}
+mc: {identity: "sip:gw@example.org", psi: {mcptt: "sip:ptt@example.org"}, affiliation: iwf}
 mapping:
   unknown_users: reject
   systems:
@@ -177,6 +180,23 @@ func TestYourMCServerTakesTheSimulatorsPlace(t *testing.T) {
 	_, err = server.Alert(t.Context(), mcsim.Alert{Group: fireOps, User: iwftest.MCUser})
 	require.NoError(t, err)
 	lab.LMR.AwaitAlert(iwftest.Alert{User: iwftest.MCUser})
+}
+
+func TestALabTakesNoAddressFromItsSettings(t *testing.T) {
+	t.Parallel()
+	taken, err := net.Listen("tcp", "127.0.0.1:0") // The gateway could neither listen here, nor get an answer.
+	require.NoError(t, err)
+	t.Cleanup(func() { assert.NoError(t, taken.Close()) })
+	addresses := fmt.Sprintf(`
+http: {listen: "%[1]s"}
+nats: {urls: ["nats://%[1]s"]}
+mc: {listen: "%[1]s", servers: ["sip:%[1]s"], `, taken.Addr())
+	lab := iwftest.New(t, iwftest.WithSettings(strings.Replace(twoSystems, "mc: {", addresses, 1)))
+
+	raised := iwftest.Alert{User: "sip:city7@example.org"}
+	lab.LMR.Raise(raised)
+	lab.MC.AwaitAlert(raised)
+	assert.NotEqual(t, taken.Addr().String(), lab.Addresses().HTTP)
 }
 
 func TestALabIgnoresTheEnvironmentAndLeavesNothingBehind(t *testing.T) {

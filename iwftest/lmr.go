@@ -67,7 +67,8 @@ func (s *lmrSimulator) radioOf(user alert.ID, group mapping.Group) (lmrsim.Radio
 	for _, talkgroup := range s.table.Talkgroups(group, user) {
 		// A user with no radio in a system is shown there under the gateway's unit.
 		holder, _ := s.table.UserByUnit(talkgroup.System, talkgroup.Unit)
-		if system := s.systems[talkgroup.System]; system != nil && holder.ID == user {
+		system, simulated := s.systems[talkgroup.System]
+		if simulated && holder.ID == user {
 			return system.Radio(talkgroup.Unit, talkgroup.ID), nil
 		}
 	}

@@ -129,7 +129,8 @@ func (s *Side) act(actor alert.ID, a Alert, send func(ctx context.Context, group
 	if err != nil {
 		return err
 	}
-	if home := s.table.UserByID(actor).Home; home != s.simulator.home() {
+	home := s.table.UserByID(actor).Home
+	if home != s.simulator.home() {
 		return fmt.Errorf("%s is not a user of this side: their home in the mapping is %q", actor, home)
 	}
 	group, err := a.groupIn(s.table)
