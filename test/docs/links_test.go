@@ -36,6 +36,7 @@ func TestBrokenLinksAreFound(t *testing.T) {
 	assert.Equal(t, []string{"README.md: docs/b.md", "docs/a.md: #comment"}, broken)
 }
 
+// checkLinks follows the relative links of all Markdown files outside hidden folders.
 func checkLinks(t *testing.T, project fs.FS) (checked int, broken []string) {
 	require.NoError(t, fs.WalkDir(project, ".", func(file string, entry fs.DirEntry, err error) error {
 		switch {
@@ -47,11 +48,13 @@ func checkLinks(t *testing.T, project fs.FS) (checked int, broken []string) {
 			return nil
 		}
 		for _, match := range link.FindAllStringSubmatch(prose(t, project, file), -1) {
-			if target := match[1]; !strings.Contains(target, ":") {
-				checked++
-				if !resolves(t, project, file, target) {
-					broken = append(broken, file+": "+target)
-				}
+			target := match[1]
+			if strings.Contains(target, ":") {
+				continue // A link with a scheme leads out of the project.
+			}
+			checked++
+			if !resolves(t, project, file, target) {
+				broken = append(broken, file+": "+target)
 			}
 		}
 		return nil
@@ -59,6 +62,7 @@ func checkLinks(t *testing.T, project fs.FS) (checked int, broken []string) {
 	return checked, broken
 }
 
+// resolves reports whether a link leads to a file that exists, and to one of its headings if it names one.
 func resolves(t *testing.T, project fs.FS, file, target string) bool {
 	relative, anchor, _ := strings.Cut(target, "#")
 	if relative != "" {

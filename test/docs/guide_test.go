@@ -1,0 +1,39 @@
+package docs_test
+
+import (
+	"os"
+	"regexp"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/lmr-iwf/iwf/iwftest"
+)
+
+var goBlock = regexp.MustCompile("(?ms)^```go\n(.*?)^```")
+
+// The testing guide shows this test, so change both together.
+func TestAnAlertWaitsForTheMCServer(t *testing.T) {
+	lab := iwftest.New(t)
+	emergency := iwftest.Alert{User: iwftest.RadioUser}
+	lab.MC.Fail()
+	lab.LMR.Raise(emergency)
+	lab.MC.Recover()
+	lab.MC.AwaitAlert(emergency)
+	lab.LMR.Cancel(emergency)
+	lab.MC.AwaitCancel(emergency)
+}
+
+func TestTheTestingGuideShowsOnlyGoCodeThatRunsHere(t *testing.T) {
+	guide, err := os.ReadFile("../../docs/testing.md")
+	require.NoError(t, err)
+	source, err := os.ReadFile("guide_test.go")
+	require.NoError(t, err)
+
+	blocks := goBlock.FindAllStringSubmatch(string(guide), -1)
+	require.NotEmpty(t, blocks)
+	for _, block := range blocks {
+		assert.Contains(t, string(source), block[1])
+	}
+}
