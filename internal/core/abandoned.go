@@ -28,7 +28,7 @@ type attempt struct {
 	// Until is when it can no longer arrive.
 	Until time.Time `json:"until"`
 
-	// request is nil for an attempt of an earlier run, or of another node.
+	// requestCall is nil for an attempt of an earlier run, or of another node.
 	request *Request
 }
 
@@ -37,19 +37,19 @@ type abandonedKey struct {
 	link  linkName
 }
 
-// abandoned holds the attempts about one user and group that may still reach one place.
-// It is apart from the legs, since an old round's cancel can outlive that round and end
+// abandonedAttempts holds the attempts about one user and group that may still reach one party.
+// They are kept apart from the legs, since an old round's cancel can outlive that round and end
 // the next. Its exported fields are what is stored.
-type abandoned struct {
+type abandonedAttempts struct {
 	Service  alert.Service `json:"service"`
 	Group    alert.ID      `json:"group"`
 	User     alert.ID      `json:"user"`
-	Place    Place         `json:"place"`
+	Party    Party         `json:"place"`
 	Attempts []attempt     `json:"attempts"`
-	// Ended is the latest alert that has closed with its cancel confirmed at the place, if any.
+	// Ended is the latest alert that has closed with its cancel confirmed at the party, if any.
 	Ended *endedAlert `json:"ended,omitempty"`
 
-	// unstored is set while the leg's own record still implies the attempts.
+	// unstored is set while the attempts need no record, because a restart would assume them from the leg's.
 	unstored bool
 	// grownIn is the write that holds the latest addition.
 	grownIn uint64
@@ -59,13 +59,13 @@ type abandoned struct {
 
 const abandonedKeyPrefix = "abandoned/"
 
-func (b *abandoned) round() roundKey { return roundKey{groupKey{b.Service, b.Group}, b.User} }
+func (b *abandonedAttempts) round() roundKey { return roundKey{groupKey{b.Service, b.Group}, b.User} }
 
-func (b *abandoned) recordKey() string {
-	return fmt.Sprint(abandonedKeyPrefix, b.Service, " ", b.Group, " ", b.User, " ", b.Place.Member)
+func (b *abandonedAttempts) recordKey() string {
+	return fmt.Sprint(abandonedKeyPrefix, b.Service, " ", b.Group, " ", b.User, " ", b.Party.Member)
 }
 
-func (b *abandoned) record() Record {
+func (b *abandonedAttempts) record() Record {
 	if len(b.Attempts) == 0 {
 		return Record{Key: b.recordKey()}
 	}
@@ -73,7 +73,7 @@ func (b *abandoned) record() Record {
 }
 
 func (c *Core) restoreAbandoned(value []byte) error {
-	var stored abandoned
+	var stored abandonedAttempts
 	if err := json.Unmarshal(value, &stored); err != nil {
 		return err
 	}
@@ -84,35 +84,35 @@ func (c *Core) restoreAbandoned(value []byte) error {
 		if limit := c.now.Add(timerF); t.Until.After(limit) {
 			t.Until = limit // The clock has been set back.
 		}
-		c.addAttempt(stored.round(), stored.Place, t).Ended = stored.Ended
+		c.addAttempt(stored.round(), stored.Party, t).Ended = stored.Ended
 	}
 	return nil
 }
 
-func (c *Core) sortedAbandoned() []*abandoned {
-	return slices.SortedFunc(maps.Values(c.abandoned), func(a, b *abandoned) int { return cmp.Compare(a.recordKey(), b.recordKey()) })
+func (c *Core) sortedAbandoned() []*abandonedAttempts {
+	return slices.SortedFunc(maps.Values(c.abandoned), func(a, b *abandonedAttempts) int { return cmp.Compare(a.recordKey(), b.recordKey()) })
 }
 
-// abandonedAt returns the attempts that may still reach a leg's place, or nil.
-func (c *Core) abandonedAt(l *Leg) *abandoned {
+// abandonedAt returns the attempts that may still reach a leg's party, or nil.
+func (c *Core) abandonedAt(l *Leg) *abandonedAttempts {
 	if len(c.abandoned) == 0 {
 		return nil
 	}
-	return c.abandoned[abandonedKey{l.alert.key(), l.Place.linkName()}]
+	return c.abandoned[abandonedKey{l.alert.key(), l.Party.linkName()}]
 }
 
-// mayStillArrive reports whether an abandoned request of some kind may still reach a leg's place.
+// mayStillArrive reports whether an abandoned request of some kind may still reach a leg's party.
 func (c *Core) mayStillArrive(l *Leg, kind Kind) bool {
 	b := c.abandonedAt(l)
 	return b != nil && slices.ContainsFunc(b.Attempts, func(t attempt) bool { return t.Kind == kind })
 }
 
-// addAttempt leaves it to the caller to store the result.
-func (c *Core) addAttempt(round roundKey, place Place, t attempt) *abandoned {
-	key := abandonedKey{round, place.linkName()}
+// addAttempt records an attempt that may still arrive. The caller stores the result.
+func (c *Core) addAttempt(round roundKey, party Party, t attempt) *abandonedAttempts {
+	key := abandonedKey{round, party.linkName()}
 	b := c.abandoned[key]
 	if b == nil {
-		b = &abandoned{Service: round.group.service, Group: round.group.id, User: round.user, Place: place}
+		b = &abandonedAttempts{Service: round.group.service, Group: round.group.id, User: round.user, Party: party}
 		c.abandoned[key] = b
 		c.timers.set(&b.expiry, t.Until, func() { c.expireAttempts(b) })
 	}
@@ -128,39 +128,39 @@ func (c *Core) addAttempt(round roundKey, place Place, t attempt) *abandoned {
 // NATS and the off-network bridge keep their order, so only the MC side's count.
 func (c *Core) recordAbandoned(o Outcome) {
 	request := o.Request
-	if request.Place.Side != alert.MC {
+	if request.Party.Side != alert.MC {
 		return
 	}
 	for range o.Unanswered - request.acceptedLate {
 		t := attempt{Kind: request.Kind, Location: request.Alert.Location, Sender: request.Sender, Until: c.now.Add(timerF), request: request}
-		b := c.addAttempt(request.Alert.key(), request.Place, t)
+		b := c.addAttempt(request.Alert.key(), request.Party, t)
 		b.unstored = false
-		c.progress(b)
+		c.storeSoon(b)
 	}
 }
 
 // assumeAbandoned is for a leg whose request may have been in flight when the gateway stopped.
-// There can be very many, so each is stored only when its leg's record ceases to imply it.
+// There can be very many, so the attempt is stored only once the leg's own record changes.
 func (c *Core) assumeAbandoned(l *Leg, kind Kind, location *alert.Location) {
 	sender := l.alert.User
 	if kind == KindCancel && !l.alert.raised() {
 		sender = l.cancelSender()
 	}
-	b := c.addAttempt(l.alert.key(), l.Place, attempt{Kind: kind, Location: location, Sender: sender, Until: c.now.Add(timerF)})
+	b := c.addAttempt(l.alert.key(), l.Party, attempt{Kind: kind, Location: location, Sender: sender, Until: c.now.Add(timerF)})
 	b.unstored = true
 }
 
-// storeAssumed is called whenever a leg may have changed.
+// storeAssumed stores a leg's assumed attempts if its alert is about to be written again.
 func (c *Core) storeAssumed(l *Leg) {
 	b := c.abandonedAt(l)
 	if b != nil && b.unstored && (l.alert.dirty || l.alert.lagging) {
 		b.unstored, b.grownIn = false, c.store.gathering
-		c.progress(b)
+		c.storeSoon(b)
 	}
 }
 
 // removeAttempts drops those that match, and returns them.
-func (c *Core) removeAttempts(b *abandoned, matches func(i int, t attempt) bool) (removed []attempt) {
+func (c *Core) removeAttempts(b *abandonedAttempts, matches func(i int, t attempt) bool) (removed []attempt) {
 	var kept []attempt
 	for i, t := range b.Attempts {
 		if matches(i, t) {
@@ -176,17 +176,17 @@ func (c *Core) removeAttempts(b *abandoned, matches func(i int, t attempt) bool)
 		}
 	}
 	if len(kept) == 0 {
-		delete(c.abandoned, abandonedKey{b.round(), b.Place.linkName()})
+		delete(c.abandoned, abandonedKey{b.round(), b.Party.linkName()})
 		c.timers.stop(&b.expiry)
 	} else {
 		c.timers.set(&b.expiry, kept[0].Until, func() { c.expireAttempts(b) })
 	}
-	c.progress(b)
+	c.storeSoon(b)
 	return removed
 }
 
 // expireAttempts says the present state again once the last attempt that contradicts it is over.
-func (c *Core) expireAttempts(b *abandoned) {
+func (c *Core) expireAttempts(b *abandonedAttempts) {
 	expired := c.removeAttempts(b, func(_ int, t attempt) bool { return !t.Until.After(c.now) })
 	contradicts := func(t attempt) bool { return c.contradicts(b, t) }
 	if slices.ContainsFunc(expired, contradicts) && !slices.ContainsFunc(b.Attempts, contradicts) {
@@ -194,16 +194,16 @@ func (c *Core) expireAttempts(b *abandoned) {
 	}
 }
 
-// attemptArrived follows up an attempt that has, or may have, just reached its place.
-func (c *Core) attemptArrived(b *abandoned, t attempt) {
+// attemptArrived follows up an attempt that has, or may have, just reached its party.
+func (c *Core) attemptArrived(b *abandonedAttempts, t attempt) {
 	if c.contradicts(b, t) {
 		c.undoAttempt(b)
 	}
 }
 
-// contradicts reports whether an attempt would leave its place with the wrong state.
-func (c *Core) contradicts(b *abandoned, t attempt) bool {
-	switch l := c.latestLeg(b.round(), b.Place); {
+// contradicts reports whether an attempt would leave its party with the wrong state.
+func (c *Core) contradicts(b *abandonedAttempts, t attempt) bool {
+	switch l := c.latestLeg(b.round(), b.Party); {
 	case l == nil:
 		return t.Kind == KindAlert && b.Ended != nil
 	case !l.alert.raised() || l.State == legCancelled:
@@ -216,24 +216,24 @@ func (c *Core) contradicts(b *abandoned, t attempt) bool {
 }
 
 // undoAttempt says the present state again.
-func (c *Core) undoAttempt(b *abandoned) {
-	switch l := c.latestLeg(b.round(), b.Place); {
+func (c *Core) undoAttempt(b *abandonedAttempts) {
+	switch l := c.latestLeg(b.round(), b.Party); {
 	case l != nil:
 		c.doubt(l, DoubtAbandonedAttempt)
 		c.review(l.alert)
 	case c.settings.IgnoredDoubt != DoubtAbandonedAttempt:
-		c.review(c.cancelAgain(*b.Ended, b.Place, DoubtAbandonedAttempt))
+		c.review(c.cancelAgain(*b.Ended, b.Party, DoubtAbandonedAttempt))
 	}
 }
 
-// AcceptedLate is the event that a place has answered 2xx to a copy of a request which
+// AcceptedLate is the event that a party has answered 2xx to a copy of a request which
 // had been given up. It may come before that request's Outcome.
 type AcceptedLate struct{ Request *Request }
 
 func (e AcceptedLate) apply(c *Core) {
 	request := e.Request
 	request.acceptedLate++
-	b := c.abandoned[abandonedKey{request.Alert.key(), request.Place.linkName()}]
+	b := c.abandoned[abandonedKey{request.Alert.key(), request.Party.linkName()}]
 	if b == nil {
 		return
 	}
@@ -256,21 +256,21 @@ func (c *Core) lateReceipt(e Receipt) {
 	}
 	for _, b := range candidates {
 		i := slices.IndexFunc(b.Attempts, func(t attempt) bool { return t.Kind == kind })
-		if i >= 0 && b.Place.Member == "" && e.isAbout(b.Service, b.Group) {
+		if i >= 0 && b.Party.Member == "" && e.isAbout(b.Service, b.Group) {
 			c.attemptArrived(b, b.Attempts[i])
 		}
 	}
 }
 
-// leaveToAbandoned is called as a leg's alert closes, since its cancel may be needed once more.
-func (c *Core) leaveToAbandoned(l *Leg) {
+// rememberEndForAbandoned keeps what is needed to cancel a closing alert once more, should an attempt arrive late.
+func (c *Core) rememberEndForAbandoned(l *Leg) {
 	a, b := l.alert, c.abandonedAt(l)
 	if b == nil {
 		return
 	}
 	b.Ended, b.unstored, b.grownIn = nil, false, c.store.gathering
 	if l.State == legCancelled {
-		b.Ended = &endedAlert{a.Facts, a.source().Place, *a.Ending}
+		b.Ended = &endedAlert{a.Facts, a.source().Party, *a.Ending}
 	}
-	c.progress(b)
+	c.storeSoon(b)
 }

@@ -7,29 +7,31 @@ import (
 	"github.com/lmr-iwf/iwf/alert"
 )
 
-// replyPatience is how long a sender waits, while the journal is down, for the far sides.
-const replyPatience = 5 * time.Second
+// replyTimeout is how long a sender waits, while the journal is down, for the far sides.
+const replyTimeout = 5 * time.Second
 
-// heldReply is an acknowledgement that cannot be given yet.
+// heldReply is an acknowledgement that cannot be sent yet.
 type heldReply struct {
 	to     Replier
 	answer Answer
 	// receipt, if not nil, follows an acceptance.
 	receipt *Notice
-	gate    uint64
-	// alerts can vouch for the event, by being confirmed everywhere, if the journal cannot.
+	// gate is the number of the write that the reply waits for.
+	gate uint64
+	// alerts are those that the event is about. If the journal fails, the reply goes once every
+	// party has confirmed them, unless needsJournal is set.
 	alerts       []*Alert
 	needsJournal bool
 	expires      time.Time
-	given        bool
+	sent         bool
 }
 
 // acknowledge accepts an event once its effect on the reply's alerts cannot be lost.
 func (c *Core) acknowledge(held *heldReply) {
 	s := &c.store
-	if !c.journalGivenUp() && (len(held.alerts) == 0 || s.lastCommit == s.gathering) {
+	if !c.journalGivenUp() && (len(held.alerts) == 0 || s.lastSendGate == s.gathering) {
 		// The event may have changed other state, or repeat one that has closed its alert.
-		held.gate = s.lastCommit
+		held.gate = s.lastSendGate
 	}
 	for _, a := range held.alerts {
 		held.answer.AlertID, held.gate = a.ID, max(held.gate, a.replyGate)
@@ -38,31 +40,31 @@ func (c *Core) acknowledge(held *heldReply) {
 		held.gate, held.needsJournal = s.gathering, true
 	}
 	if held.gate <= s.stored {
-		c.give(held, nil)
+		c.sendReply(held, nil)
 		return
 	}
-	held.expires = c.now.Add(replyPatience)
+	held.expires = c.now.Add(replyTimeout)
 	s.held = append(s.held, held)
 	if !s.replyExpiry.running() {
 		c.timers.set(&s.replyExpiry, held.expires, c.expireReplies)
 	}
 	for _, a := range held.alerts {
-		a.held = append(slices.DeleteFunc(a.held, (*heldReply).wasGiven), held)
+		a.held = append(slices.DeleteFunc(a.held, (*heldReply).wasSent), held)
 	}
 	c.ackWithoutJournal(held)
 }
 
-func (h *heldReply) wasGiven() bool { return h.given }
+func (h *heldReply) wasSent() bool { return h.sent }
 
-func (c *Core) give(held *heldReply, refusal *alert.Refusal) {
-	if held.given {
+func (c *Core) sendReply(held *heldReply, refusal *alert.Refusal) {
+	if held.sent {
 		return
 	}
-	held.given, held.answer.Refusal = true, refusal
+	held.sent, held.answer.Refusal = true, refusal
 	c.reply(held.to, held.answer)
 	if held.receipt != nil && refusal == nil {
 		held.receipt.ID, held.receipt.Expires = held.answer.AlertID, c.now.Add(receiptLife)
-		c.progress(c.enclose(held.receipt))
+		c.storeSoon(c.enqueueNotice(held.receipt))
 	}
 }
 
@@ -70,7 +72,7 @@ func (c *Core) releaseStoredReplies() {
 	s := &c.store
 	for _, held := range s.held {
 		if held.gate <= s.stored {
-			c.give(held, nil)
+			c.sendReply(held, nil)
 			for _, a := range held.alerts {
 				if a.replyGate <= s.stored {
 					a.held = nil
@@ -78,19 +80,20 @@ func (c *Core) releaseStoredReplies() {
 			}
 		}
 	}
-	if s.held = slices.DeleteFunc(s.held, (*heldReply).wasGiven); len(s.held) == 0 {
+	s.held = slices.DeleteFunc(s.held, (*heldReply).wasSent)
+	if len(s.held) == 0 {
 		c.timers.stop(&s.replyExpiry)
 	}
 }
 
-// journalGivenUp reports whether the far sides' word may stand in for the journal.
+// journalGivenUp reports whether the journal has been out for so long that replies no longer wait for it.
 func (c *Core) journalGivenUp() bool {
 	return c.store.trouble != nil && c.now.Sub(c.store.troubleSince) >= c.settings.ElectionTime
 }
 
-// ackWithoutJournal answers without the journal, if it is in trouble and every place has spoken.
+// ackWithoutJournal answers without the journal, if it is in trouble and every party has answered.
 func (c *Core) ackWithoutJournal(held *heldReply) {
-	if !c.journalGivenUp() || held.given || held.needsJournal {
+	if !c.journalGivenUp() || held.sent || held.needsJournal {
 		return
 	}
 	var refusal *alert.Refusal
@@ -99,22 +102,23 @@ func (c *Core) ackWithoutJournal(held *heldReply) {
 			if l.outstanding() != nothing {
 				return
 			}
-			if l.Refusal != nil && l.Place.Member == "" {
-				refusal = alert.Refuse(alert.Refused, "%s: %s", l.Place, l.Refusal.Detail)
+			if l.Refusal != nil && l.Party.Member == "" {
+				refusal = alert.Refuse(alert.Refused, "%s: %s", l.Party, l.Refusal.Detail)
 			}
 		}
 	}
-	c.give(held, refusal)
+	c.sendReply(held, refusal)
 }
 
 func (c *Core) expireReplies() {
 	s := &c.store
 	for len(s.held) > 0 && !s.held[0].expires.After(c.now) {
 		held := s.held[0]
-		if c.ackWithoutJournal(held); !held.given {
+		c.ackWithoutJournal(held)
+		if !held.sent {
 			refusal := alert.Refuse(alert.Overloaded, "the journal is unavailable and not every side has confirmed yet")
 			c.note(Note{Kind: Rejected, Alert: Facts{ID: held.answer.AlertID}, Refusal: refusal})
-			c.give(held, refusal)
+			c.sendReply(held, refusal)
 		}
 		s.held = s.held[1:]
 	}

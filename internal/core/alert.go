@@ -1,7 +1,6 @@
 package core
 
 import (
-	"net/netip"
 	"slices"
 	"time"
 
@@ -33,7 +32,7 @@ type roundKey struct {
 func (f *Facts) key() roundKey { return roundKey{groupKey{f.Service, f.Group}, f.User} }
 
 // Alert is one emergency of one user on one group, from the press of the button
-// until every place has heard of its end. Its exported fields are what is stored.
+// until every party has heard of its end. Its exported fields are what is stored.
 type Alert struct {
 	Facts
 	// Serial orders alerts: a later one has a higher number.
@@ -80,59 +79,26 @@ type Alert struct {
 // Ending says who cancelled an alert.
 type Ending struct {
 	By   alert.ID  `json:"by"`
-	From Place     `json:"from"`
+	From Party     `json:"from"`
 	At   time.Time `json:"at"`
 	// Operator is who asked, and Note why, when the gateway itself ended the alert.
 	Operator string `json:"operator,omitempty"`
 	Note     string `json:"note,omitempty"`
 }
 
-// Place is somewhere that a group reaches, with what is needed to address it.
-// It is stored with each leg, so an alert can be ended after its rows are gone.
-type Place struct {
-	Side alert.Side `json:"side"`
-
-	System    string `json:"system,omitempty"`
-	Talkgroup string `json:"talkgroup,omitempty"`
-	// Unit is the radio, or the unit that stands for the user in this system.
-	Unit string `json:"unit,omitempty"`
-
-	// Member is an MC user in a group that the gateway controls. Without one, the
-	// place is the MC server that controls the group.
-	Member alert.ID `json:"member,omitempty"`
-	// PSI is the group's own Request-URI, if it has one.
-	PSI alert.ID `json:"psi,omitempty"`
-
-	Multicast netip.Addr `json:"multicast,omitzero"`
-}
-
-// is reports whether two places have the same listeners.
-func (p Place) is(other Place) bool {
-	p.Unit, p.PSI = other.Unit, other.PSI
-	return p == other
-}
-
-// String names the place's peer: "mc", "offnet" or "lmr/county".
-func (p Place) String() string {
-	if p.System != "" {
-		return string(p.Side) + "/" + p.System
-	}
-	return string(p.Side)
-}
-
 func (a *Alert) raised() bool { return a.Ending == nil }
 
-// legAt returns the alert's leg to a place, or nil.
-func (a *Alert) legAt(place Place) *Leg {
-	return find(a.Legs, func(l *Leg) bool { return l.Place.is(place) })
+// legAt returns the alert's leg to a party, or nil.
+func (a *Alert) legAt(party Party) *Leg {
+	return find(a.Legs, func(l *Leg) bool { return l.Party.is(party) })
 }
 
-// legOn returns the alert's leg on the same link as a place, or nil. After a change of the
+// legOn returns the alert's leg on the same link as a party, or nil. After a change of the
 // mapping a link may have several, and the one that is in use comes first.
-func (a *Alert) legOn(place Place) (found *Leg) {
+func (a *Alert) legOn(party Party) (found *Leg) {
 	for _, l := range a.Legs {
 		switch {
-		case l.Place.linkName() != place.linkName():
+		case l.Party.linkName() != party.linkName():
 		case l.Source:
 			return l
 		case found == nil || !found.State.wantsAlert() && l.State.wantsAlert():
@@ -142,7 +108,7 @@ func (a *Alert) legOn(place Place) (found *Leg) {
 	return found
 }
 
-// source returns the leg to the place that the alert came from.
+// source returns the leg to the party that the alert came from.
 func (a *Alert) source() *Leg {
 	return find(a.Legs, func(l *Leg) bool { return l.Source })
 }

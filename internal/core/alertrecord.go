@@ -95,7 +95,7 @@ func (a *Alert) codeEnding(c *coder) {
 }
 
 func (l *Leg) code(c *coder, a *Alert) {
-	l.Place.code(c)
+	l.Party.code(c)
 	upToDate := l.Location.Equal(a.Location)
 	l.codeFlags(c, &upToDate)
 	if !upToDate {
@@ -112,7 +112,7 @@ func (l *Leg) code(c *coder, a *Alert) {
 }
 
 func (l *Leg) codeFlags(c *coder, upToDate *bool) {
-	inFlight := func(kind Kind) bool { return l.Place.Side == alert.MC && l.inFlight != nil && l.inFlight.Kind == kind }
+	inFlight := func(kind Kind) bool { return l.Party.Side == alert.MC && l.inFlight != nil && l.inFlight.Kind == kind }
 	alertInFlight, cancelInFlight := inFlight(KindAlert), inFlight(KindCancel)
 	c.flags(&l.Source, upToDate, &alertInFlight, &cancelInFlight)
 	switch {
@@ -123,7 +123,7 @@ func (l *Leg) codeFlags(c *coder, upToDate *bool) {
 	}
 }
 
-// codeAnswers codes what the place has said, and what it is still to be told of the MC server's answers.
+// codeAnswers codes what the party has said, and what it is still to be told of the MC server's answers.
 func (l *Leg) codeAnswers(c *coder) {
 	codeRefusal(c, &l.Refusal)
 	c.time(&l.ConfirmedAt)
@@ -138,7 +138,7 @@ func (l *Leg) codeAnswers(c *coder) {
 	}
 }
 
-func (p *Place) code(c *coder) {
+func (p *Party) code(c *coder) {
 	common(c, &p.Side)
 	common(c, &p.System)
 	common(c, &p.Talkgroup)

@@ -28,7 +28,7 @@ func (a *Alert) readLayout1(c *coder) {
 }
 
 func (l *Leg) readLayout1(c *coder, a *Alert) {
-	l.Place.code(c)
+	l.Party.code(c)
 	var shown, onlyCancel, done, cancelAccepted, upToDate bool
 	c.flags(&l.Source, &shown, &onlyCancel, &done, &cancelAccepted, &upToDate)
 	if upToDate {

@@ -24,7 +24,7 @@ func (s CallState) String() string {
 	return [...]string{"unknown", "1:capable", "2:requested", "3:granted"}[s]
 }
 
-// callNoticeLife is how long the LMR side is told of a call that it does not answer for.
+// callNoticeLife is how long a notice about a call is retried if the LMR side does not answer.
 const callNoticeLife = 10 * time.Minute
 
 // Call is one SIP dialog between the MC server and an LMR system's media gateway.
@@ -37,7 +37,7 @@ type Call struct {
 	User     alert.ID `json:"user"`
 	Incoming bool     `json:"incoming,omitempty"`
 	// Radio is the LMR end. An incoming call has none until a system takes it.
-	Radio Place `json:"radio,omitzero"`
+	Radio Party `json:"radio,omitzero"`
 	// Dialog is the MC side's name for the call, once there is something to hang up.
 	Dialog string `json:"dialog,omitempty"`
 	// Over is set once either end has left. The call is kept until the MC server knows.
@@ -47,10 +47,10 @@ type Call struct {
 	Priority  Priority `json:"-"`
 	SDP       string   `json:"-"`
 	recipient alert.ID
-	// answer is what the MC server last said to a radio's SDP.
-	answer string
-	// wish is a radio's request that the MC server has not answered yet.
-	wish *wish
+	// serverSDP is the MC server's latest answer to a radio's SDP.
+	serverSDP string
+	// requested is a radio's request that the MC server has not answered yet.
+	requested *callRequest
 	// offer is the MC server's request that the LMR side has not answered yet.
 	offer *offer
 
@@ -59,7 +59,8 @@ type Call struct {
 	durability
 }
 
-type wish struct {
+// callRequest is what a radio asks for in a call.
+type callRequest struct {
 	priority Priority
 	sdp      string
 }
@@ -90,7 +91,7 @@ func (c *Core) restoreCall(value []byte) error {
 func (c *Core) addCall(call *Call) {
 	call.group = c.group(groupKey{call.Service, call.Group})
 	call.group.calls = append(call.group.calls, call)
-	call.delivery = delivery{task: call, lane: c.links.acquire(Place{Side: alert.MC}, linkName{})}
+	call.delivery = delivery{task: call, lane: c.links.acquire(MCLink, linkName{})}
 	c.calls[call.ID] = call
 	c.callsByUser[call.User] = append(c.callsByUser[call.User], call)
 }
@@ -100,7 +101,7 @@ func (call *Call) established() bool { return !call.Over && call.Dialog != "" &&
 func (call *Call) state(priority Priority) CallState {
 	switch {
 	case call.Over || call.Incoming:
-	case call.wish != nil && call.wish.priority == priority:
+	case call.requested != nil && call.requested.priority == priority:
 		return CallRequested
 	case call.Priority == priority:
 		return CallGranted
@@ -112,7 +113,7 @@ func (call *Call) state(priority Priority) CallState {
 func (c *Core) noteCall(call *Call, priority Priority) {
 	if !call.Incoming && priority != Ordinary {
 		c.note(call.about(Note{
-			Kind: CallChanged, Place: call.Radio, Priority: priority,
+			Kind: CallChanged, Party: call.Radio, Priority: priority,
 			CallState: call.state(priority), Emergency: c.inEmergency(call.Service, call.User),
 		}))
 	}
@@ -123,14 +124,14 @@ func (call *Call) about(note Note) Note {
 	return note
 }
 
-func (c *Core) notice(call *Call, kind Kind, to Place) Notice {
+func (c *Core) notice(call *Call, kind Kind, to Party) Notice {
 	return Notice{
-		Kind: kind, Place: to, Service: call.Service, Group: call.Group, User: call.User, ID: call.ID,
+		Kind: kind, Party: to, Service: call.Service, Group: call.Group, User: call.User, ID: call.ID,
 		Expires: c.now.Add(callNoticeLife),
 	}
 }
 
-// hangUp ends a call that one side, or neither, has left, and tells the others.
+// hangUp ends a call and tells both sides, apart from the one that has left it. left may be empty.
 func (c *Core) hangUp(call *Call, left alert.Side, why string) {
 	if left == alert.MC {
 		call.Dialog = ""
@@ -139,18 +140,18 @@ func (c *Core) hangUp(call *Call, left alert.Side, why string) {
 		call.Over = true
 		c.withdrawOffer(call, alert.Refuse(alert.Refused, "the call ended: %s", why))
 		if left != alert.LMR && call.Radio.Side != "" {
-			c.post(c.notice(call, KindCallEnd, call.Radio))
+			c.sendNotice(c.notice(call, KindCallEnd, call.Radio))
 		}
 		if call.inFlight != nil && call.Dialog == "" {
 			c.effects.Aborts = append(c.effects.Aborts, call.inFlight)
 		}
-		c.note(call.about(Note{Kind: CallEnded, Place: call.Radio, Detail: why}))
+		c.note(call.about(Note{Kind: CallEnded, Party: call.Radio, Detail: why}))
 		c.noteCall(call, call.Priority)
-		if call.wish != nil && call.wish.priority != call.Priority {
-			c.noteCall(call, call.wish.priority)
+		if call.requested != nil && call.requested.priority != call.Priority {
+			c.noteCall(call, call.requested.priority)
 		}
 	}
-	c.commit(call)
+	c.storeBeforeSend(call)
 	c.reviewCall(call)
 }
 
@@ -161,7 +162,7 @@ func (c *Core) reviewCall(call *Call) {
 		delete(c.calls, call.ID)
 		removeFrom(c.callsByUser, call.User, call)
 		call.group.calls = slices.DeleteFunc(slices.Clone(call.group.calls), func(other *Call) bool { return other == call })
-		c.progress(call)
+		c.storeSoon(call)
 	}
 	c.reviewGroup(call.group)
 }
@@ -173,8 +174,8 @@ type RadioCallEnd struct {
 }
 
 func (e RadioCallEnd) apply(c *Core) {
-	from := Place{Side: alert.LMR, System: e.System, Talkgroup: e.Talkgroup, Unit: e.Unit}
-	c.heardFrom(from)
+	from := Party{Side: alert.LMR, System: e.System, Talkgroup: e.Talkgroup, Unit: e.Unit}
+	c.noteTrafficFrom(from)
 	unit, refusal := c.table.Unit(e.System, e.Unit)
 	if refusal != nil {
 		c.reject(e.Reply, KindCallEnd, from, refusal)
@@ -200,7 +201,8 @@ func (e UserCallEnd) apply(c *Core) {
 	}
 }
 
-// Stopping is the event that the gateway is about to stop. Its calls end, as nobody could follow them.
+// Stopping is the event that the gateway is about to stop. Its calls end, since
+// their SIP dialogs do not outlast the process.
 type Stopping struct{}
 
 func (Stopping) apply(c *Core) {

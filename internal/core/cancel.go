@@ -22,11 +22,11 @@ type RadioCancel struct {
 }
 
 func (e RadioCancel) apply(c *Core) {
-	from := Place{Side: alert.LMR, System: e.System, Talkgroup: e.Talkgroup}
+	from := Party{Side: alert.LMR, System: e.System, Talkgroup: e.Talkgroup}
 	if e.Unit != "" {
-		from = c.radioPlace(e.System, e.Unit, e.Talkgroup)
+		from = c.radioParty(e.System, e.Unit, e.Talkgroup)
 	}
-	c.heardFrom(from)
+	c.noteTrafficFrom(from)
 	ownCancel := e.AlertID == "" && e.By == ""
 	if ownCancel && c.radioCancelIsEcho(from) {
 		c.reject(e.Reply, KindCancel, from, echoOf(KindCancel, from))
@@ -35,10 +35,10 @@ func (e RadioCancel) apply(c *Core) {
 	if ownCancel {
 		c.cancelTurnedAway(Incoming{From: from})
 	}
-	alerts, refusal := c.namedBy(e, from)
+	alerts, refusal := c.alertsToCancel(e, from)
 	endings := make([]Ending, len(alerts))
 	for i := 0; i < len(alerts) && refusal == nil; i++ {
-		endings[i], refusal = c.entitle(e, alerts[i])
+		endings[i], refusal = c.authorizeCancel(e, alerts[i])
 	}
 	if refusal != nil {
 		c.refuseCancel(e.Reply, from, alerts, refusal)
@@ -49,13 +49,13 @@ func (e RadioCancel) apply(c *Core) {
 		a.backdateChange(c.now, e.Heard)
 	}
 	if ownCancel {
-		c.clearByHand(from)
+		c.clearEmergencyManually(from)
 	}
-	c.conclude(&heldReply{to: e.Reply, alerts: alerts})
+	c.acknowledgeAndReview(&heldReply{to: e.Reply, alerts: alerts})
 }
 
-// namedBy finds the alerts, raised or still ending, that a radio's cancel is about.
-func (c *Core) namedBy(e RadioCancel, from Place) ([]*Alert, *alert.Refusal) {
+// alertsToCancel finds the alerts, raised or still ending, that a radio's cancel is about.
+func (c *Core) alertsToCancel(e RadioCancel, from Party) ([]*Alert, *alert.Refusal) {
 	if e.AlertID != "" {
 		a := c.alerts.byID[e.AlertID]
 		if a == nil || a.Cleanup {
@@ -88,7 +88,7 @@ func (c *Core) namedBy(e RadioCancel, from Place) ([]*Alert, *alert.Refusal) {
 
 // ownAlerts returns the alerts that a radio has raised, under whatever identity it had
 // then, and those that its user has raised with any other radio.
-func (c *Core) ownAlerts(from Place) []*Alert {
+func (c *Core) ownAlerts(from Party) []*Alert {
 	alerts := slices.Clone(c.alerts.byRadio[from.radio()])
 	user, refusal := c.table.UserByUnit(from.System, from.Unit)
 	if refusal == nil && user.Home == alert.LMR {
@@ -100,13 +100,13 @@ func (c *Core) ownAlerts(from Place) []*Alert {
 		}
 	}
 	return slices.DeleteFunc(alerts, func(a *Alert) bool {
-		return !from.narrowsTo(a.SelectedTalkgroup) && !from.narrowsTo(a.source().Place.Talkgroup)
+		return !from.narrowsTo(a.SelectedTalkgroup) && !from.narrowsTo(a.source().Party.Talkgroup)
 	})
 }
 
 // narrowsTo reports whether a radio's message can be about an alert on some talkgroup. All
 // senders who are not identified share unit 0, so only their talkgroups tell them apart.
-func (p Place) narrowsTo(talkgroup string) bool {
+func (p Party) narrowsTo(talkgroup string) bool {
 	return plainID(p.Unit) != "" || p.Talkgroup == "" || plainID(p.Talkgroup) == plainID(talkgroup)
 }
 
@@ -119,12 +119,12 @@ func (c *Core) knownUnit(system, unit string) (string, *alert.Refusal) {
 	return canonical, refusal
 }
 
-// entitle works out who sends a radio's cancel, and whether they may end an alert.
-func (c *Core) entitle(e RadioCancel, a *Alert) (Ending, *alert.Refusal) {
-	from := Place{Side: alert.LMR, System: e.System}
+// authorizeCancel works out who sends a radio's cancel, and whether they may end an alert.
+func (c *Core) authorizeCancel(e RadioCancel, a *Alert) (Ending, *alert.Refusal) {
+	from := Party{Side: alert.LMR, System: e.System}
 	leg := a.legOn(from)
 	if leg != nil {
-		from = leg.Place
+		from = leg.Party
 	}
 	unit, refusal := c.knownUnit(e.System, cmp.Or(e.By, e.Unit, from.Unit))
 	if refusal != nil {
@@ -160,14 +160,14 @@ func mayCancel(canceller mapping.User, owner alert.ID) *alert.Refusal {
 	return nil
 }
 
-// refuseCancel also puts the raised alerts in trouble: someone believes that they are over.
-func (c *Core) refuseCancel(reply Replier, from Place, alerts []*Alert, refusal *alert.Refusal) {
+// refuseCancel rejects a cancel, and puts its raised alerts in trouble, because someone believes that they are over.
+func (c *Core) refuseCancel(reply Replier, from Party, alerts []*Alert, refusal *alert.Refusal) {
 	c.reject(reply, KindCancel, from, refusal)
 	for _, a := range alerts {
 		if a.raised() && refusal.Reason == alert.NotAuthorized && a.CancelRefused == nil {
 			a.CancelRefused = refusal
-			c.progress(a)
-			c.note(Note{Kind: CancelRefused, Request: KindCancel, Alert: a.Facts, Place: from, Refusal: refusal})
+			c.storeSoon(a)
+			c.note(Note{Kind: CancelRefused, Request: KindCancel, Alert: a.Facts, Party: from, Refusal: refusal})
 			c.recount(a)
 		}
 	}
@@ -190,8 +190,8 @@ type UserCancel struct {
 func (e UserCancel) key() roundKey { return roundKey{groupKey{e.Service, e.Group}, e.User} }
 
 func (e UserCancel) apply(c *Core) {
-	from := c.placeOf(e.Side, e.Service, e.Group, e.By)
-	c.heardFrom(from)
+	from := c.partyOf(e.Side, e.Service, e.Group, e.By)
+	c.noteTrafficFrom(from)
 	request := requestKey{e.RequestID, KindCancel, e.key()}
 	if c.repeatsRequest(request, e.Reply) {
 		return
@@ -212,13 +212,13 @@ func (e UserCancel) apply(c *Core) {
 	if e.By == e.User || e.Side == alert.MC && from.Member == "" {
 		c.cancelTurnedAway(Incoming{From: from, Service: e.Service, Group: e.Group, User: e.User})
 	}
-	refusal := c.objection(e, from, rounds)
+	refusal := c.checkUserCancel(e, from, rounds)
 	if refusal != nil {
 		c.refuseCancel(e.Reply, from, rounds, refusal)
 		return
 	}
 	c.rememberRequest(request)
-	order, _ := c.placeInOrder(e.key(), e.By, e.Arrival)
+	order, _ := c.checkOrder(e.key(), e.By, e.Arrival)
 	if order == overtaken {
 		c.dropOvertaken(e.key(), KindCancel, e.Reply)
 		return
@@ -229,11 +229,11 @@ func (e UserCancel) apply(c *Core) {
 	held := &heldReply{to: e.Reply, alerts: rounds, receipt: receiptFor(from, KindCancel, e.key().group, e.ClientID)}
 	held.needsJournal = c.store.isolated && c.alerts.raised(e.key()) == nil // It may be meant for another node's alert.
 	c.cancelRounds(e, from, rounds)
-	c.conclude(held)
+	c.acknowledgeAndReview(held)
 }
 
 // cancelRounds ends those of a user's alerts that a cancel can have been meant for.
-func (c *Core) cancelRounds(e UserCancel, from Place, rounds []*Alert) {
+func (c *Core) cancelRounds(e UserCancel, from Party, rounds []*Alert) {
 	copies := c.copiesOf(e)
 	// Newest first, since whether a cancel predates an alert depends on the rounds before it.
 	for _, a := range slices.Backward(rounds) {
@@ -241,7 +241,7 @@ func (c *Core) cancelRounds(e UserCancel, from Place, rounds []*Alert) {
 		if l != nil && l.toServer() && c.predates(e, l, copies.newest) {
 			copies.newest = min(copies.newest, a.Serial-1)
 			refusal := alert.Refuse(alert.Echo, "the cancel is older than alert %s", a.ID)
-			c.note(Note{Kind: Rejected, Request: KindCancel, Alert: a.Facts, Place: from, Refusal: refusal})
+			c.note(Note{Kind: Rejected, Request: KindCancel, Alert: a.Facts, Party: from, Refusal: refusal})
 			continue
 		}
 		c.cancel(a, Ending{By: e.By, From: from})
@@ -249,8 +249,8 @@ func (c *Core) cancelRounds(e UserCancel, from Place, rounds []*Alert) {
 	}
 }
 
-// objection says why a cancel from the MC side does not count, or is nil if it does.
-func (c *Core) objection(e UserCancel, from Place, rounds []*Alert) *alert.Refusal {
+// checkUserCancel says why a cancel from the MC side does not count, or is nil if it does.
+func (c *Core) checkUserCancel(e UserCancel, from Party, rounds []*Alert) *alert.Refusal {
 	_, known := c.table.Group(e.Service, e.Group)
 	if len(rounds) == 0 && !known {
 		return unknownGroup(e.Service, e.Group)
@@ -275,7 +275,7 @@ func (c *Core) objection(e UserCancel, from Place, rounds []*Alert) *alert.Refus
 }
 
 // cancel ends an alert. For one that has ended already it is the origin's repeat,
-// or word from another place that the alert is over there too.
+// or a report from another party that the alert is over there too.
 func (c *Core) cancel(a *Alert, ending Ending) {
 	from := a.legOn(ending.From)
 	if from != nil && !from.State.finished() {
@@ -284,7 +284,7 @@ func (c *Core) cancel(a *Alert, ending Ending) {
 		} else {
 			from.settle(legCancelled)
 		}
-		c.amend(a)
+		c.storeBeforeReply(a)
 	}
 	ending.At = c.now
 	if !a.raised() {
@@ -304,17 +304,17 @@ func (c *Core) cancel(a *Alert, ending Ending) {
 			l.withdraw()
 		}
 	}
-	c.commitRequest(a, ending.From.Side)
-	c.note(Note{Kind: Cancelled, Alert: a.Facts, Place: ending.From, By: ending.By, Operator: ending.Operator, Detail: ending.Note})
+	c.storePressOrEnd(a, ending.From.Side)
+	c.note(Note{Kind: Cancelled, Alert: a.Facts, Party: ending.From, By: ending.By, Operator: ending.Operator, Detail: ending.Note})
 }
 
-// needsCancelFrom reports whether the place that a cancel came from must be sent one all the same.
+// needsCancelFrom reports whether the party that a cancel came from must be sent one all the same.
 func (l *Leg) needsCancelFrom(c *Core, ending Ending) bool {
 	switch {
-	case l.Place.Side == alert.LMR:
+	case l.Party.Side == alert.LMR:
 		// The radio and the consoles must hear that someone else ended the alert.
 		return !l.Source || l.wasSent() || ending.By != l.alert.User
-	case l.Place.Side == alert.Offnet:
+	case l.Party.Side == alert.Offnet:
 		return l.rebroadcasts()
 	case !l.toServer():
 		// A member who ends another's alert may have been sent it again meanwhile.
@@ -345,6 +345,6 @@ func (c *Core) retryCancel(a *Alert, ending Ending) {
 		a.Reported = Report{}
 	}
 	a.Ending = &ending
-	c.amend(a)
+	c.storeBeforeReply(a)
 	c.retryRefused(a)
 }

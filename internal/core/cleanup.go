@@ -1,23 +1,23 @@
 package core
 
-// An alert closes once every place has confirmed its end. If a copy of it then turns out
+// An alert closes once every party has confirmed its end. If a copy of it then turns out
 // to have arrived later, a cleanup alert is opened, which only sends the cancel once more.
 
 // endedAlert is what it takes to cancel an alert that has closed.
 type endedAlert struct {
 	Facts  Facts  `json:"facts"`
-	From   Place  `json:"from"`
+	From   Party  `json:"from"`
 	Ending Ending `json:"ending"`
 }
 
-// cancelAgain sees to it that a cancel goes to a place where no open alert of that user has a
+// cancelAgain sees to it that a cancel goes to a party where no open alert of that user has a
 // leg. The caller reviews the alert that it returns.
-func (c *Core) cancelAgain(ended endedAlert, place Place, cause Doubt) *Alert {
+func (c *Core) cancelAgain(ended endedAlert, party Party, cause Doubt) *Alert {
 	key := ended.Facts.key()
 	a := c.alerts.raised(key)
 	if a != nil {
-		c.oweCancel(a, place)
-		c.commit(a)
+		c.oweCancel(a, party)
+		c.storeBeforeSend(a)
 		return a
 	}
 	rounds := c.alerts.rounds(key)
@@ -26,9 +26,9 @@ func (c *Core) cancelAgain(ended endedAlert, place Place, cause Doubt) *Alert {
 	} else {
 		a = c.openCleanup(ended, cause)
 	}
-	l := c.reach(a, place)
+	l := c.ensureLeg(a, party)
 	l.State, l.Doubt = legWithdrawn, cause
-	c.commit(a)
+	c.storeBeforeSend(a)
 	return a
 }
 
@@ -41,7 +41,7 @@ func (c *Core) openCleanup(ended endedAlert, cause Doubt) *Alert {
 	if c.alerts.byID[a.ID] != nil {
 		a.ID = c.newID()
 	}
-	source := c.reach(a, ended.From)
+	source := c.ensureLeg(a, ended.From)
 	source.Source, source.State = true, legCancelled
 	c.alerts.add(a)
 	c.note(Note{Kind: Repaired, Alert: a.Facts, Detail: string(cause)})

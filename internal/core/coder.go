@@ -18,7 +18,8 @@ type coder struct {
 }
 
 func (c *coder) take(count uint64) []byte {
-	if c.broken = c.broken || count > uint64(len(c.data)); c.broken {
+	c.broken = c.broken || count > uint64(len(c.data))
+	if c.broken {
 		return nil
 	}
 	taken := c.data[:count]
@@ -32,7 +33,8 @@ func number[T ~int | ~int64 | ~uint64](c *coder, value *T) {
 		return
 	}
 	read, size := binary.Uvarint(c.data)
-	if c.broken = c.broken || size <= 0; !c.broken {
+	c.broken = c.broken || size <= 0
+	if !c.broken {
 		*value, c.data = T(read), c.data[size:]
 	}
 }
@@ -40,7 +42,8 @@ func number[T ~int | ~int64 | ~uint64](c *coder, value *T) {
 // span codes the length of some text and then the text. It returns what it read.
 func (c *coder) span(written string) []byte {
 	size := uint64(len(written))
-	if number(c, &size); c.reading {
+	number(c, &size)
+	if c.reading {
 		return c.take(size)
 	}
 	c.data = append(c.data, written...)
@@ -74,7 +77,8 @@ func (c *coder) flags(flags ...*bool) {
 			bits |= 1 << i
 		}
 	}
-	if number(c, &bits); c.reading {
+	number(c, &bits)
+	if c.reading {
 		for i, flag := range flags {
 			*flag = bits&(1<<i) != 0
 		}
@@ -84,7 +88,8 @@ func (c *coder) flags(flags ...*bool) {
 // present codes whether a pointer is set, and makes what it points to when reading.
 func present[T any](c *coder, pointer **T) bool {
 	set := *pointer != nil
-	if c.flags(&set); set && c.reading {
+	c.flags(&set)
+	if set && c.reading {
 		*pointer = new(T)
 	}
 	return set
@@ -93,8 +98,10 @@ func present[T any](c *coder, pointer **T) bool {
 // length codes how long a list is, and makes it when reading.
 func length[T any](c *coder, list *[]T) int {
 	count := uint64(len(*list))
-	if number(c, &count); c.reading && count > 0 {
-		if c.broken = c.broken || count > uint64(len(c.data)); !c.broken {
+	number(c, &count)
+	if c.reading && count > 0 {
+		c.broken = c.broken || count > uint64(len(c.data))
+		if !c.broken {
 			*list = make([]T, count)
 		}
 	}
@@ -115,7 +122,8 @@ func (c *coder) time(value *time.Time) {
 	if !value.IsZero() {
 		nanoseconds = value.UnixNano()
 	}
-	if number(c, &nanoseconds); c.reading && nanoseconds != 0 {
+	number(c, &nanoseconds)
+	if c.reading && nanoseconds != 0 {
 		*value = time.Unix(0, nanoseconds).UTC()
 	}
 }

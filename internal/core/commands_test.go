@@ -123,8 +123,8 @@ func (s *stage) perform(c command) {
 		}
 	case "down", "up", "hello":
 		side, system, _ := strings.Cut(c.words[1], "/")
-		place := core.Place{Side: alert.Side(side), System: system}
-		s.step(map[string]core.Event{"down": core.LinkDown{Place: place}, "up": core.LinkUp{Place: place}, "hello": core.Returned{Place: place}}[verb])
+		party := core.Party{Side: alert.Side(side), System: system}
+		s.step(map[string]core.Event{"down": core.LinkDown{Party: party}, "up": core.LinkUp{Party: party}, "hello": core.Returned{Party: party}}[verb])
 	case "late":
 		request := s.abandoned[0]
 		s.abandoned = s.abandoned[1:]
@@ -167,7 +167,7 @@ func (s *stage) perform(c command) {
 	case "restart":
 		s.restart(c)
 	default:
-		i := slices.IndexFunc(s.inFlight, func(r *core.Request) bool { return linkOf(r.Place) == verb })
+		i := slices.IndexFunc(s.inFlight, func(r *core.Request) bool { return linkOf(r.Party) == verb })
 		require.NotEqual(s.t, -1, i, "nothing is in flight to %s after:\n%s", verb, &s.transcript)
 		s.answer(i, c.words[1], c.duration(c.options["retry-after"]))
 	}
@@ -225,7 +225,7 @@ func (s *stage) userEvent(c command) core.Event {
 			Arrival: arrival, Reply: s.sayReply,
 		}
 	case "encrypted":
-		return core.UnusableAlert{Incoming: core.Incoming{From: core.Place{Side: side}, Service: alert.MCPTT}, Refusal: alert.Refuse(alert.Unsupported, "encrypted")}
+		return core.UnusableAlert{Incoming: core.Incoming{From: core.Party{Side: side}, Service: alert.MCPTT}, Refusal: alert.Refuse(alert.Unsupported, "encrypted")}
 	case "join", "leave", "replace":
 		return core.Affiliation{Service: alert.MCPTT, User: user, Change: core.AffiliationChange(c.words[1]), Groups: []alert.ID{group}, Reply: s.sayReply}
 	case "refresh":
@@ -276,6 +276,11 @@ func (s *stage) operatorEvent(c command) core.Event {
 	}[c.words[1]]
 }
 
+var troubleNames = map[core.TroubleKind]string{
+	core.TroubleRetrying: "retrying", core.TroubleRefused: "refused", core.TroubleNoReceipt: "no_receipt", core.TroubleContactLost: "contact_lost",
+	core.TroubleClash: "clash", core.TroubleCancelRefused: "cancel_refused", core.TroubleReachedNobody: "reached_nobody",
+}
+
 // show says what the operator would see first.
 func (s *stage) show() {
 	summary := s.core.Summary()
@@ -284,11 +289,11 @@ func (s *stage) show() {
 		if !t.CancelledAt.IsZero() {
 			state += " and cancelled"
 		}
-		s.say("%s is %s, %d times: %s %s %s %s %s (%s)", s.name(t.ID), state, t.Count, t.Reason, short(t.MCID), t.Unit, t.Talkgroup, t.Cause, t.Location)
+		s.say("%s is %s, %d times: %s %s %s %s %s (%s)", s.name(t.ID), state, t.Count, t.Refusal.Reason, short(t.User), t.From.Unit, t.From.Talkgroup, t.Cause, t.Location)
 	}
 	for _, a := range summary.InTrouble {
-		for _, trouble := range a.Trouble {
-			s.say("%s is in trouble: %s %s", s.name(a.ID), trouble.Kind, trouble.Link)
+		for _, trouble := range a.Troubles {
+			s.say("%s is in trouble: %s %s", s.name(a.ID), troubleNames[trouble.Kind], trouble.Party)
 		}
 	}
 	if len(summary.TurnedAway)+len(summary.InTrouble) == 0 {

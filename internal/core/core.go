@@ -20,8 +20,8 @@ type Settings struct {
 	// ReceiptTimeout is how long the MC server's receipt is awaited.
 	ReceiptTimeout time.Duration
 	// ElectionTime is how long a replicated journal may be out while it elects a leader.
-	// For that long nothing is acknowledged without it: a standby that took over then
-	// would not know of what had been.
+	// During that time nothing is acknowledged without the journal, because a standby that
+	// took over would not know of it.
 	ElectionTime time.Duration
 	// MaxAlerts is how many alerts from each side or LMR system can be open or still ending,
 	// and MaxOffnetSenders how many off-network users can be in contact. Zero is no limit.
@@ -30,7 +30,7 @@ type Settings struct {
 	NewPressAfter time.Duration
 	// TFE2 is the time between an off-network device's repeats.
 	TFE2 time.Duration
-	// NeverResend leaves an MC server that returns untold of the alerts that it has confirmed.
+	// NeverResend keeps the core from sending confirmed alerts again to an MC server that returns.
 	NeverResend bool
 	// MCSettingsHash changes with any setting that could cure a missing receipt.
 	MCSettingsHash uint64
@@ -58,19 +58,20 @@ type Core struct {
 	sweep      sweep
 	receipts   map[string][]*awaitedReceipt // by client ID, oldest first
 
-	abandoned         map[abandonedKey]*abandoned
-	abandonedByClient map[string][]*abandoned
+	abandoned         map[abandonedKey]*abandonedAttempts
+	abandonedByClient map[string][]*abandonedAttempts
 	sentInIsolation   map[*Leg]SentTo
 	isolatedAt        time.Time
 
-	// These tell echoes, copies and latecomers from what is new.
+	// These tell a new request from an echo, a duplicate, or one that arrives out of order.
 	sent         sentLog
 	requests     recentMap[uint64, time.Time]
 	lastRequests recentMap[orderKey, lastRequest]
 	cancelCopies map[roundKey]*cancelCopies
 
-	// members are the MC users affiliated to our groups, and published our users at the server's.
-	members, published roster
+	// members are the MC users affiliated to the groups that the gateway controls. ownAffiliations
+	// are those of the gateway's users to the groups that the MC server controls.
+	members, ownAffiliations roster
 	// callers are the users whom an emergency call has put in the emergency state.
 	callers          roster
 	groups           map[groupKey]*Group
@@ -95,14 +96,14 @@ func New(settings Settings, table *mapping.Table, random *rand.Rand) *Core {
 		links:             links{byName: map[linkName]*link{}},
 		peers:             map[linkName]*peer{},
 		receipts:          map[string][]*awaitedReceipt{},
-		abandoned:         map[abandonedKey]*abandoned{},
-		abandonedByClient: map[string][]*abandoned{},
+		abandoned:         map[abandonedKey]*abandonedAttempts{},
+		abandonedByClient: map[string][]*abandonedAttempts{},
 		sent:              newSentLog(),
 		requests:          recentMap[uint64, time.Time]{size: requestLogSize, life: requestLife},
 		lastRequests:      recentMap[orderKey, lastRequest]{size: orderLogSize},
 		cancelCopies:      map[roundKey]*cancelCopies{},
 		members:           newRoster("member/"),
-		published:         newRoster("published/"),
+		ownAffiliations:   newRoster("published/"),
 		callers:           newRoster("caller/"),
 		groups:            map[groupKey]*Group{},
 		groupCancels:      map[string]*recentGroupCancel{},
@@ -114,8 +115,8 @@ func New(settings Settings, table *mapping.Table, random *rand.Rand) *Core {
 	}
 }
 
-// stamp returns the time, moved on if need be so that no two results are the same. Events
-// that share a turn have the same time, and their order matters.
+// stamp returns the time, plus a nanosecond or so if need be, so that no two results are the same.
+// Events that are stepped together have the same time, but their order matters.
 func (c *Core) stamp() time.Time {
 	c.lastStamp = c.lastStamp.Add(time.Nanosecond)
 	if c.now.After(c.lastStamp) {
@@ -156,7 +157,8 @@ func (c *Core) Recycle(used Effects) {
 
 // emptied keeps the memory of a list, unless a burst has made it large.
 func emptied[T any](list []T) []T {
-	if clear(list); cap(list) > 4096 {
+	clear(list)
+	if cap(list) > 4096 {
 		return nil
 	}
 	return list[:0]
@@ -170,7 +172,9 @@ type Effects struct {
 	Requests []*Request
 	// Aborts are requests in flight that are no longer wanted. Each still needs its Outcome.
 	Aborts []*Request
-	Notes  []Note
+	// Members are the affiliations that have begun or ended, for the MC side's subscribers.
+	Members []MemberChange
+	Notes   []Note
 	// Wake is when to call Advance again. It is zero if no timer is running.
 	Wake time.Time
 }
@@ -205,7 +209,7 @@ func (c *Core) reply(to Replier, answer Answer) {
 
 // Unreadable is a request that a side could not turn into any other event.
 type Unreadable struct {
-	From    Place
+	From    Party
 	Refusal *alert.Refusal
 	Reply   Replier
 }
@@ -213,7 +217,7 @@ type Unreadable struct {
 func (e Unreadable) apply(c *Core) { c.reject(e.Reply, nothing, e.From, e.Refusal) }
 
 // reject refuses or drops an event that changed nothing.
-func (c *Core) reject(to Replier, request Kind, from Place, refusal *alert.Refusal) {
-	c.note(Note{Kind: Rejected, Request: request, Place: from, Refusal: refusal})
+func (c *Core) reject(to Replier, request Kind, from Party, refusal *alert.Refusal) {
+	c.note(Note{Kind: Rejected, Request: request, Party: from, Refusal: refusal})
 	c.reply(to, Answer{Refusal: refusal})
 }

@@ -9,11 +9,11 @@ import (
 // Our requests and the MC server's notifications carry no sequence numbers, and can
 // cross on the wire. These rules work out which round a message was meant for.
 
-// objectToRelay ignores another gateway's rebroadcast until our own CANCEL has left. After
+// checkRelayedAlert ignores another gateway's rebroadcast until our own CANCEL has left. After
 // that the bridge would take the other's CANCEL for ours, and nothing would end the alert.
-func (c *Core) objectToRelay(e UserAlert) *alert.Refusal {
+func (c *Core) checkRelayedAlert(e UserAlert) *alert.Refusal {
 	for _, a := range c.alerts.rounds(e.key()) {
-		l := a.legOn(Place{Side: alert.Offnet})
+		l := a.legOn(OffnetLink)
 		if l != nil && !a.raised() && !l.State.finished() {
 			return alert.Refuse(alert.Echo, "another gateway relayed alert %s, which is ending", a.ID)
 		}
@@ -44,7 +44,8 @@ type cancelCopies struct {
 	forget timer
 }
 
-// copiesOf takes in one copy of a cancel. A late one must not end an alert that the first did not.
+// copiesOf records one copy of a cancel, and returns what is known of all its copies. A late copy
+// must not end an alert that was raised after the first.
 func (c *Core) copiesOf(e UserCancel) *cancelCopies {
 	if e.Recipient == "" || e.Recipient == c.settings.Identity {
 		return &cancelCopies{newest: c.alerts.lastSerial}
@@ -73,8 +74,8 @@ func (l *Leg) mayHaveRevived(c *Core) bool {
 // doubtCrossedAlert follows a cancel that the MC side accepted after it had told us of the
 // user's next alert. That side goes by the user, so the cancel may have ended the new one.
 func (c *Core) doubtCrossedAlert(cancelled *Leg) {
-	latest := c.latestLeg(cancelled.alert.key(), cancelled.Place)
-	if latest != nil && latest.Place.Side == alert.MC && latest.Source && latest.alert.raised() {
+	latest := c.latestLeg(cancelled.alert.key(), cancelled.Party)
+	if latest != nil && latest.Party.Side == alert.MC && latest.Source && latest.alert.raised() {
 		c.doubt(latest, DoubtAbandonedAttempt)
 	}
 }

@@ -4,15 +4,16 @@ import (
 	"time"
 
 	"github.com/lmr-iwf/iwf/alert"
+	"github.com/lmr-iwf/iwf/internal/support/backoff"
 )
 
-const (
-	firstBackoff  = 100 * time.Millisecond
-	maxBackoff    = 5 * time.Second
-	maxRetryAfter = 30 * time.Second
-)
+// retryBackoff spaces the attempts at a request that keeps failing.
+var retryBackoff = backoff.Doubling{First: 100 * time.Millisecond, Limit: 5 * time.Second}
 
-// task is something that one place must be brought to agree with.
+// maxRetryAfter is the longest Retry-After that is obeyed.
+const maxRetryAfter = 30 * time.Second
+
+// task is state that one party must be told of: a leg, a call, a group's cancel or a mailbox.
 type task interface {
 	// due returns the kind of request that should go now, if any.
 	due(c *Core) Kind
@@ -31,17 +32,17 @@ type delivery struct {
 
 	inFlight *Request
 	queued   queueName
-	// resting is set while the delivery is on its link's list of the same name.
-	resting bool
+	// awaitingLink is set while the delivery is on its link's list of the same name.
+	awaitingLink bool
 
-	// failures counts the unsuccessful attempts at a request of kind failed.
+	// failures counts the unsuccessful attempts in a row, which were at a request of the kind in failed.
 	failures int
 	failed   Kind
 	// lastFailure is why the last attempt failed, and nil if it did not.
 	lastFailure *alert.Refusal
 	backoff     timer
 
-	trace trace
+	stats legStats
 }
 
 // paced reports whether the delivery's next request belongs in its lane's queue of resends.
@@ -53,7 +54,7 @@ func (d *delivery) paced() bool {
 // schedule queues a delivery if its task has something due.
 func (c *Core) schedule(d *delivery) {
 	if l, isLeg := d.task.(*Leg); isLeg {
-		c.alerts.follow(l)
+		c.alerts.trackBacklog(l)
 	}
 	if d.inFlight != nil {
 		return
@@ -79,7 +80,7 @@ func (c *Core) forgetFailures(d *delivery) {
 func (c *Core) send(d *delivery) {
 	paced := d.queued == inResends
 	kind := d.task.due(c)
-	if kind != nothing && !c.store.lets(d.task.gate()) {
+	if kind != nothing && !c.store.permits(d.task.gate()) {
 		d.queued = behindJournal
 		c.store.gated = append(c.store.gated, d)
 		return
@@ -119,17 +120,17 @@ func (c *Core) backOff(d *delivery, o Outcome) {
 	d.failures++
 	d.failed, d.lastFailure = o.Request.Kind, o.Failure
 	d.lane.failing = true
-	if o.Failure.Reason == alert.Unreachable && !d.resting {
-		d.resting = true
-		d.lane.resting = append(d.lane.resting, d)
+	if o.Failure.Reason == alert.Unreachable && !d.awaitingLink {
+		d.awaitingLink = true
+		d.lane.awaitingLink = append(d.lane.awaitingLink, d)
 	}
-	ceiling := min(firstBackoff<<min(d.failures-1, 8), maxBackoff)
+	ceiling := retryBackoff.After(d.failures)
 	wait := ceiling/2 + time.Duration(c.random.Int64N(int64(ceiling/2)))
 	wait = max(wait, min(o.RetryAfter, maxRetryAfter))
 	c.timers.set(&d.backoff, c.now.Add(wait), func() { c.schedule(d) })
 }
 
-// retryNow ends the back-off of a delivery that met silence, and reports whether it was in one.
+// retryNow ends the back-off of a delivery that got no answer, and reports whether it was in one.
 func (c *Core) retryNow(d *delivery) bool {
 	if !d.backoff.running() || d.lastFailure.Reason != alert.Unreachable {
 		return false

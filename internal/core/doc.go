@@ -1,13 +1,17 @@
-// Package core holds the gateway's rules as one deterministic state machine. It
+// Package core holds the gateway's rules about alerts, calls and group states, as
+// one deterministic state machine. It
 // does no I/O, reads no clock and starts no goroutine.
 //
-// An alert is state, not a message. It has one leg for each place that its group
-// reaches, a leg records what that place has confirmed, and the core asks for
+// An alert is state, not a message. It has one leg for each party that its group
+// reaches, a leg records what that party has confirmed, and the core asks for
 // requests to be sent until every leg agrees with the alert. Repeats, retries and
-// restarts are all that one mechanism. What a place has confirmed can go stale, and
+// restarts are all that one mechanism. What a party has confirmed can go stale, and
 // then something casts doubt on its leg, which says the alert's present state again.
 //
-// Begin with alert.go, legstate.go and doubt.go.
+// A round is one alert of one user on one group, from the press to the end of its cancel.
+// A party hears of a user's rounds in order. See rounds.go.
+//
+// Begin with alert.go, party.go, legstate.go and doubt.go.
 //
 // The caller, from one goroutine:
 //

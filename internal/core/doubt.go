@@ -1,8 +1,12 @@
 package core
 
-import "time"
+import (
+	"time"
 
-// What a place has confirmed goes stale: far sides restart, get mended and receive late
+	"github.com/lmr-iwf/iwf/internal/support/backoff"
+)
+
+// What a party has confirmed goes stale: far sides restart, get mended and receive late
 // copies. Whatever makes that likely casts doubt on the leg, and a leg in doubt says the
 // alert's present state again.
 
@@ -27,13 +31,13 @@ const (
 	DoubtResend Doubt = "resend"
 )
 
-const (
-	firstRefusalWait    = 5 * time.Second
-	maxRefusalWait      = 60 * time.Second
-	maxRefusalDoublings = 4
-)
+// refusalBackoff spaces the tries at a request that keeps being refused.
+var refusalBackoff = backoff.Doubling{First: 5 * time.Second, Limit: time.Minute}
 
-// paced reports whether a cause can strike very many legs at once. Their requests then
+// manyRefusals is enough refusals in a row for the longest wait.
+const manyRefusals = 5
+
+// paced reports whether a cause can affect very many legs at once. Their requests then
 // go at a limited rate, behind all others.
 func (d Doubt) paced() bool {
 	return d == DoubtPeerReturned || d == DoubtRefusal || d == DoubtSettingsChanged || d == DoubtCutOffNode
@@ -45,8 +49,8 @@ func (c *Core) doubt(l *Leg, cause Doubt) {
 	switch {
 	case cause == c.settings.IgnoredDoubt || next.finished():
 		return
-	case !l.busy() && next == legWithdrawn && c.latestLeg(l.alert.key(), l.Place) != l:
-		return // A later round speaks for this place now.
+	case !l.busy() && next == legWithdrawn && c.latestLeg(l.alert.key(), l.Party) != l:
+		return // A later round decides what this party is told now.
 	case cause == DoubtNewPress && next == legDoubted:
 		next = legSent // Nobody there has heard of this press, so it goes even if a cancel follows.
 	}
@@ -56,7 +60,7 @@ func (c *Core) doubt(l *Leg, cause Doubt) {
 		l.Doubt = cause
 	}
 	if l.outstanding() == nothing && l.Refusal == nil {
-		l.trace.doubtedAt = c.now
+		l.stats.doubtedAt = c.now
 	}
 	l.State = next
 	if l.sending() && l.inFlight.overtakenBy != DoubtNewPress {
@@ -65,14 +69,14 @@ func (c *Core) doubt(l *Leg, cause Doubt) {
 	if !cause.paced() {
 		c.timers.stop(&l.backoff)
 	}
-	c.commitLeg(l)
+	c.storeBeforeLegSends(l)
 	if cause != DoubtRefusal && cause != DoubtNewPress && cause != DoubtResend { // These have notes of their own.
 		c.noteLeg(l, Note{Kind: Doubted, Detail: string(cause)})
 	}
 }
 
 // tellAgain casts doubt on one leg, by the present mapping. If the MC server did not
-// take a radio's alert, and the mapping now routes that another way, the alert moves.
+// acceptCall a radio's alert, and the mapping now routes that another way, the alert moves.
 func (c *Core) tellAgain(l *Leg, cause Doubt) {
 	if l.notTakenByServer() && c.reroute(l.alert) != nil {
 		return
@@ -100,7 +104,4 @@ func (c *Core) retryRefused(a *Alert) {
 }
 
 // retryAt is when a refused request is tried again, if nothing brings that forward.
-func (l *Leg) retryAt() time.Time {
-	doublings := min(max(l.refusals-1, 0), maxRefusalDoublings)
-	return l.refusedAt.Add(min(firstRefusalWait<<doublings, maxRefusalWait))
-}
+func (l *Leg) retryAt() time.Time { return l.refusedAt.Add(refusalBackoff.After(l.refusals)) }

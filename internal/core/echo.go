@@ -14,8 +14,8 @@ const (
 	// echoTime is how long after its end an alert of ours may come back, under a unit or
 	// an ID from which no real alert is expected on that link.
 	echoTime = 5 * time.Minute
-	// radioEchoTime takes its place, counted from our sending, for a radio's own row in a
-	// second system. For an off-network user at the MC server, timerF does.
+	// radioEchoTime is the same for a radio's own row in a second system, where a real alert is
+	// possible. It counts from our sending. For an off-network user at the MC server, timerF is used.
 	radioEchoTime = 10 * time.Second
 	// sentLogSize is the least number of requests that are remembered, if they are that recent.
 	sentLogSize = 100_000
@@ -32,7 +32,7 @@ type sentKey struct {
 	by alert.ID
 }
 
-// radioKey takes an empty talkgroup for any.
+// radioKey hashes a request to an LMR system. An empty talkgroup stands for any.
 func radioKey(kind Kind, system, unit, talkgroup string) uint64 {
 	return hashOf(sentKey{kind: kind, link: linkName{alert.LMR, system}, who: unit, where: plainID(talkgroup)})
 }
@@ -48,15 +48,15 @@ func plainID(id string) string { return strings.ToUpper(strings.TrimLeft(strings
 type sentKeys [2]uint64
 
 func keysOf(request *Request) sentKeys {
-	place := request.Place
-	if place.Side == alert.LMR {
-		return sentKeys{radioKey(request.Kind, place.System, place.Unit, place.Talkgroup), radioKey(request.Kind, place.System, place.Unit, "")}
+	party := request.Party
+	if party.Side == alert.LMR {
+		return sentKeys{radioKey(request.Kind, party.System, party.Unit, party.Talkgroup), radioKey(request.Kind, party.System, party.Unit, "")}
 	}
 	by := request.Alert.User
-	if place.Side == alert.MC {
+	if party.Side == alert.MC {
 		by = request.Sender
 	}
-	return sentKeys{userKey(request.Kind, place.Side, request.Alert.key(), by)}
+	return sentKeys{userKey(request.Kind, party.Side, request.Alert.key(), by)}
 }
 
 // sentLog remembers what has been sent on each link.
@@ -92,7 +92,9 @@ func (c *Core) logSent(l *Leg, request *Request) {
 	keys := keysOf(request)
 	request.sentBefore, request.firstSent = c.sent.recent.get(keys[0]).sentAt, l.sentAs == sentKeys{}
 	if request.Kind == KindAlert && l.Source {
-		return // If that comes back it is a mere repeat, and what follows its cancel must count.
+		// An alert sent to its own origin is not logged. Its echo merges as a repeat, and a new
+		// alert from there must not be taken for one.
+		return
 	}
 	c.changeSent(keys, func(entry *sentEntry) {
 		entry.hadLocation = request.Alert.Location != nil || entry.hadLocation && c.within(timerF, entry.sentAt)
@@ -103,10 +105,10 @@ func (c *Core) logSent(l *Leg, request *Request) {
 	}
 }
 
-// countOpen notes that the alert may come back from a leg's place for as long as it is open.
+// countOpen notes that the alert may come back from a leg's party for as long as it is open.
 // That is not so under the ID of an MC user, who may well alert there too.
 func (c *Core) countOpen(l *Leg, keys sentKeys) {
-	if l.sentAs == keys || l.Place.Side != alert.LMR && l.alert.Origin != alert.LMR {
+	if l.sentAs == keys || l.Party.Side != alert.LMR && l.alert.Origin != alert.LMR {
 		return
 	}
 	c.logClosed(l)
@@ -128,13 +130,13 @@ func (c *Core) uncountOpen(l *Leg) {
 	l.sentAs = sentKeys{}
 }
 
-// logOutcome takes back a request that cannot have been passed on, or a place that is
-// down could not be heard for as long as we keep trying it.
+// logOutcome removes a failed request from the log, as it cannot come back. Otherwise real alerts
+// from a party that is down would count as echoes for as long as we keep retrying it.
 func (c *Core) logOutcome(l *Leg, o Outcome) {
 	request := o.Request
 	switch {
 	case request.Kind == KindAlert && l.Source:
-	case o.Unanswered > 0 && l.Place.Side == alert.MC:
+	case o.Unanswered > 0 && l.Party.Side == alert.MC:
 		c.changeSent(keysOf(request), func(entry *sentEntry) { entry.sentAt = c.now }) // A proxy's repeats count from here.
 	case o.Failure != nil && o.Unanswered == 0:
 		c.changeSent(keysOf(request), func(entry *sentEntry) { entry.sentAt = request.sentBefore })
@@ -157,7 +159,7 @@ func (c *Core) logRestored(l *Leg) {
 	if !l.wasSent() || l.Source {
 		return
 	}
-	request := &Request{Kind: KindAlert, Place: l.Place, Alert: l.alert.Facts, Sender: l.alert.User}
+	request := &Request{Kind: KindAlert, Party: l.Party, Alert: l.alert.Facts, Sender: l.alert.User}
 	c.countOpen(l, keysOf(request))
 	if l.outstanding() == KindAlert {
 		c.logSent(l, request)
@@ -179,12 +181,12 @@ func (c *Core) openOrJustClosed(key uint64) bool {
 	return c.sent.open[key] > 0 || c.within(echoTime, c.sent.recent.get(key).closedAt)
 }
 
-func echoOf(request Kind, from Place) *alert.Refusal {
+func echoOf(request Kind, from Party) *alert.Refusal {
 	return alert.Refuse(alert.Echo, "it is a copy of the %s that the gateway sent to %s", request, from)
 }
 
-// radioAlertIsEcho takes a place whose unit is canonical.
-func (c *Core) radioAlertIsEcho(from Place) bool {
+// radioAlertIsEcho needs the unit to be spelt as in the mapping. See radioParty.
+func (c *Core) radioAlertIsEcho(from Party) bool {
 	key := radioKey(KindAlert, from.System, from.Unit, from.Talkgroup)
 	if c.isRadio(from) {
 		return c.sentWithin(radioEchoTime, key)
@@ -193,13 +195,13 @@ func (c *Core) radioAlertIsEcho(from Place) bool {
 }
 
 // isRadio is false for gateway_unit, and for a unit that stands for an MC user.
-func (c *Core) isRadio(place Place) bool {
-	user, refusal := c.table.UserByUnit(place.System, place.Unit)
+func (c *Core) isRadio(party Party) bool {
+	user, refusal := c.table.UserByUnit(party.System, party.Unit)
 	return refusal != nil || user.Home == alert.LMR
 }
 
-// radioCancelIsEcho is for a cancel that names only its unit, which is canonical.
-func (c *Core) radioCancelIsEcho(from Place) bool {
+// radioCancelIsEcho is for a cancel that names only its unit, spelt as in the mapping.
+func (c *Core) radioCancelIsEcho(from Party) bool {
 	key := radioKey(KindCancel, from.System, from.Unit, from.Talkgroup)
 	ownsAlert := find(c.alerts.byRadio[from.radio()], (*Alert).raised) != nil
 	switch isRadio := c.isRadio(from); {
@@ -240,7 +242,7 @@ func (c *Core) isOurs(user alert.ID) bool {
 // that is still in flight. If the server turns out never to have had ours, it is real.
 func (c *Core) parkUntilAnswered(e UserAlert) bool {
 	for _, a := range c.alerts.rounds(e.key()) {
-		l := a.legOn(Place{Side: alert.MC})
+		l := a.legOn(MCLink)
 		if a.Origin == alert.Offnet && l != nil && l.sending() && l.inFlight.Kind == KindAlert && !c.within(timerF, l.inFlight.sentBefore) {
 			l.parked = append(l.parked, e)
 			return true
@@ -249,7 +251,7 @@ func (c *Core) parkUntilAnswered(e UserAlert) bool {
 	return false
 }
 
-// userCancelIsEcho takes the user's raised alert, which may be nil.
+// userCancelIsEcho reports whether a cancel is a copy of ours. raised is the user's raised alert, or nil.
 func (c *Core) userCancelIsEcho(e UserCancel, raised *Alert) bool {
 	key := userKey(KindCancel, e.Side, e.key(), e.By)
 	ownAlert := raised != nil && raised.Origin == e.Side && e.By == e.User

@@ -9,10 +9,10 @@ import (
 type GroupCancel struct {
 	Priority Priority `json:"priority"`
 	By       alert.ID `json:"by"`
-	From     Place    `json:"from"`
+	From     Party    `json:"from"`
 
-	// objection, once set, ends the request whatever comes of the attempt in flight.
-	objection *alert.Refusal
+	// refusal, once set, is the request's result, whatever answer the attempt in flight gets.
+	refusal *alert.Refusal
 }
 
 // RadioGroupCancel is the event that asks for a GroupCancel.
@@ -23,8 +23,8 @@ type RadioGroupCancel struct {
 }
 
 func (e RadioGroupCancel) apply(c *Core) {
-	from := Place{Side: alert.LMR, System: e.System, Talkgroup: e.Talkgroup, Unit: e.Unit}
-	c.heardFrom(from)
+	from := Party{Side: alert.LMR, System: e.System, Talkgroup: e.Talkgroup, Unit: e.Unit}
+	c.noteTrafficFrom(from)
 	route, refusal := c.table.OnTalkgroup(e.System, e.Unit, e.Talkgroup)
 	switch {
 	case refusal != nil:
@@ -38,13 +38,13 @@ func (e RadioGroupCancel) apply(c *Core) {
 		return
 	}
 	g := c.group(groupKey{route.Group.Service, route.Group.ID})
-	cancel := &GroupCancel{Priority: e.Priority, By: route.User.ID, From: placeIn(e.System, route)}
+	cancel := &GroupCancel{Priority: e.Priority, By: route.User.ID, From: partyIn(e.System, route)}
 	switch {
 	case route.Group.Home == alert.LMR:
 		c.grantCancel(g, cancel)
 	case g.Cancel == nil:
 		g.Cancel = cancel
-		c.commit(g)
+		c.storeBeforeSend(g)
 	case g.Cancel.Priority != cancel.Priority || g.Cancel.By != cancel.By:
 		c.reject(e.Reply, KindGroupCancel, from, alert.Refuse(alert.Overloaded, "another cancel for %s awaits the MC server's answer", g.ID))
 		return
@@ -53,18 +53,18 @@ func (e RadioGroupCancel) apply(c *Core) {
 	c.acknowledge(&heldReply{to: e.Reply})
 }
 
-// placeIn returns a route's talkgroup and unit in one system.
-func placeIn(system string, route mapping.Route) Place {
+// partyIn returns a route's talkgroup and unit in one system.
+func partyIn(system string, route mapping.Route) Party {
 	for _, talkgroup := range route.Talkgroups {
 		if talkgroup.System == system {
-			return talkgroupPlace(talkgroup)
+			return talkgroupParty(talkgroup)
 		}
 	}
-	return Place{}
+	return Party{}
 }
 
-func talkgroupPlace(talkgroup mapping.Talkgroup) Place {
-	return Place{Side: alert.LMR, System: talkgroup.System, Talkgroup: talkgroup.ID, Unit: talkgroup.Unit}
+func talkgroupParty(talkgroup mapping.Talkgroup) Party {
+	return Party{Side: alert.LMR, System: talkgroup.System, Talkgroup: talkgroup.ID, Unit: talkgroup.Unit}
 }
 
 // settleNeedlessCancel grants a cancel of a state that the group is neither in nor about to enter.
@@ -74,41 +74,42 @@ func (c *Core) settleNeedlessCancel(g *Group) {
 	}
 }
 
-// overtakeCancel keeps a cancel that is still being tried from ending a state that has been declared anew.
+// overtakeCancel refuses a pending cancel when its state is declared again, so that it cannot end the new emergency.
 func (c *Core) overtakeCancel(g *Group, declared Priority) {
 	cancel := g.Cancel
 	if cancel == nil || cancel.Priority != declared || g.InProgress != declared {
 		return
 	}
-	cancel.objection = alert.Refuse(alert.Refused, "the state was declared again before the MC server had accepted the cancel")
+	cancel.refusal = alert.Refuse(alert.Refused, "the state was declared again before the MC server had accepted the cancel")
 	if g.inFlight == nil {
-		c.concludeCancel(g, cancel, cancel.objection)
+		c.concludeCancel(g, cancel, cancel.refusal)
 	}
 }
 
 func (c *Core) grantCancel(g *Group, cancel *GroupCancel) {
 	c.concludeCancel(g, cancel, nil)
 	if cancel.Priority == Emergency {
-		c.clearEmergency(Membership{Service: g.Service, Group: g.ID, User: cancel.By})
+		c.clearEmergency(UserInGroup{Service: g.Service, Group: g.ID, User: cancel.By})
 	}
-	c.end(g, cancel.Priority, cancel.By)
+	c.leaveState(g, cancel.Priority, cancel.By)
 }
 
 func (c *Core) concludeCancel(g *Group, cancel *GroupCancel, refusal *alert.Refusal) {
 	if g.Cancel == cancel {
 		g.Cancel = nil
-		c.commit(g)
+		c.storeBeforeSend(g)
 	}
 	if cancel.From.Side == "" || c.roomForCall() != nil {
-		return // An operator needs no status. A radio's cancel counts at any limit, but its status need not.
+		// An operator needs no status. At the limit of notices a radio gets none, though its cancel counts.
+		return
 	}
-	c.post(Notice{
-		Kind: KindStatus, Place: cancel.From, Service: g.Service, Group: g.ID, User: cancel.By, Priority: cancel.Priority,
+	c.sendNotice(Notice{
+		Kind: KindStatus, Party: cancel.From, Service: g.Service, Group: g.ID, User: cancel.By, Priority: cancel.Priority,
 		Status: Status{KindGroupCancel, refusal}, Expires: c.now.Add(lingerTime),
 	})
 }
 
-// A Group's task is its cancel.
+// These methods make a Group a task, which sends its cancel to the MC server.
 
 func (g *Group) due(*Core) Kind {
 	if g.Cancel != nil && g.state(g.Cancel.Priority) == GroupCancelPending {
@@ -122,9 +123,9 @@ func (g *Group) gate() uint64 { return g.sendGate }
 func (g *Group) fillRequest(c *Core, request *Request) {
 	cancel := g.Cancel
 	row, _ := c.table.Group(g.Service, g.ID)
-	request.Place = Place{Side: alert.MC, PSI: row.PSI}
+	request.Party = Party{Side: alert.MC, PSI: row.PSI}
 	request.Notice = &Notice{
-		Kind: KindGroupCancel, Place: request.Place, Service: g.Service, Group: g.ID,
+		Kind: KindGroupCancel, Party: request.Party, Service: g.Service, Group: g.ID,
 		User: cancel.By, ClientID: cancel.By.ClientID(), Priority: cancel.Priority,
 	}
 	// If a re-INVITE has gone unanswered the call may be dead, and a MESSAGE still gets through.
@@ -149,15 +150,15 @@ func (g *Group) handleResult(c *Core, o Outcome) {
 	switch cancel := g.Cancel; {
 	case o.Failure != nil && !o.temporary():
 		c.concludeCancel(g, cancel, o.Failure)
-	case cancel.objection != nil:
-		c.concludeCancel(g, cancel, cancel.objection)
+	case cancel.refusal != nil:
+		c.concludeCancel(g, cancel, cancel.refusal)
 	case o.Failure == nil:
 		c.grantCancel(g, cancel)
 	}
 	c.reviewGroup(g)
 }
 
-// recentGroupCancel is what a receipt, which need not name the group, is matched with.
+// recentGroupCancel is a cancel that has just been sent. A receipt need not name the group, so it is matched by client ID.
 type recentGroupCancel struct {
 	group  *Group
 	cancel *GroupCancel
@@ -173,7 +174,7 @@ func (c *Core) expectGroupReceipt(g *Group, cancel *GroupCancel, clientID string
 	c.timers.set(&recent.forget, c.now.Add(2*c.settings.ReceiptTimeout), func() { delete(c.groupCancels, clientID) })
 }
 
-// GroupReceipt is the controlling function's word on the cancel of a group's
+// GroupReceipt is the controlling function's answer to the cancel of a group's
 // emergency. The 2xx has been taken for success, so only a refusal changes anything.
 type GroupReceipt struct {
 	ClientID  string
@@ -187,14 +188,14 @@ func (e GroupReceipt) apply(c *Core) {
 	if recent == nil {
 		recent = c.groupCancels[e.Recipient.ClientID()]
 	}
-	if recent == nil || !e.Stands || recent.cancel.objection != nil {
+	if recent == nil || !e.Stands || recent.cancel.refusal != nil {
 		return
 	}
 	g, cancel := recent.group, recent.cancel
-	cancel.objection = alert.Refuse(alert.Refused, "the server's receipt says that the emergency stands")
+	cancel.refusal = alert.Refuse(alert.Refused, "the server's receipt says that the emergency stands")
 	if g.Cancel != cancel || g.inFlight == nil {
-		c.concludeCancel(g, cancel, cancel.objection)
-		c.begin(g, cancel.Priority, cancel.By)
+		c.concludeCancel(g, cancel, cancel.refusal)
+		c.enterState(g, cancel.Priority, cancel.By)
 		c.reviewGroup(g)
 	}
 }

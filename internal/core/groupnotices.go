@@ -17,7 +17,7 @@ func (c *Core) setInProgress(g *Group, state InProgress) {
 func (c *Core) announce(g *Group, state InProgress, changed Priority, by alert.ID) {
 	left := g.InProgress
 	c.setInProgress(g, state)
-	c.commit(g)
+	c.storeBeforeSend(g)
 	g.By, g.changedAt, g.heardAt, g.changedIn = by, c.stamp(), c.earliestArrival(), c.store.gathering
 	if left != state {
 		g.endedIn[left] = g.changedIn
@@ -31,61 +31,61 @@ func (c *Core) announce(g *Group, state InProgress, changed Priority, by alert.I
 	for _, talkgroup := range c.talkgroupsOf(g) {
 		c.rememberTold(g, talkgroup)
 	}
-	for _, place := range c.audience(g) {
-		c.tell(g, place, changed)
+	for _, party := range c.recipients(g) {
+		c.sendGroupState(g, party, changed)
 	}
 	if state == Ordinary {
 		g.Told = nil
 	}
 }
 
-func (c *Core) talkgroupsOf(g *Group) (places []Place) {
+func (c *Core) talkgroupsOf(g *Group) (parties []Party) {
 	row, _ := c.table.Group(g.Service, g.ID)
 	for _, talkgroup := range c.table.Talkgroups(row, "") {
-		places = append(places, Place{Side: alert.LMR, System: talkgroup.System, Talkgroup: talkgroup.ID})
+		parties = append(parties, Party{Side: alert.LMR, System: talkgroup.System, Talkgroup: talkgroup.ID})
 	}
-	return places
+	return parties
 }
 
-// audience returns the places that are to hear of a group's state.
-func (c *Core) audience(g *Group) []Place {
+// recipients returns the parties that are to hear of a group's state.
+func (c *Core) recipients(g *Group) []Party {
 	members := c.members.byGroup[g.key()]
-	places := slices.DeleteFunc(slices.Clone(g.Told), func(place Place) bool {
-		return members[place.Member] != nil || c.showsAnotherGroup(g, place)
+	parties := slices.DeleteFunc(slices.Clone(g.Told), func(party Party) bool {
+		return members[party.Member] != nil || c.showsAnotherGroup(g, party)
 	})
 	row, _ := c.table.Group(g.Service, g.ID)
 	for _, member := range c.members.users(g.key()) {
-		places = append(places, memberPlace(row, member))
+		parties = append(parties, memberParty(row, member))
 	}
-	return places
+	return parties
 }
 
 // showsAnotherGroup reports whether a talkgroup has been linked to another group, whose
 // own emergency must not be ended by news of this one.
-func (c *Core) showsAnotherGroup(g *Group, place Place) bool {
-	row, _ := c.table.GroupOf(place.System, place.Talkgroup)
+func (c *Core) showsAnotherGroup(g *Group, party Party) bool {
+	row, _ := c.table.GroupOf(party.System, party.Talkgroup)
 	other := c.groups[groupKey{row.Service, row.ID}]
 	return other != nil && other != g && other.InProgress != Ordinary
 }
 
-// rememberTold adds a place to those that must hear the end of a group's state, and reports whether it is new there.
-func (c *Core) rememberTold(g *Group, place Place) bool {
-	if slices.ContainsFunc(g.Told, place.is) {
+// rememberTold adds a party to those that must hear the end of a group's state, and reports whether it is new there.
+func (c *Core) rememberTold(g *Group, party Party) bool {
+	if slices.ContainsFunc(g.Told, party.is) {
 		return false
 	}
-	g.Told = append(g.Told, place)
-	c.commit(g)
+	g.Told = append(g.Told, party)
+	c.storeBeforeSend(g)
 	return true
 }
 
-// tell sends a group's state to a talkgroup, or to a member other than the one who changed it.
-func (c *Core) tell(g *Group, place Place, changed Priority) {
-	notice := Notice{Kind: KindGroupState, Place: place, Service: g.Service, Group: g.ID, User: g.By, Priority: changed, State: g.InProgress}
-	if place.Member != "" {
+// sendGroupState sends a group's state to a talkgroup, or to a member other than the one who changed it.
+func (c *Core) sendGroupState(g *Group, party Party, changed Priority) {
+	notice := Notice{Kind: KindGroupState, Party: party, Service: g.Service, Group: g.ID, User: g.By, Priority: changed, State: g.InProgress}
+	if party.Member != "" {
 		notice.Expires = c.now.Add(lingerTime)
 	}
-	if place.Member == "" || place.Member != g.By {
-		c.post(notice)
+	if party.Member == "" || party.Member != g.By {
+		c.sendNotice(notice)
 	}
 }
 
@@ -96,7 +96,7 @@ func (c *Core) tellNewTalkgroups(g *Group) {
 	}
 	for _, talkgroup := range c.talkgroupsOf(g) {
 		if c.rememberTold(g, talkgroup) {
-			c.tell(g, talkgroup, g.InProgress)
+			c.sendGroupState(g, talkgroup, g.InProgress)
 		}
 	}
 }
@@ -110,9 +110,9 @@ func (c *Core) restateGroups(p *peer) {
 		if g.InProgress == Ordinary || g.changedAt.After(p.sweepTo) {
 			continue
 		}
-		for _, place := range c.audience(g) {
-			if p.serves(place) {
-				c.tell(g, place, g.InProgress)
+		for _, party := range c.recipients(g) {
+			if p.serves(party) {
+				c.sendGroupState(g, party, g.InProgress)
 				c.startHoldOff(p)
 			}
 		}
@@ -121,9 +121,9 @@ func (c *Core) restateGroups(p *peer) {
 
 // groupToldAt finds the group whose state a talkgroup still shows, although its row is gone.
 // If there is none, it returns the refusal that it is given.
-func (c *Core) groupToldAt(from Place, unmapped *alert.Refusal) (mapping.Group, *alert.Refusal) {
-	told := func(place Place) bool {
-		return place.System == from.System && plainID(place.Talkgroup) == plainID(from.Talkgroup)
+func (c *Core) groupToldAt(from Party, unmapped *alert.Refusal) (mapping.Group, *alert.Refusal) {
+	told := func(party Party) bool {
+		return party.System == from.System && plainID(party.Talkgroup) == plainID(from.Talkgroup)
 	}
 	for _, g := range c.sortedGroups() {
 		if !slices.ContainsFunc(g.Told, told) {

@@ -41,7 +41,8 @@ func (s GroupState) String() string {
 	return [...]string{"unknown", "1:none", "2:in-progress", "3:cancel-pending", "4:confirm-pending"}[s]
 }
 
-// Group is what the gateway knows of a group that is not at rest. Its exported fields are what is stored.
+// Group is what the gateway knows of a group that has had an emergency, an imminent peril or a call.
+// Its exported fields are what is stored.
 type Group struct {
 	Service    alert.Service `json:"service"`
 	ID         alert.ID      `json:"id"`
@@ -52,7 +53,7 @@ type Group struct {
 	Cancel *GroupCancel `json:"cancel,omitempty"`
 	// Told are the talkgroups that have been told of what is in progress, and the members
 	// who have left since. It ends there too, whatever has become of their rows.
-	Told []Place `json:"told,omitempty"`
+	Told []Party `json:"told,omitempty"`
 
 	// changedAt is when the state last changed, and changedIn the write that holds that.
 	// heardAt is when the news of it reached this node.
@@ -100,24 +101,25 @@ func (c *Core) restoreGroup(value []byte) error {
 	return nil
 }
 
-// correctStateNotices follows up each notice that was stored without the change that it tells of.
+// correctStateNotices runs after a restore. A crash may have kept a notice but lost the change
+// of state that it announces, and then a notice of the true state must follow it.
 func (c *Core) correctStateNotices() {
 	for _, box := range sortedValues(c.mailboxes) {
 		last := *box.Notices[len(box.Notices)-1]
 		if last.Kind != KindGroupState {
 			continue
 		}
-		group, member := groupKey{last.Service, last.Group}, last.Place.Member
+		group, member := groupKey{last.Service, last.Group}, last.Party.Member
 		switch state := c.group(group).InProgress; {
-		case state != Ordinary && member != "" && c.members.byGroup[group][member] == nil && !slices.ContainsFunc(c.group(group).Told, last.Place.is):
+		case state != Ordinary && member != "" && c.members.byGroup[group][member] == nil && !slices.ContainsFunc(c.group(group).Told, last.Party.is):
 			// The affiliation was not stored, so the user would never hear that the state has ended.
 			box.Notices[len(box.Notices)-1].Expires = c.now
 		case state != last.State:
 			last.State, last.Priority = state, cmp.Or(state, last.State)
-			c.post(last)
+			c.sendNotice(last)
 		}
 		if member == "" && c.group(group).InProgress != Ordinary {
-			c.rememberTold(c.group(group), last.Place)
+			c.rememberTold(c.group(group), last.Party)
 		}
 	}
 }
@@ -126,13 +128,13 @@ func (c *Core) group(key groupKey) *Group {
 	g := c.groups[key]
 	if g == nil {
 		g = &Group{Service: key.service, ID: key.id, noted: [2]GroupState{GroupClear, GroupClear}, endedIn: map[Priority]uint64{}}
-		g.delivery = delivery{task: g, lane: c.links.acquire(Place{Side: alert.MC}, linkName{})}
+		g.delivery = delivery{task: g, lane: c.links.acquire(MCLink, linkName{})}
 		c.groups[key] = g
 	}
 	return g
 }
 
-// state derives the client's view, so a refused request cannot leave it behind.
+// state is worked out each time and not kept, so a refused request cannot leave it out of date.
 func (g *Group) state(priority Priority) GroupState {
 	requested := func(call *Call) bool { return call.state(priority) == CallRequested }
 	switch {
@@ -158,8 +160,8 @@ func (c *Core) reviewGroup(g *Group) {
 	}
 }
 
-// begin puts a group in a state, unless it is in that one or a graver one.
-func (c *Core) begin(g *Group, priority Priority, by alert.ID) {
+// enterState puts a group in a state, unless it is in that one or a graver one.
+func (c *Core) enterState(g *Group, priority Priority, by alert.ID) {
 	g.statedAt = c.now
 	c.overtakeCancel(g, priority)
 	if g.InProgress != Emergency && g.InProgress != priority {
@@ -167,8 +169,8 @@ func (c *Core) begin(g *Group, priority Priority, by alert.ID) {
 	}
 }
 
-// end takes a group out of a state, if it is in it.
-func (c *Core) end(g *Group, priority Priority, by alert.ID) {
+// leaveState takes a group out of a state, if it is in it.
+func (c *Core) leaveState(g *Group, priority Priority, by alert.ID) {
 	g.statedAt = c.now
 	if g.InProgress == priority {
 		c.announce(g, Ordinary, priority, by)
@@ -187,8 +189,8 @@ type GroupIndication struct {
 }
 
 func (e GroupIndication) apply(c *Core) {
-	from := c.placeOf(alert.MC, e.Service, e.Group, e.User)
-	c.heardFrom(from)
+	from := c.partyOf(alert.MC, e.Service, e.Group, e.User)
+	c.noteTrafficFrom(from)
 	key := groupKey{e.Service, e.Group}
 	request := requestKey{e.RequestID, KindGroupState, roundKey{group: key}}
 	if c.repeatsRequest(request, e.Reply) {
@@ -214,9 +216,9 @@ func (e GroupIndication) apply(c *Core) {
 		switch flag := [...]*bool{e.Emergency, e.ImminentPeril}[i]; {
 		case flag == nil:
 		case *flag:
-			c.begin(g, priority, e.User)
+			c.enterState(g, priority, e.User)
 		default:
-			c.end(g, priority, e.User)
+			c.leaveState(g, priority, e.User)
 			if priority == Emergency {
 				reply.receipt = receiptFor(from, KindGroupCancel, g.key(), e.ClientID)
 			}
@@ -251,7 +253,7 @@ func unknownGroup(service alert.Service, group alert.ID) *alert.Refusal {
 	return alert.Refuse(alert.UnknownGroup, "%s group %s has no row", service, group)
 }
 
-// RadioGroupState is an LMR system's word on the state of a group that is homed in it.
+// RadioGroupState is an LMR system's report of the state of a group that is homed in it.
 type RadioGroupState struct {
 	System, Unit, Talkgroup string
 	State                   InProgress
@@ -259,8 +261,8 @@ type RadioGroupState struct {
 }
 
 func (e RadioGroupState) apply(c *Core) {
-	from := Place{Side: alert.LMR, System: e.System, Talkgroup: e.Talkgroup, Unit: e.Unit}
-	c.heardFrom(from)
+	from := Party{Side: alert.LMR, System: e.System, Talkgroup: e.Talkgroup, Unit: e.Unit}
+	c.noteTrafficFrom(from)
 	row, refusal := c.table.GroupOf(e.System, e.Talkgroup)
 	if refusal != nil && e.State == Ordinary {
 		row, refusal = c.groupToldAt(from, refusal)
@@ -283,10 +285,10 @@ func (e RadioGroupState) apply(c *Core) {
 	g := c.group(groupKey{row.Service, row.ID})
 	g.statedAt = c.now
 	if e.State != Emergency && g.InProgress != e.State && g.InProgress != Ordinary {
-		c.end(g, g.InProgress, by.ID)
+		c.leaveState(g, g.InProgress, by.ID)
 	}
 	if e.State != Ordinary {
-		c.begin(g, e.State, by.ID)
+		c.enterState(g, e.State, by.ID)
 	}
 	c.reviewGroup(g)
 	c.acknowledge(&heldReply{to: e.Reply})

@@ -45,7 +45,7 @@ type Handover struct {
 type AlertHandover struct {
 	Facts Facts `json:"facts"`
 	// From is the alert's source, and Talkgroup what its radio had selected.
-	From      Place   `json:"from"`
+	From      Party   `json:"from"`
 	Talkgroup string  `json:"talkgroup,omitempty"`
 	Ending    *Ending `json:"ending,omitempty"`
 	// Unstored is set if the latest press, or the end, never reached the journal. New is
@@ -56,7 +56,7 @@ type AlertHandover struct {
 }
 
 // sender returns where the alert came from, with the talkgroup as a radio had sent it.
-func (h *AlertHandover) sender() Place {
+func (h *AlertHandover) sender() Party {
 	from := h.From
 	if from.Side == alert.LMR {
 		from.Talkgroup = h.Talkgroup
@@ -64,9 +64,9 @@ func (h *AlertHandover) sender() Place {
 	return from
 }
 
-// SentTo is what a node has sent to one place while it was isolated.
+// SentTo is what a node has sent to one party while it was isolated.
 type SentTo struct {
-	Place  Place `json:"place"`
+	Party  Party `json:"place"`
 	Alert  bool  `json:"alert,omitempty"`
 	Cancel bool  `json:"cancel,omitempty"`
 	// MayStillArrive is set if some of it has had no answer.
@@ -92,7 +92,7 @@ func (c *Core) trackForHandover(l *Leg, request Kind) {
 	}
 }
 
-// earliestArrival returns how early the event in hand can have reached this node. Events
+// earliestArrival returns how early the current event can have reached this node. Events
 // wait while a node is unsure of its lease, and are all taken as it finds itself isolated.
 func (c *Core) earliestArrival() time.Time {
 	if c.now.Equal(c.isolatedAt) {
@@ -107,7 +107,7 @@ func (c *Core) Handovers() []Handover {
 	latest := map[roundKey]int{}
 	for _, a := range c.alertsToHandOver() {
 		h := &AlertHandover{
-			Facts: a.Facts, From: a.source().Place, Talkgroup: a.SelectedTalkgroup, Ending: a.Ending, Sent: c.sentBy(a),
+			Facts: a.Facts, From: a.source().Party, Talkgroup: a.SelectedTalkgroup, Ending: a.Ending, Sent: c.sentBy(a),
 			Unstored: a.changedIn > c.store.stored && !a.Relayed, New: a.openedIn > c.store.stored,
 		}
 		handover := Handover{Alert: h, Heard: a.changedAt}
@@ -161,7 +161,7 @@ func (c *Core) sentBy(a *Alert) (all []SentTo) {
 		// The bridge has gone on repeating by itself.
 		sent.Alert = sent.Alert || c.store.isolated && l.rebroadcasts() && l.State.rule().mayShow
 		if sent.Alert || sent.Cancel {
-			sent.Place, sent.MayStillArrive = l.Place, l.Place.Side == alert.MC && (l.sending() || c.abandonedAt(l) != nil)
+			sent.Party, sent.MayStillArrive = l.Party, l.Party.Side == alert.MC && (l.sending() || c.abandonedAt(l) != nil)
 			all = append(all, sent)
 		}
 	}
@@ -182,7 +182,7 @@ func (e Handover) apply(c *Core) {
 	case e.TurnedAway != nil && e.TurnedAway.Refusal != nil && c.findTurnedAway(e.TurnedAway.Incoming) == nil:
 		e.TurnedAway.apply(c)
 	}
-	c.conclude(held)
+	c.acknowledgeAndReview(held)
 }
 
 func (c *Core) takeOverAlert(h *AlertHandover, heard time.Time) {
@@ -198,9 +198,9 @@ func (c *Core) takeOverAlert(h *AlertHandover, heard time.Time) {
 	// We took the other node's rebroadcasts for another gateway's. If one does relay the
 	// alert, its next repeat raises it again.
 	raised := c.alerts.raised(h.Facts.key())
-	rebroadcast := slices.ContainsFunc(h.Sent, func(sent SentTo) bool { return sent.Place.Side == alert.Offnet && sent.Alert })
+	rebroadcast := slices.ContainsFunc(h.Sent, func(sent SentTo) bool { return sent.Party.Side == alert.Offnet && sent.Alert })
 	if raised != nil && raised.Relayed && rebroadcast {
-		c.cancel(raised, Ending{By: raised.User, From: raised.source().Place, Note: "it came from a node that was cut off"})
+		c.cancel(raised, Ending{By: raised.User, From: raised.source().Party, Note: "it came from a node that was cut off"})
 	}
 	c.repair(h)
 }
@@ -240,9 +240,9 @@ func (c *Core) takeOverPress(h *AlertHandover, heard time.Time) {
 	a := c.raise(r)
 	a.ContactLost = a.Origin == alert.Offnet // We would have the alert already if we could hear its device.
 	if last.cancelledBy != "" && last.heard.After(heard) {
-		c.cancel(a, Ending{By: last.cancelledBy, From: c.placeOf(alert.MC, a.Service, a.Group, last.cancelledBy)})
+		c.cancel(a, Ending{By: last.cancelledBy, From: c.partyOf(alert.MC, a.Service, a.Group, last.cancelledBy)})
 	} else if c.lastRequests.get(ownCancels).ended.After(heard) {
-		c.cancel(a, Ending{By: a.User, From: a.source().Place})
+		c.cancel(a, Ending{By: a.User, From: a.source().Party})
 	}
 	c.review(a)
 }
@@ -267,7 +267,7 @@ func (c *Core) takeOverCancel(h *AlertHandover, heard time.Time) {
 	if !a.source().HeardAt.After(heard) {
 		c.cancel(a, *h.Ending)
 	}
-	// Either that place has dropped an alert that stands, or we may have told it again since it cancelled.
+	// Either that party has dropped an alert that stands, or we may have told it again since it cancelled.
 	from := a.legOn(h.Ending.From)
 	if from != nil && from.wasSent() {
 		c.doubt(from, DoubtCutOffNode)
@@ -279,23 +279,23 @@ func (c *Core) repair(h *AlertHandover) {
 	ended := endedAlert{h.Facts, h.From, Ending{By: h.Facts.User, Note: "a node that was cut off has sent it again"}}
 	for _, sent := range h.Sent {
 		key := h.Facts.key()
-		if sent.Place.Side == alert.LMR {
+		if sent.Party.Side == alert.LMR {
 			key = c.presentKey(h) // Only these legs move with an alert.
 		}
 		if sent.MayStillArrive {
 			c.takeOverAttempts(ended, sent)
 		}
-		l, raised := c.latestLeg(key, sent.Place), c.alerts.raised(key)
+		l, raised := c.latestLeg(key, sent.Party), c.alerts.raised(key)
 		switch {
-		case raised != nil && raised.legAt(sent.Place) == nil:
-			c.oweCancel(raised, sent.Place)
-			c.commit(raised)
-		case raised != nil && l.Source && (!sent.Cancel || l.Place.Side == alert.Offnet):
-			// The place has the alert, as it came from there.
+		case raised != nil && raised.legAt(sent.Party) == nil:
+			c.oweCancel(raised, sent.Party)
+			c.storeBeforeSend(raised)
+		case raised != nil && l.Source && (!sent.Cancel || l.Party.Side == alert.Offnet):
+			// The party has the alert, as it came from there.
 		case l != nil:
 			c.doubt(l, DoubtCutOffNode)
 		case sent.Alert && c.settings.IgnoredDoubt != DoubtCutOffNode:
-			c.cancelAgain(ended, sent.Place, DoubtCutOffNode)
+			c.cancelAgain(ended, sent.Party, DoubtCutOffNode)
 		}
 	}
 }
@@ -304,9 +304,9 @@ func (c *Core) takeOverAttempts(ended endedAlert, sent SentTo) {
 	t := attempt{Sender: ended.Facts.User, Until: c.now.Add(timerF)}
 	for _, t.Kind = range []Kind{KindAlert, KindCancel} {
 		if t.Kind == KindAlert && sent.Alert || t.Kind == KindCancel && sent.Cancel {
-			b := c.addAttempt(ended.Facts.key(), sent.Place, t)
+			b := c.addAttempt(ended.Facts.key(), sent.Party, t)
 			b.Ended = &ended
-			c.progress(b)
+			c.storeSoon(b)
 		}
 	}
 }

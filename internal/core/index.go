@@ -46,10 +46,10 @@ func (x *alertIndex) add(a *Alert) {
 	}
 }
 
-// addRadio lists an alert under the radio at a leg's place, if that radio has raised it.
+// addRadio lists an alert under the radio at a leg's party, if that radio has raised it.
 func (x *alertIndex) addRadio(l *Leg) {
-	from := l.Place.radio()
-	if l.Place.Side == alert.LMR && !l.HeardAt.IsZero() && !slices.Contains(x.byRadio[from], l.alert) {
+	from := l.Party.radio()
+	if l.Party.Side == alert.LMR && !l.HeardAt.IsZero() && !slices.Contains(x.byRadio[from], l.alert) {
 		x.byRadio[from] = append(x.byRadio[from], l.alert)
 		x.fromSystem[from.system]++
 	}
@@ -57,7 +57,7 @@ func (x *alertIndex) addRadio(l *Leg) {
 
 func (x *alertIndex) removeRadios(a *Alert) {
 	for _, l := range a.Legs {
-		from := l.Place.radio()
+		from := l.Party.radio()
 		if !l.HeardAt.IsZero() && slices.Contains(x.byRadio[from], a) {
 			removeFrom(x.byRadio, from, a)
 			x.fromSystem[from.system]--
@@ -67,7 +67,7 @@ func (x *alertIndex) removeRadios(a *Alert) {
 
 func (x *alertIndex) remove(a *Alert) {
 	delete(x.byID, a.ID)
-	x.forget()
+	x.countClosed()
 	x.fromOrigin[a.from]--
 	delete(x.byGroup[a.groupKey()], a)
 	removeFrom(x.byUser, a.User, a)
@@ -81,7 +81,7 @@ func (x *alertIndex) retire(a *Alert, newID string) {
 	x.removeRadios(a)
 }
 
-func (p Place) radio() radio { return radio{p.System, p.Unit} }
+func (p Party) radio() radio { return radio{p.System, p.Unit} }
 
 // rounds returns a user's alerts on one group. Only the last can be raised.
 func (x *alertIndex) rounds(key roundKey) []*Alert {
@@ -94,10 +94,10 @@ func (x *alertIndex) rounds(key roundKey) []*Alert {
 	return rounds
 }
 
-// sharingPlaces returns an alert's rounds, and its user's other alerts that reach one of its talkgroups.
-func (x *alertIndex) sharingPlaces(a *Alert) []*Alert {
+// sharingParties returns an alert's rounds, and its user's other alerts that reach one of its talkgroups.
+func (x *alertIndex) sharingParties(a *Alert) []*Alert {
 	var sharing []*Alert
-	shared := func(l *Leg) bool { return l.Place.Side == alert.LMR && a.legAt(l.Place) != nil }
+	shared := func(l *Leg) bool { return l.Party.Side == alert.LMR && a.legAt(l.Party) != nil }
 	for _, other := range x.byUser[a.User] {
 		if other.key() == a.key() || slices.ContainsFunc(other.Legs, shared) {
 			sharing = append(sharing, other)

@@ -10,21 +10,21 @@ import (
 // moveInterval is the least time between two positions on one leg.
 const moveInterval = 30 * time.Second
 
-// Leg is what one place knows of one alert. Its exported fields are what is stored.
+// Leg is what one party knows of one alert. Its exported fields are what is stored.
 type Leg struct {
-	Place Place
+	Party Party
 	State LegState
-	// Source marks the place that the alert comes from. The alert is sent there only to
+	// Source marks the party that the alert comes from. The alert is sent there only to
 	// undo a cancel of ours that may have arrived after it.
 	Source bool
-	// HeardAt is when this place last sent us the alert, and zero if it never has.
+	// HeardAt is when this party last sent us the alert, and zero if it never has.
 	HeardAt time.Time
-	// Doubt is why the place is being told again, until it answers.
+	// Doubt is why the party is being told again, until it answers.
 	Doubt Doubt
-	// Refusal is the place's latest definite no. It stays set through the retries that follow.
+	// Refusal is the party's latest definite no. It stays set through the retries that follow.
 	Refusal *alert.Refusal
 
-	// Location is the position that the place confirmed, at ConfirmedAt.
+	// Location is the position that the party confirmed, at ConfirmedAt.
 	Location    *alert.Location
 	ConfirmedAt time.Time
 	Receipt     ReceiptState
@@ -44,16 +44,16 @@ type Leg struct {
 	// refusals counts the refusals in a row, of which the latest came at refusedAt.
 	refusals  int
 	refusedAt time.Time
-	// triedAt is when the alert was last on its way to the place, and zero if it never was.
+	// triedAt is when the alert was last on its way to the party, and zero if it never was.
 	triedAt time.Time
-	// resent is set once the alert has gone to a place that may have had it already.
+	// resent is set once the alert has gone to a party that may have had it already.
 	resent bool
-	// waiting is set while an earlier round has the place to itself. That round's leg has
+	// waiting is set while an earlier round has the party to itself. That round's leg has
 	// holdsUpNewer set, and is not paced.
 	waiting, holdsUpNewer bool
 	// storedInFlight is, after a restart, what was on its way to the MC side when the leg was stored.
 	storedInFlight Kind
-	// sentAs is how the log of sent requests knows the alert, once this leg has sent it.
+	// sentAs holds the alert's keys in the log of sent requests, once this leg has sent it.
 	sentAs sentKeys
 	// sendGate is a write that this leg alone must wait for.
 	sendGate uint64
@@ -61,22 +61,22 @@ type Leg struct {
 	parked []Event
 }
 
-// attach gives a leg, new or restored, what is not stored.
+// attach joins a new or restored leg to its alert and its link.
 func (c *Core) attach(l *Leg, a *Alert) {
 	l.alert = a
-	l.delivery = delivery{task: l, lane: c.links.acquire(l.Place, a.from)}
+	l.delivery = delivery{task: l, lane: c.links.acquire(l.Party, a.from)}
 }
 
 // toServer reports whether the leg leads to the group's controlling function.
-func (l *Leg) toServer() bool { return l.Place.Side == alert.MC && l.Place.Member == "" }
+func (l *Leg) toServer() bool { return l.Party.Side == alert.MC && l.Party.Member == "" }
 
 // rebroadcasts reports whether the off-network bridge repeats the alert for this leg.
-func (l *Leg) rebroadcasts() bool { return l.Place.Side == alert.Offnet && !l.Source }
+func (l *Leg) rebroadcasts() bool { return l.Party.Side == alert.Offnet && !l.Source }
 
-// wasSent reports whether the alert has ever been sent to the place.
+// wasSent reports whether the alert has ever been sent to the party.
 func (l *Leg) wasSent() bool { return l.Latency != 0 || !l.triedAt.IsZero() }
 
-// outstanding returns the request that the place needs, to agree with the alert.
+// outstanding returns the request that the party needs, to agree with the alert.
 func (l *Leg) outstanding() Kind {
 	if l.alert.raised() {
 		return l.State.rule().whileRaised
@@ -109,8 +109,8 @@ func (l *Leg) due(c *Core) Kind {
 // waitsForOtherAddress keeps the order of an alert's requests to the bridge, which repeats it
 // at one address only, after a reload has changed that.
 func (l *Leg) waitsForOtherAddress() bool {
-	return l.Place.Side == alert.Offnet && slices.ContainsFunc(l.alert.Legs, func(other *Leg) bool {
-		return other.Place.Side == alert.Offnet && other.sending()
+	return l.Party.Side == alert.Offnet && slices.ContainsFunc(l.alert.Legs, func(other *Leg) bool {
+		return other.Party.Side == alert.Offnet && other.sending()
 	})
 }
 
@@ -118,10 +118,10 @@ func (l *Leg) behindOnLocation() bool {
 	return l.alert.raised() && !l.Source && l.State == legShown && !l.Location.Equal(l.alert.Location)
 }
 
-// nextMoveAt lets a first position go at once. So it does any for the off-network
-// bridge, which holds it until its next repeat.
+// nextMoveAt returns when a new position may be sent. A first position goes at once. So does
+// any for the off-network bridge, which holds it until its next repeat.
 func (l *Leg) nextMoveAt() time.Time {
-	if l.Location == nil || l.Place.Side == alert.Offnet {
+	if l.Location == nil || l.Party.Side == alert.Offnet {
 		return time.Time{}
 	}
 	return l.ConfirmedAt.Add(moveInterval)
@@ -144,21 +144,21 @@ func (c *Core) setWake(l *Leg) {
 
 func (l *Leg) gate() uint64 { return max(l.sendGate, l.alert.sendGate) }
 
-// commitLeg stores a decision about one leg without holding up the others.
-func (c *Core) commitLeg(l *Leg) {
-	c.amend(l.alert)
+// storeBeforeLegSends stores a decision about one leg without holding up the others.
+func (c *Core) storeBeforeLegSends(l *Leg) {
+	c.storeBeforeReply(l.alert)
 	l.sendGate = c.store.gathering
 }
 
 func (l *Leg) fillRequest(c *Core, request *Request) {
-	request.Place, request.Alert, request.Sender = l.Place, l.alert.Facts, l.alert.User
+	request.Party, request.Alert, request.Sender = l.Party, l.alert.Facts, l.alert.User
 	request.Doubt, request.stateBefore = l.Doubt, l.State
 	switch request.Kind {
 	case KindAlert:
 		l.resent, l.triedAt = l.resent || l.State.rule().mayShow && (l.wasSent() || l.Source), c.now
 	case KindCancel:
 		request.Sender = l.cancelSender()
-		if l.Place.Side == alert.Offnet {
+		if l.Party.Side == alert.Offnet {
 			request.StillExpected = contactsOf(c.alerts.rounds(l.alert.key()))
 		}
 	case KindStatus:
@@ -189,8 +189,8 @@ func (l *Leg) handleResult(c *Core, o Outcome) {
 		o.Failure = nil
 	}
 	if !o.temporary() {
-		l.answered(c, request, o.Failure)
-		c.legProgress(l.alert)
+		l.handleAnswer(c, request, o.Failure)
+		c.storeAnswersSoon(l.alert)
 	}
 	if nothingToCancel && l.State == legCancelAccepted {
 		l.cancelConfirmed(c) // No receipt follows a 404.
@@ -215,19 +215,19 @@ func (l *Leg) handleResult(c *Core, o Outcome) {
 	c.review(l.alert)
 }
 
-// answered takes in a place's definite yes or no.
-func (l *Leg) answered(c *Core, request *Request, refusal *alert.Refusal) {
+// handleAnswer takes in a party's definite yes or no.
+func (l *Leg) handleAnswer(c *Core, request *Request, refusal *alert.Refusal) {
 	switch {
 	case request.Kind == KindStatus:
 		l.Statuses = slices.DeleteFunc(l.Statuses, func(s Status) bool { return s == request.Status })
 	case l.State.finished():
-		// The place has since ended the alert itself, or raised a newer one.
+		// The party has since ended the alert itself, or raised a newer one.
 	case request.Kind == KindAlert && refusal == nil:
 		l.alertConfirmed(c, request)
 	case request.Kind == KindAlert:
 		l.alertRefused(c, request, refusal)
 	case refusal != nil && l.State == legWithdrawn:
-		// Our cancel crossed the place's own, so the refusal may mean "no such alert". Ask again.
+		// Our cancel crossed the party's own, so the refusal may mean "no such alert". Ask again.
 	case refusal != nil:
 		l.refuse(c, legCancelRefused, KindCancel, refusal)
 	case l.toServer():
@@ -246,7 +246,7 @@ func (l *Leg) alertConfirmed(c *Core, request *Request) {
 	}
 	l.Location, l.ConfirmedAt = request.Alert.Location, c.stamp()
 	if l.toServer() {
-		l.Settings = c.settingsHash(request.Place)
+		l.Settings = c.settingsHash(request.Party)
 	}
 	if request.Doubt != "" && l.Receipt == ReceiptReceived {
 		l.Receipt = "" // That receipt was for a copy which the server may have lost.
@@ -277,7 +277,7 @@ func (l *Leg) cancelConfirmed(c *Core) {
 	c.report(l, Status{Request: KindCancel})
 }
 
-// withdraw leaves a leg only the cancel to send, and not even that if the place
+// withdraw leaves a leg only the cancel to send, and not even that if the party
 // cannot be showing anything.
 func (l *Leg) withdraw() {
 	if l.State.rule().mayShow {

@@ -1,6 +1,6 @@
 package core
 
-// LegState is how far a leg has brought its place to agree with the alert.
+// LegState is how far a leg has brought its party to agree with the alert.
 // The numbers are stored, so a new state goes at the end.
 type LegState int
 
@@ -38,11 +38,11 @@ const (
 
 // legRule is what a leg does in one state.
 type legRule struct {
-	// whileRaised and onceEnded are the request that the place needs.
+	// whileRaised and onceEnded are the request that the party needs.
 	whileRaised, onceEnded Kind
 	// sent is the state once that request has left, and inDoubt the state that doubt leads to.
 	sent, inDoubt LegState
-	// mayShow is set if the place may be showing the alert.
+	// mayShow is set if the party may be showing the alert.
 	mayShow bool
 	sender  SenderState
 }
@@ -66,7 +66,7 @@ var legStates = [...]legRule{
 
 func (s LegState) rule() *legRule { return &legStates[s] }
 
-// afterSending returns the state once a request has left. An alert to a place that has
+// afterSending returns the state once a request has left. An alert to a party that has
 // confirmed it, such as a new position, changes nothing until it is answered.
 func (s LegState) afterSending(kind Kind) LegState {
 	if kind == s.rule().onceEnded {
@@ -75,7 +75,7 @@ func (s LegState) afterSending(kind Kind) LegState {
 	return s
 }
 
-// confirmed reports whether the place has confirmed the alert, and not yet its end.
+// confirmed reports whether the party has confirmed the alert, and not yet its end.
 func (s LegState) confirmed() bool { return s >= legShown && s <= legCancelAccepted }
 
 // refused reports whether the leg is waiting to try again after a refusal.
@@ -86,7 +86,7 @@ func (s LegState) refused() bool {
 // finished reports whether the leg has no more to say of the alert or its end.
 func (s LegState) finished() bool { return s >= legCancelled }
 
-// wantsAlert reports whether a raised alert is meant to be shown at the place.
+// wantsAlert reports whether a raised alert is meant to be shown at the party.
 func (s LegState) wantsAlert() bool { return s <= legDoubted }
 
 // SenderState is the emergency alert state of TS 24.281 table G.5-1: MVEA there,

@@ -21,7 +21,7 @@ func (c *Core) makeRoom(r routed) *alert.Refusal {
 	return nil
 }
 
-func tooManyAlerts(limit int, from Place) *alert.Refusal {
+func tooManyAlerts(limit int, from Party) *alert.Refusal {
 	return alert.Refuse(alert.Overloaded, "the limit of %d open alerts from %s is reached (limits.open_alerts)", limit, from)
 }
 
@@ -33,18 +33,18 @@ func (c *Core) makeRoomOffnet(user mapping.User) *alert.Refusal {
 	if senders > 0 && c.alerts.inContact >= senders && user.Source != mapping.SourceRow {
 		return alert.Refuse(alert.Overloaded, "the limit of %d off-network senders in contact is reached (limits.offnet_senders)", senders)
 	}
-	// The flood fills its senders' places again while its earlier alerts are still open.
+	// A flood can bring as many new senders again while its earlier alerts are still open.
 	limit, open := max(c.settings.MaxAlerts, 2*senders), c.alerts.fromOrigin[linkName{side: alert.Offnet}]
 	if c.settings.MaxAlerts == 0 || open < limit {
 		return nil
 	}
 	// Alerts that have been ended stay open while a side is down, so they need a bound too.
-	silent := c.alerts.silent.first(1)
-	if open >= 2*limit || len(silent) == 0 {
-		return tooManyAlerts(limit, Place{Side: alert.Offnet})
+	silent := c.alerts.silent.First()
+	if open >= 2*limit || silent == nil {
+		return tooManyAlerts(limit, OffnetLink)
 	}
-	a := silent[0]
-	c.cancel(a, Ending{By: a.User, From: a.source().Place, Note: "its device was silent, and limits.open_alerts was reached"})
+	a := silent.Value
+	c.cancel(a, Ending{By: a.User, From: a.source().Party, Note: "its device was silent, and limits.open_alerts was reached"})
 	c.review(a)
 	return nil
 }

@@ -18,8 +18,8 @@ const (
 	// its requests in turn then has few of them ahead of a new alert.
 	resendWindow = 16
 	resendGap    = 10 * time.Millisecond
-	// hintGap spaces the retries that traffic from a failing link sets off.
-	hintGap = 250 * time.Millisecond
+	// trafficRetryGap spaces the retries that traffic from a failing link sets off.
+	trafficRetryGap = 250 * time.Millisecond
 )
 
 type linkName struct {
@@ -27,10 +27,10 @@ type linkName struct {
 	peer string
 }
 
-func (p Place) linkName() linkName { return linkName{p.Side, cmp.Or(p.System, string(p.Member))} }
+func (p Party) linkName() linkName { return linkName{p.Side, cmp.Or(p.System, string(p.Member))} }
 
-// origin names the sender of what comes from a place. All members count as one.
-func (p Place) origin() linkName { return linkName{p.Side, p.System} }
+// origin names the sender of what comes from a party. All members count as one.
+func (p Party) origin() linkName { return linkName{p.Side, p.System} }
 
 // link is the way to one peer. Links share nothing, so a dead one delays no other.
 type link struct {
@@ -43,9 +43,9 @@ type link struct {
 
 	// failing is set from a failure until the next definite answer.
 	failing bool
-	// resting holds the deliveries that met silence, to be woken when the link returns.
-	resting  []*delivery
-	nextHint time.Time
+	// awaitingLink holds the deliveries that got no answer. They are retried at once when the link returns.
+	awaitingLink     []*delivery
+	nextTrafficRetry time.Time
 }
 
 // lane queues one origin's requests to a link, so that a flood from one delays no other.
@@ -75,8 +75,8 @@ type links struct {
 	active []*lane
 }
 
-// acquire returns the lane to a place for alerts from an origin. All that is not an alert has the zero origin.
-func (ls *links) acquire(to Place, origin linkName) *lane {
+// acquire returns the lane to a party for alerts from an origin. All that is not an alert has the zero origin.
+func (ls *links) acquire(to Party, origin linkName) *lane {
 	l := ls.byName[to.linkName()]
 	if l == nil {
 		l = &link{name: to.linkName()}
@@ -101,7 +101,7 @@ func (ls *links) release(l *lane) {
 
 // failingThrough returns the failing links that lead through a peer. The way to every
 // member leads through the MC server.
-func (ls *links) failingThrough(peer Place) (failing []*link) {
+func (ls *links) failingThrough(peer Party) (failing []*link) {
 	if peer.linkName() != (linkName{side: alert.MC}) {
 		if l := ls.byName[peer.linkName()]; l != nil {
 			return []*link{l}
@@ -154,7 +154,7 @@ func (c *Core) dispatch() {
 	}
 }
 
-// sendAgain holds back the lane's next retry or resend, if its link is failing.
+// sendAgain sends a retry or a resend. If the link is failing, the lane's next one must wait for probeGap.
 func (c *Core) sendAgain(d *delivery) {
 	l := d.lane
 	c.send(d)
@@ -189,21 +189,21 @@ func (c *Core) linkWorks(l *link) {
 		c.timers.stop(&lane.probe)
 		c.links.activate(lane)
 	}
-	for _, d := range l.resting {
-		d.resting = false
+	for _, d := range l.awaitingLink {
+		d.awaitingLink = false
 		c.retryNow(d)
 	}
-	l.resting = nil
+	l.awaitingLink = nil
 }
 
-// heardFrom tries one waiting request, as a peer that speaks may listen again too.
-func (c *Core) heardFrom(place Place) {
-	l := c.links.byName[place.linkName()]
-	if l == nil || !l.failing || c.now.Before(l.nextHint) {
+// noteTrafficFrom retries one waiting request, since a peer that sends again may also receive again.
+func (c *Core) noteTrafficFrom(party Party) {
+	l := c.links.byName[party.linkName()]
+	if l == nil || !l.failing || c.now.Before(l.nextTrafficRetry) {
 		return
 	}
-	l.nextHint = c.now.Add(hintGap)
-	for _, d := range l.resting {
+	l.nextTrafficRetry = c.now.Add(trafficRetryGap)
+	for _, d := range l.awaitingLink {
 		if c.retryNow(d) {
 			return
 		}

@@ -14,10 +14,10 @@ import (
 // the one before, since the latest says how things stand.
 const maxNotices = 16
 
-// Notice is a message that is not about the standing of an alert, and so has no leg.
+// Notice is a message that is not about whether an alert is raised, and so has no leg.
 type Notice struct {
 	Kind    Kind          `json:"kind"`
-	Place   Place         `json:"place"`
+	Party   Party         `json:"place"`
 	Service alert.Service `json:"service"`
 	Group   alert.ID      `json:"group"`
 	// User is the caller, or who changed the group's state.
@@ -33,19 +33,19 @@ type Notice struct {
 	Expires time.Time `json:"expires,omitzero"`
 }
 
-// mailboxKey keeps apart what has no order between it, so that neither holds up the other.
+// mailboxKey gives notices the same mailbox only if their order matters, so that no others wait for each other.
 func (n *Notice) mailboxKey() string {
-	topic := "calls " + n.Place.Talkgroup + " " + n.Place.Unit
+	topic := "calls " + n.Party.Talkgroup + " " + n.Party.Unit
 	switch n.Kind {
 	case KindReceipt:
 		topic = "receipts"
 	case KindGroupState:
-		topic = fmt.Sprint("state ", n.Service, " ", n.Group, " ", n.Place.Talkgroup)
+		topic = fmt.Sprint("state ", n.Service, " ", n.Group, " ", n.Party.Talkgroup)
 	}
-	return fmt.Sprint(mailboxKeyPrefix, n.Place, " ", n.Place.Member, " ", topic)
+	return fmt.Sprint(mailboxKeyPrefix, n.Party, " ", n.Party.Member, " ", topic)
 }
 
-// mailbox delivers notices to one place, in order and each until it is answered.
+// mailbox delivers notices to one party, in order and each until it is answered.
 type mailbox struct {
 	Notices []*Notice `json:"notices"`
 
@@ -79,20 +79,20 @@ func (c *Core) restoreMailbox(value []byte) error {
 			notice.Kind, notice.Priority, notice.SDP = KindCallEnd, Ordinary, ""
 			notice.Expires = c.now.Add(callNoticeLife)
 		}
-		c.enclose(notice)
+		c.enqueueNotice(notice)
 	}
 	return nil
 }
 
-// post sends a notice once all that led to it is stored.
-func (c *Core) post(notice Notice) { c.commit(c.enclose(&notice)) }
+// sendNotice sends a notice once all that led to it is stored.
+func (c *Core) sendNotice(notice Notice) { c.storeBeforeSend(c.enqueueNotice(&notice)) }
 
-func (c *Core) enclose(notice *Notice) *mailbox {
+func (c *Core) enqueueNotice(notice *Notice) *mailbox {
 	key := notice.mailboxKey()
 	box := c.mailboxes[key]
 	if box == nil {
 		box = &mailbox{key: key, all: c.mailboxes}
-		box.delivery = delivery{task: box, lane: c.links.acquire(notice.Place, linkName{})}
+		box.delivery = delivery{task: box, lane: c.links.acquire(notice.Party, linkName{})}
 		c.mailboxes[key] = box
 	}
 	box.Notices = append(box.Notices[:min(len(box.Notices), maxNotices-1)], notice)
@@ -113,18 +113,19 @@ func (b *mailbox) due(c *Core) Kind {
 }
 
 func (b *mailbox) pop(c *Core) {
-	if b.Notices = b.Notices[1:]; len(b.Notices) == 0 {
+	b.Notices = b.Notices[1:]
+	if len(b.Notices) == 0 {
 		delete(c.mailboxes, b.key)
 		c.links.release(b.lane)
 	}
-	c.progress(b)
+	c.storeSoon(b)
 }
 
 func (b *mailbox) gate() uint64 { return b.sendGate }
 
 func (b *mailbox) fillRequest(c *Core, request *Request) {
 	notice := b.Notices[0]
-	request.Notice, request.Place = notice, notice.Place
+	request.Notice, request.Party = notice, notice.Party
 	if c.store.isolated && notice.Kind == KindGroupState {
 		c.group(groupKey{notice.Service, notice.Group}).toldInIsolation = true
 	}
@@ -142,7 +143,7 @@ func (b *mailbox) handleResult(c *Core, o Outcome) {
 }
 
 func (n *Notice) about(note Note) Note {
-	note.Place, note.Alert = n.Place, Facts{Service: n.Service, Group: n.Group, User: n.User}
+	note.Party, note.Alert = n.Party, Facts{Service: n.Service, Group: n.Group, User: n.User}
 	if n.Kind == KindReceipt {
 		note.Alert.ID = n.ID
 	} else {

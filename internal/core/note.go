@@ -4,7 +4,6 @@ import (
 	"time"
 
 	"github.com/lmr-iwf/iwf/alert"
-	"github.com/lmr-iwf/iwf/internal/operator/api"
 )
 
 // NoteKind says what happened.
@@ -27,7 +26,7 @@ const (
 	Repaired NoteKind = "repaired"
 	// TurnedAway means that a refused alert has been listed for the operator.
 	TurnedAway NoteKind = "turned_away"
-	// Closed means that no place has anything more to hear of the alert.
+	// Closed means that no party has anything more to hear of the alert.
 	Closed NoteKind = "closed"
 )
 
@@ -41,7 +40,7 @@ const (
 
 // What happens on a leg.
 const (
-	// Doubted means that the place will be told again. The note's Detail is the Doubt.
+	// Doubted means that the party will be told again. The note's Detail is the Doubt.
 	Doubted   NoteKind = "doubted"
 	Sent      NoteKind = "sent"
 	Delivered NoteKind = "delivered"
@@ -77,12 +76,13 @@ const (
 	StoreRecovered NoteKind = "store_recovered"
 )
 
-// Note is one line of the gateway's story, for the log. Fields that do not apply are zero.
+// Note reports something that happened, for the log, the history and the metrics. Nothing
+// that the gateway does depends on a note. Fields that do not apply are zero.
 type Note struct {
 	Time    time.Time
 	Kind    NoteKind
 	Alert   Facts
-	Place   Place
+	Party   Party
 	Request Kind
 	Attempt int
 	Refusal *alert.Refusal
@@ -95,10 +95,10 @@ type Note struct {
 
 	// Latency is set on a leg's first delivery of the alert, and on that of its cancel.
 	Latency time.Duration
-	// Chatter marks the notes of a leg that keeps being sent new positions or repeats.
-	Chatter bool
+	// Repetitive marks the notes of a leg that keeps being sent new positions or repeats.
+	Repetitive bool
 	// Final is the whole alert, on the last note about it.
-	Final *api.Alert
+	Final *AlertSnapshot
 
 	// The states of TS 24.281 annex G after the event. State is set on the MC leg
 	// only, and Emergency goes with it and with CallState.
@@ -114,7 +114,7 @@ func (c *Core) note(note Note) {
 }
 
 func (c *Core) noteLeg(l *Leg, note Note) {
-	note.Alert, note.Place = l.alert.Facts, l.Place
+	note.Alert, note.Party = l.alert.Facts, l.Party
 	l.annotate(c.now, &note)
 	if l.toServer() {
 		note.State, note.Emergency = l.State.rule().sender, c.inEmergency(l.alert.Service, l.alert.User)

@@ -20,12 +20,12 @@ func (e Acknowledgement) apply(c *Core) {
 	if a == nil {
 		return
 	}
-	l := a.legOn(Place{Side: alert.Offnet})
+	l := a.legOn(OffnetLink)
 	if l == nil || len(l.Acknowledgers) >= maxAcknowledgers || slices.Contains(l.Acknowledgers, e.By) {
 		return
 	}
 	l.Acknowledgers = append(l.Acknowledgers, e.By)
-	c.progress(a)
+	c.storeSoon(a)
 	c.recount(a)
 	c.noteLeg(l, Note{Kind: Acknowledged, Request: KindAlert, By: e.By})
 }
@@ -43,18 +43,18 @@ func (e Silence) apply(c *Core) {
 		return
 	}
 	a.ContactLost = true
-	c.progress(a)
-	c.note(Note{Kind: ContactLost, Alert: a.Facts, Place: a.source().Place})
+	c.storeSoon(a)
+	c.note(Note{Kind: ContactLost, Alert: a.Facts, Party: a.source().Party})
 	if c.settings.CancelOnSilence {
-		c.cancel(a, Ending{By: a.User, From: a.source().Place, Note: "TFE1 expired and offnet.on_silence is cancel"})
+		c.cancel(a, Ending{By: a.User, From: a.source().Party, Note: "TFE1 expired and offnet.on_silence is cancel"})
 	}
 	c.review(a)
 }
 
 func (c *Core) regainContact(a *Alert) {
 	a.ContactLost = false
-	c.progress(a)
-	c.note(Note{Kind: ContactRegained, Alert: a.Facts, Place: a.source().Place})
+	c.storeSoon(a)
+	c.note(Note{Kind: ContactRegained, Alert: a.Facts, Party: a.source().Party})
 }
 
 // Hearing is the event that the off-network bridge can hear again, after a time in which
@@ -63,10 +63,10 @@ type Hearing struct{}
 
 func (Hearing) apply(c *Core) { c.hearingSince = c.now }
 
-// Contact is an off-network user whose repeats should be arriving at a place.
+// Contact is an off-network user whose repeats should be arriving at a party.
 type Contact struct {
 	Alert   Facts
-	Place   Place
+	Party   Party
 	Relayed bool
 }
 
@@ -76,7 +76,7 @@ func (c *Core) Contacts() []Contact { return contactsOf(c.alerts.all()) }
 func contactsOf(alerts []*Alert) (contacts []Contact) {
 	for _, a := range alerts {
 		if a.raised() && a.Origin == alert.Offnet && !a.ContactLost {
-			contacts = append(contacts, Contact{a.Facts, a.source().Place, a.Relayed})
+			contacts = append(contacts, Contact{a.Facts, a.source().Party, a.Relayed})
 		}
 	}
 	return contacts

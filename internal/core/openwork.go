@@ -19,8 +19,8 @@ type OpenWork struct {
 // CountOpenWork counts what some journal's records hold open on the LMR systems of a
 // mapping. It skips the records that it cannot read.
 func CountOpenWork(records []Record, table *mapping.Table) (work OpenWork) {
-	isMapped := func(place Place) bool {
-		_, mapped := table.System(place.System)
+	isMapped := func(party Party) bool {
+		_, mapped := table.System(party.System)
 		return mapped
 	}
 	seen := map[string]string{}
@@ -28,7 +28,7 @@ func CountOpenWork(records []Record, table *mapping.Table) (work OpenWork) {
 		switch {
 		case strings.HasPrefix(record.Key, alertKeyPrefix):
 			a, err := decodeAlert(record.Value, seen)
-			if err == nil && slices.ContainsFunc(a.Legs, func(l *Leg) bool { return isMapped(l.Place) }) {
+			if err == nil && slices.ContainsFunc(a.Legs, func(l *Leg) bool { return isMapped(l.Party) }) {
 				work.Alerts++
 			}
 		case strings.HasPrefix(record.Key, groupKeyPrefix):

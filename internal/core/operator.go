@@ -24,7 +24,7 @@ func (e OperatorCancel) apply(c *Core) {
 	if a != nil {
 		a.CancelledInBulk = e.Bulk
 		c.cancel(a, Ending{By: c.settings.Identity, Operator: e.Operator, Note: e.Note})
-		c.conclude(&heldReply{to: e.Reply, alerts: []*Alert{a}})
+		c.acknowledgeAndReview(&heldReply{to: e.Reply, alerts: []*Alert{a}})
 	}
 }
 
@@ -71,7 +71,7 @@ func (e OperatorResend) apply(c *Core) {
 	}
 	note := Note{Kind: Resent, Alert: a.Facts, Operator: e.Operator, Detail: e.Note}
 	if e.Link != "" {
-		note.Place = legs[0].Place
+		note.Party = legs[0].Party
 	}
 	c.note(note)
 	if e.Link == "" {
@@ -79,13 +79,13 @@ func (e OperatorResend) apply(c *Core) {
 	}
 	if slices.ContainsFunc(legs, (*Leg).notTakenByServer) {
 		if moved := c.reroute(a); moved != nil {
-			a, legs = moved, nil // It goes to every place of its new route.
+			a, legs = moved, nil // It goes to every party of its new route.
 		}
 	}
 	for _, l := range legs {
 		c.doubt(l, DoubtResend)
 	}
-	c.conclude(&heldReply{to: e.Reply, alerts: []*Alert{a}})
+	c.acknowledgeAndReview(&heldReply{to: e.Reply, alerts: []*Alert{a}})
 }
 
 func (e OperatorResend) whyNoLeg(a *Alert) string {
@@ -93,14 +93,14 @@ func (e OperatorResend) whyNoLeg(a *Alert) string {
 	case l == nil:
 		return strings.TrimSpace("none leads to " + e.Link + " " + e.To)
 	case l.Source && a.raised():
-		return "it never goes back to its origin, " + l.Place.String()
+		return "it never goes back to its origin, " + l.Party.String()
 	default:
-		return l.Place.String() + " needs to hear no more of it"
+		return l.Party.String() + " needs to hear no more of it"
 	}
 }
 
 func (e OperatorResend) leadsTo(l *Leg) bool {
-	return (e.Link == "" || e.Link == l.Place.String()) && (e.To == "" || e.To == l.Place.Address())
+	return (e.Link == "" || e.Link == l.Party.String()) && (e.To == "" || e.To == l.Party.Address())
 }
 
 func (e OperatorResend) names(l *Leg) bool {
@@ -120,10 +120,10 @@ func (e OperatorResend) route(c *Core, t *turnedAway) {
 	}
 	note := Note{Kind: Resent, Alert: a.Facts, Operator: e.Operator, Detail: e.Note}
 	if a.ID != t.ID {
-		note.Alert, note.Final = t.facts(), new(c.viewAsAlert(t)) // It has merged into an alert that was raised already.
+		note.Alert, note.Final = t.facts(), new(c.snapshotAsAlert(t)) // It has merged into an alert that was raised already.
 	}
 	c.note(note)
-	c.conclude(&heldReply{to: e.Reply, alerts: []*Alert{a}})
+	c.acknowledgeAndReview(&heldReply{to: e.Reply, alerts: []*Alert{a}})
 }
 
 // OperatorClose gives up on a cancel that some side will not take.
@@ -148,8 +148,8 @@ func (e OperatorClose) apply(c *Core) {
 			c.abandonLeg(l)
 		}
 	}
-	c.commit(a)
-	c.conclude(&heldReply{to: e.Reply, alerts: []*Alert{a}})
+	c.storeBeforeSend(a)
+	c.acknowledgeAndReview(&heldReply{to: e.Reply, alerts: []*Alert{a}})
 }
 
 // OperatorDismiss takes a turned-away alert off the list.
@@ -163,7 +163,7 @@ func (e OperatorDismiss) apply(c *Core) {
 	switch {
 	case t != nil:
 		c.unlist(t)
-		c.note(Note{Kind: Dismissed, Alert: t.facts(), Operator: e.Operator, Detail: e.Note, Final: new(c.viewAsAlert(t))})
+		c.note(Note{Kind: Dismissed, Alert: t.facts(), Operator: e.Operator, Detail: e.Note, Final: new(c.snapshotAsAlert(t))})
 		c.acknowledge(&heldReply{to: e.Reply, answer: Answer{AlertID: t.ID}})
 	case c.alerts.byID[e.AlertID] != nil:
 		c.refuseOperator(e.Reply, e.AlertID, "alert %s was routed, so it cannot be dismissed: cancel it", e.AlertID)
@@ -193,10 +193,10 @@ func (e OperatorGroupEnd) apply(c *Core) {
 	cancel := &GroupCancel{Priority: g.InProgress, By: c.settings.Identity}
 	switch {
 	case e.Local || !known || row.Home == alert.LMR:
-		c.end(g, cancel.Priority, cancel.By)
+		c.leaveState(g, cancel.Priority, cancel.By)
 	case g.Cancel == nil:
 		g.Cancel = cancel
-		c.commit(g)
+		c.storeBeforeSend(g)
 	case g.Cancel.By != cancel.By:
 		c.refuseOperator(e.Reply, "", "a cancel by %s is already awaiting the MC server's answer", g.Cancel.By)
 		return

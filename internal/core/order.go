@@ -11,7 +11,7 @@ import (
 // Taken as it comes, such a request would revive a cancelled alert or end a newer one.
 
 const (
-	// requestLife is how long a request is known again: a time-out on each of two paths.
+	// requestLife is how long a second copy of a request is recognised: a time-out on each of two paths.
 	requestLife = 2 * timerF
 	// requestLogSize and orderLogSize are the least numbers of entries that are remembered.
 	requestLogSize = 100_000
@@ -78,9 +78,9 @@ const (
 	behindItsCancel
 )
 
-// placeInOrder takes in an alert, or a cancel by someone. With behindItsCancel it also
-// returns who had cancelled.
-func (c *Core) placeInOrder(round roundKey, cancelledBy alert.ID, arrival Arrival) (order, alert.ID) {
+// checkOrder records a request, which is an alert if cancelledBy is empty, and says whether a later
+// one has overtaken it. With behindItsCancel it also returns who had cancelled.
+func (c *Core) checkOrder(round roundKey, cancelledBy alert.ID, arrival Arrival) (order, alert.ID) {
 	if !c.settings.Clustered || arrival.Heard.IsZero() {
 		return inOrder, ""
 	}
@@ -106,8 +106,8 @@ func (a *Alert) backdateChange(now, heard time.Time) {
 	}
 }
 
-// rememberOrder notes a press or an end of an alert. The MC server's requests have been placed
-// already, and off-network input is unauthenticated, so neither overrules anything here.
+// rememberOrder notes a press or an end of an alert. checkOrder has recorded the MC server's
+// requests already, and off-network input is unauthenticated, so neither replaces the last request.
 func (c *Core) rememberOrder(a *Alert, from alert.Side) {
 	if !c.settings.Clustered {
 		return

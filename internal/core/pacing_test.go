@@ -18,7 +18,7 @@ import (
 
 var manyAlerts = flag.Int("alerts", 10_000, "how many alerts are open in the tests of pacing")
 
-var server = core.Place{Side: alert.MC}
+var server = core.Party{Side: alert.MC}
 
 // crowd runs a core with very many alerts. Unlike a stage it writes nothing down, and the
 // MC server works through its requests in turn.
@@ -69,7 +69,7 @@ func (c *crowd) tick(capacity int) {
 			reply.To(reply.Answer)
 		}
 		for _, request := range effects.Requests {
-			if request.Place.Side == alert.MC {
+			if request.Party.Side == alert.MC {
 				c.queue = append(c.queue, request)
 			} else {
 				c.core.Step(c.now, core.Outcome{Request: request})
@@ -96,7 +96,7 @@ func (c *crowd) assertGoesAtOnce(t *testing.T, unit int) {
 
 func TestAReturningServerIsToldOfEveryAlertAtALimitedRateAndBehindNewOnes(t *testing.T) {
 	c := newCrowd(t)
-	c.core.Step(c.now, core.Returned{Place: server})
+	c.core.Step(c.now, core.Returned{Party: server})
 	told := map[string]int{}
 	takeServed := func() {
 		for _, request := range c.served {

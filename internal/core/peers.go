@@ -19,25 +19,25 @@ const returnGap = 30 * time.Second
 // peer is what the core knows of a far side that is down, or has just returned. Its
 // exported fields are what is stored, so that a restart does not lose the return.
 type peer struct {
-	Place Place `json:"place"`
+	Party Party `json:"place"`
 	// DownAt is when the link was last reported down, and zero once it is up.
 	DownAt time.Time `json:"down_at,omitzero"`
 	// LostAt is the time up to which the peer may have lost what it confirmed. It is zero
 	// once each leg that this concerns is in doubt.
 	LostAt time.Time `json:"lost_at,omitzero"`
 
-	// sweepTo is the LostAt that the sweep acts on. It lags while holdOff runs.
+	// sweepTo is the LostAt that the sweep acts on. A return while holdOff runs is copied here only when that ends.
 	sweepTo time.Time
 	holdOff timer
-	// mendedAt is when the peer last gave reason to think that it will no longer refuse.
-	mendedAt time.Time
+	// recoveredAt is when the peer last came up, registered or affiliated. What it refused before then is tried again.
+	recoveredAt time.Time
 	durability
 }
 
 const peerKeyPrefix = "peer/"
 
 func (p *peer) record() Record {
-	key := fmt.Sprint(peerKeyPrefix, p.Place, " ", p.Place.Member)
+	key := fmt.Sprint(peerKeyPrefix, p.Party, " ", p.Party.Member)
 	if p.DownAt.IsZero() && p.LostAt.IsZero() {
 		return Record{Key: key}
 	}
@@ -49,57 +49,57 @@ func (c *Core) restorePeer(value []byte) error {
 	if err := json.Unmarshal(value, &stored); err != nil {
 		return err
 	}
-	if stored.Place.Side == "" {
+	if stored.Party.Side == "" {
 		return errors.New("the peer has no side")
 	}
-	p := c.peer(stored.Place)
+	p := c.peer(stored.Party)
 	p.DownAt, p.LostAt = c.notAfterNow(stored.DownAt), c.notAfterNow(stored.LostAt)
 	p.sweepTo = p.LostAt
 	return nil
 }
 
-func (c *Core) peer(place Place) *peer {
-	p := c.peers[place.linkName()]
+func (c *Core) peer(party Party) *peer {
+	p := c.peers[party.linkName()]
 	if p == nil {
-		p = &peer{Place: Place{Side: place.Side, System: place.System, Member: place.Member}}
-		c.peers[place.linkName()] = p
+		p = &peer{Party: Party{Side: party.Side, System: party.System, Member: party.Member}}
+		c.peers[party.linkName()] = p
 	}
 	return p
 }
 
 func (c *Core) sortedPeers() []*peer {
 	return slices.SortedFunc(maps.Values(c.peers), func(a, b *peer) int {
-		return cmp.Or(cmp.Compare(a.Place.String(), b.Place.String()), cmp.Compare(a.Place.Member, b.Place.Member))
+		return cmp.Or(cmp.Compare(a.Party.String(), b.Party.String()), cmp.Compare(a.Party.Member, b.Party.Member))
 	})
 }
 
-// serves reports whether a place is reached through this peer. The way to every member
+// serves reports whether a party is reached through this peer. The way to every member
 // leads through the MC server.
-func (p *peer) serves(place Place) bool {
-	return p.Place.linkName() == place.linkName() || p.Place.linkName() == place.origin()
+func (p *peer) serves(party Party) bool {
+	return p.Party.linkName() == party.linkName() || p.Party.linkName() == party.origin()
 }
 
 // LinkDown is the event that the MC system, or an LMR system, cannot be reached at all.
-type LinkDown struct{ Place Place }
+type LinkDown struct{ Party Party }
 
 func (e LinkDown) apply(c *Core) {
 	if c.holdsAnything() {
-		p := c.peer(e.Place)
+		p := c.peer(e.Party)
 		p.DownAt = c.stamp()
-		c.progress(p)
+		c.storeSoon(p)
 	}
 }
 
 // LinkUp is the event that a peer answers, or has accepted a registration or an
 // affiliation. After LinkDown it is a return.
-type LinkUp struct{ Place Place }
+type LinkUp struct{ Party Party }
 
 func (e LinkUp) apply(c *Core) {
-	c.linkIsUp(e.Place)
-	if p := c.peers[e.Place.linkName()]; p != nil && !p.DownAt.IsZero() {
+	c.linkIsUp(e.Party)
+	if p := c.peers[e.Party.linkName()]; p != nil && !p.DownAt.IsZero() {
 		downAt := p.DownAt
 		p.DownAt = time.Time{}
-		c.progress(p)
+		c.storeSoon(p)
 		c.returned(p, downAt)
 	}
 }
@@ -107,17 +107,17 @@ func (e LinkUp) apply(c *Core) {
 // Returned is the event that a peer may have forgotten all it has confirmed until now:
 // an adapter's hello, a repeater's login or a server's restart. Reply may be nil.
 type Returned struct {
-	Place Place
+	Party Party
 	Reply Replier
 }
 
 func (e Returned) apply(c *Core) {
-	c.linkIsUp(e.Place)
-	if l := c.links.byName[e.Place.linkName()]; l != nil && e.Place.Side == alert.LMR {
+	c.linkIsUp(e.Party)
+	if l := c.links.byName[e.Party.linkName()]; l != nil && e.Party.Side == alert.LMR {
 		l.hellos++
 	}
 	if c.holdsAnything() {
-		c.returned(c.peer(e.Place), c.stamp())
+		c.returned(c.peer(e.Party), c.stamp())
 	}
 	if e.Reply != nil {
 		c.acknowledge(&heldReply{to: e.Reply})
@@ -128,21 +128,21 @@ func (e Returned) apply(c *Core) {
 func (c *Core) holdsAnything() bool { return c.Open() > 0 || c.groupsInProgress > 0 }
 
 // linkIsUp sends at once what waited for a link, and tries again what it had refused.
-func (c *Core) linkIsUp(place Place) {
-	for _, l := range c.links.failingThrough(place) {
+func (c *Core) linkIsUp(party Party) {
+	for _, l := range c.links.failingThrough(party) {
 		c.linkWorks(l)
 	}
 	if c.Open() > 0 {
-		c.peer(place).mendedAt = c.stamp()
+		c.peer(party).recoveredAt = c.stamp()
 		c.startSweep()
 	}
 }
 
 func (c *Core) returned(p *peer, lostAt time.Time) {
-	isServer := p.Place == Place{Side: alert.MC}
+	isServer := p.Party == MCLink
 	if (!isServer || !c.settings.NeverResend) && lostAt.After(p.LostAt) {
 		p.LostAt = lostAt
-		c.commit(p)
+		c.storeBeforeSend(p)
 	}
 	c.followReturn(p)
 }
@@ -164,12 +164,12 @@ func (c *Core) startHoldOff(p *peer) {
 	}
 }
 
-// peersOf returns what is known of the peers that serve a place. Either may be nil.
-func (c *Core) peersOf(place Place) [2]*peer {
-	return [2]*peer{c.peers[place.linkName()], c.peers[place.origin()]}
+// peersOf returns what is known of the peers that serve a party. Either may be nil.
+func (c *Core) peersOf(party Party) [2]*peer {
+	return [2]*peer{c.peers[party.linkName()], c.peers[party.origin()]}
 }
 
-// mayHaveLost reports whether a leg's place confirmed the alert no later than a time.
+// mayHaveLost reports whether a leg's party confirmed the alert no later than a time.
 func (l *Leg) mayHaveLost(lostAt time.Time) bool {
 	return l.State == legShown && !l.Source && l.alert.raised() && !lostAt.IsZero() && !l.ConfirmedAt.After(lostAt)
 }
@@ -179,16 +179,16 @@ func (c *Core) forgetSweptPeers() {
 	for _, p := range c.sortedPeers() {
 		if !p.LostAt.IsZero() && p.LostAt.Equal(p.sweepTo) {
 			p.LostAt = time.Time{}
-			c.progress(p)
+			c.storeSoon(p)
 		}
-		_, mapped := c.table.System(p.Place.System)
-		if p.Place.Side == alert.LMR && !mapped && !p.DownAt.IsZero() {
+		_, mapped := c.table.System(p.Party.System)
+		if p.Party.Side == alert.LMR && !mapped && !p.DownAt.IsZero() {
 			p.DownAt = time.Time{} // Nothing would ever report it up.
-			c.progress(p)
+			c.storeSoon(p)
 		}
-		p.sweepTo, p.mendedAt = time.Time{}, time.Time{}
+		p.sweepTo, p.recoveredAt = time.Time{}, time.Time{}
 		if p.DownAt.IsZero() && !p.holdOff.running() {
-			delete(c.peers, p.Place.linkName())
+			delete(c.peers, p.Party.linkName())
 		}
 	}
 }

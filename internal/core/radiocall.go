@@ -17,8 +17,8 @@ type RadioCall struct {
 }
 
 func (e RadioCall) apply(c *Core) {
-	from := Place{Side: alert.LMR, System: e.System, Talkgroup: e.Talkgroup, Unit: e.Unit}
-	c.heardFrom(from)
+	from := Party{Side: alert.LMR, System: e.System, Talkgroup: e.Talkgroup, Unit: e.Unit}
+	c.noteTrafficFrom(from)
 	route, refusal := c.table.OnTalkgroup(e.System, e.Unit, e.Talkgroup)
 	if refusal == nil {
 		refusal = cmp.Or(checkCall(route.Group), c.roomForCall())
@@ -28,21 +28,21 @@ func (e RadioCall) apply(c *Core) {
 		return
 	}
 	group, user := route.Group, route.User.ID
-	wanted := wish{e.Priority, e.SDP}
+	wanted := callRequest{e.Priority, e.SDP}
 	if c.inEmergency(group.Service, user) {
 		wanted.priority = Emergency // TS 24.281 table G.1-1
 	}
 	call := find(c.callsByUser[user], func(call *Call) bool { return !call.Over && call.Service == group.Service && call.Group == group.ID })
 	if call == nil {
-		call = &Call{ID: c.newID(), Service: group.Service, Group: group.ID, User: user, Radio: placeIn(e.System, route)}
+		call = &Call{ID: c.newID(), Service: group.Service, Group: group.ID, User: user, Radio: partyIn(e.System, route)}
 		c.addCall(call)
 	}
 	switch {
-	case call.wish != nil && *call.wish == wanted:
-	case call.wish == nil && (wish{call.Priority, call.SDP}) == wanted:
-		c.tellRadio(call, wanted.priority, nil)
+	case call.requested != nil && *call.requested == wanted:
+	case call.requested == nil && (callRequest{call.Priority, call.SDP}) == wanted:
+		c.sendCallStatus(call, wanted.priority, nil)
 	default:
-		c.request(call, wanted)
+		c.requestCall(call, wanted)
 	}
 	c.reviewCall(call)
 	c.acknowledge(&heldReply{to: e.Reply})
@@ -58,37 +58,37 @@ func checkCall(group mapping.Group) *alert.Refusal {
 	return nil
 }
 
-func (c *Core) request(call *Call, wanted wish) {
-	replaced := call.wish
-	call.wish = &wanted
+func (c *Core) requestCall(call *Call, wanted callRequest) {
+	replaced := call.requested
+	call.requested = &wanted
 	if wanted.priority == Emergency {
-		c.setEmergency(Membership{Service: call.Service, Group: call.Group, User: call.User})
+		c.setEmergency(UserInGroup{Service: call.Service, Group: call.Group, User: call.User})
 	}
 	c.overtakeCancel(call.group, wanted.priority)
-	c.commit(call)
+	c.storeBeforeSend(call)
 	if replaced != nil && replaced.priority != wanted.priority {
 		c.noteCall(call, replaced.priority)
 	}
 	c.noteCall(call, wanted.priority)
 }
 
-// tellRadio sends the status of a radio's call.
-func (c *Core) tellRadio(call *Call, priority Priority, refusal *alert.Refusal) {
+// sendCallStatus sends the status of a radio's call.
+func (c *Core) sendCallStatus(call *Call, priority Priority, refusal *alert.Refusal) {
 	notice := c.notice(call, KindStatus, call.Radio)
 	notice.Priority, notice.Status = priority, Status{KindCall, refusal}
 	if refusal == nil {
-		notice.SDP = call.answer
+		notice.SDP = call.serverSDP
 	}
-	c.post(notice)
+	c.sendNotice(notice)
 }
 
-// A Call's task is its INVITE, re-INVITE or BYE.
+// These methods make a Call a task, which sends its INVITE, re-INVITE or BYE.
 
 func (call *Call) due(*Core) Kind {
 	switch {
 	case call.Over && call.Dialog != "":
 		return KindCallEnd
-	case !call.Over && call.wish != nil:
+	case !call.Over && call.requested != nil:
 		return KindCall
 	}
 	return nothing
@@ -98,10 +98,10 @@ func (call *Call) gate() uint64 { return call.sendGate }
 
 func (call *Call) fillRequest(c *Core, request *Request) {
 	row, _ := c.table.Group(call.Service, call.Group)
-	request.Place, request.Dialog = Place{Side: alert.MC, PSI: row.PSI}, call.Dialog
-	notice := c.notice(call, request.Kind, request.Place)
+	request.Party, request.Dialog = Party{Side: alert.MC, PSI: row.PSI}, call.Dialog
+	notice := c.notice(call, request.Kind, request.Party)
 	if request.Kind == KindCall {
-		notice.ClientID, notice.Priority, notice.SDP = call.User.ClientID(), call.wish.priority, call.wish.sdp
+		notice.ClientID, notice.Priority, notice.SDP = call.User.ClientID(), call.requested.priority, call.requested.sdp
 	}
 	request.Notice = &notice
 }
@@ -117,31 +117,31 @@ func (call *Call) handleResult(c *Core, o Outcome) {
 	c.note(o.Request.Notice.about(note))
 	switch {
 	case o.Request.Kind == KindCall:
-		c.invited(call, wish{o.Request.Notice.Priority, o.Request.Notice.SDP}, o)
+		c.handleInviteResponse(call, callRequest{o.Request.Notice.Priority, o.Request.Notice.SDP}, o)
 	case !o.temporary() || o.Request.Attempt >= maxHangUps:
 		call.Dialog = ""
 	}
 	c.reviewCall(call)
 }
 
-// invited takes in the MC server's answer to a radio's INVITE or re-INVITE.
-func (c *Core) invited(call *Call, asked wish, o Outcome) {
-	if call.wish != nil && *call.wish == asked {
-		call.wish = nil
+// handleInviteResponse takes in the MC server's answer to a radio's INVITE or re-INVITE.
+func (c *Core) handleInviteResponse(call *Call, asked callRequest, o Outcome) {
+	if call.requested != nil && *call.requested == asked {
+		call.requested = nil
 	}
 	if o.Failure == nil {
 		// The server has acted on the call even if the radio has left meanwhile.
-		c.begin(call.group, asked.priority, call.User)
+		c.enterState(call.group, asked.priority, call.User)
 		if o.Request.Dialog == "" {
 			call.Dialog = o.Dialog
 		}
-		call.Priority, call.SDP, call.answer = asked.priority, asked.sdp, o.SDP
-		c.commit(call)
+		call.Priority, call.SDP, call.serverSDP = asked.priority, asked.sdp, o.SDP
+		c.storeBeforeSend(call)
 	}
 	if call.Over {
 		return
 	}
-	c.tellRadio(call, asked.priority, o.Failure)
-	call.Over = call.Dialog == "" && call.wish == nil
+	c.sendCallStatus(call, asked.priority, o.Failure)
+	call.Over = call.Dialog == "" && call.requested == nil
 	c.noteCall(call, asked.priority)
 }

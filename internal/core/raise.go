@@ -11,7 +11,7 @@ import (
 // Incoming is what a sender said in an alert. Any part of it may be missing.
 type Incoming struct {
 	// From has a radio's system, unit and talkgroup.
-	From Place `json:"from"`
+	From Party `json:"from"`
 	// Service, Group and User are an MC user's, on or off the network.
 	Service      alert.Service   `json:"service,omitempty"`
 	Group        alert.ID        `json:"group,omitempty"`
@@ -51,8 +51,8 @@ type RadioAlert struct {
 }
 
 func (e RadioAlert) apply(c *Core) {
-	from := c.radioPlace(e.System, e.Unit, e.Talkgroup)
-	c.heardFrom(from)
+	from := c.radioParty(e.System, e.Unit, e.Talkgroup)
+	c.noteTrafficFrom(from)
 	in := Incoming{From: from, Cause: e.Cause, Location: timedFix(e.Location, cmp.Or(e.Heard, c.now))}
 	switch {
 	case e.Update:
@@ -68,14 +68,14 @@ func (e RadioAlert) apply(c *Core) {
 		}
 		a := c.raise(r)
 		a.backdateChange(c.now, e.Heard)
-		c.conclude(&heldReply{to: e.Reply, alerts: []*Alert{a}})
+		c.acknowledgeAndReview(&heldReply{to: e.Reply, alerts: []*Alert{a}})
 	}
 }
 
-// radioPlace spells a unit as the mapping does, if it can be read.
-func (c *Core) radioPlace(system, unit, talkgroup string) Place {
+// radioParty spells a unit as the mapping does, if it can be read.
+func (c *Core) radioParty(system, unit, talkgroup string) Party {
 	canonical, _ := c.table.Unit(system, unit)
-	return Place{Side: alert.LMR, System: system, Talkgroup: talkgroup, Unit: cmp.Or(canonical, unit)}
+	return Party{Side: alert.LMR, System: system, Talkgroup: talkgroup, Unit: cmp.Or(canonical, unit)}
 }
 
 // UserAlert is an MC user's alert, from the MC server (TS 23.283 10.6.4.2) or
@@ -96,8 +96,8 @@ type UserAlert struct {
 func (e UserAlert) key() roundKey { return roundKey{groupKey{e.Service, e.Group}, e.User} }
 
 func (e UserAlert) apply(c *Core) {
-	from := c.placeOf(e.Side, e.Service, e.Group, e.User)
-	c.heardFrom(from)
+	from := c.partyOf(e.Side, e.Service, e.Group, e.User)
+	c.noteTrafficFrom(from)
 	request := requestKey{e.RequestID, KindAlert, e.key()}
 	if c.repeatsRequest(request, e.Reply) {
 		return
@@ -115,8 +115,8 @@ func (e UserAlert) apply(c *Core) {
 	}
 	r, refusal := c.admitAlert(in)
 	if e.Relayed {
-		// The gateway that relays it has the alert in its care, so it is not listed here.
-		refusal = cmp.Or(refusal, c.objectToRelay(e))
+		// The gateway that relays it is responsible for the alert, so it is not listed as turned away here.
+		refusal = cmp.Or(refusal, c.checkRelayedAlert(e))
 		if refusal != nil {
 			c.reject(e.Reply, KindAlert, from, refusal)
 			return
@@ -127,7 +127,7 @@ func (e UserAlert) apply(c *Core) {
 		return
 	}
 	c.rememberRequest(request)
-	order, cancelledBy := c.placeInOrder(e.key(), "", e.Arrival)
+	order, cancelledBy := c.checkOrder(e.key(), "", e.Arrival)
 	if order == overtaken {
 		c.dropOvertaken(e.key(), KindAlert, e.Reply)
 		return
@@ -135,9 +135,9 @@ func (e UserAlert) apply(c *Core) {
 	a := c.raise(r)
 	a.backdateChange(c.now, e.Heard)
 	if order == behindItsCancel {
-		c.cancel(a, Ending{By: cancelledBy, From: c.placeOf(e.Side, e.Service, e.Group, cancelledBy)})
+		c.cancel(a, Ending{By: cancelledBy, From: c.partyOf(e.Side, e.Service, e.Group, cancelledBy)})
 	}
-	c.conclude(&heldReply{to: e.Reply, alerts: []*Alert{a}, receipt: receiptFor(from, KindAlert, e.key().group, e.ClientID)})
+	c.acknowledgeAndReview(&heldReply{to: e.Reply, alerts: []*Alert{a}, receipt: receiptFor(from, KindAlert, e.key().group, e.ClientID)})
 }
 
 // timedFix returns what can be believed of a position. A fix with no time, or with one in
@@ -188,8 +188,8 @@ func (c *Core) route(in Incoming) (r routed, refusal *alert.Refusal) {
 // raise opens an alert, or merges a repeat into the one that is raised. The caller reviews it.
 func (c *Core) raise(r routed) *Alert {
 	// A full group costs the sender the implicit affiliation, not the alert.
-	membership := Membership{Service: r.Service, Group: r.Group, User: r.User}
-	if r.From.Member != "" && c.admit(membership) == nil {
+	membership := UserInGroup{Service: r.Service, Group: r.Group, User: r.User}
+	if r.From.Member != "" && c.checkAffiliation(membership) == nil {
 		c.join(membership)
 	}
 	// An alert that was turned away before keeps the ID under which the operator knows it.
@@ -200,12 +200,12 @@ func (c *Core) raise(r routed) *Alert {
 		return a
 	}
 	a = c.newAlert(r)
-	c.note(Note{Kind: Raised, Alert: a.Facts, Place: a.source().Place})
+	c.note(Note{Kind: Raised, Alert: a.Facts, Party: a.source().Party})
 	c.open(a)
 	return a
 }
 
-// newAlert makes an alert with a leg to each place on its route.
+// newAlert makes an alert with a leg to each party on its route.
 func (c *Core) newAlert(r routed) *Alert {
 	user, group := r.route.User, r.route.Group
 	a := &Alert{
@@ -220,7 +220,7 @@ func (c *Core) newAlert(r routed) *Alert {
 	if a.ID == "" {
 		a.ID = c.newID()
 	}
-	c.connect(a, r.route)
+	c.applyRoute(a, r.route)
 	source := c.legFrom(a, r.From)
 	source.Source, source.State, source.HeardAt = true, legShown, c.now
 	return a
@@ -230,29 +230,29 @@ func (c *Core) newAlert(r routed) *Alert {
 func (c *Core) open(a *Alert) {
 	c.alerts.add(a)
 	c.supersede(a)
-	c.commitRequest(a, a.Origin)
+	c.storePressOrEnd(a, a.Origin)
 	a.openedIn = a.changedIn
 }
 
-// commitRequest stores a press or an end of an alert.
-func (c *Core) commitRequest(a *Alert, from alert.Side) {
-	c.commit(a)
+// storePressOrEnd stores a press or an end of an alert.
+func (c *Core) storePressOrEnd(a *Alert, from alert.Side) {
+	c.storeBeforeSend(a)
 	a.changedIn, a.changedAt = c.store.gathering, c.now
 	c.rememberOrder(a, from)
 }
 
-// legFrom returns the alert's leg to a place that has sent it, which it adds if need be.
-func (c *Core) legFrom(a *Alert, from Place) *Leg {
+// legFrom returns the alert's leg to a party that has sent it, which it adds if need be.
+func (c *Core) legFrom(a *Alert, from Party) *Leg {
 	l := a.legOn(from)
 	if l == nil {
-		l = c.reach(a, from)
+		l = c.ensureLeg(a, from)
 	}
-	l.Place.Unit = from.Unit // After a clash, the route has gateway_unit here.
+	l.Party.Unit = from.Unit // After a clash, the route has gateway_unit here.
 	return l
 }
 
-// conclude acknowledges a request, and sets the legs of its alerts going.
-func (c *Core) conclude(reply *heldReply) {
+// acknowledgeAndReview acknowledges a request, and starts whatever its alerts' legs now have to send.
+func (c *Core) acknowledgeAndReview(reply *heldReply) {
 	c.acknowledge(reply)
 	for _, a := range reply.alerts {
 		c.review(a)

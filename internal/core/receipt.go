@@ -28,21 +28,21 @@ type awaitedReceipt struct {
 	kind     Kind
 	clientID string
 	accepted bool
-	// doubtful is set on a cancel after a repeated request, whose receipt may still be to come.
-	doubtful bool
-	arrived  *Receipt
-	timeout  timer
+	// ambiguous is set on a cancel after a repeated request, whose receipt may still be to come.
+	ambiguous bool
+	arrived   *Receipt
+	timeout   timer
 }
 
 // conclusive reports whether the wait is over. "The alert stands" may be an earlier request's receipt.
 func (r *awaitedReceipt) conclusive() bool {
-	return r.arrived != nil && (!r.doubtful || !r.arrived.Raised)
+	return r.arrived != nil && (!r.ambiguous || !r.arrived.Raised)
 }
 
 func (c *Core) awaitReceipt(l *Leg, request *Request) {
 	request.ClientID = request.Sender.ClientID()
 	request.receipt = &awaitedReceipt{leg: l, kind: request.Kind, clientID: request.ClientID}
-	request.receipt.doubtful = request.Kind == KindCancel && (l.resent || request.stateBefore != legShown)
+	request.receipt.ambiguous = request.Kind == KindCancel && (l.resent || request.stateBefore != legShown)
 	c.receipts[request.ClientID] = append(c.receipts[request.ClientID], request.receipt)
 }
 
@@ -63,7 +63,7 @@ func (c *Core) requestEnded(awaited *awaitedReceipt, accepted bool) {
 	}
 }
 
-// Receipt is the controlling function's word on a request of ours.
+// Receipt is the controlling function's answer to an alert or a cancel of ours, which follows its 2xx.
 type Receipt struct {
 	Service  alert.Service
 	ClientID string
@@ -74,13 +74,14 @@ type Receipt struct {
 }
 
 func (e Receipt) apply(c *Core) {
-	c.heardFrom(Place{Side: alert.MC})
+	c.noteTrafficFrom(MCLink)
 	awaited := c.awaiting(e)
 	if awaited == nil {
 		c.lateReceipt(e)
 		return
 	}
-	if awaited.arrived = &e; !awaited.conclusive() {
+	awaited.arrived = &e
+	if !awaited.conclusive() {
 		return
 	}
 	removeFrom(c.receipts, awaited.clientID, awaited)
@@ -141,10 +142,10 @@ func (c *Core) settleReceipt(awaited *awaitedReceipt) {
 	}
 	// A missing receipt need not be stored, since a restart assumes that none came.
 	if awaited.kind != KindAlert || receipt != nil {
-		c.legProgress(l.alert)
+		c.storeAnswersSoon(l.alert)
 	}
 	c.noteLeg(l, note)
-	if c.settingsMayCure(l) { // They have changed while the receipt was awaited.
+	if c.settingsMayBringReceipt(l) { // They have changed while the receipt was awaited.
 		c.tellAgain(l, DoubtSettingsChanged)
 	}
 }

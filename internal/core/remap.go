@@ -7,7 +7,7 @@ import (
 	"github.com/lmr-iwf/iwf/mapping"
 )
 
-// Remap replaces the mapping. Open alerts go to the places that it adds, and still end at those that it removes.
+// Remap replaces the mapping. Open alerts go to the parties that it adds, and still end at those that it removes.
 type Remap struct{ Table *mapping.Table }
 
 func (e Remap) apply(c *Core) {
@@ -19,8 +19,8 @@ func (e Remap) apply(c *Core) {
 func (c *Core) followMapping(alerts []*Alert) {
 	c.dropForbiddenAffiliations()
 	for _, a := range alerts {
-		if !a.closed && c.reconnect(a) {
-			c.commit(a)
+		if !a.closed && c.applyMapping(a) {
+			c.storeBeforeSend(a)
 		}
 		c.review(a)
 	}
@@ -31,10 +31,10 @@ func (c *Core) followMapping(alerts []*Alert) {
 	c.startSweep()
 }
 
-// reconnect reports whether it has changed any of an alert's legs.
-func (c *Core) reconnect(a *Alert) (changed bool) {
+// applyMapping reports whether it has changed any of an alert's legs.
+func (c *Core) applyMapping(a *Alert) (changed bool) {
 	for _, l := range a.Legs {
-		if l.Place.Side == alert.Offnet && !c.settings.Offnet && !l.State.finished() {
+		if l.Party.Side == alert.Offnet && !c.settings.Offnet && !l.State.finished() {
 			l.settle(legCancelled) // With the bridge off, devices drop the user when TFE1 expires.
 			changed = true
 		}
@@ -49,61 +49,61 @@ func (c *Core) reconnect(a *Alert) (changed bool) {
 	}
 	route := mapping.Route{Group: group, Talkgroups: c.table.Talkgroups(group, shownAs)}
 	changed = c.followRenamedSystems(a, route) || changed
-	return a.raised() && c.connect(a, route) || changed
+	return a.raised() && c.applyRoute(a, route) || changed
 }
 
-// connect gives a raised alert a leg to each place on its route, and leaves its other legs
+// applyRoute gives a raised alert a leg to each party on its route, and leaves its other legs
 // only the cancel to send. It reports whether that has changed anything.
-func (c *Core) connect(a *Alert, route mapping.Route) (changed bool) {
-	places := c.placesOf(a, route)
+func (c *Core) applyRoute(a *Alert, route mapping.Route) (changed bool) {
+	parties := c.partiesOf(a, route)
 	for _, l := range a.Legs {
-		if !l.Source && l.State.wantsAlert() && !slices.ContainsFunc(places, l.Place.is) {
+		if !l.Source && l.State.wantsAlert() && !slices.ContainsFunc(parties, l.Party.is) {
 			l.withdraw()
 			changed = true
 		}
 	}
-	for _, place := range places {
-		changed = c.include(a, place) || changed
+	for _, party := range parties {
+		changed = c.ensureAlertGoesTo(a, party) || changed
 	}
 	return changed
 }
 
-func (c *Core) placesOf(a *Alert, route mapping.Route) []Place {
-	places := make([]Place, 0, len(route.Talkgroups)+2)
+func (c *Core) partiesOf(a *Alert, route mapping.Route) []Party {
+	parties := make([]Party, 0, len(route.Talkgroups)+2)
 	switch {
 	case route.Group.Home == alert.LMR:
 		for _, member := range c.members.users(a.groupKey()) {
 			if a.notifies(member) {
-				places = append(places, memberPlace(route.Group, member))
+				parties = append(parties, memberParty(route.Group, member))
 			}
 		}
 	case !a.Relayed:
 		// What another gateway relays has reached the MC system by that gateway. Sending
 		// it there again would let the two keep each other's alerts alive.
-		places = append(places, Place{Side: alert.MC, PSI: route.Group.PSI})
+		parties = append(parties, Party{Side: alert.MC, PSI: route.Group.PSI})
 	}
 	source := a.source()
 	for _, talkgroup := range route.Talkgroups {
-		if source == nil || source.Place.System != talkgroup.System {
-			places = append(places, talkgroupPlace(talkgroup))
+		if source == nil || source.Party.System != talkgroup.System {
+			parties = append(parties, talkgroupParty(talkgroup))
 		}
 	}
 	if c.bridges(route.Group) && (source == nil || !a.Relayed) {
-		places = append(places, Place{Side: alert.Offnet, Multicast: route.Group.Multicast})
+		parties = append(parties, Party{Side: alert.Offnet, Multicast: route.Group.Multicast})
 	}
-	return places
+	return parties
 }
 
 func (c *Core) bridges(group mapping.Group) bool {
 	return c.settings.Offnet && group.Multicast.IsValid()
 }
 
-// include sees to it that a raised alert goes to a place, and reports whether it did not before.
-func (c *Core) include(a *Alert, place Place) bool {
+// ensureAlertGoesTo sees to it that a raised alert goes to a party, and reports whether it did not before.
+func (c *Core) ensureAlertGoesTo(a *Alert, party Party) bool {
 	before := len(a.Legs)
-	l := c.reach(a, place)
+	l := c.ensureLeg(a, party)
 	if l.HeardAt.IsZero() && (l.State.refused() || !l.State.rule().mayShow) {
-		l.Place.Unit = place.Unit // A unit that radios may be showing has to stay, for the cancel.
+		l.Party.Unit = party.Unit // A unit that radios may be showing has to stay, for the cancel.
 	}
 	switch {
 	case l.Source || l.State.wantsAlert():
@@ -116,15 +116,15 @@ func (c *Core) include(a *Alert, place Place) bool {
 	return true
 }
 
-// reach returns the alert's leg to a place, which it adds if need be.
-func (c *Core) reach(a *Alert, place Place) *Leg {
-	l := a.legAt(place)
+// ensureLeg returns the alert's leg to a party, which it adds if need be.
+func (c *Core) ensureLeg(a *Alert, party Party) *Leg {
+	l := a.legAt(party)
 	if l == nil {
-		l = &Leg{Place: place, State: legUnsent}
+		l = &Leg{Party: party, State: legUnsent}
 		c.attach(l, a)
 		a.Legs = append(a.Legs, l)
 	}
-	l.Place.PSI = place.PSI
+	l.Party.PSI = party.PSI
 	return l
 }
 
@@ -132,16 +132,16 @@ func (c *Core) reach(a *Alert, place Place) *Leg {
 // has gained the same talkgroup in the same group. It reports whether there was one.
 func (c *Core) followRenamedSystems(a *Alert, route mapping.Route) (renamed bool) {
 	for _, old := range a.Legs {
-		if old.Place.Side != alert.LMR || old.State == legReplaced {
+		if old.Party.Side != alert.LMR || old.State == legReplaced {
 			continue
 		}
-		_, mapped := c.table.System(old.Place.System)
+		_, mapped := c.table.System(old.Party.System)
 		if mapped {
 			continue
 		}
 		i := slices.IndexFunc(route.Talkgroups, func(talkgroup mapping.Talkgroup) bool {
-			other := a.legOn(talkgroupPlace(talkgroup))
-			return talkgroup.ID == old.Place.Talkgroup && (other == nil || other.State == legReplaced)
+			other := a.legOn(talkgroupParty(talkgroup))
+			return talkgroup.ID == old.Party.Talkgroup && (other == nil || other.State == legReplaced)
 		})
 		if i >= 0 {
 			c.replaceLeg(old, route.Talkgroups[i].System)
@@ -153,9 +153,9 @@ func (c *Core) followRenamedSystems(a *Alert, route mapping.Route) (renamed bool
 
 // replaceLeg keeps the old leg, so that a cancel under the system's old name still finds the alert.
 func (c *Core) replaceLeg(old *Leg, system string) {
-	place := old.Place
-	place.System = system
-	l := c.reach(old.alert, place)
+	party := old.Party
+	party.System = system
+	l := c.ensureLeg(old.alert, party)
 	l.State, l.Source, l.Refusal, l.Statuses = old.State, old.Source, old.Refusal, old.Statuses
 	l.HeardAt, l.Location, l.ConfirmedAt, l.Latency = old.HeardAt, old.Location, old.ConfirmedAt, old.Latency
 	old.Source, old.Statuses = false, nil
@@ -164,4 +164,34 @@ func (c *Core) replaceLeg(old *Leg, system string) {
 	if !l.Source && !l.State.finished() {
 		c.doubt(l, DoubtSettingsChanged) // It may be another system after all.
 	}
+}
+
+// CancelSource is an LMR system, or an off-network group, that an open alert's cancel may come from.
+type CancelSource struct {
+	System string
+	// The rest is set off-network.
+	Service alert.Service
+	Group   alert.ID
+	Party   Party
+}
+
+// CancelSources lists what must still be listened to, whatever the mapping says.
+func (c *Core) CancelSources() []CancelSource {
+	var sources []CancelSource
+	for system, count := range c.alerts.fromSystem {
+		if count > 0 {
+			sources = append(sources, CancelSource{System: system})
+		}
+	}
+	found := map[CancelSource]bool{}
+	for _, a := range c.alerts.inOrder {
+		if a.Origin != alert.Offnet || !a.raised() {
+			continue
+		}
+		source := CancelSource{Service: a.Service, Group: a.Group, Party: a.source().Party}
+		if !found[source] {
+			found[source], sources = true, append(sources, source)
+		}
+	}
+	return sources
 }

@@ -19,8 +19,8 @@ func (c *Core) repeat(a *Alert, r routed) {
 	pressed := c.isNewPress(a, from, r)
 	if a.Relayed && !r.relayed {
 		a.Relayed = false // It is now ours to pass on to the MC system.
-		c.connect(a, r.route)
-		c.commit(a)
+		c.applyRoute(a, r.route)
+		c.storeBeforeSend(a)
 		if a.Location != nil && r.Location != nil {
 			// A rebroadcast does not say when its position was taken, so that must not count as newer.
 			a.Location = new(*a.Location)
@@ -41,9 +41,9 @@ func (c *Core) repeat(a *Alert, r routed) {
 	case pressed:
 		c.pressAgain(a, from, r)
 	case moved:
-		c.note(Note{Kind: Moved, Alert: a.Facts, Place: r.From})
+		c.note(Note{Kind: Moved, Alert: a.Facts, Party: r.From})
 	default:
-		c.note(Note{Kind: Repeated, Alert: a.Facts, Place: r.From})
+		c.note(Note{Kind: Repeated, Alert: a.Facts, Party: r.From})
 	}
 	// The other sides repeat by themselves, but a radio that was told of a refusal asks again on purpose.
 	if r.From.Side == alert.LMR {
@@ -68,7 +68,7 @@ func (c *Core) isNewPress(a *Alert, from *Leg, r routed) bool {
 	return !c.within(c.newPressAfter(r.From), from.HeardAt)
 }
 
-func (c *Core) newPressAfter(from Place) time.Duration {
+func (c *Core) newPressAfter(from Party) time.Duration {
 	system, _ := c.table.System(from.System)
 	return cmp.Or(system.NewPressAfter, c.settings.NewPressAfter)
 }
@@ -93,22 +93,22 @@ func (c *Core) noteHeard(from *Leg) {
 	if first {
 		c.alerts.addRadio(from)
 	}
-	if first || from.Place.Side != alert.Offnet && !c.within(c.newPressAfter(from.Place)/3, a.heardStoredAt) {
+	if first || from.Party.Side != alert.Offnet && !c.within(c.newPressAfter(from.Party)/3, a.heardStoredAt) {
 		a.heardStoredAt = c.now
-		c.progress(a)
+		c.storeSoon(a)
 	}
 }
 
-// storeHeardTimes catches up with noteHeard before a stop.
+// storeHeardTimes stores, before a stop, the times of the repeats that noteHeard has left unstored.
 func (c *Core) storeHeardTimes() {
 	for _, a := range c.alerts.inOrder {
 		if !a.closed && a.Origin != alert.Offnet && a.source().HeardAt.After(a.heardStoredAt) {
-			c.progress(a)
+			c.storeSoon(a)
 		}
 	}
 }
 
-// moveSource makes another place the alert's origin. The old one becomes a place to be told.
+// moveSource makes another party the alert's origin. The old one becomes a party to be told.
 func (c *Core) moveSource(a *Alert, to *Leg) {
 	old := a.source()
 	old.Source = false
@@ -117,22 +117,22 @@ func (c *Core) moveSource(a *Alert, to *Leg) {
 	}
 	to.Source = true
 	to.settle(legShown)
-	a.Origin = to.Place.Side
-	c.reconnect(a) // The old origin may have left the route since.
+	a.Origin = to.Party.Side
+	c.applyMapping(a) // The old origin may have left the route since.
 	c.supersede(a)
-	c.commit(a)
+	c.storeBeforeSend(a)
 }
 
 func (c *Core) pressAgain(a *Alert, from *Leg, r routed) {
-	// No person presses twice in a second, so the log need not keep each of those.
-	chatter := c.within(time.Second, a.PressedAt) && a.Press > routineRequests
+	// Many presses within seconds come from a faulty radio, so the log need not keep each.
+	repetitive := c.within(time.Second, a.PressedAt) && a.Press > routineRequests
 	a.Press, a.PressedAt, a.heardStoredAt = a.Press+1, c.now, c.now
 	a.Cause, a.Clash = cmp.Or(r.Cause, a.Cause), cmp.Or(r.clash, a.Clash)
 	a.SelectedTalkgroup = cmp.Or(r.From.Talkgroup, a.SelectedTalkgroup)
 	a.Reported, a.CancelRefused = Report{}, nil
-	c.note(Note{Kind: PressedAgain, Alert: a.Facts, Place: from.Place, Chatter: chatter})
+	c.note(Note{Kind: PressedAgain, Alert: a.Facts, Party: from.Party, Repetitive: repetitive})
 	c.doubtOthers(a, from, DoubtNewPress)
-	c.commitRequest(a, r.From.Side)
+	c.storePressOrEnd(a, r.From.Side)
 }
 
 // move takes a fix unless the alert has a newer one, and reports whether the position has changed.
@@ -143,7 +143,7 @@ func (c *Core) move(a *Alert, fix *alert.Location) bool {
 	moved := !fix.Equal(a.Location)
 	a.Location = fix
 	if moved {
-		c.amend(a)
+		c.storeBeforeReply(a)
 		a.movedIn = c.store.gathering
 	}
 	return moved
@@ -169,8 +169,8 @@ func (c *Core) update(in Incoming, reply Replier) {
 		}
 		held.alerts = append(held.alerts, a)
 		if c.move(a, in.Location) {
-			c.note(Note{Kind: Moved, Alert: a.Facts, Place: in.From})
+			c.note(Note{Kind: Moved, Alert: a.Facts, Party: in.From})
 		}
 	}
-	c.conclude(held)
+	c.acknowledgeAndReview(held)
 }

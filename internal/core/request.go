@@ -27,10 +27,10 @@ const (
 	KindAffiliation Kind = "affiliation"
 )
 
-// Request is one attempt to tell one place something.
+// Request is one attempt to tell one party something.
 type Request struct {
 	Kind  Kind
-	Place Place
+	Party Party
 	// Attempt counts from 1.
 	Attempt int
 
@@ -44,7 +44,7 @@ type Request struct {
 	Sender   alert.ID
 	ClientID string
 	Status   Status
-	// Doubt says why the place is told again, if it is.
+	// Doubt says why the party is told again, if it is.
 	Doubt Doubt
 	// StillExpected goes with an off-network cancel, which stops TFE1, if the device has alerted since.
 	StillExpected []Contact
@@ -57,9 +57,9 @@ type Request struct {
 	paced bool
 	// stateBefore is the leg's state before the request left.
 	stateBefore LegState
-	// overtakenBy is a doubt that has come up since, and that the answer cannot dispel.
+	// overtakenBy is a doubt that came up after the request left, so its answer does not settle it.
 	overtakenBy Doubt
-	// sentBefore and firstSent let the log of sent requests take this one back.
+	// sentBefore and firstSent are what the log of sent requests held before, which is put back if this one fails.
 	sentBefore time.Time
 	firstSent  bool
 	// acceptedLate counts the AcceptedLate events so far.
@@ -69,10 +69,10 @@ type Request struct {
 // Outcome is the event that ends a Request.
 type Outcome struct {
 	Request *Request
-	// Failure is nil if the place confirmed. The reasons alert.Unreachable,
+	// Failure is nil if the party confirmed. The reasons alert.Unreachable,
 	// alert.Unavailable and alert.Overloaded lead to another attempt; any other is a refusal.
 	Failure *alert.Refusal
-	// RetryAfter is how long the place asked to be left alone.
+	// RetryAfter is how long the party asked to be left alone.
 	RetryAfter time.Duration
 	// Unanswered counts the copies that left and were given up without an answer. It can be
 	// set on a success too, after a failover.
@@ -84,7 +84,7 @@ type Outcome struct {
 }
 
 func (o Outcome) note() Note {
-	note := Note{Kind: Delivered, Place: o.Request.Place, Request: o.Request.Kind, Attempt: o.Request.Attempt, Refusal: o.Failure}
+	note := Note{Kind: Delivered, Party: o.Request.Party, Request: o.Request.Kind, Attempt: o.Request.Attempt, Refusal: o.Failure}
 	switch {
 	case o.temporary():
 		note.Kind = Retrying
@@ -102,7 +102,7 @@ func (o Outcome) temporary() bool {
 	return reason == alert.Unreachable || reason == alert.Unavailable || reason == alert.Overloaded
 }
 
-// findsNothingToCancel reports whether a refusal says that the place has no such alert.
+// findsNothingToCancel reports whether a refusal says that the party has no such alert.
 // Only the owner's cancel can tell: a server that ignores originated-by answers 404 to
 // anyone else's, and keeps the alert. A withdrawn leg never expected to find one.
 func (o Outcome) findsNothingToCancel() bool {

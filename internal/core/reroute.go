@@ -6,7 +6,6 @@ import (
 	"time"
 
 	"github.com/lmr-iwf/iwf/alert"
-	"github.com/lmr-iwf/iwf/internal/operator/api"
 )
 
 // When the MC server does not take a radio's alert, the mistake is often in the mapping.
@@ -18,7 +17,7 @@ func (c *Core) newRoute(a *Alert) (routed, bool) {
 	if !a.raised() || a.Origin != alert.LMR {
 		return routed{}, false
 	}
-	from := a.source().Place
+	from := a.source().Party
 	from.Talkgroup = cmp.Or(a.SelectedTalkgroup, from.Talkgroup)
 	r, refusal := c.route(Incoming{From: from, Cause: a.Cause, Location: a.Location})
 	return r, refusal == nil && r.key() != a.key()
@@ -32,7 +31,7 @@ func (l *Leg) notTakenByServer() bool {
 
 // rerouteBeforeRepeat moves a radio's alert ahead of its repeat, which the present mapping
 // would otherwise make a second alert.
-func (c *Core) rerouteBeforeRepeat(from Place) {
+func (c *Core) rerouteBeforeRepeat(from Party) {
 	for _, a := range c.alerts.byRadio[from.radio()] {
 		if slices.ContainsFunc(a.Legs, (*Leg).notTakenByServer) {
 			c.reroute(a)
@@ -51,18 +50,18 @@ func (c *Core) reroute(old *Alert) *Alert {
 	if !movable {
 		return nil
 	}
-	facts, view := old.Facts, c.view(old)
+	facts, final := old.Facts, c.snapshot(old)
 	c.alerts.retire(old, c.newID())
 	a := c.alerts.raised(r.key())
 	if a == nil {
 		r.id = facts.ID
 		a = c.moveAlert(old, r)
-		c.note(Note{Kind: Rerouted, Alert: a.Facts, Place: a.source().Place, Detail: "from " + string(old.User) + " on " + string(old.Group)})
+		c.note(Note{Kind: Rerouted, Alert: a.Facts, Party: a.source().Party, Detail: "from " + string(old.User) + " on " + string(old.Group)})
 	} else {
 		c.mergeAlert(old, a, r)
-		c.commit(&deletion{key: alertKeyPrefix + facts.ID})
-		view.State, view.ClosedAt, view.Trouble = api.Closed, c.now, nil
-		c.note(Note{Kind: Rerouted, Alert: facts, Place: r.From, Detail: "into alert " + a.ID, Final: &view})
+		c.storeBeforeSend(&deletion{key: alertKeyPrefix + facts.ID})
+		final.ClosedAt, final.Troubles = c.now, nil
+		c.note(Note{Kind: Rerouted, Alert: facts, Party: r.From, Detail: "into alert " + a.ID, Final: &final})
 	}
 	old.Cleanup, old.Ending = true, &Ending{By: old.User, At: c.now, Note: "the mapping has moved it, as alert " + a.ID}
 	for _, l := range old.Legs {
@@ -70,7 +69,7 @@ func (c *Core) reroute(old *Alert) *Alert {
 			l.withdraw()
 		}
 	}
-	c.commit(old)
+	c.storeBeforeSend(old)
 	c.review(old)
 	c.review(a)
 	return a
@@ -87,20 +86,20 @@ func (c *Core) moveAlert(old *Alert, r routed) *Alert {
 	if old.Reported.Refused {
 		a.Reported = old.Reported
 	}
-	source, legs := old.source().Place, old.Legs
+	source, legs := old.source().Party, old.Legs
 	old.Legs = nil
 	for _, l := range legs {
-		if l.Place.Side == alert.LMR {
+		if l.Party.Side == alert.LMR {
 			l.alert, a.Legs = a, append(a.Legs, l)
 		} else {
 			old.Legs = append(old.Legs, l)
 		}
 	}
-	standIn := c.reach(old, source) // Every alert has a source.
+	standIn := c.ensureLeg(old, source) // Every alert has a source.
 	standIn.Source, standIn.State = true, legReplaced
-	a.source().Place.Talkgroup = cmp.Or(placeIn(source.System, r.route).Talkgroup, source.Talkgroup)
+	a.source().Party.Talkgroup = cmp.Or(partyIn(source.System, r.route).Talkgroup, source.Talkgroup)
 	c.doubtOthers(a, a.source(), DoubtSettingsChanged)
-	c.connect(a, r.route)
+	c.applyRoute(a, r.route)
 	c.open(a)
 	a.changedIn, a.changedAt = old.changedIn, old.changedAt // Nobody has pressed anything.
 	return a
@@ -109,26 +108,26 @@ func (c *Core) moveAlert(old *Alert, r routed) *Alert {
 // mergeAlert leaves it to another alert to cancel where the old one may be shown.
 func (c *Core) mergeAlert(old, a *Alert, r routed) {
 	for _, l := range old.Legs {
-		if l.Place.Side != alert.LMR {
+		if l.Party.Side != alert.LMR {
 			continue
 		}
 		if !l.Source && l.State.rule().mayShow {
-			c.oweCancel(a, l.Place)
+			c.oweCancel(a, l.Party)
 		}
 		l.HeardAt, l.Statuses = time.Time{}, nil
 		l.settle(legReplaced)
 	}
 	c.noteHeard(c.legFrom(a, r.From))
 	c.move(a, old.Location)
-	c.commit(a)
+	c.storeBeforeSend(a)
 }
 
-// oweCancel sees to it that an alert's cancel goes to a place that may be showing an earlier alert.
-func (c *Core) oweCancel(a *Alert, place Place) {
-	l := a.legAt(place)
+// oweCancel sees to it that an alert's cancel goes to a party that may be showing an earlier alert.
+func (c *Core) oweCancel(a *Alert, party Party) {
+	l := a.legAt(party)
 	switch {
 	case l == nil || l.State == legCancelled:
-		c.reach(a, place).State = legWithdrawn
+		c.ensureLeg(a, party).State = legWithdrawn
 	case l.State == legUnsent:
 		l.State = legSent
 	case l.State == legRefused:

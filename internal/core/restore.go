@@ -20,10 +20,10 @@ func encode(key string, state storable) Record {
 	return Record{key, value}
 }
 
-func (c *Core) everything() []storable {
+func (c *Core) allState() []storable {
 	return slices.Concat(
 		storables(c.alerts.all()), storables(c.sortedGroups()), storables(sortedValues(c.calls)), storables(sortedValues(c.mailboxes)),
-		storables(c.members.all()), storables(c.published.all()), storables(c.callers.all()),
+		storables(c.members.all()), storables(c.ownAffiliations.all()), storables(c.callers.all()),
 		storables(c.allTurnedAway()), storables(c.sortedAbandoned()), storables(c.sortedPeers()),
 	)
 }
@@ -58,15 +58,15 @@ func (c *Core) Restore(now time.Time, records []Record) (damage []error) {
 			}
 			return err
 		},
-		groupKeyPrefix:        c.restoreGroup,
-		turnedAwayKeyPrefix:   c.restoreTurnedAway,
-		abandonedKeyPrefix:    c.restoreAbandoned,
-		peerKeyPrefix:         c.restorePeer,
-		callKeyPrefix:         c.restoreCall,
-		mailboxKeyPrefix:      c.restoreMailbox,
-		c.members.keyPrefix:   c.members.restore,
-		c.published.keyPrefix: c.published.restore,
-		c.callers.keyPrefix:   c.callers.restore,
+		groupKeyPrefix:              c.restoreGroup,
+		turnedAwayKeyPrefix:         c.restoreTurnedAway,
+		abandonedKeyPrefix:          c.restoreAbandoned,
+		peerKeyPrefix:               c.restorePeer,
+		callKeyPrefix:               c.restoreCall,
+		mailboxKeyPrefix:            c.restoreMailbox,
+		c.members.keyPrefix:         c.members.restore,
+		c.ownAffiliations.keyPrefix: c.ownAffiliations.restore,
+		c.callers.keyPrefix:         c.callers.restore,
 	}
 	for _, record := range records {
 		err := errUnknownRecord
@@ -95,7 +95,7 @@ func (c *Core) Restore(now time.Time, records []Record) (damage []error) {
 	return damage
 }
 
-// dropRoutedTurnedAway finishes a resend of which a crash has kept only the new alert.
+// dropRoutedTurnedAway removes each turned-away alert that was resent just before a crash, and so is stored twice.
 func (c *Core) dropRoutedTurnedAway() {
 	for _, t := range c.allTurnedAway() {
 		if c.alerts.byID[t.ID] != nil {
@@ -115,9 +115,9 @@ func (c *Core) notAfterNow(stored time.Time) time.Time {
 func (c *Core) resume(a *Alert) {
 	if older := c.alerts.raised(a.key()); older != nil {
 		// The cancel between the two was in a write that was cut short, or is damaged.
-		c.cancel(older, Ending{By: a.User, From: a.source().Place, Note: "a newer alert follows it in the journal"})
+		c.cancel(older, Ending{By: a.User, From: a.source().Party, Note: "a newer alert follows it in the journal"})
 	}
-	a.from = a.source().Place.origin()
+	a.from = a.source().Party.origin()
 	for _, l := range a.Legs {
 		c.attach(l, a)
 		l.HeardAt, l.ConfirmedAt = c.notAfterNow(l.HeardAt), c.notAfterNow(l.ConfirmedAt)
@@ -130,15 +130,15 @@ func (c *Core) resume(a *Alert) {
 	c.supersede(a)
 }
 
-// resumeLeg assumes the worst of what a leg's record does not say, as progress is stored
-// after the fact: whatever the leg had to send may have been on its way.
+// resumeLeg prepares a restored leg. Answers are stored after the fact, so whatever the leg
+// still had to send may have been sent already, and may still be on its way.
 func (c *Core) resumeLeg(l *Leg) {
 	a, waits := l.alert, c.waitsForEarlierRound(l)
 	pending := l.outstanding()
 	if l.behindOnLocation() && !c.now.Before(l.nextMoveAt()) {
 		pending = KindAlert
 	}
-	if pending != nothing && !waits && l.Place.Side == alert.MC {
+	if pending != nothing && !waits && l.Party.Side == alert.MC {
 		c.assumeAbandoned(l, pending, a.Location)
 		if pending == KindAlert && !a.raised() {
 			c.assumeAbandoned(l, KindCancel, nil)
@@ -155,15 +155,15 @@ func (c *Core) resumeLeg(l *Leg) {
 		l.Receipt = cmp.Or(l.Receipt, ReceiptMissing)
 	}
 	if l.Receipt == ReceiptMissing && l.Settings == 0 {
-		l.Settings = c.settingsHash(l.Place) // Format 1 did not store it, and an upgrade must alarm nobody.
-		c.progress(a)
+		l.Settings = c.settingsHash(l.Party) // Format 1 did not store it, and an upgrade must alarm nobody.
+		c.storeSoon(a)
 	}
 	switch {
 	case l.State == legCancelAccepted && l.Refusal != nil:
 		l.State = legCancelRefused // The last receipt refused the cancel, and this one has been missed.
 	case l.State == legCancelAccepted:
 		l.settle(legCancelled)
-		c.progress(a)
+		c.storeSoon(a)
 	case l.State == legShown && a.raised() && !l.Source && (l.rebroadcasts() || waits):
 		l.State = legSent // The bridge has forgotten it, or an earlier round's cancel will be sent again.
 	case l.State == legUnsent:
@@ -171,7 +171,7 @@ func (c *Core) resumeLeg(l *Leg) {
 	}
 	if l.State.refused() {
 		// The sweep tries these again at once. Their timers must not all fire before it has.
-		l.refusals, l.refusedAt = maxRefusalDoublings+1, c.now.Add(-time.Nanosecond)
+		l.refusals, l.refusedAt = manyRefusals, c.now.Add(-time.Nanosecond)
 	}
 	c.logRestored(l)
 }

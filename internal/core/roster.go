@@ -11,8 +11,8 @@ import (
 	"github.com/lmr-iwf/iwf/alert"
 )
 
-// Membership is a user's affiliation to a group.
-type Membership struct {
+// UserInGroup names one user and one group. It is an entry of a roster.
+type UserInGroup struct {
 	Service alert.Service `json:"service"`
 	Group   alert.ID      `json:"group"`
 	User    alert.ID      `json:"user"`
@@ -25,9 +25,9 @@ type groupKey struct {
 	id      alert.ID
 }
 
-func (m Membership) groupKey() groupKey { return groupKey{m.Service, m.Group} }
+func (m UserInGroup) groupKey() groupKey { return groupKey{m.Service, m.Group} }
 
-// roster is a stored set of memberships.
+// roster is a stored set of users, by group.
 type roster struct {
 	keyPrefix string
 	byGroup   map[groupKey]map[alert.ID]*rosterEntry
@@ -35,7 +35,7 @@ type roster struct {
 }
 
 type rosterEntry struct {
-	Membership
+	UserInGroup
 	durability
 	keyPrefix string
 	removed   bool
@@ -54,7 +54,7 @@ func (e *rosterEntry) record() Record {
 }
 
 // add returns the new entry, or nil if the user is in the group already.
-func (r *roster) add(m Membership) *rosterEntry {
+func (r *roster) add(m UserInGroup) *rosterEntry {
 	users := r.byGroup[m.groupKey()]
 	if users == nil {
 		users = map[alert.ID]*rosterEntry{}
@@ -63,19 +63,20 @@ func (r *roster) add(m Membership) *rosterEntry {
 	if users[m.User] != nil {
 		return nil
 	}
-	users[m.User] = &rosterEntry{Membership: m, keyPrefix: r.keyPrefix}
+	users[m.User] = &rosterEntry{UserInGroup: m, keyPrefix: r.keyPrefix}
 	r.size++
 	return users[m.User]
 }
 
 // remove returns the old entry, or nil if the user was not in the group.
-func (r *roster) remove(m Membership) *rosterEntry {
+func (r *roster) remove(m UserInGroup) *rosterEntry {
 	users := r.byGroup[m.groupKey()]
 	entry := users[m.User]
 	if entry != nil {
 		entry.removed = true
 		r.size--
-		if delete(users, m.User); len(users) == 0 {
+		delete(users, m.User)
+		if len(users) == 0 {
 			delete(r.byGroup, m.groupKey())
 		}
 	}
@@ -83,7 +84,7 @@ func (r *roster) remove(m Membership) *rosterEntry {
 }
 
 func (r *roster) restore(value []byte) error {
-	var m Membership
+	var m UserInGroup
 	if err := json.Unmarshal(value, &m); err != nil {
 		return err
 	}
@@ -118,28 +119,29 @@ func (r *roster) all() []*rosterEntry {
 	return entries
 }
 
-// Published is the event that the gateway has begun, or has withdrawn, an affiliation
-// of its own. It is stored so that a later run can withdraw what it no longer wants.
-type Published struct {
-	Membership
+// OwnAffiliation is the event that the gateway has published an affiliation of its own at the
+// MC server, or has withdrawn one. It is stored so that a later run can withdraw what it no longer wants.
+type OwnAffiliation struct {
+	UserInGroup
 	Withdrawn bool
 }
 
-func (e Published) apply(c *Core) {
-	change := c.published.add
+func (e OwnAffiliation) apply(c *Core) {
+	change := c.ownAffiliations.add
 	if e.Withdrawn {
-		change = c.published.remove
+		change = c.ownAffiliations.remove
 	}
-	if entry := change(e.Membership); entry != nil {
-		c.progress(entry)
+	entry := change(e.UserInGroup)
+	if entry != nil {
+		c.storeSoon(entry)
 	}
 }
 
-// Published lists the gateway's own affiliations that have not been withdrawn.
-func (c *Core) Published() []Membership {
-	var memberships []Membership
-	for _, entry := range c.published.all() {
-		memberships = append(memberships, entry.Membership)
+// OwnAffiliations lists those that have not been withdrawn.
+func (c *Core) OwnAffiliations() []UserInGroup {
+	var affiliations []UserInGroup
+	for _, entry := range c.ownAffiliations.all() {
+		affiliations = append(affiliations, entry.UserInGroup)
 	}
-	return memberships
+	return affiliations
 }

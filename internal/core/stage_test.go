@@ -127,7 +127,8 @@ func (s *stage) boot() {
 }
 
 func (s *stage) step(event core.Event) {
-	if s.core.Step(s.now, event); !s.together {
+	s.core.Step(s.now, event)
+	if !s.together {
 		s.run()
 	}
 }
@@ -146,7 +147,7 @@ func (s *stage) run() {
 		s.sayRequest(request)
 	}
 	for _, request := range effects.Aborts {
-		s.say("%s <- abort %s", linkOf(request.Place), request.Kind)
+		s.say("%s <- abort %s", linkOf(request.Party), request.Kind)
 	}
 	s.inFlight = append(s.inFlight, effects.Requests...)
 	if effects.Write != nil {
@@ -155,8 +156,8 @@ func (s *stage) run() {
 	}
 	if s.write != nil && s.diskState != "hangs" {
 		s.finishWrite()
-	} else if i := slices.IndexFunc(s.inFlight, func(r *core.Request) bool { return s.standing[linkOf(r.Place)] != "" }); i >= 0 {
-		s.answer(i, s.standing[linkOf(s.inFlight[i].Place)], 0)
+	} else if i := slices.IndexFunc(s.inFlight, func(r *core.Request) bool { return s.standing[linkOf(r.Party)] != "" }); i >= 0 {
+		s.answer(i, s.standing[linkOf(s.inFlight[i].Party)], 0)
 	}
 }
 
@@ -177,7 +178,8 @@ func (s *stage) finishWrite() {
 
 func (s *stage) land(records []core.Record) {
 	for _, record := range records {
-		if s.disk[record.Key] = record.Value; record.Value == nil {
+		s.disk[record.Key] = record.Value
+		if record.Value == nil {
 			delete(s.disk, record.Key)
 		}
 	}
@@ -203,8 +205,8 @@ func (s *stage) answer(i int, how string, retryAfter time.Duration) {
 	if how == "times_out" {
 		outcome.Unanswered, s.abandoned = 1, append(s.abandoned, request)
 	}
-	if request.Kind == core.KindCall && (how == "takes" || how == "ok" && request.Place.Side == alert.MC) {
-		outcome.SDP, outcome.Dialog = string(request.Place.Side)+"-answer", "dialog"
+	if request.Kind == core.KindCall && (how == "takes" || how == "ok" && request.Party.Side == alert.MC) {
+		outcome.SDP, outcome.Dialog = string(request.Party.Side)+"-answer", "dialog"
 		s.lastCall = request.Notice.ID
 	}
 	s.step(outcome)
@@ -259,16 +261,16 @@ func (s *stage) sayRequest(r *core.Request) {
 			details = append(details, fmt.Sprintf(format, args...))
 		}
 	}
-	add(r.Place.Side == alert.LMR, "unit=%s tg=%s", r.Place.Unit, r.Place.Talkgroup)
-	add(r.Place.Side == alert.MC && r.Sender != "", "as=%s", short(r.Sender))
-	add(r.Place.Multicast != netip.Addr{}, "user=%s", short(r.Alert.User))
+	add(r.Party.Side == alert.LMR, "unit=%s tg=%s", r.Party.Unit, r.Party.Talkgroup)
+	add(r.Party.Side == alert.MC && r.Sender != "", "as=%s", short(r.Sender))
+	add(r.Party.Multicast != netip.Addr{}, "user=%s", short(r.Alert.User))
 	add(r.Kind == core.KindAlert, "(%s)", r.Alert.Location)
 	add(r.Kind == core.KindStatus && r.Status.Refusal == nil, "%s delivered", r.Status.Request)
 	add(r.Kind == core.KindStatus && r.Status.Refusal != nil, "%s rejected", r.Status.Request)
 	add(r.Kind == core.KindAlert && r.Alert.Press > 1, "press %d", r.Alert.Press)
 	add(r.Kind != core.KindStatus && r.Doubt != "", "after %s", r.Doubt)
 	add(r.Attempt > 1, "attempt %d", r.Attempt)
-	s.say("%s <- %s %s %s", linkOf(r.Place), r.Kind, s.name(r.Alert.ID), strings.Join(details, " "))
+	s.say("%s <- %s %s %s", linkOf(r.Party), r.Kind, s.name(r.Alert.ID), strings.Join(details, " "))
 }
 
 func (s *stage) sayNotice(r *core.Request) {
@@ -286,7 +288,7 @@ func (s *stage) sayNotice(r *core.Request) {
 	case r.Dialog != "" || n.Kind == core.KindGroupCancel && n.ID != "":
 		details = append(details, "in the call")
 	}
-	s.say("%s <- %s %s", linkOf(r.Place), r.Kind, strings.Join(details, " "))
+	s.say("%s <- %s %s", linkOf(r.Party), r.Kind, strings.Join(details, " "))
 }
 
 func (s *stage) sayNote(note core.Note) {
@@ -296,7 +298,7 @@ func (s *stage) sayNote(note core.Note) {
 			s.say("%s %s %s: state %s, emergency %t", s.name(note.Alert.ID), note.Request, note.Kind, note.State, note.Emergency)
 		}
 	case core.Merged, core.Abandoned, core.Acknowledged:
-		s.say("%s %s on %s %s", s.name(note.Alert.ID), note.Kind, linkOf(note.Place), short(note.By))
+		s.say("%s %s on %s %s", s.name(note.Alert.ID), note.Kind, linkOf(note.Party), short(note.By))
 	case core.TurnedAway:
 		s.say("%s %s", s.nameAs("T", note.Alert.ID), note.Kind)
 	case core.Affiliated, core.Deaffiliated:
@@ -317,4 +319,4 @@ func short(id alert.ID) string {
 }
 
 // linkOf names a member's link after the member.
-func linkOf(place core.Place) string { return cmp.Or(short(place.Member), place.String()) }
+func linkOf(party core.Party) string { return cmp.Or(short(party.Member), party.String()) }

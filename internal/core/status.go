@@ -13,7 +13,7 @@ type Status struct {
 	Refusal *alert.Refusal `json:"refusal,omitempty"`
 }
 
-// Report is the gist of the last Status that an alert's LMR system was given.
+// Report records the last Status that an alert's LMR system was sent, so that none is sent twice.
 type Report struct {
 	Request Kind
 	Refused bool
@@ -28,7 +28,7 @@ func (c *Core) report(from *Leg, status Status) {
 	if status.Request == KindCancel {
 		asker = a.legOn(a.Ending.From)
 	}
-	if from.Place.Side != alert.MC || asker == nil || asker.Place.Side != alert.LMR || a.Cleanup {
+	if from.Party.Side != alert.MC || asker == nil || asker.Party.Side != alert.LMR || a.Cleanup {
 		return
 	}
 	report := Report{status.Request, status.Refusal != nil}

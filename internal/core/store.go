@@ -10,11 +10,10 @@ import (
 )
 
 const (
-	// storePatience is how long a request waits for the journal before it goes anyway.
-	storePatience = 200 * time.Millisecond
-	// progressDelay is how long a leg's progress may wait for a write to ride on.
-	// Losing it in a crash costs only a duplicate.
-	progressDelay = 50 * time.Millisecond
+	// slowWriteTime is how long a request waits for the journal before it goes anyway.
+	slowWriteTime = 200 * time.Millisecond
+	// storeSoonDelay is how long a change that nothing waits for may wait to share a write.
+	storeSoonDelay = 50 * time.Millisecond
 	// An idle journal is written to at these intervals, to learn of its health.
 	healthyProbe  = 10 * time.Second
 	degradedProbe = 500 * time.Millisecond
@@ -43,7 +42,8 @@ type storable interface {
 	durable() *durability
 }
 
-// durability relates a piece of state to the numbered writes.
+// durability says which writes a piece of state is waiting for. Writes are numbered from 1,
+// and a "gate" is the number of the write that must be on disk before something may leave.
 type durability struct {
 	dirty bool
 	// sendGate is the write that requests wait for, and replyGate the one that replies do.
@@ -66,7 +66,7 @@ func (d *deletion) record() Record { return Record{Key: d.key} }
 type store struct {
 	// gathering numbers the write that dirty will go into; stored is the last that succeeded.
 	gathering, stored uint64
-	lastCommit        uint64
+	lastSendGate      uint64
 	dirty             []storable
 	// wanted is set when the next write should not wait.
 	wanted bool
@@ -89,20 +89,22 @@ type store struct {
 	gated []*delivery
 	held  []*heldReply
 
-	nextWrite, catchUp, patience, replyExpiry timer
+	nextWrite, storeLagging, writeTimeout, replyExpiry timer
 }
 
-// lets reports whether a request that depends on a write may be sent.
-func (s *store) lets(gate uint64) bool { return gate <= s.stored || s.trouble != nil }
+// permits reports whether a request that depends on a write may be sent.
+func (s *store) permits(gate uint64) bool { return gate <= s.stored || s.trouble != nil }
 
-// commit stores a decision: nothing is sent or acknowledged on it before that.
-func (c *Core) commit(state storable) {
-	c.amend(state)
-	state.durable().sendGate, c.store.lastCommit = c.store.gathering, c.store.gathering
+// There are three ways to store a change, by what waits for the write.
+
+// storeBeforeSend stores a decision, such as a press or a cancel. No request or reply about the state leaves until it is on disk.
+func (c *Core) storeBeforeSend(state storable) {
+	c.storeBeforeReply(state)
+	state.durable().sendGate, c.store.lastSendGate = c.store.gathering, c.store.gathering
 }
 
-// amend stores a detail, which holds up the reply but no request.
-func (c *Core) amend(state storable) {
+// storeBeforeReply stores a detail, such as a new position. The reply waits for it, but requests do not.
+func (c *Core) storeBeforeReply(state storable) {
 	s := &c.store
 	c.markDirty(state)
 	state.durable().replyGate = s.gathering
@@ -110,35 +112,35 @@ func (c *Core) amend(state storable) {
 		s.wantedAt = c.now
 	}
 	s.wanted = s.wanted || !s.failing
-	if !s.patience.running() {
+	if !s.writeTimeout.running() {
 		c.startWriteTimeout(c.now)
 	}
 }
 
-// progress stores what nobody waits for.
-func (c *Core) progress(state storable) {
+// storeSoon stores what nothing waits for. Losing it in a crash costs only a duplicate.
+func (c *Core) storeSoon(state storable) {
 	c.markDirty(state)
 	if !c.store.failing {
-		c.writeWithin(progressDelay)
+		c.writeWithin(storeSoonDelay)
 	}
 }
 
-// legProgress is progress for what a place has answered. A raised alert's answers come
-// in quick succession and nothing else depends on them, so they are gathered first.
-func (c *Core) legProgress(a *Alert) {
+// storeAnswersSoon is storeSoon for what a party has answered. A raised alert's answers come in
+// quick succession, so they are gathered first, and the alert's record is written once for all.
+func (c *Core) storeAnswersSoon(a *Alert) {
 	s := &c.store
 	switch {
 	case !a.raised():
-		c.progress(a)
+		c.storeSoon(a)
 	case !a.lagging:
 		a.lagging, s.lagging = true, append(s.lagging, a)
-		if !s.catchUp.running() {
-			c.timers.set(&s.catchUp, c.now.Add(progressDelay), c.catchUp)
+		if !s.storeLagging.running() {
+			c.timers.set(&s.storeLagging, c.now.Add(storeSoonDelay), c.storeLagging)
 		}
 	}
 }
 
-func (c *Core) catchUp() {
+func (c *Core) storeLagging() {
 	s := &c.store
 	for _, a := range s.lagging {
 		a.lagging = false
@@ -156,15 +158,15 @@ func (c *Core) markDirty(state storable) {
 
 func (c *Core) writeWithin(delay time.Duration) {
 	s := &c.store
-	if at := c.now.Add(delay); !s.nextWrite.running() || at.Before(s.nextWrite.at) {
+	if at := c.now.Add(delay); !s.nextWrite.running() || at.Before(s.nextWrite.entry.Due()) {
 		c.timers.set(&s.nextWrite, at, func() { s.wanted = true })
 	}
 }
 
 func (c *Core) startWriteTimeout(start time.Time) {
-	c.timers.set(&c.store.patience, start.Add(storePatience), func() {
+	c.timers.set(&c.store.writeTimeout, start.Add(slowWriteTime), func() {
 		if c.store.trouble == nil {
-			c.degrade(alert.Refuse(alert.Unavailable, "a write is taking over %s", storePatience))
+			c.degrade(alert.Refuse(alert.Unavailable, "a write is taking over %s", slowWriteTime))
 		}
 	})
 }
@@ -189,17 +191,18 @@ func (c *Core) write() {
 	c.timers.stop(&s.nextWrite)
 }
 
-// precedence orders a write, of which a crash may leave only the first part. What takes
-// over a duty goes before what gives it up: live calls, notices and abandoned attempts,
-// then alerts, newest first.
+// precedence orders the records of a write, since a crash may keep only the first of them.
+// A record that takes on work goes before the one that drops it: first live calls, notices
+// and abandoned attempts, then alerts, newest first.
 func (s *store) precedence(state storable) uint64 {
 	switch state := state.(type) {
 	case *Call:
 		if !state.Over {
 			return math.MaxUint64
 		}
-	case *abandoned:
-		if state.grownIn > s.stored { // An attempt is stored before what it threatens, and dropped after its repair.
+	case *abandonedAttempts:
+		// A new attempt is stored before the alert that it may undo, and is deleted after that alert's repair.
+		if state.grownIn > s.stored {
 			return math.MaxUint64 - 1
 		}
 	case *mailbox:
@@ -214,10 +217,10 @@ func (e Stored) apply(c *Core) {
 	s := &c.store
 	written := s.inWrite
 	s.writing, s.inWrite, s.failing = false, nil, e.Err != nil
-	c.timers.stop(&s.patience)
+	c.timers.stop(&s.writeTimeout)
 	if e.Err != nil {
 		if e.Wiped {
-			written = append(written, c.everything()...)
+			written = append(written, c.allState()...)
 		}
 		// What failed is older than what has changed since, and two states may share a key.
 		since := s.dirty
@@ -233,7 +236,7 @@ func (e Stored) apply(c *Core) {
 	}
 
 	s.stored = s.gathering - 1
-	if s.trouble != nil && !s.isolated && c.now.Sub(s.writtenAt) < storePatience {
+	if s.trouble != nil && !s.isolated && c.now.Sub(s.writtenAt) < slowWriteTime {
 		s.trouble = nil
 		c.note(Note{Kind: StoreRecovered})
 	}
@@ -245,7 +248,7 @@ func (e Stored) apply(c *Core) {
 	}
 	switch {
 	case len(s.dirty) > 0:
-		c.writeWithin(progressDelay)
+		c.writeWithin(storeSoonDelay)
 	case s.trouble != nil:
 		c.writeWithin(degradedProbe)
 	default:

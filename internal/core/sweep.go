@@ -78,36 +78,36 @@ func (c *Core) sweepAlert(a *Alert) (doubts int) {
 }
 
 func (c *Core) sweepCause(l *Leg) Doubt {
-	mended := l.refusedAt.Before(c.sweep.changedAt)
-	for _, p := range c.peersOf(l.Place) {
+	recovered := l.refusedAt.Before(c.sweep.changedAt)
+	for _, p := range c.peersOf(l.Party) {
 		if p != nil && l.mayHaveLost(p.sweepTo) {
 			c.startHoldOff(p)
 			return DoubtPeerReturned
 		}
-		mended = mended || p != nil && l.refusedAt.Before(p.mendedAt)
+		recovered = recovered || p != nil && l.refusedAt.Before(p.recoveredAt)
 	}
 	switch {
-	case l.State.refused() && mended:
+	case l.State.refused() && recovered:
 		l.refusals = 0
 		return DoubtRefusal
-	case c.settingsMayCure(l):
+	case c.settingsMayBringReceipt(l):
 		return DoubtSettingsChanged
 	}
 	return ""
 }
 
-// settingsMayCure reports whether a leg has had no receipt, and the MC server would now get
+// settingsMayBringReceipt reports whether a leg has had no receipt, and the MC server would now get
 // another request than the one it confirmed.
-func (c *Core) settingsMayCure(l *Leg) bool {
+func (c *Core) settingsMayBringReceipt(l *Leg) bool {
 	if l.State != legShown || l.Receipt != ReceiptMissing || l.Source || !l.alert.raised() {
 		return false
 	}
 	_, rerouted := c.newRoute(l.alert)
-	return rerouted || l.Settings != c.settingsHash(l.Place)
+	return rerouted || l.Settings != c.settingsHash(l.Party)
 }
 
 // settingsHash is stored, so it must give the same result in every release.
-func (c *Core) settingsHash(server Place) uint64 {
+func (c *Core) settingsHash(server Party) uint64 {
 	hash := fnv.New64a()
 	_, _ = io.WriteString(hash, string(server.PSI)) // A hash takes any input.
 	return hash.Sum64() ^ c.settings.MCSettingsHash

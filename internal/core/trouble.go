@@ -5,15 +5,37 @@ import (
 	"slices"
 
 	"github.com/lmr-iwf/iwf/alert"
-	"github.com/lmr-iwf/iwf/internal/operator/api"
+)
+
+// Trouble is one reason why an alert needs someone to look at it.
+type Trouble struct {
+	Kind TroubleKind
+	// Party is set if the trouble is a leg's.
+	Party Party
+	// Cause is the text of the refusal, failure or clash, for the kinds that have one.
+	Cause string
+}
+
+// TroubleKind names a kind of Trouble.
+type TroubleKind int
+
+// The kinds of trouble. The first three are a leg's.
+const (
+	TroubleRetrying TroubleKind = iota + 1
+	TroubleRefused
+	TroubleNoReceipt
+	TroubleContactLost
+	TroubleClash
+	TroubleCancelRefused
+	TroubleReachedNobody
 )
 
 // troubles is the one definition of "in trouble", for the API, the console and the metrics.
 // It yields each reason why an alert needs someone to look at it, with its leg if it has one.
-func (a *Alert) troubles() iter.Seq2[api.TroubleKind, *Leg] {
-	return func(yield func(api.TroubleKind, *Leg) bool) {
+func (a *Alert) troubles() iter.Seq2[TroubleKind, *Leg] {
+	return func(yield func(TroubleKind, *Leg) bool) {
 		for _, l := range a.Legs {
-			if kind := l.trouble(); kind != "" && !yield(kind, l) {
+			if kind := l.trouble(); kind != 0 && !yield(kind, l) {
 				return
 			}
 		}
@@ -21,13 +43,13 @@ func (a *Alert) troubles() iter.Seq2[api.TroubleKind, *Leg] {
 			return
 		}
 		for _, check := range [...]struct {
-			kind  api.TroubleKind
+			kind  TroubleKind
 			holds bool
 		}{
-			{api.TroubleContactLost, a.ContactLost},
-			{api.TroubleClash, a.Clash != ""},
-			{api.TroubleCancelRefused, a.CancelRefused != nil},
-			{api.TroubleReachedNobody, !slices.ContainsFunc(a.Legs, (*Leg).reachesSomeone)},
+			{TroubleContactLost, a.ContactLost},
+			{TroubleClash, a.Clash != ""},
+			{TroubleCancelRefused, a.CancelRefused != nil},
+			{TroubleReachedNobody, !slices.ContainsFunc(a.Legs, (*Leg).reachesSomeone)},
 		} {
 			if check.holds && !yield(check.kind, nil) {
 				return
@@ -43,51 +65,45 @@ func (a *Alert) inTrouble() bool {
 	return false
 }
 
-func (l *Leg) trouble() api.TroubleKind {
+func (l *Leg) trouble() TroubleKind {
 	switch {
 	case l.State.finished():
 	case l.Refusal != nil:
-		return api.TroubleRefused
+		return TroubleRefused
 	case l.lastFailure != nil:
-		return api.TroubleRetrying
+		return TroubleRetrying
 	case l.Receipt == ReceiptMissing && l.alert.raised() && !l.Source && l.State.wantsAlert():
-		return api.TroubleNoReceipt
+		return TroubleNoReceipt
 	}
-	return ""
+	return 0
 }
 
 // reachesSomeone reports whether a leg has told anyone of the alert, or is about to.
 // A datagram proves nothing until a device acknowledges it.
 func (l *Leg) reachesSomeone() bool {
-	if l.Place.Side == alert.Offnet {
+	if l.Party.Side == alert.Offnet {
 		return len(l.Acknowledgers) > 0
 	}
 	return l.Latency != 0 || !l.Source && l.State.wantsAlert()
 }
 
-func (a *Alert) viewTroubles() (views []api.Trouble) {
+func (a *Alert) listTroubles() (list []Trouble) {
 	for kind, l := range a.troubles() {
-		view := api.Trouble{Kind: kind}
+		trouble := Trouble{Kind: kind}
 		if l != nil {
-			view.Link, view.To = l.Place.String(), l.Place.Address()
+			trouble.Party = l.Party
 		}
 		switch kind {
-		case api.TroubleRefused:
-			view.Detail = l.Refusal.Detail
-		case api.TroubleRetrying:
-			view.Detail = l.lastFailure.Detail
-		case api.TroubleNoReceipt:
-			view.Detail = NoReceiptHint
-		case api.TroubleContactLost:
-			view.Detail = "the off-network device is no longer heard"
-		case api.TroubleClash:
-			view.Detail = a.Clash
-		case api.TroubleCancelRefused:
-			view.Detail = "someone tried to cancel it, but " + a.CancelRefused.Detail
-		case api.TroubleReachedNobody:
-			view.Detail = "nobody has been told: no MC user is affiliated to the group, and no other system has it"
+		case TroubleRefused:
+			trouble.Cause = l.Refusal.Detail
+		case TroubleRetrying:
+			trouble.Cause = l.lastFailure.Detail
+		case TroubleClash:
+			trouble.Cause = a.Clash
+		case TroubleCancelRefused:
+			trouble.Cause = a.CancelRefused.Detail
 		}
-		views = append(views, view)
+		list = append(list, trouble)
 	}
-	return views
+	return list
 }

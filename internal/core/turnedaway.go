@@ -16,7 +16,7 @@ import (
 // the gateway lists all it knows until an operator dismisses the alert or resends it.
 
 // turnedAwayShare is how many turned-away alerts one link can have listed. Users with a row
-// get as many places again, so that a flood of made-up senders cannot hide one of them.
+// get as many again, so that a flood of made-up senders cannot hide one of them.
 const turnedAwayShare = 200
 
 // turnedAway is an alert that was refused. Its exported fields are what is stored.
@@ -69,11 +69,11 @@ func (c *Core) restoreTurnedAway(value []byte) error {
 
 // link names where the alert came from. Senders choose the names of unknown systems, so
 // those all count as one link.
-func (t *turnedAway) link() Place {
+func (t *turnedAway) link() Party {
 	if t.Refusal.Reason == alert.UnknownSystem {
-		return Place{Side: alert.LMR}
+		return Party{Side: alert.LMR}
 	}
-	return Place{Side: t.From.Side, System: t.From.System}
+	return Party{Side: t.From.Side, System: t.From.System}
 }
 
 func (t *turnedAway) facts() Facts {
@@ -157,7 +157,7 @@ func (c *Core) unlist(t *turnedAway) {
 		}
 	}
 	t.removed = true
-	c.commit(t)
+	c.storeBeforeSend(t)
 }
 
 // unlistRouted takes an alert off the list because its sender has now got through, and returns its ID.
@@ -183,7 +183,7 @@ func (e UnusableAlert) apply(c *Core) {
 	in := e.Incoming
 	in.Location = timedFix(in.Location, c.now)
 	if in.From.Side == alert.LMR && in.From.Unit != "" {
-		in.From = c.radioPlace(in.From.System, in.From.Unit, in.From.Talkgroup)
+		in.From = c.radioParty(in.From.System, in.From.Unit, in.From.Talkgroup)
 	}
 	c.turnAway(in, e.Refusal, nil)
 }
@@ -207,20 +207,20 @@ func (c *Core) turnAway(in Incoming, refusal *alert.Refusal, reply Replier) {
 		t.Location = in.Location
 	}
 	hasRow := c.identify(t)
-	place := t.link()
-	place.Unit, place.Talkgroup = in.From.Unit, in.From.Talkgroup
+	party := t.link()
+	party.Unit, party.Talkgroup = in.From.Unit, in.From.Talkgroup
 	switch {
 	case isNew && c.hasRoomToList(t, hasRow):
 		t.ID, t.listedIn = c.newID(), c.store.gathering
 		c.list(t)
-		c.amend(t)
-		c.note(Note{Kind: TurnedAway, Request: KindAlert, Alert: t.facts(), Place: place, Refusal: refusal})
+		c.storeBeforeReply(t)
+		c.note(Note{Kind: TurnedAway, Request: KindAlert, Alert: t.facts(), Party: party, Refusal: refusal})
 	case isNew:
 		c.listOf(t).unlisted++
 	case hasNews:
-		c.progress(t)
+		c.storeSoon(t)
 	}
-	c.note(Note{Kind: Rejected, Request: KindAlert, Alert: t.facts(), Place: place, Refusal: refusal})
+	c.note(Note{Kind: Rejected, Request: KindAlert, Alert: t.facts(), Party: party, Refusal: refusal})
 }
 
 func (c *Core) hasRoomToList(t *turnedAway, hasRow bool) bool {
@@ -249,7 +249,7 @@ func (c *Core) moveTurnedAway(in Incoming) {
 	for _, t := range c.turnedAwayFrom(in) {
 		if in.From.narrowsTo(t.From.Talkgroup) && !isOlderFix(in.Location, t.Location) {
 			t.Location = in.Location
-			c.progress(t)
+			c.storeSoon(t)
 		}
 	}
 }
@@ -269,7 +269,7 @@ func (c *Core) cancelTurnedAway(cancel Incoming) {
 		}
 		if meant && t.CancelledAt.IsZero() {
 			t.CancelledAt = c.now
-			c.commit(t)
+			c.storeBeforeSend(t)
 		}
 	}
 }
@@ -281,11 +281,11 @@ func (c *Core) resendTurnedAway(t *turnedAway) (*Alert, *alert.Refusal) {
 	case !t.CancelledAt.IsZero():
 		return nil, alert.Refuse(alert.Refused, "its sender has cancelled alert %s since: dismiss it", t.ID)
 	case in.From.Side == alert.LMR:
-		in.From = c.radioPlace(in.From.System, in.From.Unit, in.From.Talkgroup)
+		in.From = c.radioParty(in.From.System, in.From.Unit, in.From.Talkgroup)
 	case in.User == "" || in.Group == "":
 		return nil, alert.Refuse(alert.Refused, "alert %s cannot be routed, as its user or group is not known: dismiss it", t.ID)
 	default:
-		in.From = c.placeOf(in.From.Side, in.Service, in.Group, in.User)
+		in.From = c.partyOf(in.From.Side, in.Service, in.Group, in.User)
 	}
 	r, refusal := c.admitAlert(in)
 	if refusal != nil {
@@ -298,7 +298,7 @@ func (c *Core) resendTurnedAway(t *turnedAway) (*Alert, *alert.Refusal) {
 	}
 	a := c.raise(r)
 	if !wasRaised {
-		// What the radio sends next is measured from its own last word, and not from the resend.
+		// What the radio sends next is measured from its own last message, and not from the resend.
 		a.source().HeardAt = t.LastAt
 		// A device that could still be heard would have got through by itself.
 		a.ContactLost = a.Origin == alert.Offnet

@@ -31,25 +31,25 @@ type UserCall struct {
 type offer struct {
 	reply   Replier
 	dialog  string
-	ringing []Place
+	ringing []Party
 	timeout timer
 }
 
 func (e UserCall) apply(c *Core) {
-	from := Place{Side: alert.MC}
-	c.heardFrom(from)
+	from := MCLink
+	c.noteTrafficFrom(from)
 	if call := c.calls[e.ID]; call != nil {
 		if !call.established() || call.offer != nil {
 			c.reject(e.Reply, KindCall, from, alert.Refuse(alert.Overloaded, "the call is being set up, changed or ended"))
 			return
 		}
-		c.ring(call, e, []Place{call.Radio})
+		c.ring(call, e, []Party{call.Radio})
 		return
 	}
 	row, known := c.table.Group(e.Service, e.Group)
 	refusal := unknownGroup(e.Service, e.Group)
 	if known {
-		refusal = c.objectToCall(e, row)
+		refusal = c.checkIncomingCall(e, row)
 	}
 	if refusal != nil {
 		c.reject(e.Reply, KindCall, from, refusal)
@@ -60,15 +60,15 @@ func (e UserCall) apply(c *Core) {
 	}
 	call := &Call{ID: e.ID, Service: e.Service, Group: e.Group, User: e.User, Incoming: true, Priority: e.Priority, recipient: e.Recipient}
 	c.addCall(call)
-	var places []Place
+	var parties []Party
 	for _, talkgroup := range c.table.Talkgroups(row, e.User) {
-		places = append(places, talkgroupPlace(talkgroup))
+		parties = append(parties, talkgroupParty(talkgroup))
 	}
-	c.ring(call, e, places)
+	c.ring(call, e, parties)
 }
 
-// objectToCall says why a new call is not even offered, or is nil if it is.
-func (c *Core) objectToCall(e UserCall, row mapping.Group) *alert.Refusal {
+// checkIncomingCall says why a new call is not even offered, or is nil if it is.
+func (c *Core) checkIncomingCall(e UserCall, row mapping.Group) *alert.Refusal {
 	if refusal := cmp.Or(checkCall(row), c.roomForCall()); refusal != nil {
 		return refusal
 	}
@@ -89,12 +89,12 @@ func (c *Core) incomingCall(e UserCall) *Call {
 	return find(c.group(groupKey{e.Service, e.Group}).calls, func(call *Call) bool { return call.Incoming && !call.Over })
 }
 
-func (c *Core) ring(call *Call, e UserCall, places []Place) {
-	call.offer = &offer{reply: e.Reply, dialog: e.Dialog, ringing: places}
-	for _, place := range places {
-		notice := c.notice(call, KindCall, place)
+func (c *Core) ring(call *Call, e UserCall, parties []Party) {
+	call.offer = &offer{reply: e.Reply, dialog: e.Dialog, ringing: parties}
+	for _, party := range parties {
+		notice := c.notice(call, KindCall, party)
 		notice.Priority, notice.SDP, notice.Expires = call.Priority, e.SDP, c.now.Add(offerTime)
-		c.post(notice)
+		c.sendNotice(notice)
 	}
 	c.timers.set(&call.offer.timeout, c.now.Add(offerTime), func() {
 		c.decline(call, alert.Refuse(alert.Declined, "no LMR system took the call within %s", offerTime))
@@ -107,22 +107,22 @@ func (c *Core) offerAnswered(notice *Notice, o Outcome) {
 	if call == nil || call.offer == nil || o.temporary() {
 		return
 	}
-	call.offer.ringing = slices.DeleteFunc(call.offer.ringing, notice.Place.is)
+	call.offer.ringing = slices.DeleteFunc(call.offer.ringing, notice.Party.is)
 	switch {
 	case o.Failure == nil && o.SDP != "":
-		c.take(call, notice.Place, o.SDP)
+		c.acceptCall(call, notice.Party, o.SDP)
 	case len(call.offer.ringing) == 0:
 		c.decline(call, alert.Refuse(alert.Declined, "the LMR side's reply had no SDP"))
 	}
 }
 
-func (c *Core) take(call *Call, by Place, sdp string) {
+func (c *Core) acceptCall(call *Call, by Party, sdp string) {
 	if call.Radio.Side == "" {
 		call.Radio, call.Dialog = by, call.offer.dialog
-		c.note(call.about(Note{Kind: CallTaken, Place: by, Priority: call.Priority}))
+		c.note(call.about(Note{Kind: CallTaken, Party: by, Priority: call.Priority}))
 	}
 	call.SDP = sdp
-	c.commit(call)
+	c.storeBeforeSend(call)
 	c.acknowledge(&heldReply{to: c.stopRinging(call), answer: Answer{SDP: sdp}})
 }
 
@@ -137,7 +137,7 @@ func (c *Core) decline(call *Call, refusal *alert.Refusal) {
 
 func (c *Core) withdrawOffer(call *Call, refusal *alert.Refusal) {
 	if call.offer != nil {
-		c.note(call.about(Note{Kind: Rejected, Request: KindCall, Place: Place{Side: alert.MC}, Refusal: refusal}))
+		c.note(call.about(Note{Kind: Rejected, Request: KindCall, Party: MCLink, Refusal: refusal}))
 		c.reply(c.stopRinging(call), Answer{Refusal: refusal})
 	}
 }
@@ -147,9 +147,9 @@ func (c *Core) stopRinging(call *Call) Replier {
 	offer := call.offer
 	call.offer = nil
 	c.timers.stop(&offer.timeout)
-	for _, place := range offer.ringing {
-		if place != call.Radio {
-			c.post(c.notice(call, KindCallEnd, place))
+	for _, party := range offer.ringing {
+		if party != call.Radio {
+			c.sendNotice(c.notice(call, KindCallEnd, party))
 		}
 	}
 	return offer.reply

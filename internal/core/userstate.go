@@ -15,7 +15,7 @@ import (
 func (c *Core) inEmergency(service alert.Service, user alert.ID) bool {
 	alerting := func(a *Alert) bool {
 		sender := NoAlert
-		if l := a.legOn(Place{Side: alert.MC}); l != nil {
+		if l := a.legOn(MCLink); l != nil {
 			sender = l.State.rule().sender
 		}
 		return a.Service == service && (a.raised() || sender == ConfirmPending || sender == Initiated)
@@ -26,27 +26,27 @@ func (c *Core) inEmergency(service alert.Service, user alert.ID) bool {
 		len(c.callers.groupsOf(service, user)) > 0
 }
 
-func (c *Core) setEmergency(caller Membership) {
+func (c *Core) setEmergency(caller UserInGroup) {
 	if entry := c.callers.add(caller); entry != nil {
-		c.commit(entry)
+		c.storeBeforeSend(entry)
 	}
 }
 
-func (c *Core) clearEmergency(caller Membership) {
+func (c *Core) clearEmergency(caller UserInGroup) {
 	if entry := c.callers.remove(caller); entry != nil {
-		c.commit(entry)
+		c.storeBeforeSend(entry)
 	}
 }
 
 func (c *Core) clearEmergencies(service alert.Service, user alert.ID) {
 	for _, group := range c.callers.groupsOf(service, user) {
-		c.clearEmergency(Membership{Service: service, Group: group, User: user})
+		c.clearEmergency(UserInGroup{Service: service, Group: group, User: user})
 	}
 }
 
-// clearByHand takes a radio's own cancel, with or without an alert, for "the user
-// manually clears the state".
-func (c *Core) clearByHand(from Place) {
+// clearEmergencyManually ends a user's emergency state when their radio sends a cancel, even
+// with no alert raised. Table G.1-1 lets the user clear the state by hand.
+func (c *Core) clearEmergencyManually(from Party) {
 	if len(c.callers.byGroup) == 0 && !c.settings.Clustered {
 		return
 	}

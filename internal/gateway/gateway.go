@@ -1,63 +1,60 @@
-// Package gateway runs the core between the three sides and the journal. It
-// translates and wires; the rules are all in package core.
+// Package gateway starts, stops and reloads a gateway, and wires its parts together.
+// The rules about alerts are in package core.
 package gateway
 
 import (
 	"context"
 	"errors"
-	"fmt"
 	"net/http"
 	"os"
-	"slices"
+	"runtime/debug"
 	"sync"
 	"sync/atomic"
 	"time"
 
 	"github.com/rs/zerolog"
 
+	"github.com/lmr-iwf/iwf/internal/cluster"
 	"github.com/lmr-iwf/iwf/internal/config"
-	"github.com/lmr-iwf/iwf/internal/core"
-	"github.com/lmr-iwf/iwf/internal/operator/console"
+	"github.com/lmr-iwf/iwf/internal/engine"
+	"github.com/lmr-iwf/iwf/internal/operator"
 	"github.com/lmr-iwf/iwf/internal/operator/httpapi"
 	"github.com/lmr-iwf/iwf/internal/operator/metrics"
+	"github.com/lmr-iwf/iwf/internal/sides"
+	"github.com/lmr-iwf/iwf/internal/store"
 	"github.com/lmr-iwf/iwf/internal/store/bus"
-	"github.com/lmr-iwf/iwf/internal/store/history"
 	"github.com/lmr-iwf/iwf/internal/store/journal"
-	"github.com/lmr-iwf/iwf/internal/support/logging"
-	"github.com/lmr-iwf/iwf/lmradapter"
 	"github.com/lmr-iwf/iwf/mapping"
 )
 
-// Gateway is a running interworking function. It holds what lasts as long as the
-// process; the rest belongs to its current node.
+// Gateway is a running interworking function. It holds what lasts as long as the process.
+// What lasts for one term of its node is in a host.
 type Gateway struct {
-	config *config.Config
-	table  atomic.Pointer[mapping.Table]
-	log    zerolog.Logger
+	config     *config.Config
+	log        zerolog.Logger
+	startedAt  time.Time
+	demoRoutes http.Handler
+	adapters   sides.Adapters
+	reloader   reloader
 
-	startedAt    time.Time
-	demoRoutes   http.Handler
-	adapters     map[string]lmradapter.Adapter
-	reloads      reloads
-	links        linkHealth
-	affiliations affiliationStates
-	metrics      *metrics.Metrics
-	history      *history.History
-	recorder     *recorder
-
-	http    *httpapi.Server
-	bus     *bus.Bus
-	journal *journal.Journal
-	opened  teardown
+	// These are set by the steps of the start, and undone by opened.
+	metrics    *metrics.Metrics
+	http       *httpapi.Server
+	bus        *bus.Bus
+	deployment deployment
+	journal    *journal.Journal
+	recorder   *operator.Recorder
+	service    operator.Service
+	opened     teardown
 
 	// current is nil whenever the gateway takes no alerts.
-	current atomic.Pointer[node]
+	current atomic.Pointer[host]
 	// ready is closed when it first does.
 	ready     chan struct{}
 	markReady func()
 
 	stop context.CancelFunc
-	// stopped is closed when the last node has ended, and err then says why if it was not asked to.
+	// stopped is closed when the node has ended, and err then says why if it was not asked to.
 	stopped chan struct{}
 	err     error
 }
@@ -69,30 +66,24 @@ type Addresses struct {
 
 // Start returns once the gateway takes alerts. ctx bounds only the start.
 func Start(ctx context.Context, settings *config.Config, log zerolog.Logger, options ...Option) (*Gateway, error) {
-	g := &Gateway{config: new(*settings), log: log, startedAt: time.Now(), ready: make(chan struct{}), stopped: make(chan struct{})}
-	g.config.Table, g.config.Mapping = nil, mapping.Config{} // A reload would leave them stale, and they may be large.
-	g.reloads.load = func() (*config.Config, error) { return nil, errors.New("this gateway was not started from a file") }
-	for _, option := range options {
-		option(g)
+	g, err := newGateway(settings, log, options)
+	if err != nil {
+		return nil, err
 	}
-	g.metrics = metrics.New(g.scrape)
-	g.useTable(settings.Table)
-	g.markReady = sync.OnceFunc(func() { close(g.ready) })
 	for _, warning := range settings.Warnings {
 		log.Warn().Msg(warning)
 	}
-	err := runSteps(ctx,
-		step{"HTTP (http.listen)", g.startHTTP}, step{"NATS", g.startBus}, step{"the journal", g.openJournal},
-		step{"under this mc.identity", g.checkForOrphans}, step{"the history", g.openHistory},
-	)
-	if err != nil {
+	if err := g.open(ctx); err != nil {
 		g.opened.run(log)
 		return nil, err
 	}
 
 	var life context.Context
 	life, g.stop = context.WithCancel(context.Background())
-	go g.supervise(life)
+	go func() {
+		defer close(g.stopped)
+		g.err = cluster.Run(life, g.nodeConfig())
+	}()
 	select {
 	case <-g.ready:
 		addresses := g.Addresses()
@@ -105,21 +96,32 @@ func Start(ctx context.Context, settings *config.Config, log zerolog.Logger, opt
 	return nil, errors.Join(g.err, ctx.Err())
 }
 
-// supervise runs one node after another. A deposed node is not mended but replaced,
-// so that none of its timers, calls or repeats can outlive it.
-func (g *Gateway) supervise(ctx context.Context) {
-	defer close(g.stopped)
-	var handovers []core.Handover
-	for ctx.Err() == nil && g.err == nil {
-		err := (&node{Gateway: g}).run(ctx, handovers)
-		if deposed, ok := errors.AsType[*deposedError](err); ok {
-			g.log.Warn().Err(deposed.cause).Int("unstored_alerts", countUnstored(deposed.handovers)).Msg("deposed")
-			handovers = deposed.handovers
-		} else if ctx.Err() == nil {
-			g.err = err
-		}
+func newGateway(settings *config.Config, log zerolog.Logger, options []Option) (g *Gateway, err error) {
+	chosen := chooseOptions(options)
+	g = &Gateway{
+		config: new(*settings), log: log, startedAt: time.Now(), demoRoutes: chosen.demoRoutes,
+		ready: make(chan struct{}), stopped: make(chan struct{}),
+	}
+	g.config.Table, g.config.Mapping = nil, mapping.Config{} // A reload would leave them stale, and they may be large.
+	g.reloader.load, g.reloader.setLevel = chosen.load, chosen.setLevel
+	g.reloader.table.Store(settings.Table)
+	g.markReady = sync.OnceFunc(func() { close(g.ready) })
+	g.adapters, err = chooseAdapters(settings, g.table, chosen.adapters)
+	return g, err
+}
+
+func (g *Gateway) nodeConfig() cluster.Config {
+	return cluster.Config{
+		Gateway: g.deployment.name, Node: g.config.NATS.Node, Cluster: g.deployment.cluster, NewHost: g.newHost, Log: g.log,
+		Engine: engine.Config{
+			Settings: coreSettings(g.config, g.deployment.shared), Table: g.table,
+			Store: store.ForEngine(g.journal), Recorder: g.recorder, Log: g.log,
+		},
 	}
 }
+
+// table returns the mapping in use.
+func (g *Gateway) table() *mapping.Table { return g.reloader.table.Load() }
 
 // Run runs a gateway until ctx ends, and then drains it. Each signal on reload sets off a Reload.
 func Run(ctx context.Context, settings *config.Config, log zerolog.Logger, reload <-chan os.Signal, options ...Option) error {
@@ -146,8 +148,8 @@ func Run(ctx context.Context, settings *config.Config, log zerolog.Logger, reloa
 // Addresses returns where the gateway listens.
 func (g *Gateway) Addresses() Addresses {
 	addresses := Addresses{NATS: g.bus.URL(), HTTP: g.http.Addr()}
-	if n := g.current.Load(); n != nil {
-		addresses.SIP = n.mc.Addr().String()
+	if h := g.current.Load(); h != nil {
+		addresses.SIP = h.MC.Addr()
 	}
 	return addresses
 }
@@ -163,97 +165,10 @@ func (g *Gateway) Close() {
 	}
 }
 
-func (g *Gateway) startHTTP(context.Context) (err error) {
-	g.http, err = httpapi.Listen(httpapi.Config{
-		Listen:  g.config.HTTP.Listen,
-		Token:   g.config.HTTP.Token.Reveal(),
-		Gateway: operator{g},
-		Metrics: g.metrics.Handler(),
-		Console: console.Handler(),
-		Demo:    g.demoRoutes,
-		Log:     logging.Limited(g.log),
-	})
-	if err == nil {
-		g.opened.add(g.http.Close)
+// Version is what Go stamped into the binary from the clone's tag or commit.
+func Version() string {
+	if info, ok := debug.ReadBuildInfo(); ok && info.Main.Version != "" {
+		return info.Main.Version
 	}
-	return err
-}
-
-func (g *Gateway) readiness() httpapi.Readiness {
-	n := g.current.Load()
-	if n == nil {
-		return httpapi.Readiness{}
-	}
-	if e := n.engine.Load(); e != nil {
-		return httpapi.Readiness{Ready: true, Degraded: e.storeTrouble.Load()}
-	}
-	// A standby takes alerts only to hand them on.
-	return httpapi.Readiness{Ready: g.bus.Conn().IsConnected(), Standby: true}
-}
-
-func (g *Gateway) startBus(ctx context.Context) error {
-	settings, err := busConfig(g.config, logging.Limited(g.log))
-	if err != nil {
-		return err
-	}
-	if g.bus, err = bus.Open(ctx, settings); err == nil {
-		g.opened.add(func() error { g.bus.Close(); return nil })
-	}
-	return err
-}
-
-// name tells this gateway's state from that of others on a shared server. The
-// embedded one holds no other, and there a new identity must not hide the open alerts.
-func (g *Gateway) name() string {
-	if g.bus.Embedded() {
-		return "embedded"
-	}
-	return string(g.config.MC.Identity)
-}
-
-func (g *Gateway) openJournal(ctx context.Context) (err error) {
-	g.journal, err = journal.Open(ctx, g.bus.Conn(), journal.Options{Name: g.name(), Replicas: g.config.NATS.Replicas, Log: g.log})
-	return err
-}
-
-func (g *Gateway) openHistory(context.Context) (err error) {
-	limits := g.config.History
-	options := history.Options{Name: g.name(), Replicas: g.config.NATS.Replicas, Retention: limits.Retention, MaxBytes: limits.MaxBytes, Log: g.log}
-	if g.bus.Embedded() {
-		options.Folder, options.Heard = g.config.DataDir, g.bus.Heard
-	}
-	if g.history, err = history.Open(g.bus.Conn(), options); err == nil {
-		g.opened.add(g.history.Close)
-		g.startRecorder()
-	}
-	return err
-}
-
-// step is one named part of a start.
-type step struct {
-	name  string
-	start func(context.Context) error
-}
-
-func runSteps(ctx context.Context, steps ...step) error {
-	for _, step := range steps {
-		if err := step.start(ctx); err != nil {
-			return fmt.Errorf("starting %s: %w", step.name, err)
-		}
-	}
-	return nil
-}
-
-// teardown undoes the steps of a start, last first.
-type teardown []func() error
-
-func (t *teardown) add(undo func() error) { *t = append(*t, undo) }
-
-func (t *teardown) run(log zerolog.Logger) {
-	for _, undo := range slices.Backward(*t) {
-		if err := undo(); err != nil {
-			log.Warn().Err(err).Msg("trouble while stopping")
-		}
-	}
-	*t = nil
+	return "(devel)"
 }

@@ -16,10 +16,13 @@ import (
 
 	"github.com/lmr-iwf/iwf/alert"
 	"github.com/lmr-iwf/iwf/internal/config"
+	"github.com/lmr-iwf/iwf/internal/store"
 	"github.com/lmr-iwf/iwf/mapping"
 )
 
 const (
+	patience = time.Minute
+
 	oldIdentity alert.ID = "sip:old@lmr.example.org"
 	newIdentity alert.ID = "sip:new@lmr.example.org"
 
@@ -126,7 +129,7 @@ func TestANewIdentityIsRefusedUntilTheOldJournalIsDeleted(t *testing.T) {
 	s := startSharedNATS(t)
 	s.leaveOpen(radioAlert, groupEmergency)
 	before := s.streams()
-	var found orphans
+	var found store.OrphansError
 	for range 2 {
 		_, err := s.start("full", newIdentity, "county")
 		require.ErrorAs(t, err, &found)
@@ -134,7 +137,7 @@ func TestANewIdentityIsRefusedUntilTheOldJournalIsDeleted(t *testing.T) {
 	}
 	assert.Subset(t, s.streams(), before, "the old identity's streams are only read")
 
-	require.NoError(t, s.js.DeleteStream(t.Context(), found.journal.Stream()))
+	require.NoError(t, s.js.DeleteStream(t.Context(), found.Journal.Stream()))
 	s.requireStart("full", newIdentity, "county")
 }
 

@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"slices"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -13,65 +12,59 @@ import (
 	"github.com/lmr-iwf/iwf/internal/config"
 	"github.com/lmr-iwf/iwf/internal/core"
 	"github.com/lmr-iwf/iwf/internal/operator/api"
+	"github.com/lmr-iwf/iwf/internal/radio"
 	"github.com/lmr-iwf/iwf/mapping"
 )
 
-// reloads is how a gateway's mapping changes while it runs.
-type reloads struct {
+// remapTimeout is how long a reload waits for the core.
+const remapTimeout = 8 * time.Second
+
+// reloader holds the mapping in use, and changes it while the gateway runs.
+type reloader struct {
 	load     func() (*config.Config, error)
 	setLevel func(level string)
-	last     atomic.Pointer[api.Reload]
-	// turn is held for a whole reload.
-	turn sync.Mutex
+	table    atomic.Pointer[mapping.Table]
+	// reloading is held for a whole reload.
+	reloading sync.Mutex
 
-	// mu is held while the table changes, and while a node begins or ceases to follow it.
+	// mu is held while the table or the active host changes. A takeover needs it, so
+	// nothing waits for the core while holding it.
 	mu sync.Mutex
-	// follower is this process's active node, if it has one.
-	follower *node
+	// active is nil unless this process's node is the active one.
+	active *host
 }
 
 // Reload reads the settings again, and applies the mapping and the log level, or nothing.
 func (g *Gateway) Reload() api.Reload {
-	g.reloads.turn.Lock()
-	defer g.reloads.turn.Unlock()
-	settings, err := g.reloads.load()
+	r := &g.reloader
+	r.reloading.Lock()
+	defer r.reloading.Unlock()
+	settings, err := r.load()
 	if err == nil {
-		err = g.suits(settings)
+		err = checkReload(g.config, settings)
 	}
 	if err == nil {
-		err = g.remap(settings.Table)
+		err = r.remap(settings.Table)
 	}
 	result := api.Reload{At: time.Now(), OK: err == nil}
-	event := api.Event{Time: result.At, Kind: api.KindReloaded}
 	if result.OK {
 		result.Warnings, result.RestartNeeded = settings.Warnings, settings.NeedingRestart(g.config)
-		g.log.Info().Msg(api.KindReloaded)
-		for _, warning := range result.Warnings {
-			g.log.Warn().Msg(warning)
-		}
-		if len(result.RestartNeeded) > 0 {
-			g.log.Warn().Strs("settings", result.RestartNeeded).Msg("these changes need a restart")
-		}
-		g.reloads.setLevel(settings.Log.Level)
+		defer r.setLevel(settings.Log.Level) // The result is still logged at the old level.
 	} else {
 		result.Problems = strings.Split(err.Error(), "\n")
-		event.Kind, event.Detail = api.KindReloadFailed, result.Problems[0]
-		g.log.Error().Strs("problems", result.Problems).Str("detail", "the old mapping is still in use").Msg(api.KindReloadFailed)
 	}
-	g.reloads.last.Store(&result)
-	g.metrics.CountReload(result.OK)
-	g.history.Add(&event)
+	g.recorder.Reloaded(result)
 	return result
 }
 
-// suits refuses a mapping that was built on settings which only a restart would apply.
-func (g *Gateway) suits(settings *config.Config) error {
-	if was, is := g.config.MC.Identity, settings.MC.Identity; was != is {
+// checkReload refuses a mapping that was built on settings which only a restart would apply.
+func checkReload(running, loaded *config.Config) error {
+	if was, is := running.MC.Identity, loaded.MC.Identity; was != is {
 		return fmt.Errorf("mc.identity has changed from %s to %s, and the mapping depends on it: restart the gateway", was, is)
 	}
-	problems := []error{g.keepsDMRSystems(settings)}
-	for _, group := range settings.Table.Groups() {
-		if group.PSI == "" && g.config.MC.PSI.For(group.Service) == "" && settings.MC.PSI.For(group.Service) != "" {
+	problems := []error{radio.CheckReload(running, loaded)}
+	for _, group := range loaded.Table.Groups() {
+		if group.PSI == "" && running.MC.PSI.For(group.Service) == "" && loaded.MC.PSI.For(group.Service) != "" {
 			problems = append(problems, fmt.Errorf("group %s needs mc.psi.%s, which is new: restart the gateway, or give the group a psi", group.ID, group.Service))
 		}
 	}
@@ -79,89 +72,78 @@ func (g *Gateway) suits(settings *config.Config) error {
 }
 
 // remap returns once the core uses a table, or a later core will.
-func (g *Gateway) remap(table *mapping.Table) error {
-	ctx, cancel := context.WithTimeout(context.Background(), consultTimeout)
+func (r *reloader) remap(table *mapping.Table) error {
+	ctx, cancel := context.WithTimeout(context.Background(), remapTimeout)
 	defer cancel()
-	// The core is never waited for under the lock, which a takeover needs.
-	var sources []core.Source
-	found := make(chan []core.Source, 1)
-	if n := g.follower(); n != nil && n.inspect(ctx, func(c *core.Core) { found <- c.Sources() }) == nil {
-		sources = <-found
-	}
-	n, err := g.swapTable(table, sources)
-	if n != nil && err == nil {
-		_ = n.inspect(ctx, func(*core.Core) {}) // If it has stopped, its successor starts from the new table.
+	h, err := r.swapTable(table, r.cancelSources(ctx))
+	if h != nil {
+		_ = h.engine.Inspect(ctx, func(*core.Core) {}) // If it has stopped, its successor starts from the new table.
 	}
 	return err
 }
 
-func (g *Gateway) follower() *node {
-	g.reloads.mu.Lock()
-	defer g.reloads.mu.Unlock()
-	return g.reloads.follower
+// cancelSources asks the core what must still be listened to under any mapping.
+func (r *reloader) cancelSources(ctx context.Context) []core.CancelSource {
+	r.mu.Lock()
+	h := r.active
+	r.mu.Unlock()
+	if h == nil {
+		return nil
+	}
+	var sources []core.CancelSource
+	if err := h.engine.Inspect(ctx, func(c *core.Core) { sources = c.CancelSources() }); err != nil {
+		return nil
+	}
+	return sources
 }
 
-func (g *Gateway) swapTable(table *mapping.Table, sources []core.Source) (*node, error) {
-	g.reloads.mu.Lock()
-	defer g.reloads.mu.Unlock()
-	n := g.reloads.follower
-	if n != nil {
-		// Joining is the one step that can fail, so it goes first.
-		if err := n.joinGroups(table, sources); err != nil {
-			return nil, err
-		}
+// swapTable returns the host that has been told of the new table, if there is one.
+func (r *reloader) swapTable(table *mapping.Table, sources []core.CancelSource) (*host, error) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	h := r.active
+	if h == nil {
+		r.table.Store(table)
+		return nil, nil
 	}
-	g.useTable(table)
-	if n != nil {
-		n.tell(core.Remap{Table: table})
-		n.serveSystems(sources)
-		n.publishAffiliations(nil)
+	// Joining the multicast addresses is the one step that can fail, so it goes first.
+	if err := h.Offnet.Remap(table, sources); err != nil {
+		return nil, err
 	}
-	return n, nil
+	r.table.Store(table)
+	h.engine.Tell(core.Remap{Table: table})
+	h.LMR.Remap(sources)
+	h.MC.Affiliate(nil)
+	return h, nil
 }
 
-func (g *Gateway) useTable(table *mapping.Table) {
-	g.table.Store(table)
-	for _, link := range g.configuredLinks() {
-		g.metrics.AddLink(link.String())
-	}
-}
-
-// followReloads catches up with any reload since this node began to activate, and has
-// later ones applied to it. The engine must not be running yet.
-func (n *node) followReloads(active *teardown) error {
-	n.reloads.mu.Lock()
-	defer n.reloads.mu.Unlock()
-	table, c := n.table.Load(), n.engine.Load().core
+// attach has later reloads applied to a host, and applies any that came while its core was
+// being restored. The host's engine must not be running yet.
+func (r *reloader) attach(h *host) error {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	table, c := r.table.Load(), h.engine.Core()
 	if table != c.Table() {
 		c.Step(time.Now(), core.Remap{Table: table})
 	}
-	sources := c.Sources()
-	if err := n.joinGroups(table, sources); err != nil {
+	sources := c.CancelSources()
+	if err := h.Offnet.Remap(table, sources); err != nil {
 		return err
 	}
-	n.serveSystems(sources)
-	n.reloads.follower = n
-	active.add(func() error {
-		n.reloads.mu.Lock()
-		defer n.reloads.mu.Unlock()
-		n.reloads.follower = nil
-		return nil
-	})
+	h.LMR.Remap(sources)
+	r.active = h
 	return nil
 }
 
-// serveSystems also listens to a system that has left the mapping with alerts open, for their cancels.
-func (n *node) serveSystems(sources []core.Source) {
-	systems := n.systems()
-	for _, source := range sources {
-		if source.System != "" && !slices.Contains(systems, source.System) {
-			systems = append(systems, source.System)
-		}
-	}
-	if adapter, changeable := n.lmr.(interface{ SetSystems([]string) error }); changeable {
-		if err := adapter.SetSystems(slices.DeleteFunc(systems, n.isDMR)); err != nil {
-			n.log.Error().Err(err).Msg("cannot listen to every LMR system")
-		}
-	}
+func (r *reloader) detach() {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.active = nil
+}
+
+// withStableTable keeps any reload from changing the table during some work.
+func (r *reloader) withStableTable(work func()) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	work()
 }

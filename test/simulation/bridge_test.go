@@ -8,7 +8,7 @@ import (
 
 // This is the part of a gateway that runs the off-network machine.
 
-func offnetAlert(a core.Facts, at core.Place) offnet.Alert {
+func offnetAlert(a core.Facts, at core.Party) offnet.Alert {
 	return offnet.Alert{Group: offnet.Group{Service: a.Service, ID: a.Group, Address: at.Multicast}, User: a.User, Location: a.Location}
 }
 
@@ -25,7 +25,7 @@ func (p *process) sendOffnet(x *exchange) {
 		send = p.machine.Cancel
 	}
 	var outcome core.Outcome
-	switch datagram := must(send(p.w.clock(), offnetAlert(x.Alert, x.Place))); {
+	switch datagram := must(send(p.w.clock(), offnetAlert(x.Alert, x.Party))); {
 	case datagram == nil:
 	case p.w.fault(p.w.faults.busy):
 		p.machine.Unsent(*datagram)
@@ -39,7 +39,7 @@ func (p *process) sendOffnet(x *exchange) {
 
 func (p *process) expect(contacts []core.Contact) {
 	for _, contact := range contacts {
-		p.machine.Expect(p.w.clock(), offnetAlert(contact.Alert, contact.Place), contact.Relayed)
+		p.machine.Expect(p.w.clock(), offnetAlert(contact.Alert, contact.Party), contact.Relayed)
 	}
 }
 

@@ -24,9 +24,10 @@ type disk struct {
 	troubled, recovering bool
 }
 
-func (d *disk) land(records []core.Record) {
+func (d *disk) storeRecords(records []core.Record) {
 	for _, record := range records {
-		if d.records[record.Key] = record.Value; record.Value == nil {
+		d.records[record.Key] = record.Value
+		if record.Value == nil {
 			delete(d.records, record.Key)
 		}
 		if id, isAlert := strings.CutPrefix(record.Key, alertKeyPrefix); isAlert {
@@ -62,7 +63,8 @@ func (p *process) write(records []core.Record) {
 	p.writing = records
 	slow, fails := w.fault(w.faults.disk/2), w.fault(w.faults.disk)
 	takes := w.upTo(usualDelay)
-	if d.recovering = false; slow {
+	d.recovering = false
+	if slow {
 		takes = 300*time.Millisecond + w.upTo(pick(w, time.Second, 7*time.Second))
 		p.after(150*time.Millisecond, func() { d.troubled = d.troubled || p == p.running })
 	}
@@ -82,7 +84,7 @@ func (p *process) write(records []core.Record) {
 			stored.Err = errDisk
 		default:
 			if w.defect != lyingDisk || w.chance(0.8) {
-				d.land(records)
+				d.storeRecords(records)
 			}
 			p.writing, d.caughtUp, d.recovering = nil, d.begun, !slow
 		}
@@ -96,6 +98,6 @@ func (p *process) abandonWrite() {
 	all := len(p.writing)
 	landed := pick(p.w, 0, all, p.w.random.IntN(all+1))
 	p.w.say("%s stores %d of %d records", p, landed, all)
-	p.disk.land(p.writing[:landed])
+	p.disk.storeRecords(p.writing[:landed])
 	p.writing = nil
 }

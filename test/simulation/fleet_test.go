@@ -137,21 +137,21 @@ func must[T any](value T, err error) T {
 
 // populate chooses who takes part. Few do, so that their acts meet.
 func (w *world) populate() {
-	for i, p := range []**place{&w.county, &w.state, &w.city, &w.server, &w.ann, &w.boss, &w.segment, &w.console} {
-		*p = &place{w: w, index: i, address: addresses[i]}
+	for i, p := range []**party{&w.county, &w.state, &w.city, &w.server, &w.ann, &w.boss, &w.segment, &w.console} {
+		*p = &party{w: w, index: i, address: addresses[i]}
 	}
-	w.fire = &group{id: fireID, places: []*place{w.county, w.state, w.server, w.segment}}
-	w.ours = &group{id: oursID, places: []*place{w.county, w.state, w.ann, w.boss}}
+	w.fire = &group{id: fireID, parties: []*party{w.county, w.state, w.server, w.segment}}
+	w.ours = &group{id: oursID, parties: []*party{w.county, w.state, w.ann, w.boss}}
 	w.gateways = []*gateway{newGateway(w, 0)}
 	if w.chance(0.2) {
 		w.gateways = append(w.gateways, newGateway(w, 1))
-		w.fire.places = append(w.fire.places, w.city)
+		w.fire.parties = append(w.fire.parties, w.city)
 	}
 
 	cast := []struct {
 		user  alert.ID
 		unit  string
-		home  *place
+		home  *party
 		group *group
 	}{
 		{engineID, engineUnit, w.county, w.fire},
@@ -177,7 +177,7 @@ func (w *world) populate() {
 }
 
 func (w *world) subjectOf(user alert.ID) *subject {
-	for _, s := range slices.Concat(w.subjects, w.strangers) {
+	for _, s := range slices.Concat(w.subjects, w.inventedSenders) {
 		if s.user == user {
 			return s
 		}

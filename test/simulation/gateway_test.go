@@ -105,7 +105,7 @@ func (g *gateway) boot() {
 	p.expect(p.core.Contacts())
 	p.probeServer()
 	if w.defect == restartAsReturn {
-		p.post(core.Returned{Place: w.server.address})
+		p.post(core.Returned{Party: w.server.address})
 	}
 	p.turnWithin(w.upTo(time.Millisecond))
 }
@@ -254,14 +254,15 @@ func (p *process) reply(reply core.Reply) {
 	if p.w.defect == swallowedReply && p.w.fault(0.1) {
 		return
 	}
-	if reply.To(reply.Answer); p.w.defect == doubleReply {
+	reply.To(reply.Answer)
+	if p.w.defect == doubleReply {
 		reply.To(reply.Answer)
 	}
 }
 
 func (p *process) send(request *core.Request) {
 	w := p.w
-	x, to := &exchange{Request: request, from: p, sentAt: w.now}, w.placeAt(request.Place)
+	x, to := &exchange{Request: request, from: p, sentAt: w.now}, w.partyAt(request.Party)
 	if w.tracing() {
 		w.say("%s sends %s %s", p, to, describe(request))
 	}
@@ -272,7 +273,7 @@ func (p *process) send(request *core.Request) {
 		p.sendOffnet(x)
 	case w.defect == falseConfirmation && w.fault(0.2):
 		p.finish(x, core.Outcome{})
-	case p == p.cutOff && x.Place.Side == alert.LMR:
+	case p == p.cutOff && x.Party.Side == alert.LMR:
 		p.finish(x, core.Outcome{Failure: notConnected})
 	default:
 		to.deliver(x)
@@ -281,9 +282,9 @@ func (p *process) send(request *core.Request) {
 	}
 }
 
-func (p *process) sendByMistake(x *exchange, to *place) {
+func (p *process) sendByMistake(x *exchange, to *party) {
 	w := p.w
-	again := func(to *place) {
+	again := func(to *party) {
 		p.checkRequest(x, to)
 		to.serve(x)
 	}
@@ -306,7 +307,7 @@ func (p *process) finish(x *exchange, outcome core.Outcome) {
 		x.finished, x.confirmed, outcome.Request = true, outcome.Failure == nil, x.Request
 		p.inFlight = slices.DeleteFunc(p.inFlight, func(other *exchange) bool { return other == x })
 		p.post(outcome)
-	case outcome.Failure == nil && !x.confirmed && x.Place.Side == alert.MC && x.Notice == nil:
+	case outcome.Failure == nil && !x.confirmed && x.Party.Side == alert.MC && x.Notice == nil:
 		p.post(core.AcceptedLate{Request: x.Request})
 	}
 }

@@ -11,16 +11,16 @@ import (
 	"github.com/lmr-iwf/iwf/internal/core"
 )
 
-// group is a group's state where it is homed, and what each place has been told of it.
+// group is a group's state where it is homed, and what each party has been told of it.
 // Only the first gateway takes part in group states and calls.
 type group struct {
-	id     alert.ID
-	places []*place
+	id      alert.ID
+	parties []*party
 
 	state core.InProgress
 	told  [len(addresses)]core.InProgress
-	// plea is the home's latest word on the state.
-	plea *plea
+	// submission is the home's latest request about the state.
+	submission *submission
 	// statuses counts those about group cancels. One must follow each cancel that is acknowledged.
 	statuses, statusesOwed int
 
@@ -33,14 +33,14 @@ type group struct {
 type membership struct {
 	joined, hasLeft bool
 	joinedAt        time.Duration
-	affiliation     *plea
+	affiliation     *submission
 }
 
 // call is one unit's call in an LMR system.
 type call struct {
 	state callState
-	// plea is the system's latest word on it.
-	plea *plea
+	// submission is the system's latest request about it.
+	submission *submission
 }
 
 type callState int
@@ -58,11 +58,12 @@ type dialog struct {
 	known func() bool
 }
 
-// plead sends the first gateway a request that does not concern one alert.
-func (g *group) plead(from *place, event func(core.Replier) core.Event, accepted func()) *plea {
+// submit sends the first gateway a request that does not concern one alert.
+func (g *group) submit(from *party, event func(core.Replier) core.Event, accepted func()) *submission {
 	gateway := from.w.gateways[0]
-	p := &plea{from: from, to: gateway, event: event, answered: func(answer core.Answer) {
-		if g.expose(gateway); answer.Refusal == nil && accepted != nil {
+	p := &submission{from: from, to: gateway, event: event, answered: func(answer core.Answer) {
+		g.expose(gateway)
+		if answer.Refusal == nil && accepted != nil {
 			accepted()
 		}
 	}}
@@ -70,9 +71,9 @@ func (g *group) plead(from *place, event func(core.Replier) core.Event, accepted
 }
 
 // mayAct keeps a member's requests about its affiliation in order.
-func (p *place) mayAct() bool { return !p.affiliation.pending() || p.joined }
+func (p *party) mayAct() bool { return !p.affiliation.pending() || p.joined }
 
-func (p *place) joinBy(request *plea) {
+func (p *party) joinBy(request *submission) {
 	if !p.joined {
 		p.joinedAt = p.w.now
 	}
@@ -82,23 +83,24 @@ func (p *place) joinBy(request *plea) {
 	}
 }
 
-func (p *place) joinOrLeave() {
+func (p *party) joinOrLeave() {
 	w := p.w
 	if s := w.subjectOf(p.address.Member); p.affiliation.pending() || s != nil {
 		return // A member who raises alerts is affiliated by them.
 	}
 	change := core.Join
-	if p.joined = !p.joined; !p.joined {
+	p.joined = !p.joined
+	if !p.joined {
 		change, p.hasLeft = core.Leave, true
 	}
 	p.joinedAt = math.MaxInt64 // Nothing is owed until it is acknowledged.
 	p.affiliate(change)
 }
 
-func (p *place) affiliate(change core.AffiliationChange) {
+func (p *party) affiliate(change core.AffiliationChange) {
 	w := p.w
 	w.say("* %s: %s", p, change)
-	p.affiliation = w.ours.plead(p, func(to core.Replier) core.Event {
+	p.affiliation = w.ours.submit(p, func(to core.Replier) core.Event {
 		return core.Affiliation{Service: w.service, User: p.address.Member, Change: change, Groups: []alert.ID{oursID}, Reply: to}
 	}, func() { p.joinedAt = min(p.joinedAt, w.now) })
 }
@@ -107,8 +109,8 @@ func (p *place) affiliate(change core.AffiliationChange) {
 func (w *world) declare(state core.InProgress) {
 	w.say("* the server declares %q", state)
 	w.fire.state = state
-	w.fire.plea.withdraw()
-	w.fire.plea = w.fire.plead(w.server, func(to core.Replier) core.Event {
+	w.fire.submission.withdraw()
+	w.fire.submission = w.fire.submit(w.server, func(to core.Replier) core.Event {
 		return core.GroupIndication{
 			Service: w.service, Group: fireID, User: dispatcherID,
 			Emergency: new(state == core.Emergency), ImminentPeril: new(state == core.ImminentPeril), Reply: to,
@@ -119,30 +121,30 @@ func (w *world) declare(state core.InProgress) {
 func (w *world) declareFromRadios(state core.InProgress) {
 	w.say("* county declares %q", state)
 	w.ours.state = state
-	w.ours.plea.withdraw()
-	w.ours.plea = w.ours.plead(w.county, func(to core.Replier) core.Event {
+	w.ours.submission.withdraw()
+	w.ours.submission = w.ours.submit(w.county, func(to core.Replier) core.Event {
 		return core.RadioGroupState{System: "county", Talkgroup: talkgroups[oursID], State: state, Reply: to}
 	}, nil)
 }
 
 func (w *world) cancelGroup(g *group, priority core.Priority) {
-	if g == w.ours && g.plea.pending() {
+	if g == w.ours && g.submission.pending() {
 		return
 	}
 	w.say("* county cancels %s in %s", priority, g.id)
 	before := g.statuses
-	request := g.plead(w.county, func(to core.Replier) core.Event {
+	request := g.submit(w.county, func(to core.Replier) core.Event {
 		return core.RadioGroupCancel{System: "county", Unit: engineUnit, Talkgroup: talkgroups[g.id], Priority: priority, Reply: to}
 	}, func() { g.statusesOwed = max(g.statusesOwed, before+1) })
 	if g == w.ours {
 		if g.state == priority {
 			g.state = core.Ordinary
 		}
-		g.plea = request
+		g.submission = request
 	}
 }
 
-func (p *place) call(unit string) *call {
+func (p *party) call(unit string) *call {
 	if p.calls == nil {
 		p.calls = map[string]*call{}
 	}
@@ -152,15 +154,15 @@ func (p *place) call(unit string) *call {
 	return p.calls[unit]
 }
 
-func (c *call) change(state callState, request *plea) {
-	c.plea.withdraw()
-	c.state, c.plea = state, request
+func (c *call) change(state callState, request *submission) {
+	c.submission.withdraw()
+	c.state, c.submission = state, request
 }
 
 func (w *world) callFromRadio(priority core.Priority) {
 	w.say("* county calls with %s", priority)
 	c := w.county.call(engineUnit)
-	c.change(max(calling, c.state), w.fire.plead(w.county, func(to core.Replier) core.Event {
+	c.change(max(calling, c.state), w.fire.submit(w.county, func(to core.Replier) core.Event {
 		return core.RadioCall{System: "county", Unit: engineUnit, Talkgroup: talkgroups[fireID], Priority: priority, SDP: "offer", Reply: to}
 	}, nil))
 }
@@ -169,11 +171,12 @@ func (w *world) callFromServer(priority core.Priority) {
 	id := fmt.Sprintf("%04x", w.random.Uint32())
 	w.say("* the server calls with %s", priority)
 	w.raiseGroup(priority)
-	invite := &plea{from: w.server, to: w.gateways[0], event: func(to core.Replier) core.Event {
+	invite := &submission{from: w.server, to: w.gateways[0], event: func(to core.Replier) core.Event {
 		return core.UserCall{ID: id, Dialog: id, Service: w.service, Group: fireID, User: medicID, Priority: priority, SDP: "offer", Reply: to}
 	}}
 	invite.answered = func(answer core.Answer) {
-		if w.fire.expose(invite.to); answer.Refusal == nil {
+		w.fire.expose(invite.to)
+		if answer.Refusal == nil {
 			w.dialogs = append(w.dialogs, &dialog{id, func() bool { return true }})
 		}
 	}
@@ -188,10 +191,10 @@ func (w *world) raiseGroup(priority core.Priority) {
 }
 
 func (w *world) hangUpAtRadios() {
-	for _, p := range []*place{w.county, w.state} {
+	for _, p := range []*party{w.county, w.state} {
 		for _, unit := range slices.Sorted(maps.Keys(p.calls)) {
 			w.say("* %s hangs up %s", p, unit)
-			p.calls[unit].change(noCall, w.fire.plead(p, func(to core.Replier) core.Event {
+			p.calls[unit].change(noCall, w.fire.submit(p, func(to core.Replier) core.Event {
 				return core.RadioCallEnd{System: p.address.System, Unit: unit, Talkgroup: talkgroups[fireID], Reply: to}
 			}, nil))
 		}
@@ -244,8 +247,8 @@ func (w *world) serveGroupRequest(x *exchange) {
 }
 
 // serveNotice is how an LMR system or a member takes what is not about an alert.
-func (p *place) serveNotice(x *exchange) {
-	n, g, unit := x.Notice, p.w.groupOf(x.Notice.Group), x.Place.Unit
+func (p *party) serveNotice(x *exchange) {
+	n, g, unit := x.Notice, p.w.groupOf(x.Notice.Group), x.Party.Unit
 	var outcome core.Outcome
 	switch {
 	case x.Kind == core.KindGroupState:

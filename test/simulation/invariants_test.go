@@ -154,7 +154,7 @@ func (w *world) noteLostMemory(g *gateway) {
 func (w *world) blameEcho(p *process, stranger alert.ID) {
 	blamed := w.subjects[0]
 	for _, s := range w.subjects {
-		s.doubtEchoes()
+		s.excuseEchoes()
 		if s.excuse != "" {
 			blamed = s
 		}
@@ -163,7 +163,7 @@ func (w *world) blameEcho(p *process, stranger alert.ID) {
 }
 
 // checkRequest judges a request as it leaves.
-func (p *process) checkRequest(x *exchange, to *place) {
+func (p *process) checkRequest(x *exchange, to *party) {
 	w := p.w
 	if x.Notice != nil {
 		w.groupOf(x.Notice.Group).expose(p.gateway)
@@ -173,10 +173,10 @@ func (p *process) checkRequest(x *exchange, to *place) {
 	if s == nil {
 		w.blameEcho(p, x.Alert.User)
 		s = &subject{w: w, user: x.Alert.User, home: w.console, group: w.groupOf(x.Alert.Group), excuse: unbrokenMemory, excused: true}
-		w.strangers = append(w.strangers, s)
+		w.inventedSenders = append(w.inventedSenders, s)
 	}
 	sameLeg := func(other *exchange) bool {
-		return other.Alert.ID == id && w.placeAt(other.Place) == to && other.Place.Multicast == x.Place.Multicast && other.Alert.Group == x.Alert.Group
+		return other.Alert.ID == id && w.partyAt(other.Party) == to && other.Party.Multicast == x.Party.Multicast && other.Alert.Group == x.Alert.Group
 	}
 	s.checkStored(p, x.Kind, id)
 	if to == w.server && x.Kind == core.KindAlert {
@@ -186,7 +186,7 @@ func (p *process) checkRequest(x *exchange, to *place) {
 		s.cancelSentAt = w.now
 	}
 	if x.Alert.Origin == alert.MC {
-		s.doubtEchoes()
+		s.excuseEchoes()
 		s.takenOnNetwork = s.takenOnNetwork || s.home == w.segment && len(w.gateways) > 1
 	}
 	switch alone := len(w.gateways) == 1; {

@@ -11,7 +11,7 @@ import (
 	"github.com/lmr-iwf/iwf/offnet"
 )
 
-// judge looks at what every place shows, once all has had time to settle.
+// judge looks at what every party shows, once all has had time to settle.
 func (s *subject) judge() {
 	w, raised := s.w, s.raised()
 	if !raised && slices.Contains(s.deaf[:], true) && s.takenOnNetwork {
@@ -24,7 +24,7 @@ func (s *subject) judge() {
 			s.assume(timelyEchoes)
 		}
 	}
-	for _, p := range s.group.places {
+	for _, p := range s.group.parties {
 		v := s.view(p)
 		if p == w.segment {
 			s.judgeSegment()
@@ -57,7 +57,7 @@ func (s *subject) judge() {
 func (s *subject) shownAsLost() bool {
 	for _, g := range s.w.gateways {
 		for _, a := range g.running.core.Summary().InTrouble {
-			if a.MCID == s.user && a.ContactLost && a.Cancelled == nil && s.deaf[g.index] {
+			if a.User == s.user && a.ContactLost && a.Ending == nil && s.deaf[g.index] {
 				return true
 			}
 		}
@@ -80,7 +80,7 @@ func (w *world) judgeUpgrade() {
 }
 
 // joinUncertain reports whether a member's only affiliation was by an alert that was never acknowledged.
-func (s *subject) joinUncertain(p *place) bool {
+func (s *subject) joinUncertain(p *party) bool {
 	own := s.w.subjectOf(p.address.Member)
 	return own != nil && (own.owed == nil || own.excuse != "" || !s.raised())
 }
@@ -98,9 +98,9 @@ func (s *subject) judgeSegment() {
 	}
 }
 
-// judgeCleared follows the operator's cancel of all that was left, which no place refuses.
+// judgeCleared follows the operator's cancel of all that was left, which no party refuses.
 func (s *subject) judgeCleared() {
-	for _, p := range s.group.places {
+	for _, p := range s.group.parties {
 		if v := s.view(p); v.shown && p != s.w.segment {
 			s.violate(agreement, "%s still shows an alert after the last cancel", p)
 		}
@@ -117,7 +117,7 @@ func (g *group) judge(w *world) {
 	if g.statuses < g.statusesOwed {
 		w.violate(delivered, "county never heard what came of its cancel in %s", g.id)
 	}
-	for _, p := range g.places {
+	for _, p := range g.parties {
 		listens := p == w.county || p == w.state || p.joined && !p.hasLeft && w.subjectOf(p.address.Member) == nil
 		if listens && g.told[p.index] != g.state {
 			w.violate(agreement, "%s was told that %s is in state %q, not %q", p, g.id, g.told[p.index], g.state)
@@ -135,7 +135,7 @@ func (w *world) judgeCalls() {
 			w.violate(agreement, "call %.4s has not ended at the server", d.id)
 		}
 	}
-	for _, p := range []*place{w.county, w.state} {
+	for _, p := range []*party{w.county, w.state} {
 		if slices.ContainsFunc(slices.Collect(maps.Values(p.calls)), func(c *call) bool { return c.state == inCall }) {
 			w.violate(agreement, "a call has not ended at %s", p)
 		}

@@ -6,7 +6,7 @@ import (
 )
 
 // serveAt is how an LMR system or a member takes a request about an alert.
-func (s *subject) serveAt(p *place, x *exchange) {
+func (s *subject) serveAt(p *party, x *exchange) {
 	switch {
 	case x.Kind == core.KindStatus:
 	case p.refuses():
@@ -21,23 +21,23 @@ func (s *subject) serveAt(p *place, x *exchange) {
 }
 
 // echoFromRadios is an LMR system that reports what it has just been told to transmit.
-func (s *subject) echoFromRadios(p *place, x *exchange) {
+func (s *subject) echoFromRadios(p *party, x *exchange) {
 	if !s.w.dialect.echoes || p.address.Side != alert.LMR || p == s.home {
 		return
 	}
-	event := s.radioCancel(p, x.Place.Unit, "", "")
+	event := s.radioCancel(p, x.Party.Unit, "", "")
 	if x.Kind == core.KindAlert {
 		event = func(to core.Replier) core.Event {
-			return core.RadioAlert{System: x.Place.System, Unit: x.Place.Unit, Talkgroup: x.Place.Talkgroup, Reply: to}
+			return core.RadioAlert{System: x.Party.System, Unit: x.Party.Unit, Talkgroup: x.Party.Talkgroup, Reply: to}
 		}
 	}
-	(&plea{from: p, to: x.from.gateway, event: func(to core.Replier) core.Event {
+	(&submission{from: p, to: x.from.gateway, event: func(to core.Replier) core.Event {
 		s.echoed = append(s.echoed, x)
 		return event(to)
 	}}).send()
 }
 
-func (s *subject) refuse(p *place, x *exchange) {
+func (s *subject) refuse(p *party, x *exchange) {
 	s.w.say("%s refuses", p)
 	// An alert that is cancelled before its next try is never delivered.
 	if x.Kind == core.KindAlert {
@@ -45,8 +45,8 @@ func (s *subject) refuse(p *place, x *exchange) {
 	}
 }
 
-// show has a place obey an alert or a cancel. Like a radio, it goes by the user and not by the alert's ID.
-func (s *subject) show(p *place, x *exchange) {
+// show has a party obey an alert or a cancel. Like a radio, it goes by the user and not by the alert's ID.
+func (s *subject) show(p *party, x *exchange) {
 	v := s.view(p)
 	if x.Kind == core.KindAlert {
 		*v = view{shown: true, id: x.Alert.ID, origin: x.Alert.Origin, location: x.Alert.Location, toldAt: s.w.now}

@@ -8,17 +8,17 @@ import (
 	"github.com/lmr-iwf/iwf/internal/core"
 )
 
-var addresses = [...]core.Place{
+var addresses = [...]core.Party{
 	{Side: alert.LMR, System: "county"}, {Side: alert.LMR, System: "state"}, {Side: alert.LMR, System: "city"},
 	{Side: alert.MC}, {Side: alert.MC, Member: annID}, {Side: alert.MC, Member: bossID},
 	{Side: alert.Offnet}, {Side: "console"},
 }
 
-// place is a peer of the gateways, with a pair of wires to each.
-type place struct {
+// party is a peer of the gateways, with a pair of wires to each.
+type party struct {
 	w       *world
 	index   int
-	address core.Place
+	address core.Party
 
 	up, down [len(identities)]wire
 	cutUntil time.Duration
@@ -30,19 +30,19 @@ type place struct {
 	membership
 }
 
-func (p *place) String() string { return cmp.Or(string(p.address.Member), p.address.String()) }
+func (p *party) String() string { return cmp.Or(string(p.address.Member), p.address.String()) }
 
 // gateway returns the gateway that serves an LMR system or a member.
-func (p *place) gateway() *gateway {
+func (p *party) gateway() *gateway {
 	if p == p.w.city {
 		return p.w.gateways[1]
 	}
 	return p.w.gateways[0]
 }
 
-func (w *world) placeAt(to core.Place) *place {
-	for _, p := range [...]*place{w.county, w.state, w.city, w.server, w.ann, w.boss} {
-		if p.address == (core.Place{Side: to.Side, System: to.System, Member: to.Member}) {
+func (w *world) partyAt(to core.Party) *party {
+	for _, p := range [...]*party{w.county, w.state, w.city, w.server, w.ann, w.boss} {
+		if p.address == (core.Party{Side: to.Side, System: to.System, Member: to.Member}) {
 			return p
 		}
 	}
@@ -59,9 +59,9 @@ const (
 )
 
 // carry reports whether the message will arrive.
-func (p *place) carry(over *wire, arrive func()) bool {
+func (p *party) carry(over *wire, arrive func()) bool {
 	w := p.w
-	if w.stormy && w.now < p.cutUntil || w.now < p.downUntil || w.fault(w.faults.loss) {
+	if w.faulty && w.now < p.cutUntil || w.now < p.downUntil || w.fault(w.faults.loss) {
 		return false
 	}
 	delay := w.upTo(usualDelay)
@@ -73,24 +73,24 @@ func (p *place) carry(over *wire, arrive func()) bool {
 	return true
 }
 
-// cut takes a place off the network for a while.
-func (p *place) cut(duration time.Duration) {
+// cut takes a party off the network for a while.
+func (p *party) cut(duration time.Duration) {
 	w := p.w
 	w.say("%s is cut off for %s", p, duration)
 	p.cutUntil = w.now + duration
 	if w.chance(0.5) {
-		w.after(duration, func() { p.gateway().post(core.LinkUp{Place: p.address}) })
+		w.after(duration, func() { p.gateway().post(core.LinkUp{Party: p.address}) })
 	}
 }
 
 // tell sends a gateway an event, once.
-func (p *place) tell(g *gateway, event core.Event) bool {
+func (p *party) tell(g *gateway, event core.Event) bool {
 	return p.carry(&p.up[g.index], func() { g.post(event) })
 }
 
-// plea is a request to a gateway, which its sender repeats until it has a definite answer.
-type plea struct {
-	from  *place
+// submission is a request to a gateway, which its sender repeats until it has a definite answer.
+type submission struct {
+	from  *party
 	to    *gateway
 	event func(core.Replier) core.Event
 	// answered, if not nil, is called at the moment that the gateway gives a definite answer.
@@ -106,17 +106,17 @@ type plea struct {
 	requestID string
 }
 
-// pending reports whether the gateway may yet hear the plea.
-func (p *plea) pending() bool { return p != nil && (!p.over || p.underway > 0) }
+// pending reports whether the gateway may yet hear the submission.
+func (p *submission) pending() bool { return p != nil && (!p.over || p.underway > 0) }
 
-// withdraw stops the repeats of a plea that its sender's next one makes pointless.
-func (p *plea) withdraw() {
+// withdraw stops the repeats of a submission that its sender's next one makes pointless.
+func (p *submission) withdraw() {
 	if p != nil {
 		p.over = true
 	}
 }
 
-func (p *plea) start() *plea {
+func (p *submission) start() *submission {
 	if w := p.from.w; !p.over {
 		p.send()
 		if w.fault(w.faults.duplicate) {
@@ -127,14 +127,14 @@ func (p *plea) start() *plea {
 	return p
 }
 
-func (p *plea) send() {
+func (p *submission) send() {
 	if p.from.carry(&p.from.up[p.to.index], p.arrive) {
 		p.underway++
 	}
 }
 
-// arrive hands a copy of the plea to one of the gateway's nodes.
-func (p *plea) arrive() {
+// arrive hands a copy of the submission to one of the gateway's nodes.
+func (p *submission) arrive() {
 	w, g := p.from.w, p.to
 	event := p.event
 	if p.from.address.Side == alert.MC {
@@ -147,7 +147,7 @@ func (p *plea) arrive() {
 	g.ask(event, p.answer)
 }
 
-func (p *plea) answer(answer core.Answer) {
+func (p *submission) answer(answer core.Answer) {
 	lostWithCluster := p.from.address.Side == alert.LMR && p.from.w.answering == p.to.cutOff
 	if !definite(answer) || lostWithCluster {
 		return
@@ -182,8 +182,8 @@ var (
 	notFound     = alert.Refuse(alert.Refused, "404")
 )
 
-// serve hands a request that has arrived to the model of its place.
-func (p *place) serve(x *exchange) {
+// serve hands a request that has arrived to the model of its party.
+func (p *party) serve(x *exchange) {
 	w := p.w
 	if w.tracing() {
 		w.say("%s gets %s", p, describe(x.Request))
@@ -203,11 +203,11 @@ func (p *place) serve(x *exchange) {
 	}
 }
 
-// refuses decides whether a place says no to an alert or a cancel.
-func (p *place) refuses() bool {
-	return p.w.stormy && p.w.now < p.refusingUntil || p.w.fault(p.w.faults.refusal)
+// refuses decides whether a party says no to an alert or a cancel.
+func (p *party) refuses() bool {
+	return p.w.faulty && p.w.now < p.refusingUntil || p.w.fault(p.w.faults.refusal)
 }
 
-func (p *place) respond(x *exchange, outcome core.Outcome) {
+func (p *party) respond(x *exchange, outcome core.Outcome) {
 	p.carry(&p.up[x.from.index], func() { x.from.finish(x, outcome) })
 }

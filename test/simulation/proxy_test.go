@@ -11,8 +11,8 @@ import (
 // SIP requests do not keep their order. A proxy holds one up while later ones pass, a
 // server sends one again by a second path, and a standby holds one for the active node.
 
-// deliver takes a gateway's request to a place.
-func (p *place) deliver(x *exchange) {
+// deliver takes a gateway's request to a party.
+func (p *party) deliver(x *exchange) {
 	w := p.w
 	if p.address.Side == alert.MC && x.Notice == nil && w.fault(w.faults.proxy) {
 		x.held = true
@@ -22,8 +22,8 @@ func (p *place) deliver(x *exchange) {
 	p.carry(&p.down[x.from.index], func() { p.serve(x) })
 }
 
-// arriveOverSIP reports whether it has given a copy of a plea to a node other than the active one.
-func (p *plea) arriveOverSIP() bool {
+// arriveOverSIP reports whether it has given a copy of a submission to a node other than the active one.
+func (p *submission) arriveOverSIP() bool {
 	w, g := p.from.w, p.to
 	switch {
 	case !p.aboutAlert:
@@ -45,8 +45,8 @@ func (p *plea) arriveOverSIP() bool {
 	return true
 }
 
-// withArrival adds to a plea's event what the SIP side would know of it.
-func (p *plea) withArrival(arrival core.Arrival) func(core.Replier) core.Event {
+// withArrival adds to a submission's event what the SIP side would know of it.
+func (p *submission) withArrival(arrival core.Arrival) func(core.Replier) core.Event {
 	w := p.from.w
 	if p.requestID == "" && w.defect != noRequestIDs {
 		w.requests++
@@ -74,7 +74,7 @@ func (p *plea) withArrival(arrival core.Arrival) func(core.Replier) core.Event {
 }
 
 // comeAgain has a request that the active node has accepted arrive once more, by another path.
-func (s *subject) comeAgain(p *plea) {
+func (s *subject) comeAgain(p *submission) {
 	w, node := s.w, p.to.running
 	if p.from != w.server || w.answering != node || !w.fault(w.faults.proxy/2) {
 		return

@@ -21,7 +21,7 @@ const (
 	idleTime = 45 * time.Second
 )
 
-// run plays one seed: a storm, the calm after it, and the clearing up.
+// run plays one seed: a time with faults, one without, and the ending of all that is left.
 func run(seed uint64, trace io.Writer, defect defect) (w *world) {
 	w = newWorld(seed, trace, defect)
 	defer func() {
@@ -29,10 +29,10 @@ func run(seed uint64, trace io.Writer, defect defect) (w *world) {
 			w.violate(noPanic, "%v\n%s", cause, debug.Stack())
 		}
 	}()
-	w.storm()
+	w.playWithFaults()
 
 	w.say("the faults stop, and the mapping is corrected")
-	w.stormy = false
+	w.faulty = false
 	w.reload(variant{otherAddress: w.mapping.otherAddress})
 	w.pass(recoveryTime)
 	w.resendForgotten()
@@ -64,7 +64,7 @@ func run(seed uint64, trace io.Writer, defect defect) (w *world) {
 	return w
 }
 
-func (w *world) storm() {
+func (w *world) playWithFaults() {
 	if w.subjects[0].group == w.ours {
 		w.boss.joinOrLeave()
 	}
@@ -76,7 +76,7 @@ func (w *world) storm() {
 		if w.fault(2 * w.faults.crash) {
 			pick(w, w.gateways...).crash()
 		}
-		w.upheave()
+		w.injectStaleness()
 		if w.withGroups && w.chance(0.7) {
 			w.actOnGroup()
 		} else {
@@ -145,7 +145,7 @@ func (w *world) endGroups() {
 		s.begin(&act{})
 		s.view(s.home).shown = false
 	}
-	w.fire.plead(w.county, func(to core.Replier) core.Event {
+	w.fire.submit(w.county, func(to core.Replier) core.Event {
 		return core.RadioCancel{System: "county", Unit: engineUnit, Reply: to}
 	}, nil)
 }
@@ -171,7 +171,7 @@ func (w *world) endAlerts() {
 			}, func(core.Answer) {})
 		}
 	}
-	for _, p := range []*place{w.ann, w.boss} {
+	for _, p := range []*party{w.ann, w.boss} {
 		if p.affiliation != nil {
 			p.gateway().ask(func(to core.Replier) core.Event {
 				return core.Affiliation{Service: w.service, User: p.address.Member, Change: core.Replace, Reply: to}

@@ -57,14 +57,14 @@ func (s *subject) startRepeating(a *act) {
 			s.repeating = a
 		}
 		sent := a
-		if sent.plea == nil {
-			sent.plea = &plea{} // Others wait until it has been acknowledged.
+		if sent.submission == nil {
+			sent.submission = &submission{} // Others wait until it has been acknowledged.
 		}
-		s.lastWordAt = w.now + usualDelay
+		s.lastAlertAt = w.now + usualDelay
 		w.multicast(s.datagram(offnet.TypeAlert, "", a.location), func(g *gateway, answer core.Answer) {
 			if g.index == 0 {
 				s.answered(sent, "", answer)
-				sent.plea.withdraw()
+				sent.submission.withdraw()
 			}
 		})
 		w.after(offnet.DefaultTFE2, repeat)
@@ -76,9 +76,9 @@ func (s *subject) startRepeating(a *act) {
 // cancelOffnet sends the one CANCEL of TS 24.282 16.3.3.5.
 func (s *subject) cancelOffnet() {
 	s.w.say("* %s cancels", s.user)
-	a, id := s.begin(&act{by: sender{place: s.home}}), s.id
-	s.repeating, a.plea = nil, &plea{}
-	s.w.after(usualDelay, a.plea.withdraw)
+	a, id := s.begin(&act{by: sender{party: s.home}}), s.id
+	s.repeating, a.submission = nil, &submission{}
+	s.w.after(usualDelay, a.submission.withdraw)
 	for i := range s.w.gateways {
 		s.deaf[i] = true
 	}

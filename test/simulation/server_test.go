@@ -17,7 +17,7 @@ const (
 // atServer is what the MC server keeps for a subject, beside its view.
 type atServer struct {
 	// notifications are the latest to each gateway.
-	notifications [len(identities)]*plea
+	notifications [len(identities)]*submission
 	// offered is the alert that each gateway last sent the server, and taken the last that the server took from it.
 	offered [len(identities)]*exchange
 	taken   [len(identities)]string
@@ -35,14 +35,14 @@ type atServer struct {
 func (s *subject) notify(g *gateway, event func(core.Replier) core.Event) {
 	s.notifications[g.index].withdraw()
 	answered := func(core.Answer) { s.expose(g) }
-	s.notifications[g.index] = (&plea{from: s.w.server, to: g, event: event, aboutAlert: true, answered: answered}).start()
+	s.notifications[g.index] = (&submission{from: s.w.server, to: g, event: event, aboutAlert: true, answered: answered}).start()
 }
 
 // announce tells every gateway of an act at the server.
 func (s *subject) announce(a *act, event func(*gateway) func(core.Replier) core.Event) {
 	s.notifications[0].withdraw()
-	s.plead(a, event(s.w.gateways[0]))
-	s.notifications[0] = a.plea
+	s.submit(a, event(s.w.gateways[0]))
+	s.notifications[0] = a.submission
 	for _, g := range s.w.gateways[1:] {
 		s.notify(g, event(g))
 	}
@@ -51,7 +51,7 @@ func (s *subject) announce(a *act, event func(*gateway) func(core.Replier) core.
 func (s *subject) raiseAtServer(a *act) {
 	s.announce(a, func(*gateway) func(core.Replier) core.Event { return s.userAlert(a.location) })
 	if s.w.dialect.copies {
-		a.plea.send()
+		a.submission.send()
 	}
 }
 
@@ -62,7 +62,7 @@ func (s *subject) cancelAtServer(by alert.ID) {
 	}
 	w.say("* %s cancels for %s at the server", by, s.user)
 	v.shown = false
-	a := &act{by: sender{place: w.server}}
+	a := &act{by: sender{party: w.server}}
 	if s.home == w.server || s.taken[0] == s.id {
 		s.begin(a)
 	} else {
@@ -112,12 +112,13 @@ func (s *subject) copyCancel(a *act, event func(core.Replier) core.Event) {
 	w, g := s.w, s.w.gateways[0]
 	process, madeAt := g.running, w.now
 	w.after(w.upTo(2*time.Second), func() {
-		if s.notifications[0] != a.plea {
+		if s.notifications[0] != a.submission {
 			return
 		}
-		late := &plea{from: w.server, to: g, event: func(to core.Replier) core.Event {
+		late := &submission{from: w.server, to: g, event: func(to core.Replier) core.Event {
 			if g.running != process || w.now-madeAt >= copyGap {
-				if s.strayUntil = w.now + copyGap; s.last != a {
+				s.strayUntil = w.now + copyGap
+				if s.last != a {
 					s.assume(timelyCopies)
 				}
 			}
@@ -135,7 +136,7 @@ func (s *subject) serveAtServer(x *exchange) {
 	case x.Alert.Group != fireID:
 		s.refuse(server, x)
 		server.respond(x, core.Outcome{Failure: unknownGroup})
-	case x.Place.PSI == mistypedID: // Something else answers 200, and passes nothing on.
+	case x.Party.PSI == mistypedID: // Something else answers 200, and passes nothing on.
 		if cancel && s.view(server).shown {
 			s.assume(timelyReceipt)
 		}
@@ -218,7 +219,7 @@ func (s *subject) distribute(x *exchange) {
 // relayArrives notes that a gateway hears of the other's alert, which it cannot tell from an echo of its own.
 func (s *subject) relayArrives(g *gateway, cancelsBefore int) {
 	cancelling := func(x *exchange) bool {
-		return x.Kind == core.KindCancel && x.Alert.User == s.user && x.Place.Side == alert.MC
+		return x.Kind == core.KindCancel && x.Alert.User == s.user && x.Party.Side == alert.MC
 	}
 	if s.cancelsTaken[g.index] != cancelsBefore || g.running != nil && slices.ContainsFunc(g.running.inFlight, cancelling) {
 		s.assume(timelyEchoes)
@@ -229,7 +230,7 @@ func (s *subject) relayArrives(g *gateway, cancelsBefore int) {
 }
 
 func (s *subject) echo(x *exchange, event func(core.Replier) core.Event) {
-	echo := &plea{from: s.w.server, to: x.from.gateway, event: event}
+	echo := &submission{from: s.w.server, to: x.from.gateway, event: event}
 	if x.Kind == core.KindAlert {
 		echo.event = func(to core.Replier) core.Event {
 			s.echoed = append(s.echoed, x)
@@ -240,23 +241,23 @@ func (s *subject) echo(x *exchange, event func(core.Replier) core.Event) {
 		}
 		echo.answered = func(answer core.Answer) {
 			if answer.AlertID != "" && answer.AlertID != x.Alert.ID && x.Alert.Origin != alert.MC && len(s.w.gateways) == 1 {
-				s.doubtEchoes()
+				s.excuseEchoes()
 				s.violate(noEcho, "the server's echo of %.4s was taken for alert %.4s", x.Alert.ID, answer.AlertID)
 			}
 		}
 	} else {
 		echo.event = func(to core.Replier) core.Event {
 			s.echoed = append(s.echoed, x)
-			s.doubtEchoes()
+			s.excuseEchoes()
 			return event(to)
 		}
 	}
 	echo.send()
 }
 
-// doubtEchoes is called when a gateway may have taken an echo for something new. It may
+// excuseEchoes is called when a gateway may have taken an echo for something new. It may
 // do so if another of its nodes, or an earlier run, sent the original.
-func (s *subject) doubtEchoes() {
+func (s *subject) excuseEchoes() {
 	for _, x := range s.echoed {
 		if x.from != x.from.running {
 			s.assume(unbrokenMemory)

@@ -10,16 +10,16 @@ import (
 )
 
 // subject is one user on one group: what people have done about their alert, and what
-// each place shows. It is kept from what passes on the wire, never from the core's state.
+// each party shows. It is kept from what passes on the wire, never from the core's state.
 type subject struct {
 	w     *world
 	user  alert.ID
 	unit  string
-	home  *place
+	home  *party
 	group *group
 
 	views [len(addresses)]view
-	// last is the latest act that counts. Every place must come to agree with it.
+	// last is the latest act that counts. Every party must come to agree with it.
 	last *act
 	// latest is the latest act, even if it was meant for an earlier alert.
 	latest *act
@@ -43,19 +43,19 @@ type subject struct {
 	// cancelLost is set if the run ends with an alert that stands because its one CANCEL was lost.
 	cancelLost bool
 
-	// lastWordAt is the latest time at which an alert from the user's home can have reached a gateway.
-	lastWordAt time.Duration
-	cause      int
+	// lastAlertAt is the latest time at which an alert from the user's home can have reached a gateway.
+	lastAlertAt time.Duration
+	cause       int
 	// crossedBy is a cancel that has ended the latest raise at the user's home, before a gateway had answered that.
 	crossedBy *exchange
-	// needsResend is set once a place has lost the alert, and no gateway could know.
+	// needsResend is set once a party has lost the alert, and no gateway could know.
 	needsResend bool
 
 	atServer
 	device
 }
 
-// view is what one place knows of a subject.
+// view is what one party knows of a subject.
 type view struct {
 	shown    bool
 	id       string
@@ -78,29 +78,29 @@ type act struct {
 	// pressedAgain is set if that is the time of a new press, for which the segment has no signal.
 	pressedAgain bool
 
-	plea *plea
+	submission *submission
 	// answeredAt is zero until the first gateway has answered.
 	answeredAt time.Duration
 }
 
 type sender struct {
-	place *place
+	party *party
 	chief bool
 }
 
-func (s *subject) view(p *place) *view { return &s.views[p.index] }
+func (s *subject) view(p *party) *view { return &s.views[p.index] }
 
 func (s *subject) raised() bool { return s.last != nil && s.last.raises }
 
 // free is the assumption takingTurns.
 func (s *subject) free(by sender) bool {
-	return s.latest == nil || s.latest.by == by && !by.chief || !s.latest.plea.pending()
+	return s.latest == nil || s.latest.by == by && !by.chief || !s.latest.submission.pending()
 }
 
 // begin records an act.
 func (s *subject) begin(a *act) *act {
 	if s.latest != nil {
-		s.latest.plea.withdraw()
+		s.latest.submission.withdraw()
 	}
 	s.last, s.latest, s.crossedBy = a, a, nil
 	if !a.raises {
@@ -114,25 +114,25 @@ func (s *subject) begin(a *act) *act {
 	return a
 }
 
-// plead sends an act to the first gateway.
-func (s *subject) plead(a *act, event func(core.Replier) core.Event) {
+// submit sends an act to the first gateway.
+func (s *subject) submit(a *act, event func(core.Replier) core.Event) {
 	id := s.id
 	arrive := func(to core.Replier) core.Event {
 		if a.raises {
-			s.lastWordAt = s.w.now
+			s.lastAlertAt = s.w.now
 		}
 		if s.crossedBy != nil && s.crossedBy.finished {
 			s.assume(noCrossing)
 		}
 		return event(to)
 	}
-	a.plea = &plea{from: a.by.place, to: s.w.gateways[0], event: arrive, aboutAlert: true, answered: func(answer core.Answer) {
+	a.submission = &submission{from: a.by.party, to: s.w.gateways[0], event: arrive, aboutAlert: true, answered: func(answer core.Answer) {
 		if a.answeredAt == 0 && answer.Refusal == nil {
-			s.comeAgain(a.plea)
+			s.comeAgain(a.submission)
 		}
 		s.answered(a, id, answer)
 	}}
-	a.plea.start()
+	a.submission.start()
 }
 
 // answered takes in the first gateway's answer to an act that was made when the alert had a given ID.
@@ -146,7 +146,7 @@ func (s *subject) answered(a *act, id string, answer core.Answer) {
 		s.turnedAway(a, refusal)
 	case a.raises:
 		s.checkStored(g, core.KindAlert, answer.AlertID)
-		if a.pressedAgain && a != s.last && a.plea.viaStandby {
+		if a.pressedAgain && a != s.last && a.submission.viaStandby {
 			s.assume(noCrossing) // The cancel that has overtaken it ends the alert, so the press is dropped.
 		}
 		if s.owed == nil || s.owed.roundBegan <= a.roundBegan {
@@ -162,7 +162,7 @@ func (s *subject) answered(a *act, id string, answer core.Answer) {
 	case a == s.last:
 		s.checkStored(g, core.KindCancel, id)
 		s.inRound, s.pressedAgain = s.repeating != nil, false
-		s.view(a.by.place).toldAt = s.w.now // Whoever ends an alert need not be told of it.
+		s.view(a.by.party).toldAt = s.w.now // Whoever ends an alert need not be told of it.
 	case s.home == s.w.segment && s.repeating == nil && s.raised():
 		s.assume(noCrossing) // The device's last repeat came before this cancel.
 	}
@@ -170,7 +170,7 @@ func (s *subject) answered(a *act, id string, answer core.Answer) {
 
 // creditRelayed counts an alert as delivered where the other gateway's rebroadcast has brought it already.
 func (s *subject) creditRelayed(id string) {
-	for _, p := range s.group.places {
+	for _, p := range s.group.parties {
 		if v := s.view(p); v.shown && v.id == id && v.origin == alert.Offnet {
 			v.toldAt = s.w.now
 		}
@@ -181,17 +181,17 @@ func (s *subject) turnedAway(a *act, refusal *alert.Refusal) {
 	if s.w.answering == s.w.gateways[0].cutOff && s.w.faults.reload > 0 {
 		s.assume(unbrokenMemory) // A cut-off node keeps the mapping that it had.
 	}
-	if !a.raises && a.by.place == s.w.server && refusal.Reason == alert.Echo && s.w.now < s.cancelSentAt+2*timerF {
+	if !a.raises && a.by.party == s.w.server && refusal.Reason == alert.Echo && s.w.now < s.cancelSentAt+2*timerF {
 		s.assume(noCrossing) // It looks like the echo of a cancel that a gateway has just sent.
 	}
-	if a.by.place != s.w.segment || len(s.w.gateways) == 1 {
-		s.violate(delivered, "an act of %s was turned away: %v", a.by.place, refusal)
+	if a.by.party != s.w.segment || len(s.w.gateways) == 1 {
+		s.violate(delivered, "an act of %s was turned away: %v", a.by.party, refusal)
 	}
 }
 
 // raise is a press of the button. In an alert it is a repeat, or a move.
 func (s *subject) raise() {
-	w, by := s.w, sender{place: s.home}
+	w, by := s.w, sender{party: s.home}
 	if !s.free(by) || s.home.address.Member != "" && !s.home.mayAct() {
 		return
 	}
@@ -217,10 +217,10 @@ func (s *subject) raise() {
 	case w.server:
 		s.raiseAtServer(a)
 	case w.ann:
-		s.plead(a, s.userAlert(location))
-		s.home.joinBy(a.plea)
+		s.submit(a, s.userAlert(location))
+		s.home.joinBy(a.submission)
 	default:
-		s.plead(a, func(to core.Replier) core.Event {
+		s.submit(a, func(to core.Replier) core.Event {
 			return core.RadioAlert{
 				System: s.home.address.System, Unit: s.unit, Talkgroup: talkgroups[s.group.id],
 				Cause: cause, Location: location, Heard: w.clock(), Reply: to,
@@ -232,7 +232,7 @@ func (s *subject) raise() {
 // hasBeenSilent reports whether the first gateway must take the user's next alert for a new press.
 func (s *subject) hasBeenSilent() bool {
 	w, node := s.w, s.w.gateways[0].running
-	if s.latest != nil && s.latest.plea.pending() || len(w.gateways) > 1 || w.now-s.lastWordAt <= newPressAfter+time.Second {
+	if s.latest != nil && s.latest.submission.pending() || len(w.gateways) > 1 || w.now-s.lastAlertAt <= newPressAfter+time.Second {
 		return false
 	}
 	// A device's silence counts only while a gateway can hear.
@@ -241,7 +241,7 @@ func (s *subject) hasBeenSilent() bool {
 
 // cancel is the user's own.
 func (s *subject) cancel() {
-	w, by := s.w, sender{place: s.home}
+	w, by := s.w, sender{party: s.home}
 	switch {
 	case s.user == cadetID:
 		s.attempt(s.home, s.radioCancel(s.home, s.unit, "", ""))
@@ -257,7 +257,7 @@ func (s *subject) cancel() {
 			event = s.userCancel(s.user, "")
 		}
 		s.view(s.home).shown = false
-		s.plead(s.begin(&act{by: by}), event)
+		s.submit(s.begin(&act{by: by}), event)
 	}
 }
 
@@ -268,7 +268,7 @@ func (s *subject) cancelForUser() {
 	if at == w.server && s.group == w.ours {
 		at = w.boss
 	}
-	by, seen := sender{place: at, chief: at != w.server}, s.view(at)
+	by, seen := sender{party: at, chief: at != w.server}, s.view(at)
 	if !s.free(by) || !seen.shown && at != w.console || s.id == "" {
 		return
 	}
@@ -279,16 +279,16 @@ func (s *subject) cancelForUser() {
 	w.say("* %s cancels %.4s of %s", at, seen.id, s.user)
 	switch id := s.id; {
 	case at == w.console:
-		s.plead(s.begin(&act{by: by}), operatorCancel(id))
+		s.submit(s.begin(&act{by: by}), operatorCancel(id))
 	case at == w.boss:
 		seen.shown = false
-		s.plead(s.begin(&act{by: by}), s.userCancel(bossID, ""))
+		s.submit(s.begin(&act{by: by}), s.userCancel(bossID, ""))
 	case seen.id == id:
-		s.plead(s.begin(&act{by: by}), s.radioCancel(at, "", id, chiefUnit))
+		s.submit(s.begin(&act{by: by}), s.radioCancel(at, "", id, chiefUnit))
 	default:
 		// The system is behind, and its cancel must leave the newer alert alone.
 		s.latest = &act{by: by}
-		s.plead(s.latest, s.radioCancel(at, "", seen.id, chiefUnit))
+		s.submit(s.latest, s.radioCancel(at, "", seen.id, chiefUnit))
 	}
 }
 
@@ -310,12 +310,12 @@ func (s *subject) cancelWithoutRight() {
 	}
 }
 
-func (s *subject) attempt(from *place, event func(core.Replier) core.Event) {
+func (s *subject) attempt(from *party, event func(core.Replier) core.Event) {
 	s.w.say("* someone at %s cancels for %s without the right", from, s.user)
-	(&plea{from: from, to: s.w.gateways[0], event: event}).start()
+	(&submission{from: from, to: s.w.gateways[0], event: event}).start()
 }
 
-func (s *subject) radioCancel(from *place, unit, id, by string) func(core.Replier) core.Event {
+func (s *subject) radioCancel(from *party, unit, id, by string) func(core.Replier) core.Event {
 	return func(to core.Replier) core.Event {
 		return core.RadioCancel{System: from.address.System, Unit: unit, AlertID: id, By: by, Heard: s.w.clock(), Reply: to}
 	}

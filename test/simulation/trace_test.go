@@ -11,14 +11,14 @@ import (
 
 func describe(r *core.Request) string {
 	if n := r.Notice; n != nil {
-		return words(r.Kind, n.Group, n.Place.Unit, fmt.Sprintf("%.4s", n.ID), n.Priority, n.State, n.Status.Request, n.Status.Refusal)
+		return words(r.Kind, n.Group, n.Party.Unit, fmt.Sprintf("%.4s", n.ID), n.Priority, n.State, n.Status.Request, n.Status.Refusal)
 	}
 	return words(r.Kind, fmt.Sprintf("%.4s", r.Alert.ID), r.Alert.User, r.Alert.Location, r.Doubt, r.Status.Request, r.Status.Refusal)
 }
 
 func describeEvent(event core.Event) string {
 	if o, isOutcome := event.(core.Outcome); isOutcome {
-		return words("Outcome", o.Request.Place, o.Request.Place.Member, describe(o.Request), o.Failure)
+		return words("Outcome", o.Request.Party, o.Request.Party.Member, describe(o.Request), o.Failure)
 	}
 	switch event := event.(type) {
 	case core.AcceptedLate:
@@ -44,7 +44,7 @@ func (p *process) sayNotes(notes []core.Note) {
 		switch note.Kind {
 		case core.Sent, core.Delivered, core.Retrying, core.Repeated, core.NoReceipt:
 		default:
-			p.w.say("%s notes %s", p, words(note.Kind, fmt.Sprintf("%.4s", note.Alert.ID), note.Place, note.Refusal, note.Detail))
+			p.w.say("%s notes %s", p, words(note.Kind, fmt.Sprintf("%.4s", note.Alert.ID), note.Party, note.Refusal, note.Detail))
 		}
 	}
 }

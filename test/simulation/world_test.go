@@ -1,13 +1,13 @@
 package simulation
 
 import (
-	"container/heap"
 	"fmt"
 	"io"
 	"math/rand/v2"
 	"time"
 
 	"github.com/lmr-iwf/iwf/alert"
+	"github.com/lmr-iwf/iwf/internal/support/deadline"
 )
 
 var epoch = time.Date(2030, 1, 1, 0, 0, 0, 0, time.UTC)
@@ -16,21 +16,21 @@ var epoch = time.Date(2030, 1, 1, 0, 0, 0, 0, time.UTC)
 type world struct {
 	random *rand.Rand
 	now    time.Duration
-	agenda agenda
+	agenda deadline.Queue[func()]
 	trace  io.Writer
 
 	faults  faults
 	dialect dialect
-	// stormy is set while faults happen.
-	stormy bool
+	// faulty is set while faults happen.
+	faulty bool
 	defect defect
 	// service is that of both groups, and mapping how the first gateway's differs from the right one.
 	service alert.Service
 	mapping variant
 
 	gateways []*gateway
-	// A place is a peer of the gateways. city is the second gateway's LMR system.
-	county, state, city, server, ann, boss, segment, console *place
+	// A party is a peer of the gateways. city is the second gateway's LMR system.
+	county, state, city, server, ann, boss, segment, console *party
 
 	subjects   []*subject
 	fire, ours *group
@@ -38,8 +38,8 @@ type world struct {
 
 	// hadCutOff is set once two nodes may have given one alert different IDs.
 	hadCutOff bool
-	// strangers are the senders that a gateway has made of echoes.
-	strangers []*subject
+	// inventedSenders are the senders that a gateway has made of echoes.
+	inventedSenders []*subject
 	// withGroups is set if group states and calls take part.
 	withGroups bool
 	// serverSeenBy is when the gateways will have stored the server's latest restart, and
@@ -75,7 +75,7 @@ type dialect struct {
 }
 
 func newWorld(seed uint64, trace io.Writer, defect defect) *world {
-	w := &world{random: rand.New(rand.NewPCG(seed, 0)), trace: trace, defect: defect, stormy: true}
+	w := &world{random: rand.New(rand.NewPCG(seed, 0)), trace: trace, defect: defect, faulty: true}
 	perhaps := func(most float64) float64 { return max(0, most*(2*w.random.Float64()-1)) }
 	w.faults = faults{
 		loss: perhaps(0.4), duplicate: perhaps(0.3), delay: perhaps(0.3), outage: perhaps(0.5),
@@ -94,7 +94,7 @@ func newWorld(seed uint64, trace io.Writer, defect defect) *world {
 func (w *world) chance(p float64) bool { return w.random.Float64() < p }
 
 // fault decides whether one of w.faults happens now.
-func (w *world) fault(p float64) bool { return w.stormy && p > 0 && w.chance(p) }
+func (w *world) fault(p float64) bool { return w.faulty && p > 0 && w.chance(p) }
 
 func (w *world) upTo(most time.Duration) time.Duration {
 	return time.Duration(w.random.Int64N(int64(most)))
@@ -113,46 +113,20 @@ func (w *world) say(format string, args ...any) {
 }
 
 func (w *world) after(delay time.Duration, action func()) {
-	w.agenda.count++
-	w.agenda.entries = append(w.agenda.entries, entry{w.now + delay, w.agenda.count, action})
-	heap.Fix(&w.agenda, len(w.agenda.entries)-1)
+	w.agenda.Add(action, epoch.Add(w.now+delay))
 }
 
 // pass lets time go by. Nothing more happens once an invariant is broken.
 func (w *world) pass(duration time.Duration) {
 	end := w.now + duration
-	for w.violation == nil && w.agenda.Len() > 0 && w.agenda.entries[0].at <= end {
-		next := w.agenda.entries[0]
-		heap.Pop(&w.agenda)
-		w.now = next.at
-		next.action()
+	for w.violation == nil {
+		next := w.agenda.Expired(epoch.Add(end))
+		if next == nil {
+			break
+		}
+		w.agenda.Remove(next)
+		w.now = next.Due().Sub(epoch)
+		next.Value()
 	}
 	w.now = end
-}
-
-// agenda is a heap of actions, by time and then in the order they were added. Entries
-// go in and out by the slice, which saves the allocations of heap.Interface.
-type agenda struct {
-	entries []entry
-	count   int
-}
-
-type entry struct {
-	at     time.Duration
-	order  int
-	action func()
-}
-
-func (a *agenda) Len() int      { return len(a.entries) }
-func (a *agenda) Swap(i, j int) { a.entries[i], a.entries[j] = a.entries[j], a.entries[i] }
-func (a *agenda) Push(any)      {}
-
-func (a *agenda) Less(i, j int) bool {
-	x, y := &a.entries[i], &a.entries[j]
-	return x.at < y.at || x.at == y.at && x.order < y.order
-}
-
-func (a *agenda) Pop() any {
-	a.entries = a.entries[:len(a.entries)-1]
-	return nil
 }

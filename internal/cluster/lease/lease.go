@@ -11,7 +11,6 @@ import (
 	"sync"
 	"time"
 
-	"github.com/nats-io/nats.go"
 	"github.com/rs/zerolog"
 
 	"github.com/lmr-iwf/iwf/internal/support/sleep"
@@ -41,29 +40,22 @@ type Standing int
 
 // The standings.
 const (
-	// InDoubt is that of a node that may have been replaced. It must send nothing.
-	InDoubt Standing = iota
+	// Uncertain is that of a node that may have been replaced. It must send nothing.
+	Uncertain Standing = iota
 	// Held means that no other node can be active.
 	Held
 	// Isolated is that of a holder that has been running but cannot reach the cluster.
 	Isolated
 )
 
-// Options names a lease and the node that wants it.
-type Options struct {
-	Name, Node string
-	Replicas   int
-	Log        zerolog.Logger
-}
-
 // Lease is one node's handle on a lease. Call Acquire, Hold and Release in that order,
 // one at a time. The other methods may be called at any time, and do not block.
 type Lease struct {
-	register register
+	register Register
 	node     string
 	log      zerolog.Logger
 	revision uint64
-	pulse    pulse
+	pauses   pauseDetector
 
 	mu sync.Mutex
 	// renewed is when the last successful write began. It is zero if the lease is not this node's.
@@ -72,21 +64,21 @@ type Lease struct {
 	offline bool
 }
 
-// New returns a lease that is not held yet.
-func New(conn *nats.Conn, options Options) (*Lease, error) {
-	register, err := newStreamRegister(conn, options.Name, options.Replicas)
-	return &Lease{register: register, node: options.Node, log: options.Log, pulse: pulse{sleep: sleep.For}}, err
+// New returns a node's handle on a lease, which it does not hold yet.
+func New(register Register, node string, log zerolog.Logger) *Lease {
+	return &Lease{register: register, node: node, log: log, pauses: pauseDetector{sleep: sleep.For}}
 }
 
 // Acquire returns once this node holds the lease. Until then it calls standBy with each
 // other holder, as soon as that is seen to be alive.
 func (l *Lease) Acquire(ctx context.Context, standBy func(holder string)) error {
-	defer l.pulse.keep()()
-	var last entry
+	defer l.pauses.start()()
+	var last Entry
 	var announced string
 	var staleAt time.Time
-	for failing := false; ctx.Err() == nil; sleep.For(ctx, watchEvery) {
-		now, err := l.register.read(ctx)
+	failing := false
+	for ; ctx.Err() == nil; sleep.For(ctx, watchEvery) {
+		now, err := l.register.Read(ctx)
 		if err != nil {
 			if !failing && ctx.Err() == nil {
 				l.log.Warn().Err(err).Msg("cannot read the lease")
@@ -94,13 +86,13 @@ func (l *Lease) Acquire(ctx context.Context, standBy func(holder string)) error 
 			failing = true
 			continue
 		}
-		another := now.holder != "" && now.holder != l.node
-		if another && now != last && last.holder != "" && now.holder != announced {
-			announced = now.holder
-			standBy(now.holder)
+		another := now.Holder != "" && now.Holder != l.node
+		if another && now != last && last.Holder != "" && now.Holder != announced {
+			announced = now.Holder
+			standBy(now.Holder)
 		}
 		// After a wipe the holder may be alive, and not have noticed yet.
-		switch wiped := now.revision < last.revision; {
+		switch wiped := now.Revision < last.Revision; {
 		case failing && (another || wiped):
 			staleAt = time.Now().Add(staleAfter + outageGrace)
 		case now == last:
@@ -109,13 +101,15 @@ func (l *Lease) Acquire(ctx context.Context, standBy func(holder string)) error 
 		default:
 			staleAt = time.Time{}
 		}
-		if last, failing = now, false; time.Now().Before(staleAt) {
+		last, failing = now, false
+		if time.Now().Before(staleAt) {
 			continue
 		}
-		l.revision = now.revision
-		if err = l.renew(ctx); err == nil {
+		l.revision = now.Revision
+		err = l.renew(ctx)
+		if err == nil {
 			if another {
-				l.log.Warn().Str("holder", now.holder).Msg("the lease has run out")
+				l.log.Warn().Str("holder", now.Holder).Msg("the lease has run out")
 			}
 			return nil
 		}
@@ -127,26 +121,28 @@ func (l *Lease) Acquire(ctx context.Context, standBy func(holder string)) error 
 
 // Hold renews the lease until ctx ends, and then returns nil, or until it is lost.
 func (l *Lease) Hold(ctx context.Context) error {
-	defer l.pulse.keep()()
-	for sleep.For(ctx, renewEvery); ctx.Err() == nil; sleep.For(ctx, renewEvery) {
-		if l.renew(ctx) == nil {
+	defer l.pauses.start()()
+	for sleep.For(ctx, renewEvery) {
+		err := l.renew(ctx)
+		if err == nil {
 			continue
 		}
-		if l.register.ping(ctx) != nil {
+		if l.register.Ping(ctx) != nil {
 			l.change(func() { l.offline = true })
 			continue
 		}
 		// A write that timed out may have landed, or the cluster may have been wiped.
-		switch now, err := l.register.read(ctx); {
+		now, err := l.register.Read(ctx)
+		switch {
 		case err != nil:
 			l.change(func() { l.offline = false })
-		case now.holder == l.node || now == entry{}:
+		case now.Holder == l.node || now == Entry{}:
 			l.change(func() { l.offline = false })
-			l.revision = now.revision
+			l.revision = now.Revision
 			_ = l.renew(ctx) // If it fails, the next round finds out why.
 		default:
 			l.change(func() { l.renewed = time.Time{} })
-			return fmt.Errorf("%w: %q holds the lease", ErrLost, now.holder)
+			return fmt.Errorf("%w: %q holds the lease", ErrLost, now.Holder)
 		}
 	}
 	return nil
@@ -154,7 +150,7 @@ func (l *Lease) Hold(ctx context.Context) error {
 
 func (l *Lease) renew(ctx context.Context) error {
 	start := time.Now()
-	revision, err := l.register.write(ctx, l.node, l.revision)
+	revision, err := l.register.Write(ctx, l.node, l.revision)
 	if err == nil {
 		l.revision = revision
 		l.change(func() { l.renewed, l.offline = start, false })
@@ -172,7 +168,7 @@ func (l *Lease) change(apply func()) {
 func (l *Lease) Release() {
 	l.change(func() { l.renewed = time.Time{} })
 	err := l.free()
-	for tries := 0; errors.Is(err, errMoved) && tries < 3; tries++ { // The last renewal was still on its way.
+	for tries := 0; errors.Is(err, ErrMoved) && tries < 3; tries++ { // The last renewal was still on its way.
 		time.Sleep(watchEvery / 2)
 		err = l.free()
 	}
@@ -182,9 +178,9 @@ func (l *Lease) Release() {
 }
 
 func (l *Lease) free() error {
-	now, err := l.register.read(context.Background())
-	if err == nil && now.holder == l.node {
-		_, err = l.register.write(context.Background(), "", now.revision)
+	now, err := l.register.Read(context.Background())
+	if err == nil && now.Holder == l.node {
+		_, err = l.register.Write(context.Background(), "", now.Revision)
 	}
 	return err
 }
@@ -194,15 +190,15 @@ func (l *Lease) Standing() Standing {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	if l.renewed.IsZero() {
-		return InDoubt
+		return Uncertain
 	}
 	if since(l.renewed) < validFor {
 		return Held
 	}
-	if woke := l.pulse.lastWoke(); woke.Before(l.renewed) || since(woke) > wakeGrace {
+	if woke := l.pauses.lastWoke(); woke.Before(l.renewed) || since(woke) > wakeGrace {
 		return Isolated
 	}
-	return InDoubt
+	return Uncertain
 }
 
 // Offline reports whether the lease has run out while no server could be reached. It stays
@@ -214,4 +210,4 @@ func (l *Lease) Offline() bool {
 }
 
 // JustWoke reports whether what the node reads now may have waited through a pause.
-func (l *Lease) JustWoke() bool { return since(l.pulse.lastWoke()) < backlogTime }
+func (l *Lease) JustWoke() bool { return since(l.pauses.lastWoke()) < backlogTime }

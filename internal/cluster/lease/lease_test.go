@@ -18,7 +18,7 @@ import (
 
 type cluster struct {
 	mu sync.Mutex
-	entry
+	Entry
 }
 
 // view is one node's way to the cluster.
@@ -42,7 +42,7 @@ func (v *view) sleep(ctx context.Context, duration time.Duration) bool {
 	return passed
 }
 
-func (v *view) ping(context.Context) (err error) {
+func (v *view) Ping(context.Context) (err error) {
 	v.set(func() {
 		if v.cut {
 			err = errCut
@@ -51,16 +51,16 @@ func (v *view) ping(context.Context) (err error) {
 	return err
 }
 
-func (v *view) read(context.Context) (entry, error) {
+func (v *view) Read(context.Context) (Entry, error) {
 	v.mu.Lock()
 	defer v.mu.Unlock()
 	if v.cut || v.leaderless {
-		return entry{}, errCut
+		return Entry{}, errCut
 	}
-	return v.entry, nil
+	return v.Entry, nil
 }
 
-func (v *view) write(ctx context.Context, holder string, after uint64) (uint64, error) {
+func (v *view) Write(ctx context.Context, holder string, after uint64) (uint64, error) {
 	var redial time.Duration
 	v.set(func() { redial = v.redial })
 	v.sleep(ctx, redial)
@@ -69,15 +69,15 @@ func (v *view) write(ctx context.Context, holder string, after uint64) (uint64, 
 	switch {
 	case v.cut || v.leaderless:
 		return 0, errCut
-	case after != v.revision || v.readOnly:
-		return 0, errMoved
+	case after != v.Revision || v.readOnly:
+		return 0, ErrMoved
 	}
-	v.entry = entry{holder, after + 1}
+	v.Entry = Entry{holder, after + 1}
 	if v.loseAnswer {
 		v.loseAnswer = false
 		return 0, context.DeadlineExceeded
 	}
-	return v.revision, nil
+	return v.Revision, nil
 }
 
 func (c *cluster) set(change func()) {
@@ -97,7 +97,7 @@ type node struct {
 func (c *cluster) start(t *testing.T, name string) *node {
 	ctx, cancel := context.WithCancel(t.Context())
 	n := &node{view: &view{cluster: c}, kill: cancel, standby: make(chan string, 8), ended: make(chan error, 1)}
-	n.Lease = &Lease{register: n.view, node: name, pulse: pulse{sleep: n.sleep}}
+	n.Lease = &Lease{register: n.view, node: name, pauses: pauseDetector{sleep: n.sleep}}
 	go func() {
 		err := n.Acquire(ctx, func(holder string) { n.standby <- holder })
 		if err == nil {
@@ -117,7 +117,7 @@ func withPair(t *testing.T, test func(t *testing.T, a, b *node)) {
 		b := c.start(t, "b")
 		require.Equal(t, "a", <-b.standby)
 		time.Sleep(time.Minute)
-		require.Equal(t, []Standing{Held, InDoubt}, []Standing{a.Standing(), b.Standing()})
+		require.Equal(t, []Standing{Held, Uncertain}, []Standing{a.Standing(), b.Standing()})
 		test(t, a, b)
 	})
 }
@@ -144,7 +144,7 @@ func TestAReleasedLeaseIsTakenAtOnce(t *testing.T) {
 		require.NoError(t, <-a.ended)
 		a.Release()
 		time.Sleep(2 * watchEvery)
-		assert.Equal(t, []Standing{InDoubt, Held}, []Standing{a.Standing(), b.Standing()})
+		assert.Equal(t, []Standing{Uncertain, Held}, []Standing{a.Standing(), b.Standing()})
 	})
 }
 
@@ -153,10 +153,10 @@ func TestAPausedHolderWakesUpInDoubt(t *testing.T) {
 		// Its connection has been dropped meanwhile, which must not look like an outage.
 		a.set(func() { a.pausedUntil, a.cut = time.Now().Add(10*time.Second), true })
 		time.Sleep(3 * time.Second)
-		during(10*time.Second, func() { require.Equal(t, []Standing{InDoubt, Held}, []Standing{a.Standing(), b.Standing()}) })
+		during(10*time.Second, func() { require.Equal(t, []Standing{Uncertain, Held}, []Standing{a.Standing(), b.Standing()}) })
 		a.set(func() { a.cut = false })
 		assert.ErrorIs(t, <-a.ended, ErrLost)
-		assert.Equal(t, InDoubt, a.Standing())
+		assert.Equal(t, Uncertain, a.Standing())
 	})
 }
 
@@ -165,18 +165,18 @@ func TestTheHolderRidesOutAnOutageOfTheCluster(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			withPair(t, func(t *testing.T, a, b *node) {
 				a.set(func() { a.cut, b.cut, a.redial = true, true, 2*time.Second })
-				during(time.Minute, func() { require.NotEqual(t, InDoubt, a.Standing()) })
+				during(time.Minute, func() { require.NotEqual(t, Uncertain, a.Standing()) })
 				require.Equal(t, Isolated, a.Standing())
 				b.set(func() {
 					if b.cut = false; wiped {
-						b.entry = entry{}
+						b.Entry = Entry{}
 					}
 				})
 				a.set(func() { a.redial = 0 })
 				time.Sleep(3 * time.Second)
 				a.set(func() { a.cut = false })
 				time.Sleep(time.Minute)
-				assert.Equal(t, []Standing{Held, InDoubt}, []Standing{a.Standing(), b.Standing()})
+				assert.Equal(t, []Standing{Held, Uncertain}, []Standing{a.Standing(), b.Standing()})
 			})
 		})
 	}
@@ -185,10 +185,10 @@ func TestTheHolderRidesOutAnOutageOfTheCluster(t *testing.T) {
 func TestTheHolderRidesOutAClusterThatCanOnlyBeRead(t *testing.T) {
 	withPair(t, func(t *testing.T, a, b *node) {
 		a.set(func() { a.readOnly, b.readOnly = true, true })
-		during(8*time.Second, func() { require.NotEqual(t, InDoubt, a.Standing()) })
+		during(8*time.Second, func() { require.NotEqual(t, Uncertain, a.Standing()) })
 		a.set(func() { a.readOnly, b.readOnly = false, false })
 		time.Sleep(time.Minute)
-		assert.Equal(t, []Standing{Held, InDoubt}, []Standing{a.Standing(), b.Standing()})
+		assert.Equal(t, []Standing{Held, Uncertain}, []Standing{a.Standing(), b.Standing()})
 	})
 }
 
@@ -234,7 +234,7 @@ func TestALostAnswerDoesNotCostTheLease(t *testing.T) {
 
 func TestADeadHolderIsNeverAnnounced(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		c := &cluster{entry: entry{"dead", 7}}
+		c := &cluster{Entry: Entry{"dead", 7}}
 		n := c.start(t, "restarted")
 		time.Sleep(staleAfter + 2*watchEvery)
 		assert.Equal(t, Held, n.Standing())

@@ -19,22 +19,22 @@ const attemptTimeout = 700 * time.Millisecond
 // pingTimeout lets a silent link be noticed before the lease runs out.
 const pingTimeout = 400 * time.Millisecond
 
-// errMoved means that the lease was not at the revision that a write expected.
-var errMoved = errors.New("the lease has changed")
+// ErrMoved means that the lease was not at the revision that a write expected.
+var ErrMoved = errors.New("the lease has changed")
 
-// entry is the state of a lease. An empty holder means that it is free.
-type entry struct {
-	holder   string
-	revision uint64
+// Entry is the state of a lease. An empty holder means that it is free.
+type Entry struct {
+	Holder   string
+	Revision uint64
 }
 
-// register holds one entry, and changes it only by compare-and-swap.
-type register interface {
-	read(ctx context.Context) (entry, error)
-	// write returns the new revision.
-	write(ctx context.Context, holder string, after uint64) (uint64, error)
-	// ping fails unless a server answers, whether or not it can store anything.
-	ping(ctx context.Context) error
+// Register holds one entry, and changes it only by compare-and-swap.
+type Register interface {
+	Read(ctx context.Context) (Entry, error)
+	// Write returns the new revision.
+	Write(ctx context.Context, holder string, after uint64) (uint64, error)
+	// Ping fails unless a server answers, whether or not it can store anything.
+	Ping(ctx context.Context) error
 }
 
 // streamRegister is a stream of one message. It is not a key-value bucket, because a
@@ -45,7 +45,8 @@ type streamRegister struct {
 	stream jetstream.Stream
 }
 
-func newStreamRegister(conn *nats.Conn, name string, replicas int) (*streamRegister, error) {
+// NewStreamRegister returns the register of the gateway with some name, in JetStream.
+func NewStreamRegister(conn *nats.Conn, name string, replicas int) (Register, error) {
 	js, err := jetstream.New(conn)
 	token := fmt.Sprintf("%.8x", sha256.Sum256([]byte(name)))
 	return &streamRegister{js: js, config: jetstream.StreamConfig{
@@ -54,13 +55,13 @@ func newStreamRegister(conn *nats.Conn, name string, replicas int) (*streamRegis
 	}}, err
 }
 
-func (r *streamRegister) read(ctx context.Context) (entry, error) {
+func (r *streamRegister) Read(ctx context.Context) (Entry, error) {
 	ctx, cancel := context.WithTimeout(ctx, attemptTimeout)
 	defer cancel()
 	if r.stream == nil {
 		stream, err := r.js.CreateOrUpdateStream(ctx, r.config)
 		if err != nil {
-			return entry{}, err
+			return Entry{}, err
 		}
 		r.stream = stream
 	}
@@ -69,29 +70,29 @@ func (r *streamRegister) read(ctx context.Context) (entry, error) {
 		r.stream = nil
 	}
 	if err != nil {
-		return entry{}, err
+		return Entry{}, err
 	}
 	if info.Cluster != nil && info.Config.Replicas > 1 && info.Cluster.Leader == "" {
-		return entry{}, errors.New("the lease's stream has no leader")
+		return Entry{}, errors.New("the lease's stream has no leader")
 	}
 	if info.State.Msgs == 0 {
-		return entry{revision: info.State.LastSeq}, nil
+		return Entry{Revision: info.State.LastSeq}, nil
 	}
 	message, err := r.stream.GetLastMsgForSubject(ctx, r.config.Subjects[0])
 	if err != nil {
-		return entry{}, err
+		return Entry{}, err
 	}
-	return entry{string(message.Data), message.Sequence}, nil
+	return Entry{string(message.Data), message.Sequence}, nil
 }
 
-func (r *streamRegister) write(ctx context.Context, holder string, after uint64) (uint64, error) {
+func (r *streamRegister) Write(ctx context.Context, holder string, after uint64) (uint64, error) {
 	ctx, cancel := context.WithTimeout(ctx, attemptTimeout)
 	defer cancel()
 	ack, err := r.js.Publish(ctx, r.config.Subjects[0], []byte(holder), jetstream.WithExpectLastSequence(after), jetstream.WithRetryAttempts(0))
 	// A replicated stream gives the second code while another write is under way.
 	if failure, ok := errors.AsType[*jetstream.APIError](err); ok &&
 		(failure.ErrorCode == jetstream.JSErrCodeStreamWrongLastSequence || failure.ErrorCode == jetstream.JSErrCodeStreamWrongLastSequenceConstant) {
-		return 0, errMoved
+		return 0, ErrMoved
 	}
 	if err != nil {
 		return 0, err
@@ -99,7 +100,7 @@ func (r *streamRegister) write(ctx context.Context, holder string, after uint64)
 	return ack.Sequence, nil
 }
 
-func (r *streamRegister) ping(ctx context.Context) error {
+func (r *streamRegister) Ping(ctx context.Context) error {
 	if !r.js.Conn().IsConnected() {
 		return nats.ErrDisconnected
 	}

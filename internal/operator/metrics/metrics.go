@@ -101,7 +101,7 @@ func (m *Metrics) Count(note *core.Note, link string) {
 	case core.Rejected:
 		m.refusals.WithLabelValues(cmp.Or(link, noLink), string(note.Refusal.Reason)).Inc()
 		if note.Request == core.KindAlert && note.Refusal.Reason != alert.Echo {
-			m.alerts.WithLabelValues(string(note.Place.Side), "rejected").Inc()
+			m.alerts.WithLabelValues(string(note.Party.Side), "rejected").Inc()
 		}
 	case core.Delivered, core.Retrying, core.Refused, core.Abandoned:
 		request := "other"

@@ -65,14 +65,14 @@ func TestTheDocsListEveryMetric(t *testing.T) {
 func TestNotesAreCounted(t *testing.T) {
 	m := ofActiveNode()
 	assert.Contains(t, scrape(m), `iwf_refusals_total{link="mc",reason="unknown_group"} 0`)
-	from := core.Place{Side: alert.MC}
+	from := core.Party{Side: alert.MC}
 	for _, note := range []core.Note{
 		{Kind: core.Raised, Alert: core.Facts{Origin: alert.LMR}},
 		{Kind: core.Delivered, Request: core.KindAlert, Latency: 30 * time.Millisecond},
 		{Kind: core.Delivered, Request: core.KindAlert},
 		{Kind: core.Retrying, Request: core.KindStatus},
-		{Kind: core.Rejected, Request: core.KindAlert, Place: from, Refusal: alert.Refuse(alert.UnknownGroup, "")},
-		{Kind: core.Rejected, Request: core.KindAlert, Place: from, Refusal: alert.Refuse(alert.Echo, "")},
+		{Kind: core.Rejected, Request: core.KindAlert, Party: from, Refusal: alert.Refuse(alert.UnknownGroup, "")},
+		{Kind: core.Rejected, Request: core.KindAlert, Party: from, Refusal: alert.Refuse(alert.Echo, "")},
 	} {
 		m.Count(&note, "mc")
 	}

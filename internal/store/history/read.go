@@ -25,15 +25,8 @@ const (
 	clockSkew = 10 * time.Minute
 )
 
-// Position locates an event in the stream. The zero Position is after the last event.
-type Position struct {
-	Batch uint64
-	Line  int
-}
-
-func (p Position) precedes(other Position) bool {
-	return other == Position{} || p.Batch < other.Batch || p.Batch == other.Batch && p.Line < other.Line
-}
+// Position locates an event in the stream.
+type Position = api.Position
 
 // entry is a stored event that has not been decoded yet.
 type entry struct {
@@ -118,7 +111,7 @@ func (h *History) latest(ctx context.Context, text []byte, before Position, most
 		var older []entry
 		from := jetstream.OrderedConsumerConfig{DeliverPolicy: jetstream.DeliverByStartSequencePolicy, OptStartSeq: first}
 		err := scan(ctx, stream, from, last, text, func(e entry) error {
-			if e.at.precedes(before) {
+			if e.at.Precedes(before) {
 				older = append(older, entry{e.at, bytes.Clone(e.line)})
 				older = older[max(0, len(older)+len(found)-most):]
 			}
