@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"net"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -13,6 +12,8 @@ import (
 	"strings"
 	"syscall"
 	"time"
+
+	"github.com/lmr-iwf/iwf/internal/support/ports"
 )
 
 const (
@@ -114,16 +115,15 @@ func (p *Process) failure(what string) error {
 
 // FreeAddresses returns different host:port pairs on loopback.
 func FreeAddresses(count int) ([]string, error) {
-	listener, err := net.Listen("tcp", "127.0.0.1:0")
-	if err != nil {
-		return nil, fmt.Errorf("find a free port: %w", err)
+	addresses := make([]string, count)
+	for i := range addresses {
+		address, err := ports.FreeAddress()
+		if err != nil {
+			return nil, err
+		}
+		addresses[i] = address
 	}
-	defer func() { _ = listener.Close() }() // Held until the others are chosen.
-	var others []string
-	if count > 1 {
-		others, err = FreeAddresses(count - 1)
-	}
-	return append(others, listener.Addr().String()), err
+	return addresses, nil
 }
 
 // TempDir makes a folder inside parent or, if that is empty, among the temporary files on a real disk.

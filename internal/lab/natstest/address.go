@@ -1,24 +1,12 @@
 package natstest
 
-import (
-	"fmt"
-	"math/rand/v2"
-	"net"
-	"sync"
-)
+import "github.com/lmr-iwf/iwf/internal/support/ports"
 
-var handedOut sync.Map
-
-// FreeAddress returns a host:port on loopback. It is below the ephemeral range, so that
-// it stays free while its process is down.
+// FreeAddress is [ports.FreeAddress] for a test's set-up. It panics if no port is free.
 func FreeAddress() string {
-	for {
-		address := fmt.Sprint("127.0.0.1:", 10_000+rand.IntN(10_000))
-		if _, taken := handedOut.LoadOrStore(address, true); taken {
-			continue
-		}
-		if listener, err := net.Listen("tcp", address); err == nil && listener.Close() == nil {
-			return address
-		}
+	address, err := ports.FreeAddress()
+	if err != nil {
+		panic(err)
 	}
+	return address
 }
