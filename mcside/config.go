@@ -4,12 +4,12 @@ import (
 	"crypto/tls"
 	"fmt"
 	"net/netip"
-	"regexp"
 	"time"
 
 	"github.com/rs/zerolog"
 
 	"github.com/lmr-iwf/iwf/alert"
+	"github.com/lmr-iwf/iwf/internal/support/parse"
 	"github.com/lmr-iwf/iwf/mcside/internal/dialogs"
 	"github.com/lmr-iwf/iwf/mcside/internal/hops"
 )
@@ -90,12 +90,9 @@ type Registration struct {
 // such as "mcpttp.15". An empty one is left out.
 type ResourcePriority struct{ Emergency, ImminentPeril, Normal string }
 
-// resourceValue matches the r-value of RFC 4412 3.1, and the empty string.
-var resourceValue = regexp.MustCompile(`^([\w!%*+\x60'~-]+\.[\w!%*+\x60'~-]+)?$`)
-
 func (r ResourcePriority) check() error {
 	for _, value := range []string{r.Emergency, r.ImminentPeril, r.Normal} {
-		if !resourceValue.MatchString(value) {
+		if value != "" && !parse.IsResourcePriority(value) {
 			return fmt.Errorf("the resource priority %q is not of the form namespace.level, such as mcpttp.15", value)
 		}
 	}
