@@ -17,7 +17,7 @@ type attempt struct {
 	abandoned, acceptedLate atomic.Int32
 }
 
-func (w watched) sendWatched(ctx context.Context) *attempt {
+func (w testEndpoint) sendWatched(ctx context.Context) *attempt {
 	a := &attempt{result: make(chan outcome, 1)}
 	watch := mcside.Watch{Abandoned: func() { a.abandoned.Add(1) }, AcceptedLate: func() { a.acceptedLate.Add(1) }}
 	go func() {
@@ -40,7 +40,7 @@ func TestALateSuccessIsToldOnceWhicheverWayItComes(t *testing.T) {
 	for _, there := range transports {
 		for _, back := range transports {
 			hop := serve(t, false)
-			endpoint := listen(t, stopped(mcside.Config{Servers: []string{hop.uri(there)}}))
+			endpoint := listen(t, withStopwatches(mcside.Config{Servers: []string{hop.uri(there)}}))
 			a := endpoint.sendWatched(t.Context())
 			got := next(t, hop.requests)
 			got.age(timeout)
@@ -58,7 +58,7 @@ func TestALateSuccessIsToldOnceWhicheverWayItComes(t *testing.T) {
 
 func TestEachTransactionGivenUpOnTheWayIsTold(t *testing.T) {
 	refusing, silent, closing, working := serve(t, true), serve(t, false), serve(t, false), serve(t, false)
-	endpoint := listen(t, stopped(mcside.Config{Servers: []string{refusing.uri("tcp"), silent.uri("udp"), closing.uri("tcp"), working.uri("tcp")}}))
+	endpoint := listen(t, withStopwatches(mcside.Config{Servers: []string{refusing.uri("tcp"), silent.uri("udp"), closing.uri("tcp"), working.uri("tcp")}}))
 	a := endpoint.sendWatched(t.Context())
 	unanswered := next(t, silent.requests)
 	unanswered.age(timeout)

@@ -17,48 +17,49 @@ import (
 )
 
 const (
-	pidfType   = "application/pidf+xml"
-	forAllTime = "Event: presence\r\nExpires: 4294967295\r\n"
-	forNoTime  = "Event: presence\r\nExpires: 0\r\n"
-	closed     = alert.ID("sip:closed@lmr.example.org")
+	pidfType       = "application/pidf+xml"
+	foreverHeaders = "Event: presence\r\nExpires: 4294967295\r\n"
+	removalHeaders = "Event: presence\r\nExpires: 0\r\n"
+	closedGroup    = alert.ID("sip:closed@lmr.example.org")
 )
 
-// affiliating is an endpoint that lets anyone join any group but one, and its peer's two sockets.
-type affiliating struct {
-	watched
+// affiliationFixture is an endpoint that lets anyone join any group but one, and its peer's two sockets.
+type affiliationFixture struct {
+	testEndpoint
 	hop     server
 	peer    client
 	asked   chan mcside.AffiliationRequest
 	changes chan mcside.MembershipState
 }
 
-func startAffiliating(t *testing.T) affiliating {
-	a := affiliating{hop: serve(t, false), asked: make(chan mcside.AffiliationRequest, 100), changes: make(chan mcside.MembershipState, 100)}
-	held := map[alert.ID]bool{}
+func newAffiliationFixture(t *testing.T) affiliationFixture {
+	a := affiliationFixture{hop: serve(t, false), asked: make(chan mcside.AffiliationRequest, 100), changes: make(chan mcside.MembershipState, 100)}
+	affiliated := map[alert.ID]bool{}
 	var err error
-	a.Endpoint, err = mcside.Listen(mcside.Config{Listen: "127.0.0.1:0", Identity: identity, Servers: []string{a.hop.uri("tcp")}, Timeout: patience}, mcside.Handlers{
+	a.Endpoint, err = mcside.Listen(mcside.Config{Listen: "127.0.0.1:0", Identity: identity, Servers: []string{a.hop.uri("tcp")}, Timeout: waitLimit}, mcside.Handlers{
 		MembershipChanged: func(_ mcside.Membership, state mcside.MembershipState, _ string) { a.changes <- state },
 		Affiliation: func(request mcside.AffiliationRequest, respond func(mcside.Response, []alert.ID)) {
-			if a.asked <- request; slices.Contains(request.Groups, closed) {
+			a.asked <- request
+			if slices.Contains(request.Groups, closedGroup) {
 				respond(mcside.AffiliationResponseTo(alert.Refuse(alert.NotMember, "why")), nil)
 				return
 			}
 			if request.Change == mcside.Replace {
-				clear(held)
+				clear(affiliated)
 			}
 			for _, group := range request.Groups {
 				if request.Change == mcside.Leave {
-					delete(held, group)
+					delete(affiliated, group)
 				} else if request.Change != mcside.Query {
-					held[group] = true
+					affiliated[group] = true
 				}
 			}
-			respond(mcside.AffiliationResponseTo(nil), slices.Collect(maps.Keys(held)))
+			respond(mcside.AffiliationResponseTo(nil), slices.Collect(maps.Keys(affiliated)))
 		},
 	})
 	require.NoError(t, err)
 	t.Cleanup(func() { require.NoError(t, a.Close()) })
-	a.peer = dial(t, "tcp", a.watched)
+	a.peer = dial(t, "tcp", a.testEndpoint)
 	return a
 }
 
@@ -77,6 +78,7 @@ func presenceText(method, headers, params, document string) string {
 	return strings.Replace(request(method, contentType, body), "Content-Length:", headers+"Content-Length:", 1)
 }
 
+// about returns the info elements that name a request's subject and its calling user.
 func about(subject, caller alert.ID) string {
 	return fmt.Sprintf("<mcptt-request-uri>%s</mcptt-request-uri><mcptt-calling-user-id>%s</mcptt-calling-user-id>", subject, caller)
 }
@@ -99,8 +101,8 @@ func inDialog(text, callID, to string) string {
 	return regexp.MustCompile(`To: [^\r]*`).ReplaceAllLiteralString(text, "To: "+to)
 }
 
-// notified answers the next NOTIFY, and returns it with its body's dates blanked.
-func (a affiliating) notified(t *testing.T) received {
+// nextNotify answers the next NOTIFY, and returns it with its body's dates blanked.
+func (a affiliationFixture) nextNotify(t *testing.T) received {
 	t.Helper()
 	got := next(t, a.hop.requests)
 	got.answer("200 OK")
@@ -108,12 +110,12 @@ func (a affiliating) notified(t *testing.T) received {
 	return got
 }
 
-func asking(change mcside.AffiliationChange, groups ...alert.ID) mcside.AffiliationRequest {
+func medicRequest(change mcside.AffiliationChange, groups ...alert.ID) mcside.AffiliationRequest {
 	return mcside.AffiliationRequest{Service: alert.MCPTT, User: medic, Change: change, Groups: groups}
 }
 
 func TestOurOwnAffiliationOnTheWire(t *testing.T) {
-	a := startAffiliating(t)
+	a := newAffiliationFixture(t)
 	a.Affiliate([]mcside.Membership{{Service: alert.MCPTT, Target: psi, Group: group, User: engine}}, nil)
 	wantInfo := info(`<mcptt-request-uri type="Normal"><mcpttURI>sip:fire-ops@mc.example.org</mcpttURI></mcptt-request-uri>` +
 		`<mcptt-calling-user-id type="Normal"><mcpttURI>sip:engine1@lmr.example.org</mcpttURI></mcptt-calling-user-id>` +
@@ -159,23 +161,23 @@ func TestOurOwnAffiliationOnTheWire(t *testing.T) {
 }
 
 func TestWhatAPublishAsksFor(t *testing.T) {
-	a := startAffiliating(t)
+	a := newAffiliationFixture(t)
 	const asserted = "P-Asserted-Service: urn:urn-7:3gpp-service.ims.icsi.mcptt\r\n"
 	joining, listing := pidf(group, medic, `client="c"`), pidf(medic, "urn:uuid:1", `group="tel:1"`, `group="tel:2"`, `group="tel:1"`)
 	for _, c := range []struct {
 		headers, params, document string
 		want                      mcside.AffiliationRequest
 	}{
-		{forAllTime, about(group, medic), joining, asking(mcside.Join, group)},
-		{forAllTime + "SIP-If-Match: unknown\r\n", "", joining, asking(mcside.Join, group)},
-		{forAllTime + asserted, "", regexp.MustCompile(` xmlns\S*`).ReplaceAllString(joining, ""), asking(mcside.Join, group)},
-		{forAllTime, "", pidf(group, medic), asking(mcside.Leave, group)},
-		{forNoTime, about(group, medic), joining, asking(mcside.Leave, group)},
-		{forNoTime, about(group, medic), "", asking(mcside.Leave, group)},
-		{forAllTime, about(medic, ""), listing, asking(mcside.Replace, "tel:1", "tel:2")},
-		{forAllTime, about(medic, medic), pidf(medic, "c", `group="tel:1" status="deaffiliating"`), asking(mcside.Replace)},
-		{forAllTime, "", pidf(medic, "urn:uuid:1"), asking(mcside.Replace)},
-		{forNoTime, "", listing, asking(mcside.Replace)},
+		{foreverHeaders, about(group, medic), joining, medicRequest(mcside.Join, group)},
+		{foreverHeaders + "SIP-If-Match: unknown\r\n", "", joining, medicRequest(mcside.Join, group)},
+		{foreverHeaders + asserted, "", regexp.MustCompile(` xmlns\S*`).ReplaceAllString(joining, ""), medicRequest(mcside.Join, group)},
+		{foreverHeaders, "", pidf(group, medic), medicRequest(mcside.Leave, group)},
+		{removalHeaders, about(group, medic), joining, medicRequest(mcside.Leave, group)},
+		{removalHeaders, about(group, medic), "", medicRequest(mcside.Leave, group)},
+		{foreverHeaders, about(medic, ""), listing, medicRequest(mcside.Replace, "tel:1", "tel:2")},
+		{foreverHeaders, about(medic, medic), pidf(medic, "c", `group="tel:1" status="deaffiliating"`), medicRequest(mcside.Replace)},
+		{foreverHeaders, "", pidf(medic, "urn:uuid:1"), medicRequest(mcside.Replace)},
+		{removalHeaders, "", listing, medicRequest(mcside.Replace)},
 	} {
 		response := a.peer.ask(presenceText("PUBLISH", c.headers, c.params, c.document))
 		require.Equal(t, ok, response.start, "%+v: %v", c, response.header)
@@ -186,19 +188,19 @@ func TestWhatAPublishAsksFor(t *testing.T) {
 }
 
 func TestAnotherSystemsPublish(t *testing.T) {
-	a := startAffiliating(t)
+	a := newAffiliationFixture(t)
 	require.Equal(t, ok, a.peer.ask(sample(t, "cims-mcvideo-publish-affiliation.sip")).start)
 	assert.Equal(t, mcside.AffiliationRequest{
 		Service: alert.MCVideo, User: "tel:+82510002001", Change: mcside.Replace, Groups: []alert.ID{"tel:g101", "tel:g103"},
 	}, next(t, a.asked))
-	require.Equal(t, ok, a.peer.ask(presenceText("PUBLISH", forAllTime, "", sample(t, "ella-pidf-group-publish.xml"))).start)
+	require.Equal(t, ok, a.peer.ask(presenceText("PUBLISH", foreverHeaders, "", sample(t, "ella-pidf-group-publish.xml"))).start)
 	assert.Equal(t, mcside.AffiliationRequest{
 		Service: alert.MCPTT, User: "sip:alice@mcptt.example.com", Change: mcside.Join, Groups: []alert.ID{"sip:group1@mcptt.example.com"},
 	}, next(t, a.asked))
 }
 
 func TestOnlyAPublishWithNothingNewIsARefresh(t *testing.T) {
-	a := startAffiliating(t)
+	a := newAffiliationFixture(t)
 	var etag string
 	for _, c := range []struct {
 		name, document string
@@ -215,7 +217,7 @@ func TestOnlyAPublishWithNothingNewIsARefresh(t *testing.T) {
 		{"a further group", pidf(medic, "c", `group="tel:1"`, `group="tel:2"`), true, false},
 		{"the same groups in another order", pidf(medic, "c", `group="tel:2"`, `group="tel:1"`), true, true},
 	} {
-		headers := forAllTime
+		headers := foreverHeaders
 		if c.conditional {
 			headers += "SIP-If-Match: " + etag + "\r\n"
 		}
@@ -225,7 +227,7 @@ func TestOnlyAPublishWithNothingNewIsARefresh(t *testing.T) {
 }
 
 func TestOurOwnRenewalsAreRefreshesToAnotherGateway(t *testing.T) {
-	a := startAffiliating(t)
+	a := newAffiliationFixture(t)
 	member := listen(t, mcside.Config{Servers: []string{"sip:" + a.Addr().String()}, AffiliationRefresh: time.Millisecond})
 	member.Affiliate([]mcside.Membership{{Service: alert.MCPTT, Target: psi, Group: group, User: engine}}, nil)
 	var refreshes []bool
@@ -239,29 +241,29 @@ func TestOurOwnRenewalsAreRefreshesToAnotherGateway(t *testing.T) {
 }
 
 func TestAnETagRefreshesAndRemoves(t *testing.T) {
-	a := startAffiliating(t)
+	a := newAffiliationFixture(t)
 	conditional := func(headers string, earlier wire) wire {
 		return a.peer.ask(presenceText("PUBLISH", headers+"SIP-If-Match: "+earlier.header.Get("SIP-ETag")+"\r\n", "", ""))
 	}
 	for document, removal := range map[string]mcside.AffiliationRequest{
-		pidf(group, medic, `client="c"`):              asking(mcside.Leave, group),
-		pidf(medic, "c", `group="`+string(group)+`"`): asking(mcside.Replace),
+		pidf(group, medic, `client="c"`):              medicRequest(mcside.Leave, group),
+		pidf(medic, "c", `group="`+string(group)+`"`): medicRequest(mcside.Replace),
 	} {
-		first := a.peer.ask(presenceText("PUBLISH", forAllTime, "", document))
+		first := a.peer.ask(presenceText("PUBLISH", foreverHeaders, "", document))
 		next(t, a.asked)
-		second := conditional(forAllTime, first)
-		refresh := asking(mcside.Join, group)
+		second := conditional(foreverHeaders, first)
+		refresh := medicRequest(mcside.Join, group)
 		refresh.Refresh = true
 		assert.Equal(t, refresh, next(t, a.asked))
-		assert.Equal(t, "SIP/2.0 412 Conditional Request Failed", conditional(forAllTime, first).start)
-		assert.Equal(t, ok, conditional(forNoTime, second).start)
+		assert.Equal(t, "SIP/2.0 412 Conditional Request Failed", conditional(foreverHeaders, first).start)
+		assert.Equal(t, ok, conditional(removalHeaders, second).start)
 		assert.Equal(t, removal, next(t, a.asked))
-		assert.Contains(t, conditional(forAllTime, second).start, " 412 ")
+		assert.Contains(t, conditional(foreverHeaders, second).start, " 412 ")
 	}
 }
 
 func TestAffiliationRefusals(t *testing.T) {
-	a := startAffiliating(t)
+	a := newAffiliationFixture(t)
 	for _, method := range []string{"PUBLISH", "SUBSCRIBE"} {
 		for _, c := range []struct{ headers, params, document, status, header, value string }{
 			{"Event: poc-settings\r\n", about(group, medic), "", "489", "Allow-Events", "presence"},
@@ -269,13 +271,13 @@ func TestAffiliationRefusals(t *testing.T) {
 			{"Event: presence\r\n", about(group, medic), "", "423", "Min-Expires", "4294967295"},
 			{"Event: presence\r\nExpires: 3600\r\n", about(group, medic), "", "423", "Min-Expires", "4294967295"},
 			{"Event: presence\r\nExpires: 4294967296\r\n", about(group, medic), "", "423", "Min-Expires", "4294967295"},
-			{forAllTime, "", "", "400", "Warning", "neither"},
-			{forAllTime, "", "<presence>", "400", "Warning", "PIDF part: "},
-			{forAllTime, "", `<presence entity="tel:1"/>`, "400", "Warning", "names an MC service"},
-			{forAllTime, about(group, medic), pidf(group, engine, `client="c"`), "400", "Warning", "no tuple for the calling user"},
-			{forAllTime, about(engine, medic), pidf(engine, "c", `group="tel:1"`), "403", "Warning", "may not change"},
-			{forAllTime, "", pidf(group, "sip:x@y;iv=AA;key-id=AQ;alg=128-aes-gcm"), "403", "Warning", `"140 `},
-			{forAllTime, about(closed, medic), pidf(closed, medic, `client="c"`), "403", "Warning", `"120 user is not affiliated to this group (not_member: why)`},
+			{foreverHeaders, "", "", "400", "Warning", "neither"},
+			{foreverHeaders, "", "<presence>", "400", "Warning", "PIDF part: "},
+			{foreverHeaders, "", `<presence entity="tel:1"/>`, "400", "Warning", "names an MC service"},
+			{foreverHeaders, about(group, medic), pidf(group, engine, `client="c"`), "400", "Warning", "no tuple for the calling user"},
+			{foreverHeaders, about(engine, medic), pidf(engine, "c", `group="tel:1"`), "403", "Warning", "may not change"},
+			{foreverHeaders, "", pidf(group, "sip:x@y;iv=AA;key-id=AQ;alg=128-aes-gcm"), "403", "Warning", `"140 `},
+			{foreverHeaders, about(closedGroup, medic), pidf(closedGroup, medic, `client="c"`), "403", "Warning", `"120 user is not affiliated to this group (not_member: why)`},
 		} {
 			response := a.peer.ask(presenceText(method, c.headers, c.params, c.document))
 			assert.Contains(t, response.start, " "+c.status+" ", "%s %+v", method, c)
@@ -287,15 +289,15 @@ func TestAffiliationRefusals(t *testing.T) {
 }
 
 func TestAPerGroupSubscription(t *testing.T) {
-	a := startAffiliating(t)
+	a := newAffiliationFixture(t)
 	const routing = "Contact: <sip:pf@127.0.0.9>\r\nRecord-Route: <sip:127.0.0.7;lr>, <sip:127.0.0.8;lr>\r\n"
 	accepted := a.peer.ask(presenceText("SUBSCRIBE", "Event: presence;id=7\r\nExpires: 4294967295\r\n"+routing, about(group, medic), ""))
 	require.Equal(t, ok, accepted.start)
 	assert.Equal(t, "4294967295", accepted.header.Get("Expires"))
 	assert.NotEmpty(t, accepted.header.Get("Contact"))
-	assert.Equal(t, asking(mcside.Query, group), next(t, a.asked))
+	assert.Equal(t, medicRequest(mcside.Query, group), next(t, a.asked))
 
-	first := a.notified(t)
+	first := a.nextNotify(t)
 	assert.Equal(t, "NOTIFY sip:pf@127.0.0.9 SIP/2.0", first.start)
 	assert.Equal(t, []string{"<sip:127.0.0.7;lr>", "<sip:127.0.0.8;lr>"}, first.header["Route"])
 	for name, want := range map[string]string{
@@ -307,35 +309,35 @@ func TestAPerGroupSubscription(t *testing.T) {
 	assert.Equal(t, pidf(group, medic), first.body)
 
 	for _, id := range []string{"changes", "changes nothing"} {
-		a.peer.ask(presenceText("PUBLISH", forAllTime, "", withPID(id, pidf(group, medic, `client="c"`))))
-		assert.Equal(t, withPID(id, pidf(group, medic, `client="c" expires="date"`)), a.notified(t).body)
+		a.peer.ask(presenceText("PUBLISH", foreverHeaders, "", withPID(id, pidf(group, medic, `client="c"`))))
+		assert.Equal(t, withPID(id, pidf(group, medic, `client="c" expires="date"`)), a.nextNotify(t).body)
 	}
 	a.AffiliationChanged(alert.MCPTT, medic, group, false)
-	assert.Equal(t, pidf(group, medic), a.notified(t).body)
+	assert.Equal(t, pidf(group, medic), a.nextNotify(t).body)
 
-	for _, c := range [][2]string{{forAllTime, "active;expires=4294967295"}, {forNoTime, "terminated;reason=timeout"}} {
+	for _, c := range [][2]string{{foreverHeaders, "active;expires=4294967295"}, {removalHeaders, "terminated;reason=timeout"}} {
 		require.Equal(t, ok, a.peer.ask(inDialog(presenceText("SUBSCRIBE", c[0], "", ""), accepted.header.Get("Call-ID"), accepted.header.Get("To"))).start)
-		assert.Equal(t, c[1], a.notified(t).header.Get("Subscription-State"))
+		assert.Equal(t, c[1], a.nextNotify(t).header.Get("Subscription-State"))
 	}
-	assert.Contains(t, a.peer.ask(inDialog(presenceText("SUBSCRIBE", forAllTime, "", ""), accepted.header.Get("Call-ID"), accepted.header.Get("To"))).start, " 481 ")
+	assert.Contains(t, a.peer.ask(inDialog(presenceText("SUBSCRIBE", foreverHeaders, "", ""), accepted.header.Get("Call-ID"), accepted.header.Get("To"))).start, " 481 ")
 }
 
 func TestAPerUserSubscriptionAndAFetch(t *testing.T) {
-	a := startAffiliating(t)
-	a.peer.ask(presenceText("PUBLISH", forAllTime, "", pidf(medic, "urn:uuid:1", `group="tel:2"`)))
+	a := newAffiliationFixture(t)
+	a.peer.ask(presenceText("PUBLISH", foreverHeaders, "", pidf(medic, "urn:uuid:1", `group="tel:2"`)))
 	next(t, a.asked)
 	shown := func(group string) string { return `group="` + group + `" status="affiliated" expires="date"` }
-	for _, c := range [][2]string{{forNoTime, "terminated"}, {forAllTime, "active"}} {
+	for _, c := range [][2]string{{removalHeaders, "terminated"}, {foreverHeaders, "active"}} {
 		require.Equal(t, ok, a.peer.ask(presenceText("SUBSCRIBE", c[0], about(medic, ""), "")).start)
-		assert.Equal(t, asking(mcside.Query), next(t, a.asked))
-		got := a.notified(t)
+		assert.Equal(t, medicRequest(mcside.Query), next(t, a.asked))
+		got := a.nextNotify(t)
 		assert.Contains(t, got.header.Get("Subscription-State"), c[1])
 		assert.Equal(t, pidf(medic, "urn:uuid:1", shown("tel:2")), got.body)
 	}
 	a.AffiliationChanged(alert.MCPTT, medic, "tel:1", true)
-	assert.Equal(t, pidf(medic, "urn:uuid:1", shown("tel:1"), shown("tel:2")), a.notified(t).body)
-	a.peer.ask(presenceText("PUBLISH", forNoTime, about(medic, ""), ""))
-	got := a.notified(t)
+	assert.Equal(t, pidf(medic, "urn:uuid:1", shown("tel:1"), shown("tel:2")), a.nextNotify(t).body)
+	a.peer.ask(presenceText("PUBLISH", removalHeaders, about(medic, ""), ""))
+	got := a.nextNotify(t)
 	assert.Equal(t, pidf(medic, "urn:uuid:1"), got.body)
 	assert.Equal(t, "3 NOTIFY", got.header.Get("CSeq"))
 }

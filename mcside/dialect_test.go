@@ -17,8 +17,8 @@ import (
 	"github.com/lmr-iwf/iwf/mcside"
 )
 
-// utterance is an info document's elements, in MCPTT's names, and what they mean.
-type utterance struct {
+// infoDocument holds an info document's elements, in MCPTT's names, and what they mean.
+type infoDocument struct {
 	elements []string
 	// meaning has no Kind if the message is not about an emergency.
 	meaning mcside.Message
@@ -28,7 +28,7 @@ func wrappedURI(name string, id alert.ID) string {
 	return "<" + name + ` type="Normal"><mcpttURI>` + string(id) + "</mcpttURI></" + name + ">"
 }
 
-func utterances(service alert.Service) map[string]utterance {
+func infoDocuments(service alert.Service) map[string]infoDocument {
 	const phone = "tel:+441632960001"
 	to, by, in := wrappedURI("mcptt-request-uri", engine), wrappedURI("mcptt-calling-user-id", phone), wrappedURI("mcptt-calling-group-id", group)
 	client := `<mcptt-client-id type="Normal"><mcpttString>urn:uuid:7</mcpttString></mcptt-client-id>`
@@ -36,14 +36,14 @@ func utterances(service alert.Service) map[string]utterance {
 	if service == alert.MCData {
 		organization, received = "<anyExt>"+organization+"</anyExt>", "<anyExt><alert-ind-rcvd>true</alert-ind-rcvd></anyExt>"
 	}
-	raised, lowered := flag("alert-ind", true), flag("alert-ind", false)
-	return map[string]utterance{
+	raised, notRaised := flag("alert-ind", true), flag("alert-ind", false)
+	return map[string]infoDocument{
 		"alert": {
 			[]string{to, by, in, raised, organization},
 			mcside.Message{Kind: mcside.Alert, Recipient: engine, User: phone, Group: group, Organization: "Malmö"},
 		},
 		"cancel": {
-			[]string{to, by, in, lowered, wrappedURI("originated-by", medic)},
+			[]string{to, by, in, notRaised, wrappedURI("originated-by", medic)},
 			mcside.Message{Kind: mcside.Cancel, Recipient: engine, User: phone, Group: group, OriginatedBy: medic},
 		},
 		"receipt of an alert": {
@@ -51,11 +51,11 @@ func utterances(service alert.Service) map[string]utterance {
 			mcside.Message{Kind: mcside.Receipt, Recipient: engine, ClientID: "urn:uuid:7", Raised: true},
 		},
 		"receipt of a cancel": {
-			[]string{to, by, lowered, client, received},
+			[]string{to, by, notRaised, client, received},
 			mcside.Message{Kind: mcside.Receipt, Recipient: engine, ClientID: "urn:uuid:7"},
 		},
 		"emergency with no alert": {
-			[]string{to, by, in, flag("emergency-ind", true), lowered},
+			[]string{to, by, in, flag("emergency-ind", true), notRaised},
 			mcside.Message{Kind: mcside.GroupState, Recipient: engine, User: phone, Group: group, Emergency: new(true)},
 		},
 		"receipt of a group's cancel": {
@@ -119,7 +119,7 @@ func mimePart(contentType, content string) string {
 
 const locationType = "application/vnd.3gpp.mcptt-location-info+xml"
 
-// packings put a document in a request, beside nothing that holds a position.
+// packings are the ways to put a document in a request. None of them adds a position.
 var packings = map[string]func(contentType, document string) string{
 	"alone": func(contentType, document string) string { return request("MESSAGE", contentType, document) },
 	"loose multipart": func(contentType, document string) string {
@@ -134,13 +134,13 @@ func TestEveryDialectMeansTheSame(t *testing.T) {
 	endpoint := listen(t, mcside.Config{})
 	peer := dial(t, "tcp", endpoint)
 	for _, service := range alert.Services() {
-		for name, said := range utterances(service) {
-			want := said.meaning
+		for name, document := range infoDocuments(service) {
+			want := document.meaning
 			want.Service, want.Target = service, identity+";transport=tcp"
 			for spelling, respell := range spellings {
 				for packing, pack := range packings {
-					slices.Reverse(said.elements)
-					text := pack(inService(service, infoType), respell(inService(service, info(strings.Join(said.elements, "")))))
+					slices.Reverse(document.elements)
+					text := pack(inService(service, infoType), respell(inService(service, info(strings.Join(document.elements, "")))))
 					require.Equal(t, ok, peer.ask(text).start, "%s, %s, %s: %q", name, spelling, packing, text)
 					if want.Kind != "" {
 						require.Equal(t, want, next(t, endpoint.messages), "%s, %s, %s: %q", name, spelling, packing, text)

@@ -18,8 +18,8 @@ const password = "correct horse"
 
 var digestParameter = regexp.MustCompile(`(\w+)=(?:"([^"]*)"|([\w-]+))`)
 
-// verified checks an answer by the formulas of RFC 7616 3.4, and returns its parameters.
-func verified(t *testing.T, got received, answer string) map[string]string {
+// verifyDigest checks an answer by the formulas of RFC 7616 3.4, and returns its parameters.
+func verifyDigest(t *testing.T, got received, answer string) map[string]string {
 	t.Helper()
 	p := map[string]string{}
 	for _, match := range digestParameter.FindAllStringSubmatch(answer, -1) {
@@ -54,7 +54,7 @@ func (r received) challenge(parameters ...string) {
 	r.answer("401 Unauthorized", "WWW-Authenticate: Digest "+strings.Join(parameters, "\r\nWWW-Authenticate: Digest ")+"\r\n")
 }
 
-func withPassword(t *testing.T) (watched, server) {
+func withPassword(t *testing.T) (testEndpoint, server) {
 	hop := serve(t, false)
 	return listen(t, mcside.Config{Servers: []string{hop.uri("tcp")}, Password: password}), hop
 }
@@ -75,7 +75,7 @@ func TestEachKindOfDigestIsAnswered(t *testing.T) {
 		second.answer("200 OK")
 		require.True(t, next(t, result).OK())
 
-		answer := verified(t, second, second.header.Get("Authorization"))
+		answer := verifyDigest(t, second, second.header.Get("Authorization"))
 		assert.Equal(t, []string{qop, "o"}, []string{answer["qop"], answer["opaque"]})
 		assert.Equal(t, "2 MESSAGE", second.header.Get("CSeq"))
 		assert.Equal(t, first.header.Get("Call-ID"), second.header.Get("Call-ID"))
@@ -93,11 +93,11 @@ func TestEveryChallengeIsReadAndItsNonceUsedAgain(t *testing.T) {
 	next(t, hop.requests).answer("200 OK")
 	require.True(t, next(t, result).OK())
 
-	got := answered(t, endpoint, hop)
-	assert.Equal(t, "00000003", verified(t, got, got.header.Get("Proxy-Authorization"))["nc"])
+	got := sendAndAccept(t, endpoint, hop)
+	assert.Equal(t, "00000003", verifyDigest(t, got, got.header.Get("Proxy-Authorization"))["nc"])
 	var nonces []string
 	for _, answer := range got.header.Values("Authorization") {
-		nonces = append(nonces, verified(t, got, answer)["nonce"])
+		nonces = append(nonces, verifyDigest(t, got, answer)["nonce"])
 	}
 	assert.Equal(t, []string{"sha", "b"}, nonces)
 
@@ -109,9 +109,9 @@ func TestEveryChallengeIsReadAndItsNonceUsedAgain(t *testing.T) {
 	got.answer("403 Forbidden")
 	assert.Equal(t, 403, next(t, result).Status)
 	assert.Len(t, got.header.Values("Proxy-Authorization"), 1)
-	assert.Equal(t, "p3", verified(t, got, got.header.Get("Proxy-Authorization"))["nonce"])
+	assert.Equal(t, "p3", verifyDigest(t, got, got.header.Get("Proxy-Authorization"))["nonce"])
 
-	assert.Empty(t, answered(t, endpoint, hop).header.Get("Proxy-Authorization"), "after a 403 it starts afresh")
+	assert.Empty(t, sendAndAccept(t, endpoint, hop).header.Get("Proxy-Authorization"), "after a 403 it starts afresh")
 }
 
 func TestConcurrentRequestsEachAnswerTheirOwnNonce(t *testing.T) {
@@ -121,7 +121,7 @@ func TestConcurrentRequestsEachAnswerTheirOwnNonce(t *testing.T) {
 		got.proxyChallenge(`realm="mc", nonce="` + got.header.Get("Call-ID") + `"`)
 	}
 	for _, got := range []received{next(t, hop.requests), next(t, hop.requests)} {
-		assert.Equal(t, got.header.Get("Call-ID"), verified(t, got, got.header.Get("Proxy-Authorization"))["nonce"])
+		assert.Equal(t, got.header.Get("Call-ID"), verifyDigest(t, got, got.header.Get("Proxy-Authorization"))["nonce"])
 		got.answer("200 OK")
 	}
 	for _, result := range results {
@@ -152,7 +152,7 @@ func TestAChallengeThatCannotBeMetIsARefusalWithAHint(t *testing.T) {
 
 func TestEndlessStaleNoncesEndTheAttempt(t *testing.T) {
 	hop := serve(t, false)
-	play(t, hop, func(got received) { got.challenge(`realm="mc", nonce="n", stale=true`) })
+	handleRequests(t, hop, func(got received) { got.challenge(`realm="mc", nonce="n", stale=true`) })
 	endpoint := listen(t, mcside.Config{Servers: []string{hop.uri("tcp")}, Password: password})
 	assert.ErrorContains(t, next(t, endpoint.send(t, fullAlert(), 1)).err, "still challenged after 6 rounds")
 }

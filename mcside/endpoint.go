@@ -149,8 +149,8 @@ func (e *Endpoint) newStack() (*sipstack.Stack, error) {
 	c := e.config
 	return sipstack.New(sipstack.Config{
 		Listen: c.Listen, ListenTLS: c.ListenTLS, TLS: c.TLS, Timeout: c.Timeout, Log: c.Log,
-		Trusts: e.hops.Trusts, Heard: e.hops.ResponseReceived, Disconnected: e.hops.Disconnected, Reconnected: e.hops.Reconnected,
-		Request: e.receive, Acknowledged: e.calls.ReceiveAck, Refused: e.handlers.refused, RefusedRequest: e.reportRefusedRequest,
+		Trusts: e.hops.Trusts, Response: e.hops.ResponseReceived, Disconnected: e.hops.Disconnected, Reconnected: e.hops.Reconnected,
+		Request: e.receive, Ack: e.calls.ReceiveAck, Refused: e.handlers.refused, RefusedRequest: e.reportRefusedRequest,
 	})
 }
 

@@ -43,7 +43,7 @@ func readMessages(request *sip.Request, body mcbody.Body, parties sipmsg.Parties
 		Group: parties.Group, User: parties.User, ClientID: parties.ClientID,
 	}
 	// Some servers put false flags in everything that they send. In a request for a location, those end nothing.
-	asksForLocation := errors.Is(body.LocationProblem, mcbody.ErrNotAReport)
+	asksForLocation := errors.Is(body.LocationErr, mcbody.ErrNotAReport)
 	hasGroupFlag := cmp.Or(info.Emergency, info.ImminentPeril) != mcbody.Absent && !info.IsPrivate()
 	if hasGroupFlag && (declaresGroupState(info) || !asksForLocation) {
 		state := message
@@ -58,7 +58,7 @@ func readMessages(request *sip.Request, body mcbody.Body, parties sipmsg.Parties
 	case info.Alert == mcbody.True:
 		message.Kind, message.Location = Alert, body.Location
 		raise := checked(message)
-		raise.locationErr = body.LocationProblem
+		raise.locationErr = body.LocationErr
 		messages = append(messages, raise)
 	case info.Alert == mcbody.False && cancelsAlert(request, info):
 		message.Kind, message.OriginatedBy = Cancel, info.OriginatedBy

@@ -12,11 +12,11 @@ import (
 	"github.com/lmr-iwf/iwf/mcside"
 )
 
-// brief is a time-out that runs out by the clock, for tests that need nothing done within it.
-const brief = 100 * time.Millisecond
+// shortTimeout is a real time-out, for a test in which nothing has to succeed before it runs out.
+const shortTimeout = 100 * time.Millisecond
 
-// answered has the hop answer one message, and returns the request.
-func answered(t *testing.T, endpoint watched, hop server) received {
+// sendAndAccept sends an alert, has the hop accept it, and returns the request.
+func sendAndAccept(t *testing.T, endpoint testEndpoint, hop server) received {
 	t.Helper()
 	result := endpoint.send(t, fullAlert(), 1)
 	got := next(t, hop.requests)
@@ -28,7 +28,7 @@ func answered(t *testing.T, endpoint watched, hop server) received {
 func TestAHopThatIsDownGoesLast(t *testing.T) {
 	t.Parallel()
 	refusing, silent, working := serve(t, true), serve(t, false), serve(t, false)
-	endpoint := listen(t, stopped(mcside.Config{Servers: []string{refusing.uri("tcp"), silent.uri("udp"), working.uri("tcp")}}))
+	endpoint := listen(t, withStopwatches(mcside.Config{Servers: []string{refusing.uri("tcp"), silent.uri("udp"), working.uri("tcp")}}))
 	result := endpoint.send(t, fullAlert(), 1)
 	missed := next(t, silent.requests)
 	missed.age(timeout)
@@ -39,13 +39,13 @@ func TestAHopThatIsDownGoesLast(t *testing.T) {
 	assert.Equal(t, silent.uri("udp")+" false", next(t, endpoint.links))
 	assert.Equal(t, working.uri("tcp")+" true", next(t, endpoint.links))
 
-	assert.Equal(t, first.source, answered(t, endpoint, working).source, "the connection is shared")
+	assert.Equal(t, first.source, sendAndAccept(t, endpoint, working).source, "the connection is shared")
 	assert.Empty(t, silent.requests)
 	assert.Empty(t, endpoint.links)
 
 	missed.answer("200 OK")
 	assert.Equal(t, silent.uri("udp")+" true", next(t, endpoint.links))
-	answered(t, endpoint, silent)
+	sendAndAccept(t, endpoint, silent)
 }
 
 func TestOnlyA503MovesOn(t *testing.T) {
@@ -83,20 +83,20 @@ func TestAClosedConnectionFailsAtOnceAndIsDialledAgain(t *testing.T) {
 func TestASilentConnectionIsReplaced(t *testing.T) {
 	t.Parallel()
 	hop := serve(t, false)
-	endpoint := listen(t, stopped(mcside.Config{Servers: []string{hop.uri("tcp")}}))
-	old := answered(t, endpoint, hop)
+	endpoint := listen(t, withStopwatches(mcside.Config{Servers: []string{hop.uri("tcp")}}))
+	old := sendAndAccept(t, endpoint, hop)
 	// A high attempt would wait 32 s for a hop that was only slow.
 	result := endpoint.send(t, fullAlert(), 9)
 	next(t, hop.requests).age(timeout)
 	assert.ErrorContains(t, next(t, result).err, "no answer over TCP")
-	assert.NotEqual(t, old.source, answered(t, endpoint, hop).source)
+	assert.NotEqual(t, old.source, sendAndAccept(t, endpoint, hop).source)
 	next(t, hop.hangUps)
 }
 
 func TestASilentConnectionIsReplacedEvenIfUDPWorks(t *testing.T) {
 	t.Parallel()
 	hop := serve(t, false)
-	endpoint := listen(t, stopped(mcside.Config{Servers: []string{hop.uri("")}}))
+	endpoint := listen(t, withStopwatches(mcside.Config{Servers: []string{hop.uri("")}}))
 	large := endpoint.send(t, fullAlert(), 1)
 	old := next(t, hop.requests)
 	small := endpoint.send(t, ownCancel(), 1)
@@ -104,31 +104,31 @@ func TestASilentConnectionIsReplacedEvenIfUDPWorks(t *testing.T) {
 	require.NoError(t, next(t, small).err)
 	old.age(timeout)
 	require.Error(t, next(t, large).err)
-	assert.NotEqual(t, old.source, answered(t, endpoint, hop).source)
+	assert.NotEqual(t, old.source, sendAndAccept(t, endpoint, hop).source)
 }
 
 func TestOneUnansweredRequestDropsNothing(t *testing.T) {
 	t.Parallel()
 	hop := serve(t, false)
-	endpoint := listen(t, stopped(mcside.Config{Servers: []string{hop.uri("tcp")}}))
+	endpoint := listen(t, withStopwatches(mcside.Config{Servers: []string{hop.uri("tcp")}}))
 	result := endpoint.send(t, fullAlert(), 1)
 	ignored := next(t, hop.requests)
-	answered(t, endpoint, hop)
+	sendAndAccept(t, endpoint, hop)
 	ignored.age(timeout)
 	require.ErrorContains(t, next(t, result).err, "no answer")
-	assert.Equal(t, ignored.source, answered(t, endpoint, hop).source)
+	assert.Equal(t, ignored.source, sendAndAccept(t, endpoint, hop).source)
 	assert.Equal(t, hop.uri("tcp")+" true", next(t, endpoint.links))
 	assert.Empty(t, endpoint.links)
 }
 
-func TestASlowHopIsOutwaited(t *testing.T) {
+func TestASlowHopGetsLonger(t *testing.T) {
 	t.Parallel()
 	for _, transport := range transports {
 		for _, sign := range []string{"100 Trying", "200 OK"} {
 			t.Run(transport+" after a late "+sign, func(t *testing.T) {
 				t.Parallel()
 				hop := serve(t, false)
-				endpoint := listen(t, stopped(mcside.Config{Servers: []string{hop.uri(transport)}}))
+				endpoint := listen(t, withStopwatches(mcside.Config{Servers: []string{hop.uri(transport)}}))
 				result := endpoint.send(t, fullAlert(), 1)
 				late := next(t, hop.requests)
 				late.age(timeout)
@@ -140,7 +140,7 @@ func TestASlowHopIsOutwaited(t *testing.T) {
 				result = endpoint.send(t, fullAlert(), 8)
 				got := next(t, hop.requests)
 				got.age(timeout * 3 / 2)
-				require.Eventually(t, got.isOutwaited, patience, time.Millisecond, "gave up on a slow hop")
+				require.Eventually(t, got.isStillAwaited, waitLimit, time.Millisecond, "gave up on a slow hop")
 				got.answer("200 OK")
 				assert.Equal(t, 200, next(t, result).Status)
 			})
@@ -151,7 +151,7 @@ func TestASlowHopIsOutwaited(t *testing.T) {
 func TestAHopThatStopsReadingBlocksNobody(t *testing.T) {
 	t.Parallel()
 	_, neverAccepts := listenOnBoth(t)
-	endpoint := listen(t, mcside.Config{Timeout: brief, Servers: []string{"sip:" + neverAccepts.Addr().String() + ";transport=tcp"}})
+	endpoint := listen(t, mcside.Config{Timeout: shortTimeout, Servers: []string{"sip:" + neverAccepts.Addr().String() + ";transport=tcp"}})
 	message := fullAlert()
 	message.Organization = strings.Repeat("x", 50_000)
 	var results []<-chan outcome
@@ -179,7 +179,7 @@ func TestACallerWhoGivesUpMarksNoHopDown(t *testing.T) {
 func TestARequestMayComeOnTheConnectionThatWeDialled(t *testing.T) {
 	hop := serve(t, false)
 	endpoint := listen(t, mcside.Config{Servers: []string{hop.uri("tcp")}})
-	answered(t, endpoint, hop).write(notification(true))
+	sendAndAccept(t, endpoint, hop).write(notification(true))
 	assert.Equal(t, ok, next(t, hop.requests).start)
 	assert.Equal(t, medic, next(t, endpoint.messages).User)
 }

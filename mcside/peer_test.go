@@ -2,7 +2,7 @@ package mcside_test
 
 import (
 	"bufio"
-	flags "flag"
+	goflag "flag"
 	"fmt"
 	"io"
 	"net"
@@ -22,12 +22,12 @@ import (
 )
 
 func TestMain(m *testing.M) {
-	_ = flags.Set("test.parallel", "32") // The parallel tests mostly wait. The command line is read later, and overrules this.
+	_ = goflag.Set("test.parallel", "32") // The parallel tests mostly wait. The command line is read later, and overrules this.
 	goleak.VerifyTestMain(m)
 }
 
-// patience is for what should happen at once.
-const patience = 30 * time.Second
+// waitLimit bounds the wait for what should happen at once. Only a test that fails reaches it.
+const waitLimit = 30 * time.Second
 
 const (
 	identity = alert.ID("sip:iwf@lmr.example.org")
@@ -40,48 +40,57 @@ const (
 
 var transports = []string{"udp", "tcp"}
 
+// skipIfShort skips a test that waits for real timers to run out.
+func skipIfShort(t *testing.T) {
+	t.Helper()
+	if testing.Short() {
+		t.Skip("it waits for real timers")
+	}
+}
+
+// next returns the next value from a channel, and fails the test if none comes.
 func next[T any](t testing.TB, from <-chan T) (value T) {
 	t.Helper()
 	select {
 	case value = <-from:
-	case <-time.After(patience):
+	case <-time.After(waitLimit):
 		require.FailNow(t, "nothing came")
 	}
 	return value
 }
 
-// watched is an endpoint and what its handlers were told.
-type watched struct {
+// testEndpoint is an endpoint and what its handlers were told.
+type testEndpoint struct {
 	*mcside.Endpoint
 	messages chan mcside.Message
 	refusals chan *alert.Refusal
 	links    chan string
-	// details are those of the links that went down.
+	// details gets the detail of each report that a link is down.
 	details chan string
-	calls   chan ringing
+	calls   chan offeredCall
 	ended   chan string
 }
 
-// ringing is a call that awaits the test's answer.
-type ringing struct {
+// offeredCall is a call that awaits the test's answer.
+type offeredCall struct {
 	mcside.Call
 	answer func(mcside.Response, string)
 }
 
-// listen answers every message with 200, unless a handler is given.
-func listen(t testing.TB, config mcside.Config, handler ...func(mcside.Message, func(mcside.Response))) watched {
+// listen opens an endpoint that is closed with the test. It answers every message with 200, unless a handler is given.
+func listen(t testing.TB, config mcside.Config, handler ...func(mcside.Message, func(mcside.Response))) testEndpoint {
 	t.Helper()
-	w := watched{messages: make(chan mcside.Message, 2000), refusals: make(chan *alert.Refusal, 100), links: make(chan string, 100)}
-	w.details, w.calls, w.ended = make(chan string, 100), make(chan ringing, 100), make(chan string, 100)
+	w := testEndpoint{messages: make(chan mcside.Message, 2000), refusals: make(chan *alert.Refusal, 100), links: make(chan string, 100)}
+	w.details, w.calls, w.ended = make(chan string, 100), make(chan offeredCall, 100), make(chan string, 100)
 	config.Identity = identity
 	if config.Listen == "" {
 		config.Listen = "127.0.0.1:0"
 	}
 	if config.Servers == nil {
-		config.Servers = []string{"sip:127.0.0.1"} // For its address alone: these tests send nothing.
+		config.Servers = []string{"sip:127.0.0.1"} // This only makes loopback trusted: such a test sends nothing.
 	}
 	if config.Timeout == 0 {
-		config.Timeout = patience
+		config.Timeout = waitLimit
 	}
 	handler = append(handler, func(message mcside.Message, respond func(mcside.Response)) {
 		w.messages <- message
@@ -90,11 +99,12 @@ func listen(t testing.TB, config mcside.Config, handler ...func(mcside.Message, 
 	var err error
 	w.Endpoint, err = mcside.Listen(config, mcside.Handlers{
 		Message:   handler[0],
-		Call:      func(call mcside.Call, answer func(mcside.Response, string)) { w.calls <- ringing{call, answer} },
+		Call:      func(call mcside.Call, answer func(mcside.Response, string)) { w.calls <- offeredCall{call, answer} },
 		CallEnded: func(id string) { w.ended <- id },
 		Refused:   func(refusal *alert.Refusal) { w.refusals <- refusal },
 		LinkChanged: func(hop string, up bool, detail string) {
-			if w.links <- fmt.Sprint(hop, " ", up); !up {
+			w.links <- fmt.Sprint(hop, " ", up)
+			if !up {
 				w.details <- detail
 			}
 		},
@@ -113,10 +123,12 @@ type wire struct {
 
 func readWire(from *bufio.Reader) (message wire, err error) {
 	text := textproto.NewReader(from)
-	if message.start, err = text.ReadLine(); err != nil {
+	message.start, err = text.ReadLine()
+	if err != nil {
 		return message, err
 	}
-	if message.header, err = text.ReadMIMEHeader(); err != nil {
+	message.header, err = text.ReadMIMEHeader()
+	if err != nil {
 		return message, err
 	}
 	length, err := strconv.Atoi(message.header.Get("Content-Length"))
@@ -136,12 +148,12 @@ type client struct {
 	input *bufio.Reader
 }
 
-func dial(t *testing.T, network string, to watched) client {
+func dial(t *testing.T, network string, to testEndpoint) client {
 	t.Helper()
 	conn, err := net.Dial(network, to.Addr().String())
 	require.NoError(t, err)
 	t.Cleanup(func() { _ = conn.Close() })
-	require.NoError(t, conn.SetDeadline(time.Now().Add(patience)))
+	require.NoError(t, conn.SetDeadline(time.Now().Add(waitLimit)))
 	return client{t, conn, bufio.NewReaderSize(conn, 1<<16)}
 }
 
@@ -164,6 +176,7 @@ func (c client) read() wire {
 	return message
 }
 
+// ask sends a request, and returns the next message that comes back.
 func (c client) ask(text string) wire {
 	c.t.Helper()
 	c.send(text)
@@ -209,6 +222,7 @@ type server struct {
 	hangUps chan struct{}
 }
 
+// received is a request that a server got, and the means to answer it or close its connection.
 type received struct {
 	wire
 	network string
@@ -217,7 +231,7 @@ type received struct {
 	hangUp  func()
 }
 
-// answer takes a status line's end, and any headers and body to go after the usual ones.
+// answer sends a response with a status such as "200 OK". rest holds any further headers, and then any body.
 func (r received) answer(status string, rest ...string) {
 	text := "SIP/2.0 " + status + "\r\n"
 	for _, name := range []string{"Via", "From", "To", "Call-ID", "CSeq"} {
@@ -234,12 +248,14 @@ func (s server) uri(transport string) string {
 	return "sip:" + s.address + ";transport=" + transport
 }
 
+// listenOnBoth opens a UDP and a TCP socket on one port.
 func listenOnBoth(t *testing.T) (net.PacketConn, net.Listener) {
 	t.Helper()
 	for {
 		tcp, err := net.Listen("tcp", "127.0.0.1:0")
 		require.NoError(t, err)
-		if udp, err := net.ListenPacket("udp", tcp.Addr().String()); err == nil {
+		udp, err := net.ListenPacket("udp", tcp.Addr().String())
+		if err == nil {
 			t.Cleanup(func() { _, _ = udp.Close(), tcp.Close() })
 			return udp, tcp
 		}
@@ -247,7 +263,7 @@ func listenOnBoth(t *testing.T) (net.PacketConn, net.Listener) {
 	}
 }
 
-// serve starts a server, which refuses TCP connections if told to. It passes over retransmissions.
+// serve starts a server, which refuses TCP connections if told to. It ignores retransmissions.
 func serve(t *testing.T, refuseTCP bool) server {
 	t.Helper()
 	var readers sync.WaitGroup
@@ -257,19 +273,7 @@ func serve(t *testing.T, refuseTCP bool) server {
 	if refuseTCP {
 		require.NoError(t, tcp.Close())
 	}
-	readers.Go(func() {
-		seen := map[string]bool{}
-		for buffer := make([]byte, 1<<16); ; {
-			size, source, err := udp.ReadFrom(buffer)
-			if err != nil {
-				return
-			}
-			if message, err := readWire(bufio.NewReader(strings.NewReader(string(buffer[:size])))); err == nil && !message.ages() && !seen[message.header.Get("Via")+message.header.Get("CSeq")] {
-				seen[message.header.Get("Via")+message.header.Get("CSeq")] = true
-				s.requests <- received{message, "udp", source.String(), func(text string) { _, _ = udp.WriteTo([]byte(text), source) }, nil}
-			}
-		}
-	})
+	readers.Go(func() { s.readDatagrams(udp) })
 	readers.Go(func() {
 		for {
 			conn, err := tcp.Accept()
@@ -282,6 +286,27 @@ func serve(t *testing.T, refuseTCP bool) server {
 	return s
 }
 
+func (s server) readDatagrams(socket net.PacketConn) {
+	seen := map[string]bool{}
+	buffer := make([]byte, 1<<16)
+	for {
+		size, source, err := socket.ReadFrom(buffer)
+		if err != nil {
+			return
+		}
+		message, err := readWire(bufio.NewReader(strings.NewReader(string(buffer[:size]))))
+		transaction := message.header.Get("Via") + message.header.Get("CSeq")
+		switch {
+		case err != nil || seen[transaction]:
+		case message.isAgeMarker():
+			message.applyAge()
+		default:
+			seen[transaction] = true
+			s.requests <- received{message, "udp", source.String(), func(text string) { _, _ = socket.WriteTo([]byte(text), source) }, nil}
+		}
+	}
+}
+
 func (s server) readStream(conn net.Conn) {
 	hangUp := func() { _ = conn.Close() }
 	defer hangUp()
@@ -291,7 +316,8 @@ func (s server) readStream(conn net.Conn) {
 			s.hangUps <- struct{}{}
 			return
 		}
-		if message.ages() {
+		if message.isAgeMarker() {
+			message.applyAge()
 			continue
 		}
 		s.requests <- received{message, "tcp", conn.RemoteAddr().String(), func(text string) { _, _ = io.WriteString(conn, text) }, hangUp}
@@ -304,7 +330,7 @@ type outcome struct {
 }
 
 // send sends in the background, so that the test can play the server.
-func (w watched) send(t *testing.T, message mcside.Message, attempt int) <-chan outcome {
+func (w testEndpoint) send(t *testing.T, message mcside.Message, attempt int) <-chan outcome {
 	result := make(chan outcome, 1)
 	go func() {
 		response, err := w.Send(t.Context(), message, attempt)

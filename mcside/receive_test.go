@@ -164,25 +164,25 @@ func TestACancelNeverOvertakesItsAlert(t *testing.T) {
 	}
 }
 
-// holding returns a handler that leaves the answers to the test.
-func holding() (func(mcside.Message, func(mcside.Response)), chan func(mcside.Response)) {
-	held := make(chan func(mcside.Response), 10)
-	return func(_ mcside.Message, respond func(mcside.Response)) { held <- respond }, held
+// deferringHandler returns a handler that leaves the answers to the test.
+func deferringHandler() (func(mcside.Message, func(mcside.Response)), chan func(mcside.Response)) {
+	responders := make(chan func(mcside.Response), 10)
+	return func(_ mcside.Message, respond func(mcside.Response)) { responders <- respond }, responders
 }
 
 func TestARetransmissionIsNotANewAlert(t *testing.T) {
-	handler, held := holding()
+	handler, responders := deferringHandler()
 	peer := dial(t, "udp", listen(t, mcside.Config{}, handler))
 	raise := notification(true)
 	peer.send(raise, raise, notification(false))
-	answerAlert, answerCancel := next(t, held), next(t, held)
+	answerAlert, answerCancel := next(t, responders), next(t, responders)
 	answerCancel(mcside.Response{Status: 200})
 	assert.Equal(t, ok, peer.read().start)
 	answerAlert(mcside.Response{Status: 202})
 	answerAlert(mcside.Response{Status: 500})
 	assert.Equal(t, "SIP/2.0 202 Accepted", peer.read().start)
 	assert.Equal(t, "SIP/2.0 202 Accepted", peer.ask(raise).start)
-	assert.Empty(t, held)
+	assert.Empty(t, responders)
 }
 
 func TestAReusedBranchDoesNotHideANewRequest(t *testing.T) {
@@ -196,7 +196,7 @@ func TestAReusedBranchDoesNotHideANewRequest(t *testing.T) {
 
 func TestARequestKeepsItsIDOnEveryPath(t *testing.T) {
 	ids := make(chan string, 10)
-	start := func() watched {
+	start := func() testEndpoint {
 		config := mcside.Config{Identity: identity, Listen: "127.0.0.1:0", Servers: []string{"sip:127.0.0.1"}}
 		endpoint, err := mcside.Listen(config, mcside.Handlers{MessageWithID: func(_ mcside.Message, id string, respond func(mcside.Response)) {
 			ids <- id
@@ -204,10 +204,10 @@ func TestARequestKeepsItsIDOnEveryPath(t *testing.T) {
 		}})
 		require.NoError(t, err)
 		t.Cleanup(func() { require.NoError(t, endpoint.Close()) })
-		return watched{Endpoint: endpoint}
+		return testEndpoint{Endpoint: endpoint}
 	}
 	node, otherNode := start(), start()
-	idOf := func(network string, to watched, text string) string {
+	idOf := func(network string, to testEndpoint, text string) string {
 		dial(t, network, to).send(text)
 		return next(t, ids)
 	}
@@ -253,11 +253,11 @@ func TestABodyOverTheLimitIsSkipped(t *testing.T) {
 }
 
 func TestAConnectionWithoutFramingEndsAfterItsAnswers(t *testing.T) {
-	handler, held := holding()
+	handler, responders := deferringHandler()
 	peer := dial(t, "tcp", listen(t, mcside.Config{}, handler))
 	peer.send(notification(true), without("Content-Length", request("MESSAGE", infoType, "")))
 	assert.Contains(t, peer.read().header.Get("Warning"), "Content-Length")
-	next(t, held)(mcside.Response{Status: 200})
+	next(t, responders)(mcside.Response{Status: 200})
 	assert.Equal(t, ok, peer.read().start)
 	_, err := peer.input.ReadByte()
 	assert.ErrorIs(t, err, io.EOF)
@@ -315,11 +315,11 @@ func TestAPanicCostsOneRequest(t *testing.T) {
 
 func TestCloseLetsPendingResponsesOut(t *testing.T) {
 	for _, network := range transports {
-		handler, held := holding()
+		handler, responders := deferringHandler()
 		endpoint := listen(t, mcside.Config{}, handler)
 		peer := dial(t, network, endpoint)
 		peer.send(notification(true))
-		respond := next(t, held)
+		respond := next(t, responders)
 		closed := make(chan error)
 		go func() { closed <- endpoint.Close() }()
 		for start := ok; start != "SIP/2.0 503 Service Unavailable"; {
@@ -336,10 +336,10 @@ func TestCloseLetsPendingResponsesOut(t *testing.T) {
 }
 
 func TestCloseDoesNotWaitForEver(t *testing.T) {
-	handler, held := holding()
+	handler, responders := deferringHandler()
 	endpoint := listen(t, mcside.Config{Timeout: 50 * time.Millisecond}, handler)
 	dial(t, "tcp", endpoint).send(notification(true))
-	respond := next(t, held)
+	respond := next(t, responders)
 	closed := make(chan error)
 	go func() { closed <- endpoint.Close() }()
 	require.NoError(t, next(t, closed))

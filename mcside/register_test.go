@@ -15,10 +15,11 @@ import (
 	"github.com/lmr-iwf/iwf/mcside"
 )
 
-// registrarOf passes on all but the last REGISTER, which it accepts so that Close is quick.
-func registrarOf(t *testing.T, raw server) (hop server, removals chan received) {
+// acceptRemovals wraps a server so that it accepts by itself the REGISTER that removes a registration.
+// Close then need not wait. Every other request is left to the test.
+func acceptRemovals(t *testing.T, raw server) (hop server, removals chan received) {
 	hop, removals = server{address: raw.address, requests: make(chan received, 100)}, make(chan received, 10)
-	play(t, raw, func(got received) {
+	handleRequests(t, raw, func(got received) {
 		if got.is("REGISTER") && got.header.Get("Expires") == "0" {
 			removals <- got
 			got.answer("200 OK")
@@ -29,21 +30,14 @@ func registrarOf(t *testing.T, raw server) (hop server, removals chan received) 
 	return hop, removals
 }
 
-func registering(t *testing.T, token func() (string, error)) (watched, server) {
-	hop, _ := registrarOf(t, serve(t, false))
+func listenAndRegister(t *testing.T, token func() (string, error)) (testEndpoint, server) {
+	hop, _ := acceptRemovals(t, serve(t, false))
 	return listen(t, mcside.Config{Servers: []string{hop.uri("tcp")}, Registration: &mcside.Registration{
 		Services: map[alert.Service]alert.ID{alert.MCPTT: psi}, Token: token,
 	}}), hop
 }
 
-func nextOf(t *testing.T, method string, hop server) received {
-	t.Helper()
-	got := next(t, hop.requests)
-	require.True(t, got.is(method), got.start)
-	return got
-}
-
-func (w watched) awaitLink(t *testing.T, want string) {
+func (w testEndpoint) awaitLink(t *testing.T, want string) {
 	t.Helper()
 	for got := ""; got != want; {
 		got = next(t, w.links)
@@ -52,7 +46,7 @@ func (w watched) awaitLink(t *testing.T, want string) {
 
 func TestRegistrationFromStartToEnd(t *testing.T) {
 	t.Parallel()
-	hop, removals := registrarOf(t, serve(t, false))
+	hop, removals := acceptRemovals(t, serve(t, false))
 	endpoint := listen(t, mcside.Config{Servers: []string{hop.uri("tcp")}, Password: password, Registration: &mcside.Registration{
 		Expires: time.Minute, Services: map[alert.Service]alert.ID{alert.MCPTT: psi, alert.MCData: psi},
 	}})
@@ -63,7 +57,7 @@ func TestRegistrationFromStartToEnd(t *testing.T) {
 	for name, want := range map[string]string{"To": "<sip:iwf@lmr.example.org>", "Contact": contact, "Expires": "60"} {
 		assert.Equal(t, []string{want}, first.header.Values(name))
 	}
-	answered(t, endpoint, hop) // An alert does not wait for the registrar.
+	sendAndAccept(t, endpoint, hop) // An alert does not wait for the registrar.
 
 	first.challenge(`realm="mc", nonce="n", qop="auth"`)
 	next(t, hop.requests).answer("423 Interval Too Brief", "Min-Expires: 7200\r\n")
@@ -73,12 +67,12 @@ func TestRegistrationFromStartToEnd(t *testing.T) {
 		"Service-Route: <sip:orig@scscf.test;lr>\r\nService-Route: <sip:as.test;lr>\r\n")
 	endpoint.awaitLink(t, "registration true")
 
-	refresh := nextOf(t, "REGISTER", hop)
-	verified(t, refresh, refresh.header.Get("Authorization"))
+	refresh := expect(t, hop, "REGISTER")
+	verifyDigest(t, refresh, refresh.header.Get("Authorization"))
 	assert.Equal(t, first.header.Get("Call-ID"), refresh.header.Get("Call-ID"))
 	assert.Equal(t, "4 REGISTER", refresh.header.Get("CSeq"))
 	assert.Empty(t, refresh.header.Values("Route"))
-	message := answered(t, endpoint, hop)
+	message := sendAndAccept(t, endpoint, hop)
 	assert.Equal(t, []string{"<sip:orig@scscf.test;lr>", "<sip:as.test;lr>"}, message.header.Values("Route"))
 	assert.Empty(t, message.header.Get("Authorization"))
 
@@ -87,6 +81,7 @@ func TestRegistrationFromStartToEnd(t *testing.T) {
 }
 
 func TestCloseDoesNotWaitLongForTheRegistrar(t *testing.T) {
+	skipIfShort(t)
 	t.Parallel()
 	hop := serve(t, false)
 	endpoint := listen(t, mcside.Config{Timeout: time.Hour, Servers: []string{hop.uri("udp")}, Registration: &mcside.Registration{}})
@@ -100,11 +95,11 @@ func TestCloseDoesNotWaitLongForTheRegistrar(t *testing.T) {
 
 func TestAFailedRegistrationIsToldOnceAndTriedAgain(t *testing.T) {
 	t.Parallel()
-	endpoint, hop := registering(t, nil)
+	endpoint, hop := listenAndRegister(t, nil)
 	for range 2 {
-		nextOf(t, "REGISTER", hop).answer("500 Server Internal Error")
+		expect(t, hop, "REGISTER").answer("500 Server Internal Error")
 	}
-	nextOf(t, "REGISTER", hop).answer("200 OK")
+	expect(t, hop, "REGISTER").answer("200 OK")
 	endpoint.awaitLinks(t, hop.uri("tcp")+" true", "registration false", "registration true")
 	assert.Equal(t, "500 Server Internal Error", next(t, endpoint.details))
 }
@@ -112,30 +107,30 @@ func TestAFailedRegistrationIsToldOnceAndTriedAgain(t *testing.T) {
 func TestRegistrationFollowsTheHops(t *testing.T) {
 	t.Parallel()
 	first, second := serveProbes(t), serveProbes(t)
-	firstHop, _ := registrarOf(t, first.server)
-	secondHop, _ := registrarOf(t, second.server)
-	endpoint := listen(t, stopped(mcside.Config{
-		ProbeInterval: oftenEnough, Servers: []string{first.uri("tcp"), second.uri("udp")}, Registration: &mcside.Registration{},
+	firstHop, _ := acceptRemovals(t, first.server)
+	secondHop, _ := acceptRemovals(t, second.server)
+	endpoint := listen(t, withStopwatches(mcside.Config{
+		ProbeInterval: shortProbeInterval, Servers: []string{first.uri("tcp"), second.uri("udp")}, Registration: &mcside.Registration{},
 	}))
 	contact := func(transport string) string {
 		return fmt.Sprintf("<sip:iwf@%s;transport=%s>", endpoint.Addr(), transport)
 	}
-	nextOf(t, "REGISTER", firstHop).answer("200 OK", "Service-Route: <sip:first.test;lr>\r\n")
+	expect(t, firstHop, "REGISTER").answer("200 OK", "Service-Route: <sip:first.test;lr>\r\n")
 
 	first.awaitProbes(t, 1) // The silence of a hop that has never answered one would not count.
 	first.silent.Store(true)
-	moved := nextOf(t, "REGISTER", secondHop)
+	moved := expect(t, secondHop, "REGISTER")
 	assert.Equal(t, []string{contact("udp"), contact("tcp") + ";expires=0"}, moved.header.Values("Contact"))
-	assert.Empty(t, answered(t, endpoint, secondHop).header.Values("Route"), "that route was the other server's")
+	assert.Empty(t, sendAndAccept(t, endpoint, secondHop).header.Values("Route"), "that route was the other server's")
 	moved.answer("200 OK")
 
 	first.silent.Store(false)
-	nextOf(t, "REGISTER", firstHop).answer("200 OK")
+	expect(t, firstHop, "REGISTER").answer("200 OK")
 }
 
 func TestRegistrationIsRenewedOnANewConnection(t *testing.T) {
-	endpoint, hop := registering(t, nil)
-	got := nextOf(t, "REGISTER", hop)
+	endpoint, hop := listenAndRegister(t, nil)
+	got := expect(t, hop, "REGISTER")
 	got.answer("200 OK")
 	endpoint.awaitLink(t, "registration true")
 	// The answer to this request keeps the hop up, so that only the new connection tells of a restart.
@@ -151,13 +146,13 @@ func TestRegistrationIsRenewedOnANewConnection(t *testing.T) {
 }
 
 func TestARefusalIsNotFinalWhileRegistrationIsUnderWay(t *testing.T) {
-	endpoint, hop := registering(t, nil)
+	endpoint, hop := listenAndRegister(t, nil)
 	refused := func(attempt int, status, warning string) outcome {
 		result := endpoint.send(t, fullAlert(), attempt)
-		nextOf(t, "MESSAGE", hop).answer(status, `Warning: 399 mc "`+warning+"\"\r\n")
+		expect(t, hop, "MESSAGE").answer(status, `Warning: 399 mc "`+warning+"\"\r\n")
 		return next(t, result)
 	}
-	register := nextOf(t, "REGISTER", hop)
+	register := expect(t, hop, "REGISTER")
 	assert.ErrorContains(t, refused(1, "403 Forbidden", "who?").err, "while registration is under way")
 	register.answer("200 OK")
 	endpoint.awaitLink(t, "registration true")
@@ -165,21 +160,22 @@ func TestARefusalIsNotFinalWhileRegistrationIsUnderWay(t *testing.T) {
 	assert.Equal(t, 404, refused(2, "404 Not Found", "141 user unknown").Status)
 
 	assert.Error(t, refused(1, "404 Not Found", "141 user unknown").err, "the server has forgotten us")
-	nextOf(t, "REGISTER", hop).answer("403 Forbidden", "Retry-After: 300\r\n")
+	expect(t, hop, "REGISTER").answer("403 Forbidden", "Retry-After: 300\r\n")
 	endpoint.awaitLink(t, "registration false")
 	assert.Equal(t, 403, refused(2, "403 Forbidden", "who?").Status)
 }
 
 func TestServiceAuthorisation(t *testing.T) {
+	skipIfShort(t)
 	t.Parallel()
 	var token atomic.Pointer[string]
-	endpoint, hop := registering(t, func() (string, error) {
+	endpoint, hop := listenAndRegister(t, func() (string, error) {
 		if token.Load() == nil {
 			return "", errors.New("no such file")
 		}
 		return *token.Load(), nil
 	})
-	nextOf(t, "REGISTER", hop).answer("200 OK")
+	expect(t, hop, "REGISTER").answer("200 OK")
 	assert.Equal(t, "there is no access token: no such file", next(t, endpoint.details))
 
 	token.Store(new("first<token"))
@@ -196,16 +192,16 @@ func TestServiceAuthorisation(t *testing.T) {
 	got.answer("200 OK", "SIP-ETag: one\r\nExpires: 1\r\n")
 	endpoint.awaitLink(t, "mcptt authorisation true")
 
-	refresh := nextOf(t, "PUBLISH", hop)
+	refresh := expect(t, hop, "PUBLISH")
 	assert.Equal(t, "one", refresh.header.Get("SIP-If-Match"))
 	refresh.answer("412 Conditional Request Failed")
-	afresh := nextOf(t, "PUBLISH", hop)
+	afresh := expect(t, hop, "PUBLISH")
 	assert.Empty(t, afresh.header.Get("SIP-If-Match"))
 	afresh.answer("200 OK", "SIP-ETag: two\r\nExpires: 4294967295\r\n")
 
 	long := strings.Repeat("eyJhbGciOiJSUzI1NiJ9.", 40)
 	token.Store(&long)
-	changed := nextOf(t, "PUBLISH", hop)
+	changed := expect(t, hop, "PUBLISH")
 	assert.Equal(t, "two", changed.header.Get("SIP-If-Match"))
 	assert.Contains(t, changed.body, long)
 	changed.answer("403 Forbidden", `Warning: 399 mc "101 service authorisation failed: `+long+"\"\r\n")

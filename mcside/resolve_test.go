@@ -21,7 +21,7 @@ type nameServer struct {
 	address string
 	// zone maps a name to its []dnsmessage.ResourceBody.
 	zone sync.Map
-	// failing answers with a server failure, and silent not at all.
+	// While failing is set every query gets a server failure, and while silent is set none is answered.
 	failing, silent atomic.Bool
 	queries         atomic.Int32
 }
@@ -40,7 +40,9 @@ func serveNames(t *testing.T) *nameServer {
 				return
 			}
 			var query dnsmessage.Message
-			if s.queries.Add(1); query.Unpack(buffer[:size]) == nil && !s.silent.Load() {
+			s.queries.Add(1)
+			err = query.Unpack(buffer[:size])
+			if err == nil && !s.silent.Load() {
 				packed, err := s.answer(query).Pack()
 				assert.NoError(t, err)
 				_, _ = socket.WriteTo(packed, source)
@@ -53,7 +55,8 @@ func serveNames(t *testing.T) *nameServer {
 func (s *nameServer) answer(query dnsmessage.Message) *dnsmessage.Message {
 	question := query.Questions[0]
 	reply := &dnsmessage.Message{Header: dnsmessage.Header{ID: query.ID, Response: true, Authoritative: true}, Questions: query.Questions}
-	switch records, found := s.zone.Load(strings.TrimSuffix(question.Name.String(), ".")); {
+	records, found := s.zone.Load(strings.TrimSuffix(question.Name.String(), "."))
+	switch {
 	case s.failing.Load():
 		reply.RCode = dnsmessage.RCodeServerFailure
 	case !found:
@@ -74,7 +77,7 @@ func (s *nameServer) set(name string, records ...dnsmessage.ResourceBody) {
 func (s *nameServer) awaitLookUps(t *testing.T) {
 	t.Helper()
 	enough := s.queries.Load() + 60
-	require.Eventually(t, func() bool { return s.queries.Load() >= enough }, patience, time.Millisecond)
+	require.Eventually(t, func() bool { return s.queries.Load() >= enough }, waitLimit, time.Millisecond)
 }
 
 func addressRecord(address string) dnsmessage.ResourceBody {
@@ -97,8 +100,8 @@ func TestEveryAddressOfANameIsAFallback(t *testing.T) {
 	names, hop := serveNames(t), serve(t, false)
 	names.set("mc.test", addressRecord("127.0.0.2"), addressRecord("127.0.0.1"))
 	uri := strings.Replace(hop.uri("udp"), "127.0.0.1", "mc.test", 1)
-	endpoint := listen(t, stopped(mcside.Config{DNSServer: names.address, Servers: []string{uri}}))
-	answered(t, endpoint, hop)
+	endpoint := listen(t, withStopwatches(mcside.Config{DNSServer: names.address, Servers: []string{uri}}))
+	sendAndAccept(t, endpoint, hop)
 	endpoint.awaitLinks(t, uri+" true")
 }
 
@@ -118,12 +121,13 @@ func TestSRVRecordsAreTriedByPriority(t *testing.T) {
 }
 
 func TestSRVWeightsChooseAHopThatIsThenKept(t *testing.T) {
+	skipIfShort(t)
 	t.Parallel()
 	names, light, heavy := serveHost(t), serveProbes(t), serveProbes(t)
 	config := mcside.Config{DNSServer: names.address, Servers: []string{"sip:mc.test;transport=udp"}, ProbeInterval: 2 * time.Millisecond}
 	names.set("_sip._udp.mc.test", serviceRecord(1, 0, light.address), serviceRecord(1, 100, heavy.address))
 	weighted := listen(t, config)
-	answered(t, weighted, heavy.server)
+	sendAndAccept(t, weighted, heavy.server)
 	require.NoError(t, weighted.Close())
 
 	names.set("_sip._udp.mc.test", serviceRecord(1, 50, light.address), serviceRecord(1, 50, heavy.address))
@@ -163,7 +167,7 @@ func TestHopsAndTrustFollowDNSAndOutlastIt(t *testing.T) {
 	for _, breakDNS := range []func(){func() {}, func() { names.failing.Store(true) }, func() { names.zone.Clear(); names.failing.Store(false) }} {
 		breakDNS()
 		names.awaitLookUps(t)
-		answered(t, endpoint, hop.server)
+		sendAndAccept(t, endpoint, hop.server)
 		assert.Equal(t, ok, dial(t, "udp", endpoint).ask(notification(true)).start)
 	}
 }
@@ -172,7 +176,7 @@ func TestASilentNameServerHoldsUpNoAlert(t *testing.T) {
 	t.Parallel()
 	names, hop := serveNames(t), serve(t, false)
 	names.silent.Store(true)
-	endpoint := listen(t, stopped(mcside.Config{Timeout: brief, DNSServer: names.address, Servers: []string{"sip:mc.test:5060", hop.uri("udp")}}))
+	endpoint := listen(t, withStopwatches(mcside.Config{Timeout: shortTimeout, DNSServer: names.address, Servers: []string{"sip:mc.test:5060", hop.uri("udp")}}))
 	endpoint.awaitLinks(t, "sip:mc.test:5060 false")
-	answered(t, endpoint, hop)
+	sendAndAccept(t, endpoint, hop)
 }

@@ -12,7 +12,7 @@ import (
 )
 
 func TestRefusalsOnTheWire(t *testing.T) {
-	handler, held := holding()
+	handler, responders := deferringHandler()
 	peer := dial(t, "tcp", listen(t, mcside.Config{}, handler))
 	for _, c := range []struct {
 		reason                          alert.Reason
@@ -30,7 +30,7 @@ func TestRefusalsOnTheWire(t *testing.T) {
 		{reason: alert.Overloaded, status: "500 Server Internal Error", warning: "overloaded: why", tryAfter: "1"},
 	} {
 		peer.send(notification(true))
-		next(t, held)(mcside.ResponseTo(alert.Refuse(c.reason, "why"), c.kind))
+		next(t, responders)(mcside.ResponseTo(alert.Refuse(c.reason, "why"), c.kind))
 		response := peer.read()
 		assert.Equal(t, "SIP/2.0 "+c.status, response.start)
 		assert.Equal(t, `399 lmr.example.org "`+c.warning+`"`, response.header.Get("Warning"))
@@ -42,11 +42,11 @@ func TestRefusalsOnTheWire(t *testing.T) {
 
 func TestBareFlagsHoldForRefusalsAndAffiliations(t *testing.T) {
 	hop := serve(t, false)
-	handler, held := holding()
+	handler, responders := deferringHandler()
 	endpoint := listen(t, mcside.Config{BareFlags: true, Servers: []string{hop.uri("tcp")}}, handler)
 	peer := dial(t, "tcp", endpoint)
 	peer.send(notification(true))
-	next(t, held)(mcside.ResponseTo(alert.Refuse(alert.NotAuthorized, "why"), mcside.Alert))
+	next(t, responders)(mcside.ResponseTo(alert.Refuse(alert.NotAuthorized, "why"), mcside.Alert))
 	assert.Contains(t, peer.read().body, "<alert-ind>false</alert-ind>")
 
 	endpoint.Affiliate([]mcside.Membership{{Service: alert.MCPTT, Target: psi, Group: group, User: engine}}, nil)
@@ -54,15 +54,15 @@ func TestBareFlagsHoldForRefusalsAndAffiliations(t *testing.T) {
 }
 
 func TestAResponsesTextStaysText(t *testing.T) {
-	handler, held := holding()
+	handler, responders := deferringHandler()
 	peer := dial(t, "tcp", listen(t, mcside.Config{}, handler))
 	peer.send(notification(true), notification(true))
-	next(t, held)(mcside.Response{Status: 403, Phrase: "No\r\nA: 1", Warning: "a \"b\" \\\r\nB: 2" + strings.Repeat("é", 5000)})
+	next(t, responders)(mcside.Response{Status: 403, Phrase: "No\r\nA: 1", Warning: "a \"b\" \\\r\nB: 2" + strings.Repeat("é", 5000)})
 	response := peer.read()
 	assert.Equal(t, "SIP/2.0 403 No  A: 1", response.start)
 	assert.Regexp(t, `^399 lmr.example.org "a \\"b\\" \\\\  B: 2é{387}"$`, response.header.Get("Warning"))
 
-	next(t, held)(mcside.Response{})
+	next(t, responders)(mcside.Response{})
 	assert.Equal(t, "SIP/2.0 500 Server Internal Error", peer.read().start)
 }
 

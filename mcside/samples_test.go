@@ -47,16 +47,16 @@ func TestOtherSystemsRequests(t *testing.T) {
 }
 
 func TestAnotherSystemsCall(t *testing.T) {
-	l := newLine(t, "tcp", mcside.Config{})
-	l.peer.send(sample(t, "cims-mcvideo-invite-to-member.sip"))
-	call := next(t, l.calls)
+	f := newCallFixture(t, "tcp", mcside.Config{})
+	f.peer.send(sample(t, "cims-mcvideo-invite-to-member.sip"))
+	call := next(t, f.calls)
 	assert.Equal(t, []alert.ID{"tel:g103", "tel:+82510002001", "tel:+82510002002"}, []alert.ID{call.Group, call.User, call.Recipient})
 	assert.Equal(t, alert.MCVideo, call.Service)
 	assert.Empty(t, call.Priority)
 	assert.Regexp(t, `(?s)^v=0\r\n.*mc_transmission_ssrc=2863311532$`, call.SDP)
 	call.answer(mcside.Response{Status: 200}, ourSDP)
-	assert.Equal(t, "1800;refresher=uac", l.final().header.Get("Session-Expires"))
-	assert.Empty(t, l.messages)
+	assert.Equal(t, "1800;refresher=uac", f.finalResponse().header.Get("Session-Expires"))
+	assert.Empty(t, f.messages)
 }
 
 func TestOtherSystemsResponses(t *testing.T) {

@@ -16,7 +16,7 @@ import (
 )
 
 // sent returns the request that a message becomes.
-func sent(t *testing.T, config mcside.Config, transport string, message mcside.Message) (received, watched) {
+func sent(t *testing.T, config mcside.Config, transport string, message mcside.Message) (received, testEndpoint) {
 	t.Helper()
 	hop := serve(t, false)
 	config.Servers = []string{hop.uri(transport)}
@@ -130,7 +130,7 @@ func TestALostDatagramIsSentAgain(t *testing.T) {
 	assert.ErrorIs(t, next(t, result).err, mcside.ErrClosed)
 }
 
-func TestALocationPartNeverCostsTheAlert(t *testing.T) {
+func TestAnAlertIsSentAgainWithoutARefusedLocationPart(t *testing.T) {
 	hop := serve(t, false)
 	endpoint := listen(t, mcside.Config{Servers: []string{hop.uri("tcp")}})
 	for status, then := range map[string]string{"400 Bad Request": "200 OK", "415 Unsupported Media Type": "400 Bad Request"} {
@@ -152,7 +152,7 @@ func TestALocationPartNeverCostsTheAlert(t *testing.T) {
 func TestAnUnfitMessageIsNotSent(t *testing.T) {
 	hop := serve(t, false)
 	endpoint := listen(t, mcside.Config{Servers: []string{hop.uri("tcp")}})
-	for cause, spoil := range map[string]func(*mcside.Message){
+	for cause, invalidate := range map[string]func(*mcside.Message){
 		"not a service": func(m *mcside.Message) { m.Service = "" },
 		"not a kind":    func(m *mcside.Message) { m.Kind = "" },
 		"no user":       func(m *mcside.Message) { m.User = "" },
@@ -160,7 +160,7 @@ func TestAnUnfitMessageIsNotSent(t *testing.T) {
 		"target":        func(m *mcside.Message) { m.Target = "sip:a@b\r\nX: 1" },
 	} {
 		message := fullAlert()
-		spoil(&message)
+		invalidate(&message)
 		_, err := endpoint.Send(t.Context(), message, 1)
 		var refusal *alert.Refusal
 		require.ErrorAs(t, err, &refusal)
@@ -223,7 +223,8 @@ func BenchmarkAlertOverTCP(b *testing.B) {
 	b.SetParallelism(64)
 	b.RunParallel(func(pb *testing.PB) {
 		for pb.Next() {
-			if response, err := sender.Send(b.Context(), fullAlert(), 1); !response.OK() {
+			response, err := sender.Send(b.Context(), fullAlert(), 1)
+			if !response.OK() {
 				b.Error(response, err)
 			}
 		}

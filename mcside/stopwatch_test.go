@@ -13,9 +13,10 @@ import (
 )
 
 // A test that needs one request to time out and another not to cannot go by the clock, or
-// a busy machine would decide. Under stopped, time passes only where the test says.
+// a busy machine would decide. So such a test gives the endpoint a stopwatch for each
+// request, which stands at zero until the test calls age.
 
-// timeout is that of a stopped endpoint. It leaves room for a slow hop to get longer.
+// timeout is the Timeout of an endpoint on stopwatches. It is below 32 s, so a slow hop can be given longer.
 const timeout = 20 * time.Second
 
 // stopwatches holds a *stopwatch for the branch of each request that has been aged.
@@ -26,7 +27,8 @@ type stopwatch struct {
 	readings atomic.Int32
 }
 
-func stopped(config mcside.Config) mcside.Config {
+// withStopwatches returns a configuration whose requests time out only when a test ages them.
+func withStopwatches(config mcside.Config) mcside.Config {
 	config.Timeout = cmp.Or(config.Timeout, timeout)
 	return config.WithStopwatch(func(branch string, to netip.AddrPort) time.Duration {
 		if to.Addr() != netip.MustParseAddr("127.0.0.1") {
@@ -45,25 +47,25 @@ var branchParameter = regexp.MustCompile(`branch=([^;]+)`)
 
 func (r received) branch() string { return branchParameter.FindStringSubmatch(r.header.Get("Via"))[1] }
 
-// age makes a request as old as waited, once the endpoint has read all that the server
-// wrote before. To know when that is, it sends OPTIONS the same way.
+// age tells the endpoint that a request has waited for some time. That must take effect only after
+// the endpoint has read all that the server wrote before. So age sends an OPTIONS request on the
+// same path as a marker, and the stopwatch is set when the response to that comes.
 func (r received) age(waited time.Duration) {
 	r.write(strings.Replace(request("OPTIONS", "", ""), "Call-ID: ", "Call-ID: age/"+r.branch()+"/"+waited.String()+"/", 1))
 }
 
-// ages reports whether a message is the answer that age waits for, and then acts on it.
-func (w wire) ages() bool {
+// isAgeMarker reports whether a message is the response to the OPTIONS request that age sent.
+func (w wire) isAgeMarker() bool { return strings.HasPrefix(w.header.Get("Call-ID"), "age/") }
+
+// applyAge sets the stopwatch that an age marker names.
+func (w wire) applyAge() {
 	parts := strings.Split(w.header.Get("Call-ID"), "/")
-	if parts[0] != "age" {
-		return false
-	}
 	waited, _ := time.ParseDuration(parts[2])
 	stopwatches.Store(parts[1], &stopwatch{waited: waited})
-	return true
 }
 
-// isOutwaited reports whether the endpoint has seen a request's age and gone on waiting.
-func (r received) isOutwaited() bool {
+// isStillAwaited reports whether the endpoint has seen a request's age and gone on waiting.
+func (r received) isStillAwaited() bool {
 	watch, aged := stopwatches.Load(r.branch())
 	return aged && watch.(*stopwatch).readings.Load() > 1
 }

@@ -23,7 +23,8 @@ func serveTLS(t *testing.T, config *tls.Config) server {
 	udp, tcp := listenOnBoth(t)
 	s := server{tcp.Addr().String(), make(chan received, 100), make(chan struct{}, 100)}
 	readers.Go(func() {
-		if _, _, err := udp.ReadFrom(make([]byte, 1)); err == nil {
+		_, _, err := udp.ReadFrom(make([]byte, 1))
+		if err == nil {
 			t.Error("something was sent in clear text")
 		}
 	})
@@ -46,7 +47,7 @@ func TestAlertsGoOverTLSWithAClientCertificate(t *testing.T) {
 	hop := serveTLS(t, config)
 	for _, uri := range []string{"sips:" + hop.address, hop.uri("tls"), "sips:" + hop.address + ";transport=tcp"} {
 		endpoint := listen(t, mcside.Config{Servers: []string{uri}, TLS: own.Trusting(theirs), ListenTLS: "127.0.0.1:0"})
-		got := answered(t, endpoint, hop)
+		got := sendAndAccept(t, endpoint, hop)
 		assert.Contains(t, got.header.Get("Via"), "SIP/2.0/TLS "+endpoint.TLSAddr().String()+";")
 	}
 }
@@ -64,7 +65,7 @@ func TestTheNameCheckedIsTheConfiguredDomain(t *testing.T) {
 		config.ServerName = c.serverName
 		endpoint := listen(t, mcside.Config{Servers: []string{"sips:mc.test"}, DNSServer: names.address, TLS: config})
 		if c.fault == "" {
-			answered(t, endpoint, hop)
+			sendAndAccept(t, endpoint, hop)
 			continue
 		}
 		assert.ErrorContains(t, next(t, endpoint.send(t, ownCancel(), 1)).err, c.fault)
@@ -88,7 +89,7 @@ func TestACertificateErrorIsNamed(t *testing.T) {
 	assert.Empty(t, hop.requests)
 }
 
-func TestACertificateErrorIsNewsOfAHopThatIsAlreadyDown(t *testing.T) {
+func TestACertificateErrorIsReportedEvenIfTheHopIsAlreadyDown(t *testing.T) {
 	theirs := testcert.New(t, "127.0.0.1")
 	started := make(chan struct{})
 	hop := serveTLS(t, &tls.Config{GetConfigForClient: func(hello *tls.ClientHelloInfo) (*tls.Config, error) {
@@ -114,8 +115,8 @@ func TestAHopThatNeverShakesHandsIsLeft(t *testing.T) {
 	t.Parallel()
 	_, mute := listenOnBoth(t)
 	second := serve(t, false)
-	endpoint := listen(t, stopped(mcside.Config{Timeout: brief, Servers: []string{"sips:" + mute.Addr().String(), second.uri("udp")}}))
-	answered(t, endpoint, second)
+	endpoint := listen(t, withStopwatches(mcside.Config{Timeout: shortTimeout, Servers: []string{"sips:" + mute.Addr().String(), second.uri("udp")}}))
+	sendAndAccept(t, endpoint, second)
 	assert.Contains(t, next(t, endpoint.details), "TLS")
 }
 
@@ -125,10 +126,10 @@ func TestAlertsComeInOverTLS(t *testing.T) {
 	config.ClientAuth = tls.RequireAndVerifyClientCert
 	endpoint := listen(t, mcside.Config{Timeout: time.Hour, TLS: config, ListenTLS: "127.0.0.1:0"})
 	connect := func(config *tls.Config) client {
-		conn, err := tls.DialWithDialer(&net.Dialer{Timeout: patience}, "tcp", endpoint.TLSAddr().String(), config)
+		conn, err := tls.DialWithDialer(&net.Dialer{Timeout: waitLimit}, "tcp", endpoint.TLSAddr().String(), config)
 		require.NoError(t, err)
 		t.Cleanup(func() { _ = conn.Close() })
-		require.NoError(t, conn.SetDeadline(time.Now().Add(patience)))
+		require.NoError(t, conn.SetDeadline(time.Now().Add(waitLimit)))
 		return client{t, conn, bufio.NewReader(conn)}
 	}
 	// This one never begins its handshake, and must hold up neither the next nor Close.

@@ -18,8 +18,8 @@ import (
 )
 
 const (
-	granted = "200 OK\nSIP-ETag: e1"
-	active  = "active"
+	acceptedWithETag = "200 OK\nSIP-ETag: e1"
+	active           = "active"
 )
 
 var (
@@ -36,44 +36,44 @@ type clientFixture struct {
 
 func testClient(t *testing.T, script func(*sip.Request) string, test func(*testing.T, *clientFixture)) {
 	synctest.Test(t, func(t *testing.T) {
-		r := &clientFixture{scriptedPeer: newScriptedPeer(t, script)}
+		f := &clientFixture{scriptedPeer: newScriptedPeer(t, script)}
 		record := func(_ Membership, state State, detail string) {
-			r.mu.Lock()
-			defer r.mu.Unlock()
-			r.changes = append(r.changes, strings.TrimSpace(string(state)+" "+detail))
+			f.mu.Lock()
+			defer f.mu.Unlock()
+			f.changes = append(f.changes, strings.TrimSpace(string(state)+" "+detail))
 		}
-		r.client = StartClient(ClientConfig{Identity: ownURI, Refresh: 5 * time.Minute, StateChanged: record}, r.scriptedPeer, r.tasks)
-		defer r.tasks.Stop()
-		test(t, r)
+		f.client = StartClient(ClientConfig{Identity: ownURI, Refresh: 5 * time.Minute, StateChanged: record}, f.scriptedPeer, f.tasks)
+		defer f.tasks.Stop()
+		test(t, f)
 	})
 }
 
-func (r *clientFixture) want(memberships ...Membership) { r.client.Affiliate(memberships, nil) }
+func (f *clientFixture) want(memberships ...Membership) { f.client.Affiliate(memberships, nil) }
 
-// told returns the changes of state since the last call.
-func (r *clientFixture) told() (changes []string) {
+// takeChanges returns the changes of state since the last call.
+func (f *clientFixture) takeChanges() (changes []string) {
 	synctest.Wait()
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	changes, r.changes = r.changes, nil
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	changes, f.changes = f.changes, nil
 	return changes
 }
 
-func (r *clientFixture) notify(subscribe *sip.Request, sequence int, state string, presence *mcbody.Presence) int {
+func (f *clientFixture) notify(subscribe *sip.Request, sequence int, state string, presence *mcbody.Presence) int {
 	head := fmt.Sprintf("NOTIFY sip:iwf@lmr SIP/2.0\nFrom: <sip:psi@mc>;tag=far\nTo: %s\nCall-ID: %s\nCSeq: %d NOTIFY\nSubscription-State: %s",
 		subscribe.From().Value(), subscribe.CallID().Value(), sequence, state)
 	status := make(chan int, 1)
-	r.client.ReceiveNotify(parseText(r.t, head, "").(*sip.Request), presence, func(response sipmsg.Response) { status <- response.Status })
+	f.client.ReceiveNotify(parseText(f.t, head, "").(*sip.Request), presence, func(response sipmsg.Response) { status <- response.Status })
 	return <-status
 }
 
-// confirmed takes a second to have ownMembership confirmed, and returns its SUBSCRIBE.
-func (r *clientFixture) confirmed() *sip.Request {
-	r.want(ownMembership)
-	sent := r.within(time.Second)
-	require.Equal(r.t, []string{"SUBSCRIBE", "PUBLISH"}, outline(sent))
-	require.Equal(r.t, 200, r.notify(sent[0].Request, 1, active, shownPresent))
-	require.Equal(r.t, []string{"pending", "published", "affiliated"}, r.told())
+// confirmMembership takes a second to have ownMembership confirmed, and returns its SUBSCRIBE.
+func (f *clientFixture) confirmMembership() *sip.Request {
+	f.want(ownMembership)
+	sent := f.sentDuring(time.Second)
+	require.Equal(f.t, []string{"SUBSCRIBE", "PUBLISH"}, outline(sent))
+	require.Equal(f.t, 200, f.notify(sent[0].Request, 1, active, shownPresent))
+	require.Equal(f.t, []string{"pending", "published", "affiliated"}, f.takeChanges())
 	return sent[0].Request
 }
 
@@ -86,8 +86,8 @@ func manyMemberships(count int) []Membership {
 	return memberships
 }
 
-// forgetful answers as a server that has restarted.
-func forgetful(request *sip.Request) string {
+// answerAfterRestart answers as a server that has restarted.
+func answerAfterRestart(request *sip.Request) string {
 	switch {
 	case request.To().Params.Has("tag"):
 		return "481 Gone"
@@ -102,54 +102,54 @@ func answering(method sip.RequestMethod, answer string) func(*sip.Request) strin
 		if request.Method == method {
 			return answer
 		}
-		return granted
+		return acceptedWithETag
 	}
 }
 
 func TestAffiliationsAreRenewedAtTheIntervalOrHalfTheTimeGranted(t *testing.T) {
-	testClient(t, answering(sip.SUBSCRIBE, "200 OK\nExpires: 400"), func(t *testing.T, r *clientFixture) {
-		subscribe := r.confirmed()
-		sent := r.within(610 * time.Second)
+	testClient(t, answering(sip.SUBSCRIBE, "200 OK\nExpires: 400"), func(t *testing.T, f *clientFixture) {
+		subscribe := f.confirmMembership()
+		sent := f.sentDuring(610 * time.Second)
 		assert.Equal(t, []int{200, 400, 600}, secondsOf(sip.SUBSCRIBE, sent))
 		assert.Equal(t, []int{300, 600}, secondsOf(sip.PUBLISH, sent))
 		assert.Equal(t, []string{"SUBSCRIBE again", "PUBLISH if e1"}, outline(sent[:2]))
 		assert.Equal(t, []uint32{2, 3}, []uint32{sent[0].CSeq().SeqNo, sent[2].CSeq().SeqNo})
-		assert.Empty(t, r.told())
+		assert.Empty(t, f.takeChanges())
 
-		r.notify(subscribe, 2, "active;expires=20", nil)
-		assert.Equal(t, []int{621}, secondsOf(sip.SUBSCRIBE, r.within(time.Minute)))
+		f.notify(subscribe, 2, "active;expires=20", nil)
+		assert.Equal(t, []int{621}, secondsOf(sip.SUBSCRIBE, f.sentDuring(time.Minute)))
 	})
 }
 
 func TestARestartedServerIsToldEverythingAgain(t *testing.T) {
-	testClient(t, always(granted), func(t *testing.T, r *clientFixture) {
-		old := r.confirmed()
-		r.answer(forgetful)
-		r.client.RenewAll()
-		assert.Equal(t, []string{"SUBSCRIBE again", "SUBSCRIBE", "PUBLISH if e1", "PUBLISH"}, outline(r.within(time.Second)))
-		assert.Equal(t, []string{"pending the server has lost the subscription", "published"}, r.told())
-		assert.Equal(t, 481, r.notify(old, 2, active, shownPresent))
+	testClient(t, always(acceptedWithETag), func(t *testing.T, f *clientFixture) {
+		old := f.confirmMembership()
+		f.answer(answerAfterRestart)
+		f.client.RenewAll()
+		assert.Equal(t, []string{"SUBSCRIBE again", "SUBSCRIBE", "PUBLISH if e1", "PUBLISH"}, outline(f.sentDuring(time.Second)))
+		assert.Equal(t, []string{"pending the server has lost the subscription", "published"}, f.takeChanges())
+		assert.Equal(t, 481, f.notify(old, 2, active, shownPresent))
 	})
 }
 
-func TestFrequentNewsOfRestartsCausesNoStorm(t *testing.T) {
-	testClient(t, always(granted), func(t *testing.T, r *clientFixture) {
-		r.confirmed()
+func TestFrequentCallsOfRenewAllAreThrottled(t *testing.T) {
+	testClient(t, always(acceptedWithETag), func(t *testing.T, f *clientFixture) {
+		f.confirmMembership()
 		for range 1300 {
-			r.client.RenewAll()
+			f.client.RenewAll()
 			time.Sleep(100 * time.Millisecond)
 		}
-		seconds := secondsOf(sip.PUBLISH, r.within(2*time.Minute))
-		assert.Equal(t, []int{1, 2, 4, 8, 16, 32, 64, 124, 184}, seconds, "the last news too is acted on")
+		seconds := secondsOf(sip.PUBLISH, f.sentDuring(2*time.Minute))
+		assert.Equal(t, []int{1, 2, 4, 8, 16, 32, 64, 124, 184}, seconds, "the last call too is acted on")
 	})
 }
 
 func TestAStaleETagStartsAfresh(t *testing.T) {
-	testClient(t, always(granted), func(t *testing.T, r *clientFixture) {
-		r.confirmed()
-		r.answer(answering(sip.PUBLISH, "412 Stale"))
-		assert.Equal(t, []string{"SUBSCRIBE again", "PUBLISH if e1", "SUBSCRIBE again", "PUBLISH"}, outline(r.within(6*time.Minute)))
-		assert.Equal(t, []string{"pending the server has lost the publication", "refused 412 Stale"}, r.told())
+	testClient(t, always(acceptedWithETag), func(t *testing.T, f *clientFixture) {
+		f.confirmMembership()
+		f.answer(answering(sip.PUBLISH, "412 Stale"))
+		assert.Equal(t, []string{"SUBSCRIBE again", "PUBLISH if e1", "SUBSCRIBE again", "PUBLISH"}, outline(f.sentDuring(6*time.Minute)))
+		assert.Equal(t, []string{"pending the server has lost the publication", "refused 412 Stale"}, f.takeChanges())
 	})
 }
 
@@ -158,11 +158,11 @@ func TestMinExpiresIsObeyed(t *testing.T) {
 		if sipmsg.HeaderValue(request, "Expires") != "120" {
 			return "423 Brief\nMin-Expires: 120"
 		}
-		return granted
-	}, func(t *testing.T, r *clientFixture) {
-		r.want(ownMembership)
-		assert.Equal(t, []string{"SUBSCRIBE", "SUBSCRIBE for 120", "PUBLISH", "PUBLISH for 120"}, outline(r.within(time.Second)))
-		assert.Equal(t, []string{"SUBSCRIBE again for 120", "PUBLISH if e1 for 120"}, outline(r.within(time.Minute)))
+		return acceptedWithETag
+	}, func(t *testing.T, f *clientFixture) {
+		f.want(ownMembership)
+		assert.Equal(t, []string{"SUBSCRIBE", "SUBSCRIBE for 120", "PUBLISH", "PUBLISH for 120"}, outline(f.sentDuring(time.Second)))
+		assert.Equal(t, []string{"SUBSCRIBE again for 120", "PUBLISH if e1 for 120"}, outline(f.sentDuring(time.Minute)))
 	})
 }
 
@@ -170,88 +170,88 @@ func TestNoAnswerOfAServerCausesATightLoop(t *testing.T) {
 	for _, answer := range []string{
 		"", "200 OK\nExpires: 0", "412 Stale", "423 Brief", "423 Brief\nMin-Expires: 4294967295", "481 Gone", "500 Oops", "503 Busy", "302 Moved",
 	} {
-		testClient(t, always(answer), func(t *testing.T, r *clientFixture) {
-			r.want(ownMembership)
-			assert.Less(t, len(r.within(10*time.Minute)), 40, answer)
-			assert.NotEmpty(t, secondsOf(sip.PUBLISH, r.within(6*time.Minute)), "%q: it never gives up", answer)
+		testClient(t, always(answer), func(t *testing.T, f *clientFixture) {
+			f.want(ownMembership)
+			assert.Less(t, len(f.sentDuring(10*time.Minute)), 40, answer)
+			assert.NotEmpty(t, secondsOf(sip.PUBLISH, f.sentDuring(6*time.Minute)), "%q: it never gives up", answer)
 		})
 	}
 }
 
 func TestATemporaryFailureObeysRetryAfter(t *testing.T) {
-	testClient(t, answering(sip.PUBLISH, "500 Oops\nRetry-After: 7"), func(t *testing.T, r *clientFixture) {
-		r.want(ownMembership)
-		assert.Equal(t, []int{0, 7, 14}, secondsOf(sip.PUBLISH, r.within(15*time.Second)))
-		assert.Equal(t, []string{"pending", "pending 500 Oops"}, r.told())
+	testClient(t, answering(sip.PUBLISH, "500 Oops\nRetry-After: 7"), func(t *testing.T, f *clientFixture) {
+		f.want(ownMembership)
+		assert.Equal(t, []int{0, 7, 14}, secondsOf(sip.PUBLISH, f.sentDuring(15*time.Second)))
+		assert.Equal(t, []string{"pending", "pending 500 Oops"}, f.takeChanges())
 	})
 }
 
 func TestARefusalIsReportedAndTriedAgainSlowly(t *testing.T) {
-	testClient(t, always("403 Forbidden\nWarning: 399 mc \"116 not a member\""), func(t *testing.T, r *clientFixture) {
-		r.want(ownMembership)
-		assert.Equal(t, []int{0, 300}, secondsOf(sip.PUBLISH, r.within(9*time.Minute)))
-		assert.Equal(t, []string{"pending", "refused 403 Forbidden: 116 not a member"}, r.told())
-		r.answer(always(granted))
-		r.within(2 * time.Minute)
-		assert.Equal(t, []string{"published"}, r.told())
+	testClient(t, always("403 Forbidden\nWarning: 399 mc \"116 not a member\""), func(t *testing.T, f *clientFixture) {
+		f.want(ownMembership)
+		assert.Equal(t, []int{0, 300}, secondsOf(sip.PUBLISH, f.sentDuring(9*time.Minute)))
+		assert.Equal(t, []string{"pending", "refused 403 Forbidden: 116 not a member"}, f.takeChanges())
+		f.answer(always(acceptedWithETag))
+		f.sentDuring(2 * time.Minute)
+		assert.Equal(t, []string{"published"}, f.takeChanges())
 	})
 }
 
 func TestAServerThatTakesNoSubscriptionStillGetsThePublication(t *testing.T) {
 	for answer, want := range map[string]string{"489 Bad Event": "published the SUBSCRIBE was refused: 489 Bad Event", "": "published"} {
-		testClient(t, answering(sip.SUBSCRIBE, answer), func(t *testing.T, r *clientFixture) {
-			r.want(ownMembership)
-			assert.Equal(t, []string{"SUBSCRIBE", "PUBLISH"}, outline(r.within(5 * time.Second)[:2]))
-			assert.Equal(t, []string{"pending", want}, r.told())
+		testClient(t, answering(sip.SUBSCRIBE, answer), func(t *testing.T, f *clientFixture) {
+			f.want(ownMembership)
+			assert.Equal(t, []string{"SUBSCRIBE", "PUBLISH"}, outline(f.sentDuring(5 * time.Second)[:2]))
+			assert.Equal(t, []string{"pending", want}, f.takeChanges())
 		})
 	}
 }
 
 func TestANotifyMayOvertakeEitherAnswer(t *testing.T) {
-	testClient(t, nil, func(t *testing.T, r *clientFixture) {
+	testClient(t, nil, func(t *testing.T, f *clientFixture) {
 		var subscribe *sip.Request
-		r.answer(func(request *sip.Request) string {
+		f.answer(func(request *sip.Request) string {
 			if request.Method == sip.SUBSCRIBE {
 				subscribe = request
-				assert.Equal(t, 200, r.notify(subscribe, 1, active, shownAbsent))
+				assert.Equal(t, 200, f.notify(subscribe, 1, active, shownAbsent))
 			} else {
-				assert.Equal(t, 200, r.notify(subscribe, 2, active, shownPresent))
+				assert.Equal(t, 200, f.notify(subscribe, 2, active, shownPresent))
 			}
-			return granted
+			return acceptedWithETag
 		})
-		r.want(ownMembership)
-		assert.Len(t, r.within(time.Minute), 2)
-		assert.Equal(t, []string{"pending", "affiliated"}, r.told())
-		assert.Equal(t, 500, r.notify(subscribe, 1, active, shownAbsent), "an older NOTIFY changes nothing")
-		assert.Empty(t, r.told())
+		f.want(ownMembership)
+		assert.Len(t, f.sentDuring(time.Minute), 2)
+		assert.Equal(t, []string{"pending", "affiliated"}, f.takeChanges())
+		assert.Equal(t, 500, f.notify(subscribe, 1, active, shownAbsent), "an older NOTIFY changes nothing")
+		assert.Empty(t, f.takeChanges())
 	})
 }
 
 func TestALateFirstNotifyIsNotTakenForADrop(t *testing.T) {
-	testClient(t, always(granted), func(t *testing.T, r *clientFixture) {
-		r.want(ownMembership)
-		subscribe := r.within(time.Second)[0].Request
-		r.notify(subscribe, 1, active, shownAbsent)
-		assert.Empty(t, r.within(time.Second))
-		r.notify(subscribe, 2, active, shownPresent)
-		assert.Empty(t, r.within(time.Minute))
-		assert.Equal(t, []string{"pending", "published", "affiliated"}, r.told())
+	testClient(t, always(acceptedWithETag), func(t *testing.T, f *clientFixture) {
+		f.want(ownMembership)
+		subscribe := f.sentDuring(time.Second)[0].Request
+		f.notify(subscribe, 1, active, shownAbsent)
+		assert.Empty(t, f.sentDuring(time.Second))
+		f.notify(subscribe, 2, active, shownPresent)
+		assert.Empty(t, f.sentDuring(time.Minute))
+		assert.Equal(t, []string{"pending", "published", "affiliated"}, f.takeChanges())
 	})
 }
 
 func TestADroppedAffiliationIsRestoredWithBackOff(t *testing.T) {
-	testClient(t, always(granted), func(t *testing.T, r *clientFixture) {
-		subscribe := r.confirmed()
-		r.answer(func(*sip.Request) string {
+	testClient(t, always(acceptedWithETag), func(t *testing.T, f *clientFixture) {
+		subscribe := f.confirmMembership()
+		f.answer(func(*sip.Request) string {
 			time.AfterFunc(time.Millisecond, func() {
-				r.notify(subscribe, 2, active, shownPresent)
-				r.notify(subscribe, 2, active, shownAbsent)
+				f.notify(subscribe, 2, active, shownPresent)
+				f.notify(subscribe, 2, active, shownAbsent)
 			})
-			return granted
+			return acceptedWithETag
 		})
-		r.notify(subscribe, 2, active, shownAbsent)
-		assert.Equal(t, []int{1, 2, 4, 8, 16, 32, 64, 124}, secondsOf(sip.PUBLISH, r.within(3*time.Minute)))
-		assert.Equal(t, []string{"pending the server has dropped the affiliation", "published"}, r.told()[:2])
+		f.notify(subscribe, 2, active, shownAbsent)
+		assert.Equal(t, []int{1, 2, 4, 8, 16, 32, 64, 124}, secondsOf(sip.PUBLISH, f.sentDuring(3*time.Minute)))
+		assert.Equal(t, []string{"pending the server has dropped the affiliation", "published"}, f.takeChanges()[:2])
 	})
 }
 
@@ -271,86 +271,86 @@ func TestWhatANotifyShows(t *testing.T) {
 
 func TestAnEndedSubscriptionIsTakenOutAgain(t *testing.T) {
 	for state, second := range map[string]int{"terminated": 1, "Terminated ;reason=probation; retry-after=40": 41, "terminated;reason=rejected": 301} {
-		testClient(t, always(granted), func(t *testing.T, r *clientFixture) {
-			subscribe := r.confirmed()
-			assert.Equal(t, 200, r.notify(subscribe, 2, state, nil))
-			assert.Equal(t, 481, r.notify(subscribe, 3, active, shownPresent))
-			sent := r.within(301 * time.Second)
+		testClient(t, always(acceptedWithETag), func(t *testing.T, f *clientFixture) {
+			subscribe := f.confirmMembership()
+			assert.Equal(t, 200, f.notify(subscribe, 2, state, nil))
+			assert.Equal(t, 481, f.notify(subscribe, 3, active, shownPresent))
+			sent := f.sentDuring(301 * time.Second)
 			assert.Equal(t, second, secondsOf(sip.SUBSCRIBE, sent)[0], state)
 			assert.Equal(t, 1, secondsOf(sip.PUBLISH, sent)[0], state)
 			assert.Contains(t, outline(sent), "SUBSCRIBE")
-			assert.Equal(t, "pending the server has ended the subscription: "+state, r.told()[0])
+			assert.Equal(t, "pending the server has ended the subscription: "+state, f.takeChanges()[0])
 		})
 	}
 }
 
 func TestWithdrawalOutlastsSilenceAndAStaleETag(t *testing.T) {
-	testClient(t, always(granted), func(t *testing.T, r *clientFixture) {
-		r.confirmed()
-		r.answer(always(""))
-		r.want()
-		assert.Equal(t, []string{"SUBSCRIBE again for 0", "PUBLISH if e1 for 0"}, outline(r.within(4*time.Second)))
-		assert.Empty(t, r.told())
-		r.answer(forgetful)
-		assert.Equal(t, []string{"PUBLISH if e1 for 0", "PUBLISH for 0"}, outline(r.within(time.Hour)))
-		assert.Equal(t, []string{"withdrawn"}, r.told())
-		assert.Empty(t, r.client.entries)
-		assert.Empty(t, r.client.byCallID)
+	testClient(t, always(acceptedWithETag), func(t *testing.T, f *clientFixture) {
+		f.confirmMembership()
+		f.answer(always(""))
+		f.want()
+		assert.Equal(t, []string{"SUBSCRIBE again for 0", "PUBLISH if e1 for 0"}, outline(f.sentDuring(4*time.Second)))
+		assert.Empty(t, f.takeChanges())
+		f.answer(answerAfterRestart)
+		assert.Equal(t, []string{"PUBLISH if e1 for 0", "PUBLISH for 0"}, outline(f.sentDuring(time.Hour)))
+		assert.Equal(t, []string{"withdrawn"}, f.takeChanges())
+		assert.Empty(t, f.client.entries)
+		assert.Empty(t, f.client.byCallID)
 	})
 }
 
 func TestAMembershipWantedAgainDuringItsWithdrawalIsRestored(t *testing.T) {
-	testClient(t, always(granted), func(t *testing.T, r *clientFixture) {
-		r.confirmed()
-		r.answer(func(request *sip.Request) string {
+	testClient(t, always(acceptedWithETag), func(t *testing.T, f *clientFixture) {
+		f.confirmMembership()
+		f.answer(func(request *sip.Request) string {
 			if request.Method == sip.PUBLISH {
-				r.want(ownMembership)
+				f.want(ownMembership)
 			}
-			return granted
+			return acceptedWithETag
 		})
-		r.want()
-		assert.Equal(t, []string{"SUBSCRIBE again for 0", "PUBLISH if e1 for 0", "SUBSCRIBE", "PUBLISH"}, outline(r.within(time.Minute)))
-		assert.Equal(t, []string{"pending", "published"}, r.told())
+		f.want()
+		assert.Equal(t, []string{"SUBSCRIBE again for 0", "PUBLISH if e1 for 0", "SUBSCRIBE", "PUBLISH"}, outline(f.sentDuring(time.Minute)))
+		assert.Equal(t, []string{"pending", "published"}, f.takeChanges())
 	})
 }
 
 func TestWithdrawingAtAnOldTargetDoesNotUndoTheNewOne(t *testing.T) {
-	testClient(t, always(granted), func(t *testing.T, r *clientFixture) {
+	testClient(t, always(acceptedWithETag), func(t *testing.T, f *clientFixture) {
 		moved := ownMembership
 		moved.Target = "sip:old@mc"
-		r.client.Affiliate([]Membership{ownMembership}, []Membership{moved, ownMembership})
-		assert.Equal(t, []string{"SUBSCRIBE", "PUBLISH", "PUBLISH for 0", "PUBLISH if e1"}, outline(r.within(time.Minute)))
+		f.client.Affiliate([]Membership{ownMembership}, []Membership{moved, ownMembership})
+		assert.Equal(t, []string{"SUBSCRIBE", "PUBLISH", "PUBLISH for 0", "PUBLISH if e1"}, outline(f.sentDuring(time.Minute)))
 	})
 }
 
 func TestAnUnusableMembershipIsRefusedWithoutARequest(t *testing.T) {
-	testClient(t, nil, func(t *testing.T, r *clientFixture) {
-		r.want(Membership{Service: "fax"}, Membership{Service: alert.MCPTT}, Membership{alert.MCPTT, "sip:a\r\nB: 1", "sip:g@mc", "sip:u@lmr"})
-		assert.Empty(t, r.within(time.Hour))
-		told := r.told()
-		require.Len(t, told, 3)
-		assert.Contains(t, told[2], "refused target: ")
+	testClient(t, nil, func(t *testing.T, f *clientFixture) {
+		f.want(Membership{Service: "fax"}, Membership{Service: alert.MCPTT}, Membership{alert.MCPTT, "sip:a\r\nB: 1", "sip:g@mc", "sip:u@lmr"})
+		assert.Empty(t, f.sentDuring(time.Hour))
+		takeChanges := f.takeChanges()
+		require.Len(t, takeChanges, 3)
+		assert.Contains(t, takeChanges[2], "refused target: ")
 	})
 }
 
 func TestAffiliationIsPaced(t *testing.T) {
-	testClient(t, always(granted), func(t *testing.T, r *clientFixture) {
+	testClient(t, always(acceptedWithETag), func(t *testing.T, f *clientFixture) {
 		idle := runtime.NumGoroutine()
-		r.want(manyMemberships(20_000)...)
-		assert.InDelta(t, 500, len(r.within(5*time.Second)), 1)
+		f.want(manyMemberships(20_000)...)
+		assert.InDelta(t, 500, len(f.sentDuring(5*time.Second)), 1)
 		assert.Less(t, runtime.NumGoroutine(), idle+100)
-		assert.Equal(t, 500*time.Second, r.client.renewalInterval(), "renewals leave room for what is urgent")
+		assert.Equal(t, 500*time.Second, f.client.renewalInterval(), "renewals leave room for what is urgent")
 
-		r.answer(always(""))
-		assert.Len(t, r.within(2*time.Second), maxInFlight)
-		r.within(10 * time.Second)
-		assert.Len(t, r.within(time.Minute), 12, "one at a time, with a pause after each time-out")
+		f.answer(always(""))
+		assert.Len(t, f.sentDuring(2*time.Second), maxInFlight)
+		f.sentDuring(10 * time.Second)
+		assert.Len(t, f.sentDuring(time.Minute), 12, "one at a time, with a pause after each time-out")
 
-		r.answer(always(granted))
-		r.within(5 * time.Second)
-		assert.InDelta(t, 100, len(r.within(time.Second)), 1)
+		f.answer(always(acceptedWithETag))
+		f.sentDuring(5 * time.Second)
+		assert.InDelta(t, 100, len(f.sentDuring(time.Second)), 1)
 
-		r.tasks.Stop()
-		assert.Empty(t, r.within(time.Hour), "closing withdraws nothing")
+		f.tasks.Stop()
+		assert.Empty(t, f.sentDuring(time.Hour), "closing withdraws nothing")
 	})
 }

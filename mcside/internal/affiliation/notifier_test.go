@@ -36,13 +36,13 @@ func TestAnUnreachableSubscriberDelaysNobodyAndIsDroppedInTheEnd(t *testing.T) {
 		for _, name := range []string{"silent", "gone", "well"} {
 			subscribeAs(t, n, name)
 		}
-		require.Len(t, peer.within(time.Second), 3)
+		require.Len(t, peer.sentDuring(time.Second), 3)
 		n.changed(ownMembership.topic(), true)
-		sent := peer.within(0)
+		sent := peer.sentDuring(0)
 		require.Len(t, sent, 1)
 		assert.Equal(t, "well", sent[0].CallID().Value())
 
-		sent = peer.within(time.Hour)
+		sent = peer.sentDuring(time.Hour)
 		assert.Equal(t, []int{3, 7, 12, 19, 30, 49}, secondsOf(sip.NOTIFY, sent))
 		assert.Contains(t, string(sent[0].Body()), ":affiliation ", "a retry has the latest state")
 		assert.Len(t, n.byDialog, 1)
@@ -55,17 +55,17 @@ func TestChangesDuringANotifyMergeIntoTheNext(t *testing.T) {
 		return "200 OK"
 	}, func(t *testing.T, peer *scriptedPeer, n *notifier) {
 		subscribeAs(t, n, "slow")
-		require.Len(t, peer.within(0), 1)
+		require.Len(t, peer.sentDuring(0), 1)
 		for _, affiliated := range []bool{true, false, true} {
 			n.changed(ownMembership.topic(), affiliated)
 		}
-		sent := peer.within(time.Minute)
+		sent := peer.sentDuring(time.Minute)
 		require.Equal(t, []int{1}, secondsOf(sip.NOTIFY, sent))
 		assert.Contains(t, string(sent[0].Body()), ":affiliation ")
 
 		n.changed(ownMembership.topic(), true)
 		n.changed(topic{ownMembership.topic().serviceUser, "sip:else@lmr"}, true)
-		assert.Empty(t, peer.within(time.Minute), "neither is news")
+		assert.Empty(t, peer.sentDuring(time.Minute), "neither changes anything for this subscriber")
 	})
 }
 
@@ -74,7 +74,7 @@ func TestSubscriptionsAreBounded(t *testing.T) {
 		for i := range maxPerTopic + 2 {
 			require.True(t, subscribeAs(t, n, fmt.Sprint(i)))
 		}
-		peer.within(0)
+		peer.sentDuring(0)
 		assert.Len(t, n.byDialog, maxPerTopic)
 		assert.NotContains(t, n.byDialog, sipmsg.DialogKey{CallID: "1", LocalTag: "near"})
 

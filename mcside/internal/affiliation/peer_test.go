@@ -73,8 +73,8 @@ func (p *scriptedPeer) answer(script func(*sip.Request) string) {
 	p.script = script
 }
 
-// within lets time pass, and returns the requests sent since the last call.
-func (p *scriptedPeer) within(d time.Duration) (sent []sentRequest) {
+// sentDuring lets time pass, and returns the requests sent since the last call.
+func (p *scriptedPeer) sentDuring(d time.Duration) (sent []sentRequest) {
 	time.Sleep(d)
 	synctest.Wait()
 	p.mu.Lock()

@@ -35,7 +35,8 @@ func readPublication(about topic, presence *mcbody.Presence) publication {
 	}
 	p.id = sipmsg.Printable(presence.PublicationID)
 	for _, tuple := range presence.Tuples {
-		if user := tupleUser(tuple); about.group != "" && user != "" && user != about.user {
+		user := tupleUser(tuple)
+		if about.group != "" && user != "" && user != about.user {
 			continue
 		}
 		for _, affiliation := range tuple.Affiliations {

@@ -50,7 +50,8 @@ func readTopic(request *sip.Request, body mcbody.Body) (topic, error) {
 	var users []alert.ID
 	var namesGroups bool
 	for _, tuple := range presence.Tuples {
-		if user := tupleUser(tuple); user != "" && user != subject && !slices.Contains(users, user) {
+		user := tupleUser(tuple)
+		if user != "" && user != subject && !slices.Contains(users, user) {
 			users = append(users, user)
 		}
 		namesGroups = namesGroups || slices.ContainsFunc(tuple.Affiliations, func(a mcbody.Affiliation) bool { return a.Group != "" && a.Group != subject })

@@ -31,7 +31,9 @@ func (t *Table) Hangup(ctx context.Context, token string) (sipmsg.Response, erro
 		established, target = s.established, s.target
 		if !established && s.pending != nil {
 			s.pending.refuse(declined("the call was hung up"))
-		} else if s.tryAcquireOfferSlot() {
+		}
+		idle := established && s.tryAcquireOfferSlot()
+		if idle {
 			d.Sequence = s.dialog.Sequence // No offer is in flight, so the session's count is the latest.
 		}
 		s.close()

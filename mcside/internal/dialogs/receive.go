@@ -153,7 +153,8 @@ func (s *Session) planInDialog(in sipmsg.Incoming, body mcbody.Body, parties sip
 	if s.pending != nil {
 		return t.planRefusal(in, tryAgain("an earlier offer is still unanswered"))
 	}
-	if !s.tryAcquireOfferSlot() {
+	acquired := s.tryAcquireOfferSlot()
+	if !acquired {
 		return t.planRefusal(in, sipmsg.Response{Status: sip.StatusRequestPending})
 	}
 	plan := Plan{Respond: s.beginOffer(in, body).respond}

@@ -93,7 +93,8 @@ func (p *Pool) routesTo(s *server, request sipmsg.Request) (routes []string) {
 	if request.Purpose == sipmsg.Probe || request.Purpose == sipmsg.Registration || d != nil && d.RemoteTag != "" {
 		return routes
 	}
-	if serviceRoute := s.serviceRoute.Load(); serviceRoute != nil && len(*serviceRoute) > 0 {
+	serviceRoute := s.serviceRoute.Load()
+	if serviceRoute != nil && len(*serviceRoute) > 0 {
 		return append(routes, *serviceRoute...)
 	}
 	if s.behindProxy() {

@@ -124,7 +124,8 @@ func (p *Pool) report(s *server, report linkReport, detail string) {
 // another than before, or if a hop has just recovered. The caller holds healthMu.
 func (p *Pool) updatePreferred(recovered bool) {
 	moved := false
-	if best := p.bestHop(); best != nil && !best.is(linkDown) {
+	best := p.bestHop()
+	if best != nil && !best.is(linkDown) {
 		moved = p.preferred != nil && p.preferred != best
 		p.preferred = best
 	}

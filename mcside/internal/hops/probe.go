@@ -69,7 +69,8 @@ func (p *Pool) probe(ctx context.Context, h *hop) {
 	request := sipmsg.Request{Method: sip.OPTIONS, Target: h.server.own.uri, Purpose: sipmsg.Probe}
 	// A hop that ignores OPTIONS would stay down for as long as other hops work, and no alert
 	// should be spent on finding out whether it is back. Any server answers an empty MESSAGE, if only to refuse it.
-	if h.is(linkDown) && !h.answersOptions.Load() && p.hasUsableHop() && h.emptyMessageDue.Swap(false) {
+	sendEmptyMessage := h.is(linkDown) && !h.answersOptions.Load() && p.hasUsableHop() && h.emptyMessageDue.Swap(false)
+	if sendEmptyMessage {
 		request.Method = sip.MESSAGE
 	} else {
 		h.emptyMessageDue.Store(true)

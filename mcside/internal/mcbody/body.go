@@ -3,7 +3,7 @@
 // clause 9.3.1, their MCVideo and MCData counterparts, and the multipart wrapping
 // round them.
 //
-// It writes strictly what the schemas allow and reads whatever can be understood
+// It writes only what the schemas allow, and reads whatever can be understood
 // without guessing. It uses no sockets.
 package mcbody
 
@@ -16,7 +16,7 @@ import (
 	"github.com/lmr-iwf/iwf/alert"
 )
 
-// Errors that call for an answer of their own. Any other means an unreadable body.
+// These errors each call for a SIP response of their own. Any other error means a malformed body.
 var (
 	ErrEncrypted = errors.New("encrypted content")
 	ErrTooLarge  = errors.New("over a limit")
@@ -28,11 +28,11 @@ type Body struct {
 	Service alert.Service
 	// Info is nil when there is no info part.
 	Info *Info
-	// HasLocationPart with a nil Location is the explicit "location not available".
+	// HasLocationPart is set, and Location is nil, for a report that says "location not available".
 	HasLocationPart bool
 	Location        *alert.Location
-	// LocationProblem says why a location part could not be read. It is never written.
-	LocationProblem error
+	// LocationErr says why a location part could not be read. It is set only by decoding.
+	LocationErr error
 	// Presence is nil when there is no PIDF part. Only DecodePresence reads it.
 	Presence *Presence
 	// SDP is passed on unread.
@@ -67,16 +67,18 @@ func Decode(contentType string, content []byte) (Body, error) {
 	}
 	var body Body
 	for _, part := range parts {
-		switch kind, service := identify(part); {
+		kind, service := identify(part)
+		switch {
 		case isSDP(part) && body.SDP == nil:
 			body.SDP = part.content
 		case kind == infoPart && body.Info == nil:
-			if body.Service, body.Info, err = readInfo(part); err != nil {
+			body.Service, body.Info, err = readInfo(part)
+			if err != nil {
 				return Body{}, fmt.Errorf("%s info part: %w", service, err)
 			}
 		case kind == locationPart && body.Location == nil:
 			body.HasLocationPart = true
-			body.Location, body.LocationProblem = readLocation(part)
+			body.Location, body.LocationErr = readLocation(part)
 			if body.Info == nil {
 				body.Service = service
 			}
@@ -115,7 +117,7 @@ const (
 	locationPart
 )
 
-// identify tells what a part is by its type or, failing a telling one, by its root element.
+// identify tells what a part is by its media type. If that is missing or only says XML, the root element decides.
 func identify(p part) (partKind, alert.Service) {
 	for service, names := range dialects {
 		switch p.mediaType {
@@ -129,13 +131,21 @@ func identify(p part) (partKind, alert.Service) {
 	case sharedLocationType:
 		return locationPart, alert.MCPTT
 	case "", "application/xml", "text/xml":
-		if root, err := parseXML(p); err == nil {
-			if service, found := serviceOfRoot(root); found {
-				return infoPart, service
-			} else if root.is(locationRoot) {
-				return locationPart, alert.MCPTT
-			}
-		}
+		return identifyByRoot(p)
+	}
+	return otherPart, ""
+}
+
+func identifyByRoot(p part) (partKind, alert.Service) {
+	root, err := parseXML(p)
+	if err != nil {
+		return otherPart, ""
+	}
+	if service, found := serviceOfRoot(root); found {
+		return infoPart, service
+	}
+	if root.is(locationRoot) {
+		return locationPart, alert.MCPTT
 	}
 	return otherPart, ""
 }

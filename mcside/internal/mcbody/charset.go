@@ -16,13 +16,13 @@ import (
 
 var (
 	declaredEncoding = regexp.MustCompile(`encoding\s*=\s*["']([^"']+)["']`)
-	// controlReference matches the codes below 32 but for tab, line feed and carriage return.
+	// controlReference matches a character reference to a code below 32, other than tab, line feed and carriage return.
 	controlReference = regexp.MustCompile(`&#(0*([0-8]|1[124-9]|2[0-9]|3[01])|x0*(?i:[0-8bcef]|1[0-9a-f]));`)
 )
 
-// toUTF8 converts a document and cuts off its XML declaration. A byte-order mark
-// counts first, then the part's charset, then the declaration (RFC 7303 3.2).
-// It cannot fail: one odd letter in a name must not cost an alert.
+// toUTF8 converts a document to UTF-8 and cuts off its XML declaration. The encoding is taken
+// from a byte-order mark, or else the part's charset, or else the declaration (RFC 7303 3.2).
+// It cannot fail, because an alert must not be refused over one odd letter in a name.
 func toUTF8(content []byte, charset string) []byte {
 	if marked := markedEncoding(content); marked != nil {
 		_, content = cutDeclaration(convert(content, marked))
@@ -32,19 +32,20 @@ func toUTF8(content []byte, charset string) []byte {
 	if isPlainASCII(content) {
 		return content
 	}
-	// ISO 2022 codes other scripts in seven bits, after an escape.
+	// Seven-bit text needs no conversion, unless it has the escape with which ISO 2022 switches scripts.
 	if !bytes.ContainsFunc(content, func(r rune) bool { return r >= utf8.RuneSelf || r == '\x1b' }) {
 		return withoutControls(content)
 	}
 	isUTF8 := utf8.Valid(content)
 	legacy := legacyEncoding(charset)
-	if match := declaredEncoding.FindSubmatch(declaration); legacy == nil && match != nil && (charset == "" || !isUTF8) {
+	match := declaredEncoding.FindSubmatch(declaration)
+	if legacy == nil && match != nil && (charset == "" || !isUTF8) {
 		legacy = legacyEncoding(string(match[1]))
 	}
 	if legacy != nil {
 		content = convert(content, legacy)
 	} else if !isUTF8 {
-		content = mendUTF8(content)
+		content = repairUTF8(content)
 	}
 	return withoutControls(content)
 }
@@ -59,21 +60,22 @@ func isPlainASCII(content []byte) bool {
 	return !bytes.Contains(content, []byte("&#"))
 }
 
-// mendUTF8 takes each byte that is not UTF-8 for Windows-1252, and keeps the rest.
-func mendUTF8(content []byte) []byte {
-	mended := make([]byte, 0, len(content))
+// repairUTF8 reads each byte that is not valid UTF-8 as Windows-1252, and keeps the rest.
+func repairUTF8(content []byte) []byte {
+	repaired := make([]byte, 0, len(content))
 	for len(content) > 0 {
 		r, size := utf8.DecodeRune(content)
 		if r == utf8.RuneError && size == 1 {
 			r = charmap.Windows1252.DecodeByte(content[0])
 		}
-		mended, content = utf8.AppendRune(mended, r), content[size:]
+		repaired, content = utf8.AppendRune(repaired, r), content[size:]
 	}
-	return mended
+	return repaired
 }
 
-// legacyEncoding returns nil for UTF-8, for an unknown name, and for an encoding in
-// which markup is not ASCII: without a mark the text is not UTF-16, whatever it claims.
+// legacyEncoding returns the encoding with a name. It returns nil for UTF-8 and for an unknown
+// name. It does so too if the encoding's markup is not ASCII, as in UTF-16: markedEncoding would
+// have recognised such a document, so the name must be wrong.
 func legacyEncoding(name string) encoding.Encoding {
 	found, err := htmlindex.Get(name)
 	if err != nil {
@@ -107,14 +109,16 @@ func markedEncoding(content []byte) encoding.Encoding {
 }
 
 func convert(content []byte, from encoding.Encoding) []byte {
-	if converted, err := from.NewDecoder().Bytes(content); err == nil {
-		return converted
+	converted, err := from.NewDecoder().Bytes(content)
+	if err != nil {
+		return content
 	}
-	return content
+	return converted
 }
 
 func cutDeclaration(content []byte) (declaration, rest []byte) {
-	if trimmed := bytes.TrimSpace(content); bytes.HasPrefix(trimmed, []byte("<?xml")) {
+	trimmed := bytes.TrimSpace(content)
+	if bytes.HasPrefix(trimmed, []byte("<?xml")) {
 		if declaration, rest, found := bytes.Cut(trimmed, []byte("?>")); found {
 			return declaration, rest
 		}

@@ -6,10 +6,10 @@ import (
 	"github.com/lmr-iwf/iwf/alert"
 )
 
-// The codings of TS 23.032 clause 6. A code stands for a range, and decodes to the
-// end of it from which it was counted.
+// These belong to the codings of TS 23.032 clause 6. Each code stands for a small range of values.
+// A latitude decodes to the end of its range that is nearer the equator, and a longitude to the western end.
 const (
-	southern       = 1 << 23
+	southBit       = 1 << 23
 	fullCircle     = 1 << 24
 	maxCoordinate  = fullCircle - 1
 	maxUncertainty = 127
@@ -19,18 +19,18 @@ const (
 
 // encodeLatitude gives a sign bit and a 23-bit magnitude.
 func encodeLatitude(degrees float64) int {
-	magnitude := min(int(math.Abs(degrees)*southern/90), southern-1)
+	magnitude := min(int(math.Abs(degrees)*southBit/90), southBit-1)
 	if degrees < 0 && magnitude > 0 {
-		return southern | magnitude
+		return southBit | magnitude
 	}
 	return magnitude
 }
 
 func decodeLatitude(code int) float64 {
-	if code >= southern {
-		code = southern - code
+	if code >= southBit {
+		code = southBit - code
 	}
-	return float64(code) * 90 / southern
+	return float64(code) * 90 / southBit
 }
 
 // encodeLongitude gives 24 bits in two's complement.

@@ -14,28 +14,30 @@ const (
 	locationRoot       = "location-info"
 )
 
-// dialect is all that differs between the bodies of the three services.
+// dialect holds one service's media types, namespaces and order of elements. Nothing else
+// differs between the bodies of the three services.
 type dialect struct {
-	service                     alert.Service
-	infoType, infoSpace         string
-	locationType, locationSpace string
-	// params and extensions are the children of svc-Params and of its anyExt, in schema order.
+	service                         alert.Service
+	infoType, infoNamespace         string
+	locationType, locationNamespace string
+	// params are the children of the Params element, such as mcptt-Params, in the schema's order.
+	// extensions are the children of its anyExt.
 	params, extensions []slot
-	// slots is both together.
+	// slots holds params and then extensions.
 	slots []slot
 }
 
 // slot is the place of one field in a service's schema.
 type slot struct {
 	field
-	// wrapped values sit in an inner element that names their type, such as mcpttURI.
+	// wrapped is set if the value sits in an inner element that names its type, such as mcpttURI.
 	wrapped bool
 }
 
 func wrapped(f field) slot { return slot{f, true} }
 func plain(f field) slot   { return slot{f, false} }
 
-// callParams is the order in TS 24.379 F.1 and TS 24.281 F.1 alike.
+// callParams lists the elements of the two services that have calls (TS 24.379 F.1, TS 24.281 F.1).
 var callParams = []slot{
 	plain(sessionType), wrapped(requestURI), wrapped(callingUser), wrapped(callingGroup),
 	wrapped(emergency), wrapped(alertRaised), wrapped(imminentPeril), plain(organization),
@@ -57,18 +59,18 @@ var dialects = map[alert.Service]*dialect{
 func newDialect(service alert.Service, params, extensions []slot) *dialect {
 	name := string(service)
 	return &dialect{
-		service:       service,
-		infoType:      "application/vnd.3gpp." + name + "-info+xml",
-		infoSpace:     "urn:3gpp:ns:" + name + "Info:1.0",
-		locationType:  "application/vnd.3gpp." + name + "-location-info+xml",
-		locationSpace: "urn:3gpp:ns:" + name + "LocationInfo:1.0",
-		params:        params,
-		extensions:    extensions,
-		slots:         slices.Concat(params, extensions),
+		service:           service,
+		infoType:          "application/vnd.3gpp." + name + "-info+xml",
+		infoNamespace:     "urn:3gpp:ns:" + name + "Info:1.0",
+		locationType:      "application/vnd.3gpp." + name + "-location-info+xml",
+		locationNamespace: "urn:3gpp:ns:" + name + "LocationInfo:1.0",
+		params:            params,
+		extensions:        extensions,
+		slots:             slices.Concat(params, extensions),
 	}
 }
 
-// serviceOfRoot tells whose info document root is.
+// serviceOfRoot returns the service whose info document has this root element.
 func serviceOfRoot(root *element) (alert.Service, bool) {
 	for service := range dialects {
 		if root.is(string(service)+"info") || root.is(string(service)+"-info") {

@@ -7,7 +7,8 @@ import (
 	"github.com/lmr-iwf/iwf/alert"
 )
 
-// Info holds the elements of svc-Params that the gateway uses. Zero values are absent.
+// Info holds what the gateway uses of an info document, such as mcpttinfo (TS 24.379 F.1).
+// A field with its zero value stands for an element that is absent.
 type Info struct {
 	SessionType  string
 	RequestURI   alert.ID
@@ -24,11 +25,12 @@ type Info struct {
 	EmergencyReceived Flag
 
 	// OtherProcedure names an element, such as request-type, which shows that the
-	// message is not about an emergency. It is never written.
+	// message is not about an emergency. It is set only by decoding.
 	OtherProcedure string
 
 	// Bare has the flags and the client ID written without their wrappers, which
-	// the schemas do not allow. URIs keep theirs, and no element has a type. It is never read.
+	// the schemas do not allow. URIs keep their wrappers, and no element has a type
+	// attribute. It is used only in encoding.
 	Bare bool
 }
 
@@ -45,7 +47,7 @@ func (i *Info) IsPrivate() bool {
 	return i.SessionType == "private" || i.CallingGroup == ""
 }
 
-// Flag is an indication. An absent one is not the same as a false one.
+// Flag is the value of an element such as alert-ind. An absent flag is not the same as a false one.
 type Flag string
 
 // The values of a flag.
@@ -90,7 +92,7 @@ func parseFlag(text string) Flag {
 	return Absent
 }
 
-// field ties an element to its place in Info.
+// field describes one XML element, and gets and sets its value in an Info.
 type field struct {
 	// name begins with a hyphen if the service's name goes before it.
 	name string
@@ -115,45 +117,46 @@ var (
 	emergencyReceived = flagField("emergency-ind-rcvd", func(i *Info) *Flag { return &i.EmergencyReceived })
 )
 
-func textField(name string, place func(*Info) *string) field {
-	return field{name, "String", func(i *Info) string { return *place(i) }, func(i *Info, text string) error {
-		if *place(i) == "" {
-			*place(i) = text
+func textField(name string, target func(*Info) *string) field {
+	return field{name, "String", func(i *Info) string { return *target(i) }, func(i *Info, text string) error {
+		if *target(i) == "" {
+			*target(i) = text
 		}
 		return nil
 	}}
 }
 
-func idField(name string, place func(*Info) *alert.ID) field {
-	return field{name, "URI", func(i *Info) string { return string(*place(i)) }, func(i *Info, text string) error {
-		// One that was copied from a SIP header may be in brackets, after a display name.
+func idField(name string, target func(*Info) *alert.ID) field {
+	return field{name, "URI", func(i *Info) string { return string(*target(i)) }, func(i *Info, text string) error {
+		// An ID that was copied from a SIP header may be in brackets, after a display name.
 		id, err := alert.ParseID(strings.TrimSuffix(text[strings.LastIndexByte(text, '<')+1:], ">"))
 		if err != nil {
 			return err
 		}
-		if earlier := *place(i); earlier != "" && earlier != id {
+		earlier := *target(i)
+		if earlier != "" && earlier != id {
 			return fmt.Errorf("given twice, as %s and as %s", earlier, id)
 		}
-		*place(i) = id
+		*target(i) = id
 		return nil
 	}}
 }
 
-func flagField(name string, place func(*Info) *Flag) field {
-	return field{name, "Boolean", func(i *Info) string { return string(*place(i)) }, func(i *Info, text string) error {
+func flagField(name string, target func(*Info) *Flag) field {
+	return field{name, "Boolean", func(i *Info) string { return string(*target(i)) }, func(i *Info, text string) error {
 		flag := parseFlag(text)
 		if flag == Absent {
 			return fmt.Errorf("%.40q is neither true nor false", text)
 		}
-		// Of two that disagree true wins: a false alarm is better than a false cancel.
-		*place(i) = FlagOf(flag == True || *place(i) == True)
+		// If the flag comes twice and the two disagree, true wins: a false alarm is better than a false cancel.
+		*target(i) = FlagOf(flag == True || *target(i) == True)
 		return nil
 	}}
 }
 
 func writeInfo(names *dialect, info *Info) []byte {
 	service := string(names.service)
-	document := newDocument(service+"info", names.infoSpace)
+	document := newDocument(service+"info", names.infoNamespace)
 	document.markup("<", service, "-Params>")
 	writeSlots(document, service, names.params, info)
 	for _, slot := range names.extensions {

@@ -40,31 +40,34 @@ func readInfo(p part) (alert.Service, *Info, error) {
 // infoElement is an element that may hold a field.
 type infoElement struct {
 	*element
-	// key is its name without the service's.
+	// key is the element's name, without the service's name in front.
 	key, content string
 	// level counts the anyExt elements round it.
 	level int
 }
 
-// infoList is in order of level.
+// infoList holds a document's elements, the least deeply nested first.
 type infoList []infoElement
 
-// named yields the elements with a key. Those of svc-Params or the root hide their namesakes in an anyExt.
+// named yields the elements with a key. If they are at several levels, it yields only the outermost.
 func (l infoList) named(key string) iter.Seq[*infoElement] {
 	return func(yield func(*infoElement) bool) {
 		var first *infoElement
 		for i := range l {
-			if e := &l[i]; e.key == key {
-				if first = cmp.Or(first, e); e.level != first.level || !yield(e) {
-					return
-				}
+			e := &l[i]
+			if e.key != key {
+				continue
+			}
+			first = cmp.Or(first, e)
+			if e.level != first.level || !yield(e) {
+				return
 			}
 		}
 	}
 }
 
-// infoElements gathers elements from wherever a sender may have put them: the root,
-// svc-Params or an anyExt. What is inside any other element belongs to an extension.
+// infoElements gathers elements from wherever a sender may have put them: the root, the Params
+// element or an anyExt. It ignores what is inside any other element, as that belongs to an extension.
 func infoElements(root *element) (infoList, error) {
 	parents := []*element{root}
 	for _, child := range root.children {
@@ -80,7 +83,8 @@ func infoElements(root *element) (infoList, error) {
 				return nil, err
 			}
 			for _, child := range parent.children {
-				switch key, content := withoutService(child.name), child.value(isWrapper); {
+				key, content := withoutService(child.name), child.value(isWrapper)
+				switch {
 				case key == "anyext":
 					extensions = append(extensions, child)
 				case content != "" || key == alertRaised.name: // Some writers leave an empty element where they have nothing to say.
@@ -93,32 +97,33 @@ func infoElements(root *element) (infoList, error) {
 	return elements, nil
 }
 
-// checkUnencrypted looks at an element and its children.
+// checkUnencrypted returns an ErrEncrypted if an element, or any child of it, is encrypted.
 func checkUnencrypted(parent *element) error {
-	culprit := parent
+	encrypted := parent
 	if !parent.encrypted {
 		i := slices.IndexFunc(parent.children, func(child *element) bool { return child.encrypted })
 		if i < 0 {
 			return nil
 		}
-		culprit = parent.children[i]
+		encrypted = parent.children[i]
 	}
-	return fmt.Errorf("<%.40s>: %w", culprit.name, ErrEncrypted)
+	return fmt.Errorf("<%.40s>: %w", encrypted.name, ErrEncrypted)
 }
 
-// readFields forgives an unreadable detail if an alert is plain without it. A cancel
-// gets no such benefit: it might end the wrong alert, or be no cancel at all.
+// readFields sets the fields from a document's elements. It ignores an unreadable element if
+// the rest clearly raises an alert. In any other message that is an error: a cancel that is
+// only partly understood might end the wrong alert, or be no cancel at all.
 func (i *Info) readFields(names *dialect, elements infoList) error {
-	var flaw error
+	var firstErr error
 	unreadable := map[string]bool{}
 	for _, slot := range names.slots {
 		for e := range elements.named(slot.name) {
 			if err := slot.set(i, e.content); err != nil {
-				flaw, unreadable[slot.name] = cmp.Or(flaw, fmt.Errorf("<%s>: %w", e.name, err)), true
+				firstErr, unreadable[slot.name] = cmp.Or(firstErr, fmt.Errorf("<%s>: %w", e.name, err)), true
 			}
 		}
 	}
-	if flaw == nil {
+	if firstErr == nil {
 		return nil
 	}
 	essential := []field{callingUser, callingGroup, alertReceived, emergencyReceived}
@@ -128,10 +133,12 @@ func (i *Info) readFields(names *dialect, elements infoList) error {
 	if i.Alert == True && !slices.ContainsFunc(essential, func(f field) bool { return unreadable[f.name] }) {
 		return nil
 	}
-	return flaw
+	return firstErr
 }
 
-// otherProcedure lets no flag that is false hide an emergency, as some writers state every flag they know.
+// otherProcedure returns the name of an element that belongs to another procedure, or "". If the
+// message raises an emergency, an element that says false does not count, because some servers
+// state every flag that they know.
 func otherProcedure(elements infoList, raised bool) string {
 	for _, name := range otherProcedures {
 		for e := range elements.named(name) {
@@ -143,7 +150,8 @@ func otherProcedure(elements infoList, raised bool) string {
 	return ""
 }
 
-// isWrapper accepts any wrapper in any element, as the schemas do.
+// isWrapper reports whether a name is that of a value's inner element, such as mcpttURI. The
+// schemas allow any of them in any element.
 func isWrapper(name string) bool {
 	kind := withoutService(name)
 	return kind == "uri" || kind == "string" || kind == "boolean"

@@ -10,15 +10,16 @@ import (
 	"github.com/lmr-iwf/iwf/alert"
 )
 
-// ErrNotAReport is the problem with a location part that asks for reports.
+// ErrNotAReport is the LocationProblem of a part that asks for a location instead of giving one.
 var ErrNotAReport = errors.New("the location part is a request or a configuration, not a report")
 
 // writeLocation writes an emergency report (TS 24.379 F.3). The schema has no
 // element for "not available", so that is a report with nothing in it.
 func writeLocation(names *dialect, location *alert.Location) []byte {
-	document := newDocument(locationRoot, names.locationSpace)
+	document := newDocument(locationRoot, names.locationNamespace)
 	document.markup(`<Report ReportType="Emergency">`)
-	if location = location.Usable(); location == nil || codesAsOrigin(location) {
+	location = location.Usable()
+	if location == nil || codesAsOrigin(location) {
 		document.markup("<CurrentLocation/>")
 	} else {
 		document.markup("<CurrentLocation><CurrentCoordinate>")
@@ -48,8 +49,8 @@ func writeCoordinate(document *document, location *alert.Location) {
 	document.markup("</anyExt>")
 }
 
-// readLocation returns the first reported position. A report that holds none, such
-// as one of cells, gives nil and no error.
+// readLocation returns the first reported position. A report that has no coordinates,
+// such as one that names only cells, gives nil and no error.
 func readLocation(p part) (*alert.Location, error) {
 	root, err := parseXML(p)
 	if err != nil {
@@ -60,7 +61,8 @@ func readLocation(p part) (*alert.Location, error) {
 	}
 	var problem error
 	for _, child := range root.children {
-		if coordinate := child.find("currentlocation").find("currentcoordinate"); child.is("report") && coordinate != nil {
+		coordinate := child.find("currentlocation").find("currentcoordinate")
+		if child.is("report") && coordinate != nil {
 			location, err := readCoordinate(coordinate)
 			if location != nil {
 				return location, nil
@@ -78,16 +80,19 @@ func readCoordinate(coordinate *element) (*alert.Location, error) {
 		return nil, err
 	}
 	location := &alert.Location{Latitude: decodeLatitude(latitude), Longitude: decodeLongitude(longitude)}
-	if altitude, err := readNumber(coordinate, "altitude", math.MinInt16, math.MaxInt16); err == nil {
+	// An altitude or accuracy that is missing or unreadable is left out, and the position still counts.
+	altitude, err := readNumber(coordinate, "altitude", math.MinInt16, math.MaxInt16)
+	if err == nil {
 		location.Altitude = new(float64(altitude))
 	}
-	if code, err := readNumber(coordinate, "horizontalaccuracy", 0, maxUncertainty); err == nil {
+	code, err := readNumber(coordinate, "horizontalaccuracy", 0, maxUncertainty)
+	if err == nil {
 		location.Accuracy = new(decodeUncertainty(code))
 	}
 	return location.Usable(), nil
 }
 
-// readNumber also reads the older form, which has no wrapper.
+// readNumber returns the number in a child element. It also reads the older form, which has no wrapper.
 func readNumber(coordinate *element, name string, lowest, highest int) (int, error) {
 	found := coordinate.find(name)
 	switch {

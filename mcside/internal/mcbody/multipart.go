@@ -12,9 +12,10 @@ import (
 	"strings"
 )
 
-// maxParts counts every part, at any level of nesting.
+// maxParts bounds the MIME parts of a body, counted at every level of nesting.
 const maxParts = 16
 
+// part is one MIME part, or a whole body that is not multipart.
 type part struct {
 	// mediaType is in lower case.
 	mediaType string
@@ -22,7 +23,8 @@ type part struct {
 	content   []byte
 }
 
-// joinParts sends a lone part bare, and several as multipart/mixed (RFC 2046 5.1).
+// joinParts makes a body of some parts. One part is the body by itself, and several become
+// multipart/mixed (RFC 2046 5.1) with a boundary that none of them contains.
 func joinParts(parts []part) (contentType string, content []byte) {
 	switch len(parts) {
 	case 0:
@@ -50,8 +52,8 @@ func joinParts(parts []part) (contentType string, content []byte) {
 	return multipartType + ";boundary=" + boundary, joined.Bytes()
 }
 
-// splitParts flattens a body into its parts. It forgives what mime/multipart does
-// not: mixed line ends, a wrong boundary parameter, a missing blank line or last delimiter.
+// splitParts flattens a body into its parts. It accepts faults that mime/multipart
+// rejects: mixed line ends, a wrong boundary parameter, a missing blank line or last delimiter.
 func splitParts(contentType string, content []byte) ([]part, error) {
 	var s splitter
 	err := s.add(contentType, content)
@@ -75,13 +77,15 @@ func (s *splitter) add(contentType string, content []byte) error {
 		return err
 	}
 	for more := true; more; {
-		if s.seen++; s.seen > maxParts {
+		s.seen++
+		if s.seen > maxParts {
 			return fmt.Errorf("%w: more than %d MIME parts", ErrTooLarge, maxParts)
 		}
 		var section []byte
 		section, rest, more = cutAtDelimiter(rest, delimiter)
-		// A nested body that cannot be split does not cost its neighbours.
-		if err := s.add(readSection(section)); errors.Is(err, ErrTooLarge) {
+		// If a nested body cannot be split, it is skipped and the other parts are still read.
+		err := s.add(readSection(section))
+		if errors.Is(err, ErrTooLarge) {
 			return err
 		}
 	}
@@ -121,8 +125,8 @@ func cutAtDelimiter(content, delimiter []byte) (before, after []byte, more bool)
 	}
 }
 
-// readSection separates a part's headers from its content. Its Content-Length is
-// not believed: the delimiter says where it ends.
+// readSection separates a part's headers from its content. It ignores any
+// Content-Length, since the delimiter says where the part ends.
 func readSection(section []byte) (contentType string, content []byte) {
 	var transferEncoding, ignored string
 	current := &ignored
@@ -132,7 +136,8 @@ func readSection(section []byte) (contentType string, content []byte) {
 		if bytes.HasPrefix(trimmed, []byte("<")) || markedEncoding(line) != nil {
 			break
 		}
-		if content = rest; len(trimmed) == 0 {
+		content = rest
+		if len(trimmed) == 0 {
 			break
 		}
 		if line[0] == ' ' || line[0] == '\t' {
@@ -153,7 +158,8 @@ func readSection(section []byte) (contentType string, content []byte) {
 	return contentType, undoTransferEncoding(transferEncoding, content)
 }
 
-// undoTransferEncoding leaves content that is not coded as it claims to its reader's judgement.
+// undoTransferEncoding decodes base64 or quoted-printable content. If the content is not in the
+// encoding that it claims, it is returned unchanged, since it may be readable as it is.
 func undoTransferEncoding(name string, content []byte) []byte {
 	var reader io.Reader
 	switch strings.ToLower(strings.TrimSpace(name)) {
@@ -164,16 +170,18 @@ func undoTransferEncoding(name string, content []byte) []byte {
 	default:
 		return content
 	}
-	if decoded, err := io.ReadAll(reader); err == nil {
-		return decoded
+	decoded, err := io.ReadAll(reader)
+	if err != nil {
+		return content
 	}
-	return content
+	return decoded
 }
 
 // parameter finds a media type's parameter, even one that lacks the quotes it needs.
 func parameter(parameters, name string) string {
 	for pair := range strings.SplitSeq(parameters, ";") {
-		if key, value, _ := strings.Cut(pair, "="); strings.EqualFold(strings.TrimSpace(key), name) {
+		key, value, _ := strings.Cut(pair, "=")
+		if strings.EqualFold(strings.TrimSpace(key), name) {
 			return strings.Trim(strings.TrimSpace(value), `"`)
 		}
 	}

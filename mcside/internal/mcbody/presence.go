@@ -8,8 +8,8 @@ import (
 
 const (
 	// PresenceType is the media type of a PIDF document (RFC 3863).
-	PresenceType  = "application/pidf+xml"
-	presenceSpace = "urn:ietf:params:xml:ns:pidf"
+	PresenceType      = "application/pidf+xml"
+	presenceNamespace = "urn:ietf:params:xml:ns:pidf"
 )
 
 // Presence is affiliation information (TS 24.379 9.3.1.2). It is per user, with a
@@ -33,7 +33,7 @@ type Affiliation struct {
 	Group  alert.ID
 	Client string
 	Status AffiliationStatus
-	// Expires is left out if zero. It is never read.
+	// Expires is left out if zero. It is used only in encoding.
 	Expires time.Time
 }
 
@@ -47,7 +47,7 @@ const (
 	Deaffiliating AffiliationStatus = "deaffiliating"
 )
 
-func affiliationSpace(service alert.Service) string {
+func affiliationNamespace(service alert.Service) string {
 	return "urn:3gpp:ns:" + string(service) + "PresInfo:1.0"
 }
 
@@ -62,8 +62,8 @@ func writePresence(service alert.Service, presence *Presence) []byte {
 		}
 	}
 	d.markup(`<?xml version="1.0" encoding="UTF-8"?>`, "\r\n<presence")
-	attribute("xmlns", presenceSpace)
-	attribute("xmlns:"+prefix, affiliationSpace(service))
+	attribute("xmlns", presenceNamespace)
+	attribute("xmlns:"+prefix, affiliationNamespace(service))
 	attribute("entity", string(presence.Entity))
 	d.markup(">")
 	for _, tuple := range presence.Tuples {

@@ -18,7 +18,7 @@ func DecodePresence(contentType string, content []byte) (Body, error) {
 	if err != nil {
 		return Body{}, err
 	}
-	parts, _ := splitParts(contentType, content) // Decode has met any error.
+	parts, _ := splitParts(contentType, content) // Decode would have returned any error.
 	for _, p := range parts {
 		labelled := p.mediaType == PresenceType
 		if !labelled && !slices.Contains([]string{"", "application/xml", "text/xml"}, p.mediaType) || len(bytes.TrimSpace(p.content)) == 0 {
@@ -48,15 +48,15 @@ type pidfNode struct {
 }
 
 func parsePresence(p part) (*pidfNode, error) {
-	// That reader enforces the limits, and has the clearer errors.
-	outline, err := parseXML(p)
+	// The document goes through parseXML first, which enforces the limits and has clearer errors.
+	tree, err := parseXML(p)
 	switch {
 	case err != nil:
 		return nil, err
-	case outline.encrypted:
+	case tree.encrypted:
 		return nil, ErrEncrypted
-	case !outline.is("presence"):
-		return nil, fmt.Errorf("the root is <%.40s>, not <presence>", outline.name)
+	case !tree.is("presence"):
+		return nil, fmt.Errorf("the root is <%.40s>, not <presence>", tree.name)
 	}
 	decoder := xml.NewDecoder(bytes.NewReader(toUTF8(p.content, p.charset)))
 	decoder.Strict = false
@@ -67,33 +67,33 @@ func parsePresence(p part) (*pidfNode, error) {
 	return root, nil
 }
 
-func serviceOfSpace(space string) alert.Service {
+func serviceOfNamespace(space string) alert.Service {
 	for _, service := range alert.Services() {
-		if strings.EqualFold(space, affiliationSpace(service)) {
+		if strings.EqualFold(space, affiliationNamespace(service)) {
 			return service
 		}
 	}
 	return ""
 }
 
-// service goes by the namespaces that are used, and then by those only declared.
+// service returns the service that the namespaces name. One that an element uses counts before one that is only declared.
 func (n *pidfNode) service() (found alert.Service) {
 	for _, child := range n.Children {
 		found = cmp.Or(found, child.service())
 	}
-	found = cmp.Or(serviceOfSpace(n.XMLName.Space), found)
+	found = cmp.Or(serviceOfNamespace(n.XMLName.Space), found)
 	for _, attribute := range n.Attributes {
-		found = cmp.Or(found, serviceOfSpace(attribute.Value))
+		found = cmp.Or(found, serviceOfNamespace(attribute.Value))
 	}
 	return found
 }
 
-// all returns the children of that name, but for those of a foreign namespace. No
-// namespace will do, as will a prefix that was never declared.
-func (n *pidfNode) all(name string) (found []*pidfNode) {
+// childrenNamed returns the children with a name, except those in a foreign namespace. A child with no
+// namespace counts, and so does one whose prefix was never declared.
+func (n *pidfNode) childrenNamed(name string) (found []*pidfNode) {
 	for _, child := range n.Children {
 		space := child.XMLName.Space
-		ours := !strings.Contains(space, ":") || strings.EqualFold(space, presenceSpace) || serviceOfSpace(space) != ""
+		ours := !strings.Contains(space, ":") || strings.EqualFold(space, presenceNamespace) || serviceOfNamespace(space) != ""
 		if ours && strings.EqualFold(child.XMLName.Local, name) {
 			found = append(found, child)
 		}
@@ -110,8 +110,9 @@ func (n *pidfNode) attribute(name string) string {
 	return ""
 }
 
-// checkPlain finds the URI that stands in for an encrypted attribute (TS 24.379 6.6.2).
-func (n *pidfNode) checkPlain(names ...string) error {
+// checkUnencrypted returns an ErrEncrypted if one of the attributes holds the kind of URI that replaces
+// an encrypted value (TS 24.379 6.6.2).
+func (n *pidfNode) checkUnencrypted(names ...string) error {
 	for _, name := range names {
 		value := strings.ToLower(n.attribute(name))
 		if strings.Contains(value, ";iv=") && strings.Contains(value, ";key-id=") {
@@ -122,15 +123,15 @@ func (n *pidfNode) checkPlain(names ...string) error {
 }
 
 func (n *pidfNode) presence() (*Presence, error) {
-	if err := n.checkPlain("entity"); err != nil {
+	if err := n.checkUnencrypted("entity"); err != nil {
 		return nil, err
 	}
 	presence := new(Presence)
 	presence.Entity, _ = alert.ParseID(n.attribute("entity")) // The info part may name it instead.
-	for _, id := range n.all("p-id") {
+	for _, id := range n.childrenNamed("p-id") {
 		presence.PublicationID = strings.TrimSpace(id.Text)
 	}
-	for _, node := range n.all("tuple") {
+	for _, node := range n.childrenNamed("tuple") {
 		tuple, err := node.tuple()
 		if err != nil {
 			return nil, err
@@ -141,13 +142,13 @@ func (n *pidfNode) presence() (*Presence, error) {
 }
 
 func (n *pidfNode) tuple() (Tuple, error) {
-	if err := n.checkPlain("id"); err != nil {
+	if err := n.checkUnencrypted("id"); err != nil {
 		return Tuple{}, err
 	}
 	tuple := Tuple{ID: n.attribute("id")}
-	// The text puts an affiliation in <status>, and the MCVideo schema's comment in <tuple>.
-	for _, parent := range append(n.all("status"), n) {
-		for _, node := range parent.all("affiliation") {
+	// The standard's text puts an affiliation in <status>, but a comment in the MCVideo schema puts it in <tuple>.
+	for _, parent := range append(n.childrenNamed("status"), n) {
+		for _, node := range parent.childrenNamed("affiliation") {
 			affiliation, err := node.affiliation()
 			if err != nil {
 				return Tuple{}, err
@@ -159,12 +160,13 @@ func (n *pidfNode) tuple() (Tuple, error) {
 }
 
 func (n *pidfNode) affiliation() (affiliation Affiliation, err error) {
-	if err := n.checkPlain("group", "client"); err != nil {
+	if err := n.checkUnencrypted("group", "client"); err != nil {
 		return Affiliation{}, err
 	}
 	affiliation = Affiliation{Client: n.attribute("client"), Status: AffiliationStatus(strings.ToLower(n.attribute("status")))}
 	if group := n.attribute("group"); group != "" {
-		if affiliation.Group, err = alert.ParseID(group); err != nil {
+		affiliation.Group, err = alert.ParseID(group)
+		if err != nil {
 			return Affiliation{}, fmt.Errorf("group of <affiliation>: %w", err)
 		}
 	}

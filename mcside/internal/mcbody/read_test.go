@@ -197,7 +197,7 @@ func TestMultipartIsReadGenerously(t *testing.T) {
 	}
 }
 
-func TestALocationNeverCostsTheAlert(t *testing.T) {
+func TestABadLocationDoesNotMakeTheAlertUnreadable(t *testing.T) {
 	there := &alert.Location{Latitude: -45, Longitude: 90}
 	for document, want := range map[string]struct {
 		location *alert.Location
@@ -223,9 +223,9 @@ func TestALocationNeverCostsTheAlert(t *testing.T) {
 		assert.Equal(t, True, body.Info.Alert)
 		assert.Equal(t, want.location, body.Location, document)
 		if want.problem == "" {
-			assert.NoError(t, body.LocationProblem)
+			assert.NoError(t, body.LocationErr)
 		} else {
-			assert.ErrorContains(t, body.LocationProblem, want.problem)
+			assert.ErrorContains(t, body.LocationErr, want.problem)
 		}
 	}
 }
@@ -243,7 +243,7 @@ func TestOtherSystemsBodies(t *testing.T) {
 
 	invite, err := os.ReadFile(reference(t, "samples/mc/cims-mcvideo-invite-to-member.sip"))
 	require.NoError(t, err)
-	body, err = Decode("multipart/mixed;boundary=mcv-fan-1", invite) // Its headers pass for a preamble.
+	body, err = Decode("multipart/mixed;boundary=mcv-fan-1", invite) // Its SIP headers are skipped as a MIME preamble.
 	require.NoError(t, err)
 	assert.Equal(t, alert.MCVideo, body.Service)
 	assert.Equal(t, &Info{SessionType: "prearranged", RequestURI: "tel:+82510002002", CallingUser: "tel:+82510002001", CallingGroup: "tel:g103"}, body.Info)
@@ -266,7 +266,8 @@ func FuzzDecode(f *testing.F) {
 		second, err := Decode(Encode(first))
 		require.NoError(t, err)
 		// These two are read and never written.
-		if first.LocationProblem = nil; first.Info != nil {
+		first.LocationErr = nil
+		if first.Info != nil {
 			first.Info.OtherProcedure = ""
 		}
 		assert.Equal(t, first, second)

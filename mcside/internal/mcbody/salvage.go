@@ -20,12 +20,13 @@ func SalvageAlert(contentType string, content []byte) (body Body, mayBeAlert boo
 	var f fragments
 	parts, _ := splitParts(contentType, content) // The parts before an error are good.
 	for _, p := range parts {
-		switch kind, service := identify(p); {
+		kind, service := identify(p)
+		switch {
 		case kind == infoPart && f.values == nil:
 			f = scan(toUTF8(p.content, p.charset))
 			f.service = cmp.Or(f.service, service)
 		case kind == locationPart && body.Location == nil:
-			body.Location, _ = readLocation(p) // One that cannot be read is not available.
+			body.Location, _ = readLocation(p) // A location that cannot be read counts as not available.
 		}
 	}
 	if f.values == nil {
@@ -41,14 +42,15 @@ type fragments struct {
 	// values has the text of each element, by its name without the service's. The text
 	// is empty where it is encrypted or cut short.
 	values map[string]string
-	// opaque is set when whole elements are encrypted, names and all.
-	opaque bool
+	// hasHiddenElements is set when whole elements are encrypted, names and all.
+	hasHiddenElements bool
 }
 
 // containers are the elements that hold fields, named as in fragments. The empty name
 // stands for the gap between two elements.
 var containers = []string{"", "info", "-info", "-params", "anyext"}
 
+// scan collects the text of every element, however the document is broken.
 func scan(content []byte) fragments {
 	f := fragments{values: map[string]string{}}
 	var current string
@@ -65,17 +67,18 @@ func scan(content []byte) fragments {
 			}
 			text = nil
 			if opened.is(ciphertextElement) || isMarkedEncrypted(token) {
-				f.opaque = f.opaque || slices.Contains(containers, current)
-				f.note(current, "")
+				f.hasHiddenElements = f.hasHiddenElements || slices.Contains(containers, current)
+				f.record(current, "")
 				current = ciphertextElement // What is inside is no field's value.
 			} else if current == alertRaised.name {
-				f.note(current, "") // It counts even if the document ends here.
+				f.record(current, "") // It counts even if the document ends here.
 			}
 		case xml.CharData:
 			text = append(text, token...)
 		case xml.EndElement:
-			if value := bytes.TrimSpace(text); len(value) > 0 {
-				f.note(current, string(value))
+			value := bytes.TrimSpace(text)
+			if len(value) > 0 {
+				f.record(current, string(value))
 			}
 			current, text = "", nil
 		}
@@ -102,8 +105,8 @@ func tokensDespiteErrors(content []byte) iter.Seq[xml.Token] {
 	}
 }
 
-// note keeps an element's first value that is not empty.
-func (f fragments) note(name, value string) { f.values[name] = cmp.Or(f.values[name], value) }
+// record keeps an element's first value that is not empty.
+func (f fragments) record(name, value string) { f.values[name] = cmp.Or(f.values[name], value) }
 
 func (f fragments) has(wanted field) bool {
 	_, found := f.values[wanted.name]
@@ -112,7 +115,7 @@ func (f fragments) has(wanted field) bool {
 
 func (f fragments) flag(wanted field) Flag { return parseFlag(f.values[wanted.name]) }
 
-// info has the fields that say who alerts, and to which group.
+// info returns the fields that say who raised the alert, and in which group.
 func (f fragments) info() *Info {
 	info := new(Info)
 	for _, wanted := range []field{requestURI, callingUser, callingGroup, clientID, organization} {
@@ -124,8 +127,8 @@ func (f fragments) info() *Info {
 	return info
 }
 
-// mayBeAlert gives the benefit of the doubt, unless what is readable shows a cancel, a
-// receipt, another procedure, or that there is no alert-ind at all.
+// mayBeAlert returns true unless what is readable shows a cancel, a receipt, another
+// procedure, or that there is no alert-ind at all.
 func (f fragments) mayBeAlert() bool {
 	for _, received := range []field{alertReceived, emergencyReceived} {
 		if f.flag(received) == True || f.has(received) && !f.has(callingUser) {
@@ -133,13 +136,14 @@ func (f fragments) mayBeAlert() bool {
 		}
 	}
 	for _, name := range otherProcedures {
-		if value := f.values[name]; value != "" && parseFlag(value) != False {
+		value := f.values[name]
+		if value != "" && parseFlag(value) != False {
 			return false
 		}
 	}
 	if raised := f.flag(alertRaised); raised != Absent {
 		return raised == True
 	}
-	flagMayBeHidden := f.has(alertRaised) || f.opaque && f.service != ""
+	flagMayBeHidden := f.has(alertRaised) || f.hasHiddenElements && f.service != ""
 	return flagMayBeHidden && !f.has(originatedBy) // Only a cancel has originated-by.
 }

@@ -10,10 +10,10 @@ import (
 	"strings"
 )
 
-// maxDepth is far above the 7 levels of the deepest element that is read.
+// maxDepth bounds the nesting of elements. The deepest element that is read is at level 7.
 const maxDepth = 32
 
-// ciphertextElement takes the place of what XML Encryption hides.
+// ciphertextElement is the name, in lower case, of the element that XML Encryption puts in place of what it hides.
 const ciphertextElement = "encrypteddata"
 
 // document is XML being written.
@@ -76,21 +76,23 @@ func (e *element) find(name string) *element {
 	return nil
 }
 
-// value returns the text in the element's first wrapper with any or, if it has none, its own.
+// value returns the text of the element's first wrapper that is not empty, or else the element's own text.
 func (e *element) value(isWrapper func(name string) bool) string {
 	for _, child := range e.children {
-		if text := bytes.TrimSpace(child.text); isWrapper(child.name) && len(text) > 0 {
+		text := bytes.TrimSpace(child.text)
+		if isWrapper(child.name) && len(text) > 0 {
 			return string(text)
 		}
 	}
 	return string(bytes.TrimSpace(e.text))
 }
 
-// parseXML reads a document. It does not mind the name in a closing tag, which an
+// parseXML reads a document. It ignores the name in a closing tag, which an
 // example in TS 24.379 4.8 gets wrong, but the tags must balance. It expands no entities.
 func parseXML(p part) (*element, error) {
 	content := toUTF8(p.content, p.charset)
-	if root := parsePlain(content); root != nil {
+	root := parsePlain(content)
+	if root != nil {
 		return root, nil
 	}
 	return parseTolerantly(content)
@@ -98,7 +100,7 @@ func parseXML(p part) (*element, error) {
 
 func tolerantDecoder(content []byte) *xml.Decoder {
 	decoder := xml.NewDecoder(bytes.NewReader(content))
-	decoder.Strict = false // Lets a bare ampersand through.
+	decoder.Strict = false // This lets a bare ampersand through.
 	// A declaration that is out of place has not been cut off, but the text is UTF-8 by now.
 	decoder.CharsetReader = func(_ string, input io.Reader) (io.Reader, error) { return input, nil }
 	return decoder
@@ -125,10 +127,11 @@ func parseTolerantly(content []byte) (*element, error) {
 	}
 }
 
+// treeBuilder makes a tree of elements from tags and text, for both of the parsers.
 type treeBuilder struct {
-	root      *element
-	rootSpace string
-	open      []openElement
+	root          *element
+	rootNamespace string
+	open          []openElement
 	// spare holds elements that are yet to be used, allocated several at a time.
 	spare []element
 }
@@ -160,12 +163,13 @@ func (t *treeBuilder) end(name xml.Name) error {
 	return nil
 }
 
-// text may keep data, but never writes to it.
+// text adds to the text of the open element. It may keep data, but never writes to it.
 func (t *treeBuilder) text(data []byte) {
 	if len(t.open) == 0 || len(data) == 0 {
 		return
 	}
-	if current := t.open[len(t.open)-1]; current.text == nil {
+	current := t.open[len(t.open)-1]
+	if current.text == nil {
 		current.text = slices.Clip(data)
 	} else {
 		current.text = append(current.text, data...)
@@ -188,15 +192,16 @@ func (t *treeBuilder) start(tag xml.StartElement) error {
 	ciphertext := child.is(ciphertextElement)
 	child.encrypted = ciphertext || isMarkedEncrypted(tag)
 	t.open = append(t.open, openElement{child, tag.Attr})
-	switch space := t.namespace(tag.Name.Space); {
+	space := t.namespace(tag.Name.Space)
+	switch {
 	case depth == 0:
-		t.root, t.rootSpace = child, space
+		t.root, t.rootNamespace = child, space
 	case ciphertext:
 		t.open[depth-1].encrypted = true
 		if depth > 1 && isWrapper(t.open[depth-1].name) {
 			t.open[depth-2].encrypted = true
 		}
-	case space == "" || space == t.rootSpace || isServiceNamespace(space):
+	case space == "" || space == t.rootNamespace || isServiceNamespace(space):
 		t.open[depth-1].children = append(t.open[depth-1].children, child)
 	}
 	return nil
@@ -226,7 +231,7 @@ func (t *treeBuilder) namespace(prefix string) string {
 
 func isServiceNamespace(space string) bool {
 	for _, names := range dialects {
-		if strings.EqualFold(space, names.infoSpace) || strings.EqualFold(space, names.locationSpace) {
+		if strings.EqualFold(space, names.infoNamespace) || strings.EqualFold(space, names.locationNamespace) {
 			return true
 		}
 	}

@@ -9,20 +9,22 @@ import (
 
 // parsePlain reads the XML that nearly every peer writes, several times faster than
 // encoding/xml: tags with ASCII names and quoted attributes, and text with the predefined entities.
-// At anything else, and at any error, it returns nil and leaves the verdict to parseTolerantly.
+// At anything else, and at any error, it returns nil and parseTolerantly must be used instead.
 // The content must have been through toUTF8. The result refers to it.
 func parsePlain(content []byte) *element {
 	if bytes.Contains(content, []byte("]]>")) || !utf8.Valid(content) {
 		return nil
 	}
-	if content = bytes.TrimSpace(content); bytes.ContainsRune(content, '\r') { // XML 1.0 2.11
+	content = bytes.TrimSpace(content)
+	if bytes.ContainsRune(content, '\r') { // XML 1.0 2.11
 		content = bytes.ReplaceAll(bytes.ReplaceAll(content, []byte("\r\n"), []byte("\n")), []byte("\r"), []byte("\n"))
 	}
 	reader := plainReader{tree: newTreeBuilder(), attributes: make([]xml.Attr, 0, 8)}
 	for rest := string(content); rest != ""; {
 		text, markup, _ := strings.Cut(rest, "<")
 		tag, after, closed := strings.Cut(markup, ">")
-		if !closed || !reader.readText(content[len(content)-len(rest):][:len(text)]) || !reader.readTag(tag) {
+		plain := closed && reader.readText(content[len(content)-len(rest):][:len(text)]) && reader.readTag(tag)
+		if !plain {
 			return nil
 		}
 		rest = after
@@ -42,11 +44,12 @@ type plainReader struct {
 // predefinedEntities are those of XML 1.0 4.6.
 var predefinedEntities = map[string][]byte{"amp": {'&'}, "lt": {'<'}, "gt": {'>'}, "quot": {'"'}, "apos": {'\''}}
 
-// readText reports whether the text is plain.
+// readText adds text to the tree. It returns false at an entity that is not predefined.
 func (r *plainReader) readText(text []byte) bool {
 	for len(text) > 0 {
 		literal, reference, found := bytes.Cut(text, []byte("&"))
-		if r.tree.text(literal); !found {
+		r.tree.text(literal)
+		if !found {
 			break
 		}
 		name, rest, ended := bytes.Cut(reference, []byte(";"))
@@ -60,7 +63,8 @@ func (r *plainReader) readText(text []byte) bool {
 	return true
 }
 
-// readTag takes what lies between the angle brackets, and reports whether it is plain and in its place.
+// readTag adds a tag, given without its angle brackets, to the tree. It returns false if the tag
+// is not of the plain kind, or may not come here.
 func (r *plainReader) readTag(tag string) bool {
 	tag, closing := strings.CutPrefix(tag, "/")
 	name, rest := cutName(tag)
@@ -79,7 +83,7 @@ func (r *plainReader) readTag(tag string) bool {
 		}
 		r.attributes, rest = append(r.attributes, attribute), after
 	}
-	if r.tree.start(xml.StartElement{Name: name, Attr: r.attributes[first:]}) != nil {
+	if err := r.tree.start(xml.StartElement{Name: name, Attr: r.attributes[first:]}); err != nil {
 		return false
 	}
 	return !empty || r.tree.end(name) == nil
@@ -95,7 +99,7 @@ func cutAttribute(text string) (attribute xml.Attr, rest string, plain bool) {
 	return attribute, rest, plain && !strings.ContainsAny(attribute.Value, "<&")
 }
 
-// cutName gives a name without a local part if the text does not begin with a plain one.
+// cutName cuts an ASCII name, with any prefix, from the start of text. Local is empty if there is none.
 func cutName(text string) (name xml.Name, rest string) {
 	name.Local, rest = cutWord(text)
 	if name.Local != "" && strings.HasPrefix(rest, ":") {
@@ -107,7 +111,8 @@ func cutName(text string) (name xml.Name, rest string) {
 
 func cutWord(text string) (word, rest string) {
 	for i := range len(text) {
-		switch c := text[i]; {
+		c := text[i]
+		switch {
 		case 'a' <= c && c <= 'z', 'A' <= c && c <= 'Z', c == '_':
 		case i > 0 && ('0' <= c && c <= '9' || c == '-' || c == '.'):
 		default:

@@ -11,7 +11,7 @@ import (
 	"github.com/lmr-iwf/iwf/alert"
 )
 
-// plainDocuments must not fall to the slower reader.
+// plainDocuments returns documents that the fast reader must accept.
 func plainDocuments() []string {
 	documents := []string{
 		sameAlert["prefixed"], sameAlert["undeclared"],
@@ -23,7 +23,7 @@ func plainDocuments() []string {
 	return documents
 }
 
-// readersAgree reports whether the plain reader took the document.
+// readersAgree fails the test if the two readers differ over a document. It reports whether the fast one accepted it.
 func readersAgree(t require.TestingT, document string) bool {
 	content := toUTF8([]byte(document), "")
 	plain := parsePlain(content)

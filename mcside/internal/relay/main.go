@@ -45,13 +45,15 @@ func relay(listen, nextHop string) error {
 		onward := request.Clone()
 		onward.SetDestination(nextHop)
 		status, phrase := sip.StatusServiceUnavailable, "Service Unavailable"
-		if response, err := client.Do(ctx, onward, sipgo.ClientRequestAddVia); err == nil && response != nil {
+		response, err := client.Do(ctx, onward, sipgo.ClientRequestAddVia)
+		if err == nil && response != nil {
 			status, phrase = response.StatusCode, response.Reason
 		}
 		_ = transaction.Respond(sip.NewResponseFromRequest(request, status, phrase, nil)) // The generator counts what goes unanswered.
 	})
-	if err := server.ListenAndServe(ctx, "tcp", listen); ctx.Err() == nil {
-		return err
+	err = server.ListenAndServe(ctx, "tcp", listen)
+	if ctx.Err() != nil {
+		return nil // A signal has stopped it.
 	}
-	return nil
+	return err
 }

@@ -8,90 +8,98 @@ import (
 	"github.com/lmr-iwf/iwf/alert"
 )
 
-// accept outlasts every failure, such as a want of descriptors.
+// accept passes each new connection to serve, until the stack closes. It carries on after
+// any failure, such as the process running out of file descriptors.
 func (s *Stack) accept(listener *net.TCPListener, serve func(*net.TCPConn)) {
 	for {
 		socket, err := listener.AcceptTCP()
 		if err == nil {
-			s.seat(socket)
+			s.admit(socket)
 			serve(socket)
 			continue
 		}
 		if s.lifetime.Err() != nil {
 			return
 		}
-		s.pause(err, "tcp")
+		s.pauseAfterFailure(err, "tcp")
 	}
 }
 
-// seat always finds a new connection a place, so idle ones cannot keep an alert out.
-func (s *Stack) seat(socket *net.TCPConn) {
-	party, limit, kind := party{address: addressOf(socket.RemoteAddr()).Addr()}, s.limits.strangerConnections, "untrusted"
-	if party.trusted = s.config.Trusts(party.address); party.trusted {
+// admit counts a new connection against its limit. At the limit it closes an older one
+// rather than the new one, so that idle connections cannot keep an alert out.
+func (s *Stack) admit(socket *net.TCPConn) {
+	address := addressOf(socket.RemoteAddr()).Addr()
+	from := origin{address: address, trusted: s.config.Trusts(address)}
+	limit, kind := s.limits.untrustedConnections, "untrusted"
+	if from.trusted {
 		limit, kind = s.limits.trustedConnections, "trusted"
 	}
-	if ousted := s.seats.take(socket, party, limit); ousted != nil {
-		_ = ousted.Close()
+	evicted := s.accepted.add(socket, from, limit)
+	if evicted != nil {
+		_ = evicted.Close()
 		s.config.Refused(alert.Refuse(alert.Overloaded,
-			"SIP from %s: closed to make room, as the limit of %d connections from %s addresses is reached", ousted.RemoteAddr(), limit, kind))
+			"SIP from %s: closed to make room, as the limit of %d connections from %s addresses is reached", evicted.RemoteAddr(), limit, kind))
 	}
 }
 
-type party struct {
+// origin is where a connection came from.
+type origin struct {
 	address netip.Addr
 	trusted bool
 }
 
-type seat struct {
-	party
-	// lastUse is what the count of uses was at the connection's latest message.
+type connectionEntry struct {
+	origin
+	// lastUse is the table's count of uses at the connection's latest message.
 	lastUse uint64
 }
 
-// seats are the accepted connections, from before any TLS handshake until they close.
-type seats struct {
+// connectionTable holds the accepted connections, from before any TLS handshake until they close.
+type connectionTable struct {
 	mu       sync.Mutex
-	bySocket map[*net.TCPConn]seat
+	bySocket map[*net.TCPConn]connectionEntry
 	uses     uint64
 }
 
-// take returns the connection that must give way, if any: of the address that has most,
-// the one that has been quiet longest.
-func (s *seats) take(socket *net.TCPConn, newcomer party, limit int) (ousted *net.TCPConn) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	held, taken := map[party]int{}, 0
-	for _, other := range s.bySocket {
-		if other.trusted == newcomer.trusted {
-			held[other.party]++
-			taken++
+// add enters a connection. If those of its kind, trusted or not, are at the limit, it takes one
+// out and returns it: the least recently used connection of the address that has the most.
+func (t *connectionTable) add(socket *net.TCPConn, from origin, limit int) (evicted *net.TCPConn) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	counts, total := map[origin]int{}, 0
+	for _, other := range t.bySocket {
+		if other.trusted == from.trusted {
+			counts[other.origin]++
+			total++
 		}
 	}
-	if taken >= limit {
-		var worst seat
-		for candidate, other := range s.bySocket {
-			if count, most := held[other.party], held[worst.party]; count > most || count == most && other.lastUse < worst.lastUse {
-				ousted, worst = candidate, other
+	if total >= limit {
+		var worst connectionEntry
+		for candidate, other := range t.bySocket {
+			count, most := counts[other.origin], counts[worst.origin]
+			if count > most || count == most && other.lastUse < worst.lastUse {
+				evicted, worst = candidate, other
 			}
 		}
-		delete(s.bySocket, ousted)
+		delete(t.bySocket, evicted)
 	}
-	s.uses++
-	s.bySocket[socket] = seat{newcomer, s.uses}
-	return ousted
+	t.uses++
+	t.bySocket[socket] = connectionEntry{from, t.uses}
+	return evicted
 }
 
-func (s *seats) use(socket *net.TCPConn) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	if taken, found := s.bySocket[socket]; found {
-		s.uses++
-		s.bySocket[socket] = seat{taken.party, s.uses}
+// markUsed makes a connection the most recently used. It ignores one that was dialled.
+func (t *connectionTable) markUsed(socket *net.TCPConn) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if entry, found := t.bySocket[socket]; found {
+		t.uses++
+		t.bySocket[socket] = connectionEntry{entry.origin, t.uses}
 	}
 }
 
-func (s *seats) leave(socket *net.TCPConn) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	delete(s.bySocket, socket)
+func (t *connectionTable) remove(socket *net.TCPConn) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	delete(t.bySocket, socket)
 }

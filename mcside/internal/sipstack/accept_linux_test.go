@@ -20,8 +20,8 @@ func (f firstLine) Write(line []byte) (int, error) {
 	return len(line), nil
 }
 
-func TestTheListenerOutlastsAWantOfDescriptors(t *testing.T) {
-	r, logged := newRig(t), make(firstLine, 1)
+func TestTheListenerSurvivesRunningOutOfDescriptors(t *testing.T) {
+	r, logged := newFixture(t), make(firstLine, 1)
 	r.log = zerolog.New(logged)
 	waiting := r.dial("tcp")
 

@@ -7,7 +7,7 @@ import (
 	"github.com/emiago/sipgo/sip"
 )
 
-// Transport is spelt as in a Via header.
+// Transport names a transport protocol, spelt as in a Via header.
 type Transport string
 
 // The transports.
@@ -17,7 +17,7 @@ const (
 	TLS Transport = "TLS"
 )
 
-// Path is the way to one peer over one transport.
+// Path sends messages to one peer over one transport. It is a connection, or an address for UDP.
 type Path interface {
 	sip.Connection
 	Transport() Transport
@@ -26,17 +26,17 @@ type Path interface {
 	Err() error
 	// Withheld is closed when a path from Guard has held a message back.
 	Withheld() <-chan struct{}
-	// RetireIfSilent keeps later requests off a connection that has brought no
+	// RetireIfSilent makes later requests dial a new connection, if this one has brought no
 	// response since the given time.
 	RetireIfSilent(since time.Time)
 
 	peer() netip.AddrPort
-	// answering returns the path for responses to a request that came on this one.
-	answering(via *sip.ViaHeader) Path
+	// responsePath returns the path for responses to a request that came on this one.
+	responsePath(via *sip.ViaHeader) Path
 }
 
-// Begin sends a request, whose Via is set. The caller must take the transaction's
-// responses promptly, and terminate it.
+// Begin starts a client transaction by sending a request, which must have its Via.
+// The caller must take the transaction's responses promptly, and terminate it.
 func (s *Stack) Begin(path Path, request *sip.Request) (*sip.ClientTx, error) {
 	key, err := sip.ClientTxKeyMake(request)
 	if err != nil {
@@ -57,10 +57,11 @@ func (s *Stack) Begin(path Path, request *sip.Request) (*sip.ClientTx, error) {
 	}
 	s.mu.Unlock()
 
-	if err = ErrClosed; !closing {
-		err = transaction.Init()
+	if closing {
+		transaction.Terminate()
+		return nil, ErrClosed
 	}
-	if err != nil {
+	if err := transaction.Init(); err != nil {
 		transaction.Terminate()
 		return nil, err
 	}
@@ -73,7 +74,7 @@ func (s *Stack) receiveResponse(response *sip.Response, path Path) {
 		s.log.Warn().Stringer("source", path.peer()).Msg("dropped a SIP response without a readable Via and CSeq")
 		return
 	}
-	s.config.Heard(response)
+	s.config.Response(response)
 	s.passToTransaction(key, response, path)
 	// This comes last, to catch a response whose transaction was given up just as it came.
 	if response.IsSuccess() && !s.abandoned.isEmpty() {
@@ -92,8 +93,9 @@ func (s *Stack) passToTransaction(key string, response *sip.Response, path Path)
 	if transaction == nil {
 		return
 	}
-	// Requests get through again, and one that is stuck must not arrive after the next.
-	// An answered probe is not the next, and would cut off what a slow peer is working on.
+	// This response shows that requests get through again. An older request may still be stuck in
+	// a retired connection, so those are reset before it can arrive out of order. The answer to a
+	// probe resets nothing: a probe has no order, and a slow peer may still answer the older request.
 	if anyRetired && !response.IsProvisional() && !response.IsServerError() && response.CSeq().MethodName != sip.OPTIONS {
 		for retired := range snapshot(s, s.retired) {
 			if Path(retired) != path {

@@ -48,12 +48,12 @@ func (s *Stack) sharedStream(to Destination) *stream {
 
 func (s *Stack) dial(to Destination) (*stream, error) {
 	if shared := s.sharedStream(to); shared != nil {
-		return shared, nil
+		return shared, nil // Another dial has just finished.
 	}
 	ctx, cancel := context.WithTimeout(s.lifetime, s.config.Timeout)
 	defer cancel()
 	var dialer net.Dialer
-	// The peer's list of trusted addresses will hold the one that we listen on.
+	// The connection comes from the address that we listen on, since that is the one that the peer trusts.
 	own, peer := s.listening(to.Transport).Addr(), to.Address.Addr()
 	if !own.IsUnspecified() && own.Is4() == peer.Is4() && own.IsLoopback() == peer.IsLoopback() {
 		dialer.LocalAddr = net.TCPAddrFromAddrPort(netip.AddrPortFrom(own, 0))
@@ -65,23 +65,23 @@ func (s *Stack) dial(to Destination) (*stream, error) {
 	if err != nil {
 		return nil, err
 	}
-	adopted := s.adopt(conn, &to)
-	if adopted == nil {
+	c := s.serveConnection(conn, &to)
+	if c == nil {
 		return nil, ErrClosed
 	}
 	s.mu.Lock()
-	again := s.closedByPeer[to]
+	reconnected := s.closedByPeer[to]
 	delete(s.closedByPeer, to)
 	s.mu.Unlock()
-	if again {
+	if reconnected {
 		s.config.Reconnected()
 	}
-	return adopted, nil
+	return c, nil
 }
 
 // listening returns the address of the listener for a transport.
 func (s *Stack) listening(transport Transport) netip.AddrPort {
-	if transport == TLS && s.secure != nil {
+	if transport == TLS && s.tlsListener != nil {
 		return s.TLSAddr()
 	}
 	return s.address
@@ -96,18 +96,18 @@ func (s *Stack) Local(transport Transport, peer netip.AddrPort) netip.AddrPort {
 	return own
 }
 
-// sourceTowards returns the address that the system picks for a wildcard socket, which
-// connecting a UDP socket shows without sending anything.
+// sourceTowards returns the local address that the system picks for packets to a peer. It
+// finds out by connecting a UDP socket, which sends nothing.
 func (s *Stack) sourceTowards(peer netip.AddrPort) netip.Addr {
 	if known, found := s.sources.Load(peer.Addr()); found {
 		return known.(netip.Addr)
 	}
-	probe, err := net.DialUDP("udp", nil, net.UDPAddrFromAddrPort(peer))
+	socket, err := net.DialUDP("udp", nil, net.UDPAddrFromAddrPort(peer))
 	if err != nil {
 		return netip.AddrFrom4([4]byte{127, 0, 0, 1}) // There is no route, as sending will report.
 	}
-	source := probe.LocalAddr().(*net.UDPAddr).AddrPort().Addr().Unmap()
-	_ = probe.Close()
+	source := socket.LocalAddr().(*net.UDPAddr).AddrPort().Addr().Unmap()
+	_ = socket.Close()
 	s.sources.Store(peer.Addr(), source)
 	return source
 }

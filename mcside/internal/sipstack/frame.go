@@ -23,31 +23,31 @@ var errLongHeaders = fmt.Errorf("the headers are longer than %d bytes", maxSize)
 type frame struct {
 	// message is nil for bytes that are not SIP.
 	message sip.Message
-	// flaw says why the message cannot be acted on. It quotes none of the message.
-	flaw *alert.Refusal
+	// refusal says why the message cannot be acted on. It quotes none of the message, which may hold a credential.
+	refusal *alert.Refusal
 	// last is set when the end of the message is unknown, so nothing after it can be read.
 	last bool
-	// size is that of a whole message, in bytes.
+	// size is the message's length in bytes, if it was read whole.
 	size int
 }
 
-// frameReader cuts a stream, or one datagram, into messages. It takes bare line
-// feeds, and skips an unreadable header that no transaction needs.
+// frameReader cuts a stream, or one datagram, into messages. It accepts lines that
+// end in a bare line feed, and skips an unreadable header unless that is a Via.
 type frameReader struct {
 	input    *bufio.Reader
 	datagram bool
 	// ping is called for a keep-alive between messages (RFC 5626 3.5.1).
 	ping func()
-	// underway is told when the wait for a message begins, and when its first byte has come.
-	underway func(bool)
-	// budget is what the current message's headers may still use.
+	// inMessage is called with false when the wait for a message begins, and with true at its first byte.
+	inMessage func(bool)
+	// budget is how many more bytes the current message's headers may have.
 	budget int
 	// lineBuffer and parsed are reused from one line to the next.
 	lineBuffer []byte
 	parsed     []sip.Header
 }
 
-// next returns an error only when the input has ended or failed.
+// next reads one message. It returns an error only when the input has ended or failed.
 func (r *frameReader) next() (frame, error) {
 	startLine, err := r.startLine()
 	if err != nil {
@@ -73,31 +73,32 @@ func (r *frameReader) next() (frame, error) {
 	return result, nil
 }
 
-// failed turns an error into a flaw, unless it is the input that has failed.
+// failed turns an error in reading a message into a frame with a refusal. It passes on a failure of the input itself.
 func (r *frameReader) failed(message sip.Message, err error) (frame, error) {
-	if flaw, found := errors.AsType[*alert.Refusal](err); found {
-		// A body that is too large has been skipped.
-		return frame{message: message, flaw: flaw, last: flaw.Reason != alert.TooLarge}, nil
+	if refusal, found := errors.AsType[*alert.Refusal](err); found {
+		// A body that is too large has been skipped, so the next message can still be read.
+		return frame{message: message, refusal: refusal, last: refusal.Reason != alert.TooLarge}, nil
 	}
 	switch {
 	case errors.Is(err, errLongHeaders):
-		return frame{message: message, flaw: alert.Refuse(alert.TooLarge, "%v", err), last: true}, nil
+		return frame{message: message, refusal: alert.Refuse(alert.TooLarge, "%v", err), last: true}, nil
 	case message != nil && (errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF)):
-		return frame{message: message, flaw: alert.Refuse(alert.Malformed, "the message is cut short"), last: true}, nil
+		return frame{message: message, refusal: alert.Refuse(alert.Malformed, "the message is cut short"), last: true}, nil
 	}
 	return frame{}, err
 }
 
+// startLine returns the first line that is not blank, and answers any keep-alive before it.
 func (r *frameReader) startLine() ([]byte, error) {
 	for blanks := 1; ; blanks++ {
-		if r.underway != nil {
+		if r.inMessage != nil {
 			if r.input.Buffered() == 0 {
-				r.underway(false)
+				r.inMessage(false)
 				if _, err := r.input.Peek(1); err != nil {
 					return nil, err
 				}
 			}
-			r.underway(true)
+			r.inMessage(true)
 		}
 		r.budget = maxSize
 		line, err := r.line(r.lineBuffer[:0])
@@ -117,10 +118,12 @@ func (r *frameReader) startLine() ([]byte, error) {
 func (r *frameReader) line(buffer []byte) ([]byte, error) {
 	for {
 		piece, err := r.input.ReadSlice('\n')
-		if r.budget -= len(piece); r.budget < 0 {
+		r.budget -= len(piece)
+		if r.budget < 0 {
 			return nil, errLongHeaders
 		}
-		if buffer = append(buffer, piece...); !errors.Is(err, bufio.ErrBufferFull) {
+		buffer = append(buffer, piece...)
+		if !errors.Is(err, bufio.ErrBufferFull) {
 			return bytes.TrimRight(buffer, "\r\n"), err
 		}
 	}
@@ -130,12 +133,14 @@ func (r *frameReader) line(buffer []byte) ([]byte, error) {
 func (r *frameReader) headers(into *frame) (length string, err error) {
 	line := r.lineBuffer
 	for {
-		if line, err = r.line(line[:0]); err != nil || len(line) == 0 {
+		line, err = r.line(line[:0])
+		if err != nil || len(line) == 0 {
 			r.lineBuffer = line
 			return length, err
 		}
 		for r.folded() {
-			if line, err = r.line(line); err != nil {
+			line, err = r.line(line)
+			if err != nil {
 				return "", err
 			}
 		}
@@ -148,16 +153,19 @@ func (r *frameReader) headers(into *frame) (length string, err error) {
 		switch {
 		case isNamed(name, "Content-Length", "l"):
 			length = string(bytes.TrimSpace(value))
-		case !isNamed(name, "Via", "v"):
+		case isNamed(name, "Via", "v"):
+			readable := r.addHeader(into.message, withoutPadding(line))
+			if !readable {
+				into.refusal = alert.Refuse(alert.Malformed, "a Via header is unreadable")
+			}
+		default:
 			r.addHeader(into.message, line)
-		case !r.addHeader(into.message, withoutPadding(line)):
-			into.flaw = alert.Refuse(alert.Malformed, "a Via header is unreadable")
 		}
 	}
 }
 
 // withoutPadding cuts, in place, the blanks that RFC 3261 25.1 allows round the separators
-// in Via. At those sipgo loses the port and the branch, and the response goes astray.
+// in Via. Such a blank makes sipgo lose the port and the branch, and so misdirect the response.
 func withoutPadding(line []byte) []byte {
 	kept, afterSeparator := line[:0], false
 	for _, c := range line {
@@ -209,22 +217,24 @@ func isNamed(name []byte, full, compact string) bool {
 
 func parseStartLine(line []byte) frame {
 	words := strings.Fields(string(line))
-	switch count := len(words); {
+	count := len(words)
+	switch {
 	case count >= 2 && strings.EqualFold(words[0], "SIP/2.0"):
-		if status, err := strconv.Atoi(words[1]); err == nil && status >= 100 && status <= 699 {
+		status, err := strconv.Atoi(words[1])
+		if err == nil && status >= 100 && status <= 699 {
 			return frame{message: sip.NewResponse(status, strings.Join(words[2:], " "))}
 		}
-		return frame{message: sip.NewResponse(0, ""), flaw: alert.Refuse(alert.Malformed, "a response's status is unreadable")}
+		return frame{message: sip.NewResponse(0, ""), refusal: alert.Refuse(alert.Malformed, "a response's status is unreadable")}
 	case count >= 2 && strings.EqualFold(words[count-1], "SIP/2.0"):
 		result := frame{}
 		target, readable := ParseURI(words[1])
 		if count != 3 || !readable {
-			result.flaw = alert.Refuse(alert.Malformed, "the Request-URI is unreadable")
+			result.refusal = alert.Refuse(alert.Malformed, "the Request-URI is unreadable")
 		}
 		result.message = sip.NewRequest(sip.RequestMethod(strings.ToUpper(words[0])), target)
 		return result
 	}
-	return frame{flaw: alert.Refuse(alert.Malformed, "the data is not a SIP message")}
+	return frame{refusal: alert.Refuse(alert.Malformed, "the data is not a SIP message")}
 }
 
 // ParseURI is sipgo's parser, made safe for any input.
@@ -240,7 +250,7 @@ func SetFirstBody(message sip.Message, body []byte) {
 	message.SetBody(body)
 }
 
-// addHeader reports whether the header could be read.
+// addHeader parses a header line and adds it to the message. It reports whether the line could be read.
 func (r *frameReader) addHeader(message sip.Message, line []byte) bool {
 	return succeeds(func() (err error) {
 		r.parsed, err = sip.HeadersParser(sip.DefaultHeadersParser()).ParseHeader(r.parsed[:0], line)

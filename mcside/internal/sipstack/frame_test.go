@@ -27,8 +27,8 @@ func readAll(input io.Reader) (frames []string) {
 		switch {
 		case err != nil:
 			return frames
-		case frame.flaw != nil:
-			frames = append(frames, frame.flaw.Error())
+		case frame.refusal != nil:
+			frames = append(frames, frame.refusal.Error())
 		default:
 			frames = append(frames, frame.message.String())
 		}
@@ -43,7 +43,7 @@ func TestAReadMayEndAnywhere(t *testing.T) {
 	assert.Equal(t, []string{want, want}, readAll(iotest.OneByteReader(strings.NewReader(folded+folded))))
 }
 
-func TestFlaws(t *testing.T) {
+func TestUnreadableMessagesAreRefused(t *testing.T) {
 	for text, want := range map[string]string{
 		folded[:len(folded)-1]: "malformed: the message is cut short",
 		folded[:40]:            "malformed: the message is cut short",
@@ -59,7 +59,7 @@ func TestADatagramNeedsNoLength(t *testing.T) {
 	reader := frameReader{input: bufio.NewReader(strings.NewReader(strings.Replace(folded, "l: 4\r\n", "", 1))), datagram: true}
 	frame, err := reader.next()
 	require.NoError(t, err)
-	assert.Equal(t, (*alert.Refusal)(nil), frame.flaw)
+	assert.Equal(t, (*alert.Refusal)(nil), frame.refusal)
 	assert.Equal(t, "hi\r\n", string(frame.message.Body()))
 }
 

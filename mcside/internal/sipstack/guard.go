@@ -9,7 +9,7 @@ import (
 	"github.com/emiago/sipgo/sip"
 )
 
-// guardedPath asks before each write whether the message may still go.
+// guardedPath is a path that asks, before each write, whether the message may still be sent.
 type guardedPath struct {
 	Path
 	allows   func() bool
@@ -19,8 +19,8 @@ type guardedPath struct {
 	admitted atomic.Bool
 }
 
-// Guard returns a path that writes a message only if allows agrees at that moment,
-// which on a connection is when the message leaves the queue.
+// Guard returns a path that writes a message only if allows returns true just before the write.
+// On a connection, that is when the message leaves the queue, not when it joins it.
 func Guard(path Path, allows func() bool) Path {
 	withheld := make(chan struct{})
 	return &guardedPath{Path: path, allows: allows, withheld: withheld, withhold: sync.OnceFunc(func() { close(withheld) })}
@@ -39,6 +39,7 @@ func WithheldAll(path Path) bool {
 
 func (p *guardedPath) Withheld() <-chan struct{} { return p.withheld }
 
+// admit asks whether a message may be written now, and records the answer.
 func (p *guardedPath) admit() bool {
 	allowed := p.allows()
 	if allowed {
@@ -57,7 +58,8 @@ func (p *guardedPath) WriteMsg(message sip.Message) error {
 			c.guarded = append(c.guarded, guardedSpan{start, c.backlog.Len(), p})
 		})
 	}
-	if !p.admit() {
+	allowed := p.admit()
+	if !allowed {
 		return nil
 	}
 	return p.Path.WriteMsg(message)
@@ -73,7 +75,8 @@ type guardedSpan struct {
 func dropWithheld(batch *bytes.Buffer, spans []guardedSpan) {
 	content, kept, next := batch.Bytes(), 0, 0
 	for _, span := range spans {
-		if !span.path.admit() {
+		allowed := span.path.admit()
+		if !allowed {
 			kept += copy(content[kept:], content[next:span.start])
 			next = span.end
 		}

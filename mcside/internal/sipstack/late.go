@@ -63,7 +63,7 @@ func (a *abandonedRequests) take(key string, now time.Time) (accepted func()) {
 	return a.remove(element).accepted
 }
 
-// prune needs the lock held, as does remove.
+// prune forgets the requests that have expired or are over the limit. The caller holds the lock.
 func (a *abandonedRequests) prune(now time.Time) {
 	for oldest := a.byAge.Front(); oldest != nil; oldest = a.byAge.Front() {
 		if a.byAge.Len() <= maxAbandoned && now.Before(oldest.Value.(abandonedRequest).expiry) {
@@ -73,6 +73,7 @@ func (a *abandonedRequests) prune(now time.Time) {
 	}
 }
 
+// remove forgets one request. The caller holds the lock.
 func (a *abandonedRequests) remove(element *list.Element) abandonedRequest {
 	request := a.byAge.Remove(element).(abandonedRequest)
 	delete(a.byKey, request.key)

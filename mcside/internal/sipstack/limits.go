@@ -11,39 +11,40 @@ import (
 
 // limits bound what peers can make a stack hold. Only tests change them.
 type limits struct {
-	// Accepted connections are counted apart, so that strangers take no trusted peer's place.
-	trustedConnections, strangerConnections int
-	// strangerDatagrams is how many requests a second from untrusted addresses are told 403 over UDP.
-	strangerDatagrams int
+	// Accepted connections have two limits, so that untrusted addresses cannot displace a trusted peer.
+	trustedConnections, untrustedConnections int
+	// untrustedDatagrams is how many requests a second from untrusted addresses get a 403 over UDP. The rest get no answer.
+	untrustedDatagrams int
 	// messageTime is how long a message may take from its first byte to its last.
 	messageTime time.Duration
-	// unansweredBytes holds some 80,000 alerts. That is more than a gateway lets wait,
-	// so the refusing is left to one that can tell an alert from its cancel.
+	// unansweredBytes holds some 80,000 alerts. The gateway's own limit is lower, so the gateway
+	// refuses first. That is better, because it can tell an alert from a cancel and the stack cannot.
 	unansweredBytes int
 	// rememberedBytes is for answered requests, which are kept to recognise a retransmission.
 	rememberedBytes int
 }
 
 var defaultLimits = limits{
-	trustedConnections: 1024, strangerConnections: 64, strangerDatagrams: 100,
+	trustedConnections: 1024, untrustedConnections: 64, untrustedDatagrams: 100,
 	messageTime: 32 * time.Second, unansweredBytes: 512 << 20, rememberedBytes: 128 << 20,
 }
 
-// weightOf estimates the memory of a request's transaction.
-func weightOf(request *sip.Request, size int) int {
+// memoryOf estimates, in bytes, the memory that a request's transaction takes.
+func memoryOf(request *sip.Request, size int) int {
 	const perTransaction, perHeader = 3 << 10, 64
 	return perTransaction + perHeader*len(request.Headers()) + size
 }
 
-// load is the weight of the server transactions. The stack's lock guards it.
+// load is the estimated memory of the server transactions. The stack's lock guards it.
 type load struct {
 	unanswered, remembered int
 	// answered holds each remembered *Incoming, oldest first.
 	answered list.List
 }
 
-// roomFor needs the lock held. What ends a call may take twice the room.
-func (s *Stack) roomFor(request *sip.Request) *alert.Refusal {
+// checkLoad returns a refusal if too many requests are unanswered to take another. A BYE or
+// CANCEL has twice the limit, so that calls can still be ended. The caller holds the lock.
+func (s *Stack) checkLoad(request *sip.Request) *alert.Refusal {
 	limit := s.limits.unansweredBytes
 	if request.IsCancel() || request.Method == sip.BYE {
 		limit *= 2
@@ -54,19 +55,19 @@ func (s *Stack) roomFor(request *sip.Request) *alert.Refusal {
 	return nil
 }
 
-// settle counts a request as no longer awaiting its answer.
-func (s *Stack) settle(in *Incoming) {
+// markAnswered counts a request as no longer awaiting its answer.
+func (s *Stack) markAnswered(in *Incoming) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.load.unanswered -= in.weight
+	s.load.unanswered -= in.memory
 	if s.servers[in.key] == in {
-		s.load.remembered += in.weight
+		s.load.remembered += in.memory
 		in.remembered = s.load.answered.PushBack(in)
 	}
 	s.unanswered.Done()
 }
 
-// forget takes an ended transaction off the books.
+// forget removes a transaction that has ended.
 func (s *Stack) forget(in *Incoming) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -74,7 +75,7 @@ func (s *Stack) forget(in *Incoming) {
 		delete(s.servers, in.key)
 	}
 	if in.remembered != nil {
-		s.load.remembered -= in.weight
+		s.load.remembered -= in.memory
 		s.load.answered.Remove(in.remembered)
 		in.remembered = nil
 	}
@@ -83,13 +84,14 @@ func (s *Stack) forget(in *Incoming) {
 // forgetExcess ends the oldest answered transactions early. A retransmission of one
 // then counts as a repeat of its alert, which is better than refusing a new one.
 func (s *Stack) forgetExcess() {
-	for in := s.excess(); in != nil; in = s.excess() {
+	for in := s.oldestExcess(); in != nil; in = s.oldestExcess() {
 		s.forget(in)
 		in.transaction.Terminate()
 	}
 }
 
-func (s *Stack) excess() *Incoming {
+// oldestExcess returns the oldest answered request if those take too much memory, and otherwise nil.
+func (s *Stack) oldestExcess() *Incoming {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if s.load.remembered <= s.limits.rememberedBytes {

@@ -21,42 +21,44 @@ import (
 
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
 
-const patience = 30 * time.Second
+// waitLimit bounds the wait for what should happen at once. Only a test that fails reaches it.
+const waitLimit = 30 * time.Second
 
-// rig is a stack that accepts every request but a MESSAGE, whose answer it leaves to the test.
-type rig struct {
+// fixture is a stack that accepts every request but a MESSAGE, whose answer it leaves to the test.
+type fixture struct {
 	*Stack
-	t        *testing.T
-	distrust atomic.Bool
-	handled  atomic.Int32
-	held     chan *Incoming
-	refusals chan *alert.Refusal
+	t                  *testing.T
+	distrust           atomic.Bool
+	handled            atomic.Int32
+	unansweredRequests chan *Incoming
+	refusals           chan *alert.Refusal
 }
 
 func accept(in *Incoming) { in.Respond(sip.NewResponseFromRequest(in.Request, 200, "OK", nil)) }
 
-// newRig leaves it to the test to set the limits and start.
-func newRig(t *testing.T) *rig {
-	r := &rig{t: t, held: make(chan *Incoming, 100), refusals: make(chan *alert.Refusal, 1000)}
+// newFixture returns a stack that has not been started, so that the test can set its limits.
+func newFixture(t *testing.T) *fixture {
+	r := &fixture{t: t, unansweredRequests: make(chan *Incoming, 100), refusals: make(chan *alert.Refusal, 1000)}
 	var err error
 	r.Stack, err = New(Config{
-		Listen: "127.0.0.1:0", Timeout: patience,
+		Listen: "127.0.0.1:0", Timeout: waitLimit,
 		Trusts:  func(netip.Addr) bool { return !r.distrust.Load() },
 		Refused: func(refusal *alert.Refusal) { r.refusals <- refusal },
 		Request: func(in *Incoming) {
-			if r.handled.Add(1); in.Method == sip.MESSAGE {
-				r.held <- in
+			r.handled.Add(1)
+			if in.Method == sip.MESSAGE {
+				r.unansweredRequests <- in
 			} else {
 				accept(in)
 			}
 		},
-		Acknowledged: func(*sip.Request) { panic("a bug") },
+		Ack: func(*sip.Request) { panic("a bug") },
 	})
 	require.NoError(t, err)
 	t.Cleanup(func() {
 		require.NoError(t, r.Close())
 		assert.Zero(t, r.load.unanswered)
-		assert.Empty(t, r.seats.bySocket)
+		assert.Empty(t, r.accepted.bySocket)
 	})
 	return r
 }
@@ -65,7 +67,7 @@ func next[T any](t *testing.T, from <-chan T) (value T) {
 	t.Helper()
 	select {
 	case value = <-from:
-	case <-time.After(patience):
+	case <-time.After(waitLimit):
 		require.FailNow(t, "nothing came")
 	}
 	return value
@@ -77,11 +79,11 @@ type client struct {
 	frames frameReader
 }
 
-func (r *rig) dial(network string) *client {
+func (r *fixture) dial(network string) *client {
 	conn, err := net.Dial(network, r.Addr().String())
 	require.NoError(r.t, err)
 	r.t.Cleanup(func() { _ = conn.Close() })
-	require.NoError(r.t, conn.SetDeadline(time.Now().Add(patience)))
+	require.NoError(r.t, conn.SetDeadline(time.Now().Add(waitLimit)))
 	return &client{conn, r.t, frameReader{input: bufio.NewReader(conn)}}
 }
 
@@ -117,29 +119,29 @@ func (c *client) requireClosed() {
 	require.ErrorIs(c.t, err, io.EOF)
 }
 
-func TestStrangersTakeNoTrustedPeersPlace(t *testing.T) {
-	r := newRig(t)
-	r.limits.trustedConnections, r.limits.strangerConnections = 2, 2
+func TestUntrustedConnectionsDisplaceNoTrustedOne(t *testing.T) {
+	r := newFixture(t)
+	r.limits.trustedConnections, r.limits.untrustedConnections = 2, 2
 	r.Start()
 	trusted := r.dial("tcp")
 	trusted.requireServed()
 
 	r.distrust.Store(true)
-	strangers := []*client{r.dial("tcp"), r.dial("tcp"), r.dial("tcp"), r.dial("tcp")}
-	for _, oldest := range strangers[:2] {
+	untrusted := []*client{r.dial("tcp"), r.dial("tcp"), r.dial("tcp"), r.dial("tcp")}
+	for _, oldest := range untrusted[:2] {
 		oldest.requireClosed()
 		assert.Contains(t, next(t, r.refusals).Detail, "the limit of 2 connections from untrusted addresses")
 	}
-	assert.Contains(t, strangers[3].ask(request("OPTIONS", 1)), "403 Forbidden")
-	strangers[3].requireClosed()
+	assert.Contains(t, untrusted[3].ask(request("OPTIONS", 1)), "403 Forbidden")
+	untrusted[3].requireClosed()
 
 	r.distrust.Store(false)
 	r.dial("tcp").requireServed()
 	trusted.requireServed()
 }
 
-func TestTheQuietestConnectionGivesWay(t *testing.T) {
-	r := newRig(t)
+func TestTheLeastRecentlyUsedConnectionIsEvicted(t *testing.T) {
+	r := newFixture(t)
 	r.limits.trustedConnections = 2
 	r.Start()
 	busy, quiet := r.dial("tcp"), r.dial("tcp")
@@ -151,18 +153,18 @@ func TestTheQuietestConnectionGivesWay(t *testing.T) {
 	busy.requireServed()
 }
 
-func TestTheAddressWithMostConnectionsGivesWay(t *testing.T) {
-	modest, greedy := party{netip.MustParseAddr("192.0.2.1"), true}, party{netip.MustParseAddr("192.0.2.2"), true}
-	s := seats{bySocket: map[*net.TCPConn]seat{}}
+func TestTheAddressWithMostConnectionsLosesOne(t *testing.T) {
+	few, many := origin{netip.MustParseAddr("192.0.2.1"), true}, origin{netip.MustParseAddr("192.0.2.2"), true}
+	s := connectionTable{bySocket: map[*net.TCPConn]connectionEntry{}}
 	sockets := make([]net.TCPConn, 4)
-	for i, party := range []party{modest, greedy, greedy} {
-		require.Nil(t, s.take(&sockets[i], party, 3))
+	for i, from := range []origin{few, many, many} {
+		require.Nil(t, s.add(&sockets[i], from, 3))
 	}
-	assert.Same(t, &sockets[1], s.take(&sockets[3], greedy, 3))
+	assert.Same(t, &sockets[1], s.add(&sockets[3], many, 3))
 }
 
 func TestAHalfSentMessageEndsItsConnectionButIdlenessDoesNot(t *testing.T) {
-	r := newRig(t)
+	r := newFixture(t)
 	r.limits.messageTime = 20 * time.Millisecond
 	r.Start()
 	idle := r.dial("tcp")
@@ -177,7 +179,7 @@ func TestAHalfSentMessageEndsItsConnectionButIdlenessDoesNot(t *testing.T) {
 }
 
 func TestUnansweredRequestsAreLimitedButACallCanStillEnd(t *testing.T) {
-	r := newRig(t)
+	r := newFixture(t)
 	r.limits.unansweredBytes = 5000 // Two requests reach it.
 	r.Start()
 	peer := r.dial("tcp")
@@ -186,14 +188,14 @@ func TestUnansweredRequestsAreLimitedButACallCanStillEnd(t *testing.T) {
 	assert.Equal(t, alert.Overloaded, next(t, r.refusals).Reason)
 	assert.Contains(t, peer.ask(request("BYE", 4)), "200 OK")
 	for range 2 {
-		accept(next(t, r.held))
+		accept(next(t, r.unansweredRequests))
 		assert.Contains(t, peer.ask(""), "200 OK")
 	}
 	peer.requireServed()
 }
 
 func TestTheOldestAnsweredRequestsAreForgotten(t *testing.T) {
-	r := newRig(t)
+	r := newFixture(t)
 	r.limits.rememberedBytes = 40_000
 	r.Start()
 	peer := r.dial("udp")
@@ -207,9 +209,9 @@ func TestTheOldestAnsweredRequestsAreForgotten(t *testing.T) {
 	assert.EqualValues(t, 101, r.handled.Load())
 }
 
-func TestAStrangersFloodGetsNoAnswers(t *testing.T) {
-	r := newRig(t)
-	r.limits.strangerDatagrams = 0
+func TestAFloodFromAnUntrustedAddressGetsNoAnswers(t *testing.T) {
+	r := newFixture(t)
+	r.limits.untrustedDatagrams = 0
 	r.distrust.Store(true)
 	r.Start()
 	peer := r.dial("udp")
@@ -220,7 +222,7 @@ func TestAStrangersFloodGetsNoAnswers(t *testing.T) {
 }
 
 func TestAPanicIsReportedAndTheSocketIsStillRead(t *testing.T) {
-	r := newRig(t)
+	r := newFixture(t)
 	r.Start()
 	for _, network := range []string{"udp", "tcp"} {
 		peer := r.dial(network)

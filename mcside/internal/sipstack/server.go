@@ -21,7 +21,7 @@ type Incoming struct {
 	stack                  *Stack
 	transaction            *sip.ServerTx
 	key                    serverKey
-	weight                 int
+	memory                 int
 	answered, acknowledged atomic.Bool
 	// remembered is its place among the answered requests. The stack's lock guards it.
 	remembered *list.Element
@@ -36,13 +36,25 @@ func (in *Incoming) Respond(response *sip.Response) {
 	if response.IsCancel() {
 		in.transaction.Terminate() // sipgo sends this response past its state machine, which would then never end.
 	}
-	in.stack.settle(in)
+	in.stack.markAnswered(in)
 }
 
 // Write sends an INVITE's provisional response before Respond, or its 2xx again after it.
 func (in *Incoming) Write(response *sip.Response) {
 	if err := in.transaction.Respond(response); err != nil {
 		in.stack.log.Warn().Err(err).Stringer("peer", in.Peer).Int("status", response.StatusCode).Msg("could not send a SIP response")
+	}
+}
+
+// receiveAck passes the first ACK of the final response to the transaction. It drops any repeat,
+// because sipgo would start a goroutine for each.
+func (in *Incoming) receiveAck(ack *sip.Request) {
+	if !in.answered.Load() {
+		return
+	}
+	repeated := in.acknowledged.Swap(true)
+	if !repeated {
+		_ = in.transaction.Receive(ack)
 	}
 }
 
@@ -59,66 +71,68 @@ type serverKey struct {
 func (s *Stack) receive(f frame, path Path) {
 	request, isRequest := f.message.(*sip.Request)
 	response, isResponse := f.message.(*sip.Response)
-	switch source := path.peer(); {
-	case isResponse && f.flaw == nil:
-		// Its branch, which cannot be guessed, vouches for it.
+	switch {
+	case isResponse && f.refusal == nil:
+		// A response may come from any address. It has an effect only if it has the random branch of one of our requests.
 		s.receiveResponse(response, path)
-	case !s.config.Trusts(source.Addr()):
-		s.turnAway(request, path, alert.Refuse(alert.NotAuthorized, "the address is not trusted"))
-	case f.flaw != nil || !isRequest:
-		s.turnAway(request, path, f.flaw)
+	case !s.config.Trusts(path.peer().Addr()):
+		s.refuse(request, path, alert.Refuse(alert.NotAuthorized, "the address is not trusted"))
+	case f.refusal != nil || !isRequest:
+		s.refuse(request, path, f.refusal)
 	default:
 		s.receiveRequest(request, f.size, path)
 	}
 }
 
-// survive reports a panic in work as a refusal, and returns whether there was none.
-func (s *Stack) survive(path Path, work func()) bool {
+// runRecovering runs work, and reports any panic in it as a refusal. It returns false after a panic.
+func (s *Stack) runRecovering(path Path, work func()) bool {
 	failure := rescue.Run(work)
 	if failure != nil {
 		s.log.Error().Stringer("peer", path.peer()).Str("detail", failure.Error()).Msg("recovered from a panic while handling a SIP message")
-		s.turnAway(nil, path, alert.Refuse(alert.Overloaded, "%v", failure))
+		s.refuse(nil, path, alert.Refuse(alert.Overloaded, "%v", failure))
 	}
 	return failure == nil
 }
 
+// receiveRequest opens a transaction for a new request, and passes a retransmission to the one that it has.
 func (s *Stack) receiveRequest(request *sip.Request, size int, path Path) {
-	key, flaw := keyOf(request, path)
-	if flaw != nil {
-		s.turnAway(request, path, flaw)
+	key, refusal := keyOf(request, path)
+	if refusal != nil {
+		s.refuse(request, path, refusal)
 		return
 	}
-	weight := weightOf(request, size)
+	memory := memoryOf(request, size)
 	s.mu.Lock()
-	earlier, closing, full := s.servers[key], s.closing, s.roomFor(request)
-	if earlier == nil && !request.IsAck() && !closing && full == nil {
+	existing, closing, overload := s.servers[key], s.closing, s.checkLoad(request)
+	if existing == nil && !request.IsAck() && !closing && overload == nil {
 		s.unanswered.Add(1)
-		s.load.unanswered += weight
+		s.load.unanswered += memory
 	}
 	s.mu.Unlock()
 
 	switch {
 	case request.IsAck():
-		s.config.Acknowledged(request)
-		// sipgo would start a goroutine for each further ACK.
-		if earlier != nil && earlier.answered.Load() && !earlier.acknowledged.Swap(true) {
-			_ = earlier.transaction.Receive(request)
+		s.config.Ack(request)
+		if existing != nil {
+			existing.receiveAck(request)
 		}
-	case earlier != nil:
-		_ = earlier.transaction.Receive(request) // It fails only for a method that is not the transaction's.
+	case existing != nil:
+		_ = existing.transaction.Receive(request) // It fails only for a method that is not the transaction's.
 	case closing:
 		s.answerStatelessly(request, path, sip.StatusServiceUnavailable, "Service Unavailable", "shutting down")
-	case full != nil:
-		s.turnAway(request, path, full)
+	case overload != nil:
+		s.refuse(request, path, overload)
 	default:
 		s.forgetExcess()
-		incoming := s.open(key, request, weight, path)
-		if !s.survive(path, func() { s.config.Request(incoming) }) {
+		incoming := s.open(key, request, memory, path)
+		handled := s.runRecovering(path, func() { s.config.Request(incoming) })
+		if !handled {
 			incoming.Respond(sip.NewResponseFromRequest(request, sip.StatusInternalServerError, "Server Internal Error", nil))
 		}
 	}
 }
 
+// keyOf returns the key of a request's transaction, or a refusal if the request lacks a header that all must have.
 func keyOf(request *sip.Request, path Path) (serverKey, *alert.Refusal) {
 	missing := ""
 	switch {
@@ -148,13 +162,14 @@ func keyOf(request *sip.Request, path Path) (serverKey, *alert.Refusal) {
 }
 
 // open begins the server transaction of a request that has been counted as unanswered.
-func (s *Stack) open(key serverKey, request *sip.Request, weight int, path Path) *Incoming {
-	noteSource(request, path)
+func (s *Stack) open(key serverKey, request *sip.Request, memory int, path Path) *Incoming {
+	recordSource(request, path)
 	path.Ref(1)
-	transaction := sip.NewServerTx(key.branch, request, path.answering(request.Via()), s.sipgoLog)
-	incoming := &Incoming{Request: request, Peer: path.peer(), stack: s, transaction: transaction, key: key, weight: weight}
+	transaction := sip.NewServerTx(key.branch, request, path.responsePath(request.Via()), s.sipgoLog)
+	incoming := &Incoming{Request: request, Peer: path.peer(), stack: s, transaction: transaction, key: key, memory: memory}
 	_ = transaction.Init() // It only starts timers.
-	// By then the sender has given up, and the transaction must not stay for ever.
+	// A request that is still unanswered at Timer F gets 504. Its sender has given up by then,
+	// and the transaction must not stay for ever.
 	overdue := time.AfterFunc(sip.Timer_F, func() {
 		if !incoming.answered.Load() {
 			incoming.Respond(sip.NewResponseFromRequest(request, sip.StatusGatewayTimeout, "Server Time-out", nil))
@@ -164,7 +179,7 @@ func (s *Stack) open(key serverKey, request *sip.Request, weight int, path Path)
 		overdue.Stop()
 		s.forget(incoming)
 		if !incoming.answered.Swap(true) {
-			s.settle(incoming)
+			s.markAnswered(incoming)
 		}
 	})
 	s.mu.Lock()
@@ -173,17 +188,18 @@ func (s *Stack) open(key serverKey, request *sip.Request, weight int, path Path)
 	return incoming
 }
 
-// noteSource records where a request came from, for its responses (RFC 3261 18.2.1).
-func noteSource(request *sip.Request, path Path) {
+// recordSource records where a request came from, for its responses (RFC 3261 18.2.1).
+func recordSource(request *sip.Request, path Path) {
 	request.SetTransport(string(path.Transport()))
 	request.SetSource(path.peer().String())
-	if via, source := request.Via(), path.peer().Addr().WithZone("").String(); via != nil && via.Host != source {
+	via, source := request.Via(), path.peer().Addr().WithZone("").String()
+	if via != nil && via.Host != source {
 		via.Params.Add("received", source)
 	}
 }
 
-// turnAway reports input that reaches no handler, and answers it if it is a request.
-func (s *Stack) turnAway(request *sip.Request, path Path, why *alert.Refusal) {
+// refuse reports input that reaches no handler, and answers it if it is a request.
+func (s *Stack) refuse(request *sip.Request, path Path, why *alert.Refusal) {
 	if request != nil && !request.IsAck() {
 		status, phrase := sip.StatusBadRequest, "Bad Request"
 		switch why.Reason {
@@ -205,16 +221,16 @@ func (s *Stack) turnAway(request *sip.Request, path Path, why *alert.Refusal) {
 	s.config.Refused(refusal)
 }
 
-// answerStatelessly keeps nothing, so a flood costs no memory. The warning is our
-// own text, and needs no quoting.
+// answerStatelessly responds without opening a transaction, so a flood costs no memory. The
+// warning is our own text, and needs no quoting.
 func (s *Stack) answerStatelessly(request *sip.Request, path Path, status int, phrase, warning string) {
-	noteSource(request, path)
+	recordSource(request, path)
 	response := sip.NewResponseFromRequest(request, status, phrase, nil)
 	response.AppendHeader(sip.NewHeader("Warning", `399 iwf "`+warning+`"`))
 	if status == sip.StatusInternalServerError {
 		response.AppendHeader(sip.NewHeader("Retry-After", "1"))
 	}
-	if err := path.answering(request.Via()).WriteMsg(response); err != nil {
+	if err := path.responsePath(request.Via()).WriteMsg(response); err != nil {
 		s.log.Warn().Err(err).Stringer("peer", path.peer()).Int("status", status).Msg("could not send a SIP response")
 	}
 }

@@ -24,6 +24,7 @@ import (
 	"golang.org/x/sync/singleflight"
 
 	"github.com/lmr-iwf/iwf/alert"
+	"github.com/lmr-iwf/iwf/internal/support/sleep"
 )
 
 // ErrClosed is the error for work that comes after Close.
@@ -34,26 +35,26 @@ var ErrClosed = errors.New("the SIP endpoint is closed")
 type Config struct {
 	// Listen is the host and port for UDP and TCP alike.
 	Listen string
-	// ListenTLS is the host and port for TLS, if any. TLS serves it, and dialling too.
+	// ListenTLS is the host and port for TLS, if any. The TLS settings are for that and for dialling.
 	ListenTLS string
 	TLS       *tls.Config
 	// Timeout bounds a dial, a handshake, a write that makes no progress, and each stage of Close.
 	Timeout time.Duration
 	Log     zerolog.Logger
 
-	// Trusts reports whether requests from an address are heard.
+	// Trusts reports whether requests from an address are accepted.
 	Trusts func(netip.Addr) bool
 	// Request gets each new, well-formed request from a trusted address.
 	Request func(*Incoming)
-	// Acknowledged gets each ACK from a trusted address.
-	Acknowledged func(*sip.Request)
-	// Heard gets each response that has a Via and a CSeq, even one that no transaction awaits.
-	Heard func(*sip.Response)
+	// Ack gets each ACK from a trusted address.
+	Ack func(*sip.Request)
+	// Response gets each response that has a Via and a CSeq, even one that no transaction awaits.
+	Response func(*sip.Response)
 	// Reconnected is told of a connection dialled in place of one that the peer closed.
 	Reconnected func()
 	// Disconnected, if set, is told when the peer ends a connection that was dialled.
 	Disconnected func(Destination)
-	// Refused is told of everything that the stack turns away by itself.
+	// Refused is told of everything that the stack refuses by itself.
 	Refused func(*alert.Refusal)
 	// RefusedRequest, if set, is told in place of Refused when that is a request from a
 	// trusted address. It may lack any header, and have only the start of its body.
@@ -69,8 +70,8 @@ type Stack struct {
 	address  netip.AddrPort
 	udp      *net.UDPConn
 	tcp      *net.TCPListener
-	// secure is nil without ListenTLS.
-	secure *net.TCPListener
+	// tlsListener is nil without ListenTLS.
+	tlsListener *net.TCPListener
 
 	// lifetime ends when Close has stopped waiting for responses.
 	lifetime   context.Context
@@ -80,18 +81,22 @@ type Stack struct {
 	dials      singleflight.Group
 	// sources maps a peer's address to ours on the way to it.
 	sources   sync.Map
-	seats     seats
+	accepted  connectionTable
 	abandoned abandonedRequests
 
-	// mu is never held across a call into a transaction.
-	mu           sync.Mutex
-	closing      bool
-	load         load
-	servers      map[serverKey]*Incoming
-	clients      map[string]*sip.ClientTx
-	streams      map[*stream]struct{}
-	dialled      map[Destination]*stream
-	retired      map[*stream]struct{}
+	// mu guards the fields below. It is never held across a call into a transaction.
+	mu      sync.Mutex
+	closing bool
+	load    load
+	// servers and clients are the transactions of the peers' requests and of our own.
+	servers map[serverKey]*Incoming
+	clients map[string]*sip.ClientTx
+	// streams holds every open connection. Those in dialled take new requests, and those in
+	// retired are only read, in case a late response comes.
+	streams map[*stream]struct{}
+	dialled map[Destination]*stream
+	retired map[*stream]struct{}
+	// closedByPeer marks the destinations whose next connection counts as a reconnection.
 	closedByPeer map[Destination]bool
 }
 
@@ -104,13 +109,14 @@ func New(config Config) (*Stack, error) {
 	log := RateLimited(config.Log)
 	s := &Stack{
 		config: config, limits: defaultLimits, log: log, sipgoLog: slog.New(sipgoHandler{log}),
-		address: addressOf(tcp.Addr()), udp: udp, tcp: tcp, seats: seats{bySocket: map[*net.TCPConn]seat{}},
+		address: addressOf(tcp.Addr()), udp: udp, tcp: tcp, accepted: connectionTable{bySocket: map[*net.TCPConn]connectionEntry{}},
 		servers: map[serverKey]*Incoming{}, clients: map[string]*sip.ClientTx{},
 		streams: map[*stream]struct{}{}, dialled: map[Destination]*stream{}, retired: map[*stream]struct{}{},
 		closedByPeer: map[Destination]bool{},
 	}
 	if config.ListenTLS != "" {
-		if s.secure, err = listenTLS(config); err != nil {
+		s.tlsListener, err = listenTLS(config)
+		if err != nil {
 			_, _ = udp.Close(), tcp.Close()
 			return nil, fmt.Errorf("listening for SIP over TLS on %s: %w", config.ListenTLS, err)
 		}
@@ -146,9 +152,9 @@ func bind(address string) (*net.UDPConn, *net.TCPListener, error) {
 // Start begins to read.
 func (s *Stack) Start() {
 	s.goroutines.Go(s.readDatagrams)
-	s.goroutines.Go(func() { s.accept(s.tcp, func(socket *net.TCPConn) { s.adopt(socket, nil) }) })
-	if s.secure != nil {
-		s.goroutines.Go(func() { s.accept(s.secure, s.adoptTLS) })
+	s.goroutines.Go(func() { s.accept(s.tcp, func(socket *net.TCPConn) { s.serveConnection(socket, nil) }) })
+	if s.tlsListener != nil {
+		s.goroutines.Go(func() { s.accept(s.tlsListener, s.serveTLS) })
 	}
 }
 
@@ -165,14 +171,14 @@ func (s *Stack) Close() error {
 
 	s.end()
 	err := errors.Join(s.tcp.Close(), s.udp.Close())
-	if s.secure != nil {
-		err = errors.Join(err, s.secure.Close())
+	if s.tlsListener != nil {
+		err = errors.Join(err, s.tlsListener.Close())
 	}
 	for stream := range snapshot(s, s.streams) {
 		stream.finish()
 	}
-	// A transaction may begin until the last reader has gone, and a reader may be
-	// waiting on a transaction.
+	// The transactions are ended twice: now, because a reader may be waiting on one, and again
+	// after the last reader has gone, because until then a new one may begin.
 	s.terminateAll()
 	waitAtMost(&s.goroutines, s.config.Timeout)
 	for stream := range snapshot(s, s.streams) {
@@ -211,16 +217,14 @@ func waitAtMost(group *sync.WaitGroup, limit time.Duration) {
 	}
 }
 
-// pause keeps a socket that fails at once, as for want of descriptors, from spinning.
-func (s *Stack) pause(err error, socket string) {
+// pauseAfterFailure logs a socket's failure and waits a moment. Otherwise a failure that recurs at once,
+// such as having no file descriptors left, would cause a tight loop.
+func (s *Stack) pauseAfterFailure(err error, socket string) {
 	s.log.Error().Err(err).Str("socket", socket).Msg("SIP socket failed; trying again")
-	select {
-	case <-s.lifetime.Done():
-	case <-time.After(20 * time.Millisecond):
-	}
+	sleep.For(s.lifetime, 20*time.Millisecond)
 }
 
-// addressOf takes the address of a TCP socket.
+// addressOf converts the address of a TCP socket.
 func addressOf(address net.Addr) netip.AddrPort { return unmap(address.(*net.TCPAddr).AddrPort()) }
 
 func unmap(address netip.AddrPort) netip.AddrPort {

@@ -18,20 +18,22 @@ import (
 	"github.com/emiago/sipgo/sip"
 
 	"github.com/lmr-iwf/iwf/alert"
+	"github.com/lmr-iwf/iwf/internal/support/wake"
 )
 
 const (
-	// maxBacklog is some 30,000 alerts waiting for a peer to read them.
+	// maxBacklog bounds the bytes that wait for a peer to read them. It holds some 30,000 alerts.
 	maxBacklog = 64 << 20
-	// writeChunk must be written within the time-out, or the peer counts as stuck.
+	// writeChunk is how many bytes a peer must take within the time-out. Otherwise it counts as stuck.
 	writeChunk = 64 << 10
-	// keptBuffer holds some 250 alerts, so that a busy connection does not grow its buffers anew for each batch.
+	// keptBuffer is the size of the largest buffer that is reused. It holds some 250 alerts, so
+	// that a busy connection does not grow a new one for each batch.
 	keptBuffer = 512 << 10
 )
 
 var (
 	errPeerClosed = errors.New("the peer closed the connection")
-	errStranger   = errors.New("the address is not trusted")
+	errUntrusted  = errors.New("the address is not trusted")
 	errDropped    = errors.New("the connection was dropped for want of answers")
 )
 
@@ -43,9 +45,10 @@ type stream struct {
 	remote netip.AddrPort
 	// dialled is nil for a connection that was accepted.
 	dialled *Destination
-	// stranger is set on one that was accepted from an address that is not trusted.
-	stranger bool
-	wake     chan struct{}
+	// untrusted is set for a connection that was accepted from an address that is not trusted.
+	untrusted bool
+	// hasWork wakes the writer.
+	hasWork wake.Signal
 	// lost is closed, with cause set, when nothing more will be read.
 	lost  chan struct{}
 	cause error
@@ -59,18 +62,19 @@ type stream struct {
 	aborted      error
 	lastResponse time.Time
 
-	// linger, which the stack's lock guards, ends a retired connection.
-	linger *time.Timer
+	// retirement ends a retired connection when no late response can come any more. The stack's lock guards it.
+	retirement *time.Timer
 }
 
-// adopt starts to serve a connection. It returns nil if the stack has closed.
-func (s *Stack) adopt(conn net.Conn, dialled *Destination) *stream {
+// serveConnection starts to serve a connection. It returns nil if the stack has closed.
+func (s *Stack) serveConnection(conn net.Conn, dialled *Destination) *stream {
 	c := &stream{
 		stack: s, conn: conn, remote: addressOf(conn.RemoteAddr()), dialled: dialled,
-		wake: make(chan struct{}, 1), lost: make(chan struct{}), backlog: new(bytes.Buffer), users: 1,
+		hasWork: wake.New(), lost: make(chan struct{}), backlog: new(bytes.Buffer), users: 1,
 	}
-	if c.stranger = dialled == nil && !s.config.Trusts(c.remote.Addr()); c.stranger {
-		// A stranger may stay long enough to be told 403.
+	c.untrusted = dialled == nil && !s.config.Trusts(c.remote.Addr())
+	if c.untrusted {
+		// The connection stays open only long enough for its first request to get a 403.
 		_ = conn.SetReadDeadline(time.Now().Add(s.config.Timeout))
 	}
 	s.mu.Lock()
@@ -88,11 +92,13 @@ func (s *Stack) adopt(conn net.Conn, dialled *Destination) *stream {
 	return c
 }
 
+// read is the goroutine that reads the connection. When that ends, it records why and tells those who wait.
 func (c *stream) read() {
 	err := errors.New("reading the connection met an internal error")
-	c.stack.survive(c, func() { err = c.readFrames() })
+	c.stack.runRecovering(c, func() { err = c.readFrames() })
 	c.mu.Lock()
-	if c.cause = err; c.aborted != nil && !IsTLSRefusal(err) {
+	c.cause = err
+	if c.aborted != nil && !IsTLSRefusal(err) {
 		c.cause = c.aborted
 	}
 	c.mu.Unlock()
@@ -102,7 +108,7 @@ func (c *stream) read() {
 		c.stack.closedByPeer[*c.dialled] = true
 		c.stack.mu.Unlock()
 	}
-	c.unlist()
+	c.stopSharing()
 	close(c.lost)
 	if byPeer && c.stack.config.Disconnected != nil {
 		c.stack.config.Disconnected(*c.dialled)
@@ -112,8 +118,8 @@ func (c *stream) read() {
 
 func (c *stream) readFrames() error {
 	frames := frameReader{input: bufio.NewReaderSize(c.conn, 16<<10), ping: c.pong}
-	if !c.stranger {
-		frames.underway = c.timeMessage
+	if !c.untrusted {
+		frames.inMessage = c.setMessageDeadline
 	}
 	for inJunk := false; ; {
 		frame, err := frames.next()
@@ -126,34 +132,36 @@ func (c *stream) readFrames() error {
 		switch {
 		case errors.Is(err, io.EOF):
 			return errPeerClosed
-		case errors.Is(err, os.ErrDeadlineExceeded) && !c.stranger:
-			c.stack.turnAway(nil, c, alert.Refuse(alert.Malformed, "a message was still incomplete at the limit of %s", c.stack.limits.messageTime))
+		case errors.Is(err, os.ErrDeadlineExceeded) && !c.untrusted:
+			c.stack.refuse(nil, c, alert.Refuse(alert.Malformed, "a message was still incomplete at the limit of %s", c.stack.limits.messageTime))
 			return err
 		case err != nil:
 			return err
 		case frame.message != nil || !inJunk: // A run of lines that are not SIP is reported once.
-			c.stack.survive(c, func() { c.stack.receive(frame, c) })
+			c.stack.runRecovering(c, func() { c.stack.receive(frame, c) })
 		}
 		switch {
 		case frame.last:
-			return errors.New(frame.flaw.Detail)
-		case c.stranger && (!isResponse || frame.flaw != nil):
-			return errStranger // One refusal is all that it gets.
+			return errors.New(frame.refusal.Detail)
+		case c.untrusted && (!isResponse || frame.refusal != nil):
+			return errUntrusted // It has had its refusal.
 		}
 		inJunk = frame.message == nil
 	}
 }
 
-// timeMessage lets a connection be idle for ever, but not half-way through a message.
-func (c *stream) timeMessage(underway bool) {
+// setMessageDeadline sets a deadline while a message is being read, and clears it between messages.
+// So a connection may be idle for ever, but not half-way through a message.
+func (c *stream) setMessageDeadline(inMessage bool) {
 	var deadline time.Time
-	if underway {
+	if inMessage {
 		deadline = time.Now().Add(c.stack.limits.messageTime)
-		c.stack.seats.use(c.socket())
+		c.stack.accepted.markUsed(c.socket())
 	}
 	_ = c.conn.SetReadDeadline(deadline) // It fails only if the next read will.
 }
 
+// pong answers a keep-alive (RFC 5626 3.5.1).
 func (c *stream) pong() {
 	_ = c.enqueue(func(backlog io.StringWriter) { _, _ = backlog.WriteString("\r\n") })
 }
@@ -170,21 +178,15 @@ func (c *stream) enqueue(write func(io.StringWriter)) error {
 		return fmt.Errorf("the peer has over %d MiB still to read", maxBacklog>>20)
 	}
 	write(c.backlog)
-	c.wakeWriter()
+	c.hasWork.Send()
 	return nil
 }
 
-func (c *stream) wakeWriter() {
-	select {
-	case c.wake <- struct{}{}:
-	default:
-	}
-}
-
+// write is the goroutine that writes the backlog, in batches, and closes the connection at the end.
 func (c *stream) write() {
 	batch := new(bytes.Buffer)
 	for finishing := false; !finishing; {
-		<-c.wake
+		<-c.hasWork
 		runtime.Gosched() // Senders that are ready to run get their messages into the same system call.
 		c.mu.Lock()
 		batch, c.backlog, finishing = c.backlog, batch, c.finishing
@@ -193,28 +195,29 @@ func (c *stream) write() {
 		c.mu.Unlock()
 		dropWithheld(batch, guarded)
 		if err := c.flush(batch); err != nil {
-			c.awaitLastWords(err)
+			c.awaitReader(err)
 			c.abort(err)
 			break
 		}
 		if batch.Cap() > keptBuffer {
-			batch = new(bytes.Buffer) // Gives back what a burst needed.
+			batch = new(bytes.Buffer) // This frees the memory that a burst needed.
 		}
 	}
 	_ = c.conn.Close()
-	c.stack.seats.leave(c.socket())
+	c.stack.accepted.remove(c.socket())
 
 	c.stack.mu.Lock()
 	defer c.stack.mu.Unlock()
 	delete(c.stack.streams, c)
 	delete(c.stack.retired, c)
-	if c.linger != nil {
-		c.linger.Stop()
+	if c.retirement != nil {
+		c.retirement.Stop()
 	}
 }
 
-// awaitLastWords lets the reader get what came before a reset, such as a TLS alert that says why.
-func (c *stream) awaitLastWords(failure error) {
+// awaitReader waits briefly, after a write has failed, for the reader to get what the peer
+// sent before it reset the connection. That may be a TLS alert that says why.
+func (c *stream) awaitReader(failure error) {
 	if !errors.Is(failure, os.ErrDeadlineExceeded) {
 		select {
 		case <-c.lost:
@@ -240,13 +243,13 @@ func (c *stream) finish() {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	c.finishing = true
-	c.wakeWriter()
+	c.hasWork.Send()
 }
 
 // abort resets the connection. That discards what the system has not yet sent,
 // which could otherwise arrive after a later request on another connection.
 func (c *stream) abort(cause error) {
-	c.unlist()
+	c.stopSharing()
 	c.mu.Lock()
 	if c.aborted == nil {
 		c.aborted = cause
@@ -257,7 +260,8 @@ func (c *stream) abort(cause error) {
 	c.finish()
 }
 
-// socket lies beneath any TLS, whose own Close waits to say goodbye.
+// socket returns the TCP connection beneath any TLS. Closing that never blocks, whereas
+// closing a TLS connection first writes an alert.
 func (c *stream) socket() *net.TCPConn {
 	if secured, ok := c.conn.(*tls.Conn); ok {
 		return secured.NetConn().(*net.TCPConn)
@@ -272,8 +276,8 @@ func (c *stream) Transport() Transport {
 	return TCP
 }
 
-// unlist makes the next request to this peer dial anew.
-func (c *stream) unlist() {
+// stopSharing makes the next request to this peer dial anew.
+func (c *stream) stopSharing() {
 	c.stack.mu.Lock()
 	defer c.stack.mu.Unlock()
 	if c.dialled != nil && c.stack.dialled[*c.dialled] == c {
@@ -281,8 +285,9 @@ func (c *stream) unlist() {
 	}
 }
 
-// RetireIfSilent goes on reading, because only a late answer tells a slow peer from
-// a dead one. The connection ends when none can come, or another has been answered.
+// RetireIfSilent leaves a retired connection open for reading, because only a late response
+// tells a slow peer from a dead one. It is reset when no such response can come any more, or
+// when a request on another path has been answered.
 func (c *stream) RetireIfSilent(since time.Time) {
 	c.mu.Lock()
 	silent := !c.lastResponse.After(since)
@@ -290,17 +295,18 @@ func (c *stream) RetireIfSilent(since time.Time) {
 	if !silent {
 		return
 	}
-	c.unlist()
+	c.stopSharing()
 	c.stack.mu.Lock()
 	defer c.stack.mu.Unlock()
-	if _, open := c.stack.streams[c]; open && c.linger == nil {
+	_, open := c.stack.streams[c]
+	if open && c.retirement == nil {
 		c.stack.retired[c] = struct{}{}
-		c.linger = time.AfterFunc(sip.Timer_F, func() { c.abort(errDropped) })
+		c.retirement = time.AfterFunc(sip.Timer_F, func() { c.abort(errDropped) })
 	}
 }
 
 // ClosedAfterUse reports whether the peer has closed a connection in good order, having
-// answered on it before. Living peers do that to connections that they find idle.
+// answered on it before. A healthy peer does that to a connection that it finds idle.
 func ClosedAfterUse(path Path) bool {
 	c, isStream := path.(*stream)
 	if !isStream {
@@ -311,6 +317,7 @@ func ClosedAfterUse(path Path) bool {
 	return errors.Is(c.cause, errPeerClosed) && !c.lastResponse.IsZero()
 }
 
+// Ref, TryClose and Close make a stream a sip.Connection, whose transactions count their uses of it.
 func (c *stream) Ref(change int) int {
 	c.mu.Lock()
 	defer c.mu.Unlock()
@@ -331,9 +338,9 @@ func (c *stream) Close() error {
 	return nil
 }
 
-func (c *stream) LocalAddr() net.Addr           { return c.conn.LocalAddr() }
-func (c *stream) Lost() <-chan struct{}         { return c.lost }
-func (c *stream) Withheld() <-chan struct{}     { return nil }
-func (c *stream) Err() error                    { return c.cause }
-func (c *stream) peer() netip.AddrPort          { return c.remote }
-func (c *stream) answering(*sip.ViaHeader) Path { return c }
+func (c *stream) LocalAddr() net.Addr              { return c.conn.LocalAddr() }
+func (c *stream) Lost() <-chan struct{}            { return c.lost }
+func (c *stream) Withheld() <-chan struct{}        { return nil }
+func (c *stream) Err() error                       { return c.cause }
+func (c *stream) peer() netip.AddrPort             { return c.remote }
+func (c *stream) responsePath(*sip.ViaHeader) Path { return c }

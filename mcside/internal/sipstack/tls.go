@@ -26,10 +26,10 @@ func listenTLS(config Config) (*net.TCPListener, error) {
 
 // TLSAddr returns the address of the TLS listener, or the zero value if there is none.
 func (s *Stack) TLSAddr() netip.AddrPort {
-	if s.secure == nil {
+	if s.tlsListener == nil {
 		return netip.AddrPort{}
 	}
-	return addressOf(s.secure.Addr())
+	return addressOf(s.tlsListener.Addr())
 }
 
 func (s *Stack) clientTLS(name string) *tls.Config {
@@ -38,18 +38,20 @@ func (s *Stack) clientTLS(name string) *tls.Config {
 	return config
 }
 
-// adoptTLS shakes hands in a goroutine of its own, so a slow peer holds nobody up.
-func (s *Stack) adoptTLS(socket *net.TCPConn) {
+// serveTLS does the handshake of an accepted connection and then serves it. It uses a goroutine
+// of its own, so a slow peer delays no other.
+func (s *Stack) serveTLS(socket *net.TCPConn) {
 	s.goroutines.Go(func() {
 		ctx, cancel := context.WithTimeout(s.lifetime, s.config.Timeout)
 		defer cancel()
 		secured, err := handshake(ctx, tls.Server(socket, s.config.TLS))
 		if err == nil {
-			s.adopt(secured, nil)
+			s.serveConnection(secured, nil)
 			return
 		}
-		s.seats.leave(socket)
-		// A health check connects and says nothing, and one that was closed to make room has been reported.
+		s.accepted.remove(socket)
+		// Two failures are not reported: a health check, which connects and sends nothing, and a
+		// connection that was evicted, which has been reported already.
 		if s.lifetime.Err() == nil && !errors.Is(err, io.EOF) && !errors.Is(err, net.ErrClosed) {
 			s.config.Refused(alert.Refuse(alert.NotAuthorized, "SIP from %s: %v", addressOf(socket.RemoteAddr()), err))
 		}
@@ -64,7 +66,7 @@ func handshake(ctx context.Context, conn *tls.Conn) (net.Conn, error) {
 	return conn, nil
 }
 
-// IsTLSRefusal reports whether one side would not accept the other, as over a certificate.
+// IsTLSRefusal reports whether a handshake failed because one end rejected the other, usually for its certificate.
 func IsTLSRefusal(err error) bool {
 	_, unverified := errors.AsType[*tls.CertificateVerificationError](err)
 	failure, found := errors.AsType[*net.OpError](err)

@@ -20,34 +20,36 @@ func (s *Stack) readDatagrams() {
 	buffer := make([]byte, maxSize)
 	var datagram bytes.Reader
 	frames := frameReader{input: bufio.NewReader(&datagram), datagram: true}
-	strangers := rate.NewLimiter(rate.Limit(s.limits.strangerDatagrams), s.limits.strangerDatagrams)
-	tooMany := alert.Refuse(alert.NotAuthorized, "SIP from untrusted addresses is over the limit of %d datagrams a second, and gets no answer", s.limits.strangerDatagrams)
+	untrustedRate := rate.NewLimiter(rate.Limit(s.limits.untrustedDatagrams), s.limits.untrustedDatagrams)
+	tooMany := alert.Refuse(alert.NotAuthorized, "SIP from untrusted addresses is over the limit of %d datagrams a second, and gets no answer", s.limits.untrustedDatagrams)
 	for {
 		size, source, err := s.udp.ReadFromUDPAddrPort(buffer)
 		if s.lifetime.Err() != nil {
 			return
 		}
 		if err != nil {
-			s.pause(err, "udp")
+			s.pauseAfterFailure(err, "udp")
 			continue
 		}
 		path := datagramPath{s, unmap(source)}
-		// Trusted peers share this socket, so a stranger's flood is dropped before it costs any parsing.
-		if !s.config.Trusts(path.remote.Addr()) && !bytes.HasPrefix(buffer[:size], []byte("SIP/2.0 ")) && !strangers.Allow() {
+		// Trusted peers share this socket, so a flood from other addresses is dropped before it is parsed.
+		untrustedRequest := !s.config.Trusts(path.remote.Addr()) && !bytes.HasPrefix(buffer[:size], []byte("SIP/2.0 "))
+		if untrustedRequest && !untrustedRate.Allow() {
 			s.config.Refused(tooMany)
 			continue
 		}
 		datagram.Reset(buffer[:size])
 		frames.input.Reset(&datagram)
-		s.survive(path, func() {
-			if frame, err := frames.next(); err == nil {
+		s.runRecovering(path, func() {
+			frame, err := frames.next()
+			if err == nil {
 				s.receive(frame, path)
 			}
 		})
 	}
 }
 
-// datagramPath leads from the listening socket to one peer.
+// datagramPath sends to one peer from the listening UDP socket.
 type datagramPath struct {
 	stack  *Stack
 	remote netip.AddrPort
@@ -71,8 +73,9 @@ func (datagramPath) Err() error                { return nil }
 func (datagramPath) RetireIfSilent(time.Time)  {}
 func (p datagramPath) peer() netip.AddrPort    { return p.remote }
 
-// answering follows RFC 3261 18.2.2 and RFC 3581. It never leaves the source's address.
-func (p datagramPath) answering(via *sip.ViaHeader) Path {
+// responsePath picks the port by RFC 3261 18.2.2 and RFC 3581. The address is always the request's
+// source, so a forged Via cannot direct responses at another host.
+func (p datagramPath) responsePath(via *sip.ViaHeader) Path {
 	if via == nil || via.Params.Has("rport") {
 		return p
 	}

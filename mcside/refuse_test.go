@@ -34,7 +34,7 @@ type refused struct {
 	*alert.Refusal
 }
 
-func listenForRefusals(t *testing.T, trusted string) (watched, chan refused) {
+func listenForRefusals(t *testing.T, trusted string) (testEndpoint, chan refused) {
 	refusals := make(chan refused, 10)
 	config := mcside.Config{Listen: "127.0.0.1:0", Identity: identity, Trusted: []netip.Prefix{netip.MustParsePrefix(trusted)}}
 	endpoint, err := mcside.Listen(config, mcside.Handlers{
@@ -44,7 +44,7 @@ func listenForRefusals(t *testing.T, trusted string) (watched, chan refused) {
 	})
 	require.NoError(t, err)
 	t.Cleanup(func() { require.NoError(t, endpoint.Close()) })
-	return watched{Endpoint: endpoint}, refusals
+	return testEndpoint{Endpoint: endpoint}, refusals
 }
 
 // finalStatus sends a request, and returns once the endpoint has finished with it.
