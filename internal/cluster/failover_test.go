@@ -188,15 +188,48 @@ func TestANodeThatIsFencedStartsAgainFromTheJournal(t *testing.T) {
 	withSite(t, func(t *testing.T, s *site) {
 		a := s.start("a")
 		first := a.node.Load()
-		intruder := enginetest.Store{Journal: &s.journal}
-		_, _, err := intruder.Load(t.Context())
-		require.NoError(t, err)
-		_, err = intruder.Append(t.Context(), nil)
-		require.NoError(t, err)
-
+		s.fence()
 		assert.Equal(t, 503, (<-a.receive(mcside.Alert, medic)).Status, "an alert that was not stored is not acknowledged")
 		s.await("a new term", func() bool { return a.node.Load() != first && a.active.Load() })
 		requireAccepted(t, a.receive(mcside.Alert, chief))
+	})
+}
+
+func TestATakeoverShutsOutThePredecessorsWrites(t *testing.T) {
+	withSite(t, func(t *testing.T, s *site) {
+		a, b := s.start("a"), s.start("b")
+		a.cut.Store(true)
+		predecessor := s.openJournal()
+		s.await("the takeover", b.active.Load)
+		_, err := predecessor.Append(t.Context(), nil)
+		assert.ErrorIs(t, err, enginetest.ErrFenced)
+	})
+}
+
+func TestARequestThatADeposedNodeLeftUndecidedGoesToTheNext(t *testing.T) {
+	withSite(t, func(t *testing.T, s *site) {
+		s.start("a")
+		b := s.start("b")
+		s.fence()
+		requireAccepted(t, b.receive(mcside.Alert, medic))
+		assert.Contains(t, s.heard(), medicsAlert)
+	})
+}
+
+func TestAnAlertWhoseResponseWasLostDoesNotUndoItsCancel(t *testing.T) {
+	withSite(t, func(t *testing.T, s *site) {
+		a, b := s.start("a"), s.start("b")
+		a.mute.Store(true)
+		lost := b.receive(mcside.Alert, medic)
+		require.Equal(t, []string{medicsAlert}, s.heard())
+		a.mute.Store(false)
+		requireAccepted(t, b.receive(mcside.Cancel, medic))
+		require.Equal(t, []string{medicsAlert, medicsCancel}, s.heard())
+
+		a.cut.Store(true)
+		assert.Equal(t, 503, (<-lost).Status)
+		assert.True(t, b.active.Load())
+		assert.Equal(t, []string{medicsAlert, medicsCancel}, s.heard())
 	})
 }
 

@@ -12,6 +12,7 @@ import (
 
 	"github.com/rs/zerolog"
 	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
 
 	"github.com/lmr-iwf/iwf/alert"
 	"github.com/lmr-iwf/iwf/internal/cluster/lease"
@@ -47,6 +48,20 @@ func (s *site) heard() []string {
 	return s.radios.SentTo(alert.LMR)
 }
 
+// openJournal returns a handle such as another node would have, which has read the journal as it is now.
+func (s *site) openJournal() *enginetest.Store {
+	store := &enginetest.Store{Journal: &s.journal}
+	_, _, err := store.Load(s.t.Context())
+	require.NoError(s.t, err)
+	return store
+}
+
+// fence writes to the journal behind the active node's back.
+func (s *site) fence() {
+	_, err := s.openJournal().Append(s.t.Context(), nil)
+	require.NoError(s.t, err)
+}
+
 type subscription struct {
 	owner   *process
 	address string
@@ -62,10 +77,10 @@ type process struct {
 	stop    context.CancelFunc
 	stopped chan struct{}
 
-	// cut parts the process from NATS. deaf loses only the responses to its requests.
-	cut, deaf     atomic.Bool
-	ready, active atomic.Bool
-	node          atomic.Pointer[Node]
+	// cut parts the process from NATS. deaf loses only the responses to its requests, and mute what it publishes.
+	cut, deaf, mute atomic.Bool
+	ready, active   atomic.Bool
+	node            atomic.Pointer[Node]
 	// handled lists the requests that reached this process's cores.
 	handled enginetest.List[mcside.Kind]
 }
@@ -195,7 +210,9 @@ func (p *process) send(address string, message []byte, respond func([]byte) erro
 }
 
 func (p *process) Publish(address string, message []byte) {
-	p.send(address, message, func([]byte) error { return nil })
+	if !p.mute.Load() {
+		p.send(address, message, func([]byte) error { return nil })
+	}
 }
 
 func (p *process) Request(ctx context.Context, address string, message []byte) ([]byte, error) {

@@ -168,7 +168,8 @@ func TestTheHolderRidesOutAnOutageOfTheCluster(t *testing.T) {
 				during(time.Minute, func() { require.NotEqual(t, Uncertain, a.Standing()) })
 				require.Equal(t, Isolated, a.Standing())
 				b.set(func() {
-					if b.cut = false; wiped {
+					b.cut = false
+					if wiped {
 						b.Entry = Entry{}
 					}
 				})
