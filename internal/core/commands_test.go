@@ -101,7 +101,7 @@ func (c command) duration(text string) time.Duration {
 //	restart [on_silence=cancel] [limit=N] [election=10s] [resend=never] [settings=N] CHANGE...
 //	reload CHANGE...
 //
-// A CHANGE of the mapping is forget=UNIT, link=TALKGROUP, unlink=TALKGROUP, expel=USER, rename=SYSTEM (for county),
+// A CHANGE of the mapping is forget=UNIT, link=TALKGROUP, unlink=TALKGROUP, remove_member=USER, rename=SYSTEM (for county),
 // twin=UNIT (a second radio for unit 1001's user, in the system "state"), or tg=TALKGROUP with any of group=GROUP, psi=PSI, multicast=ADDRESS and to=TALKGROUP.
 //
 // A command that ends in "together" shares its turn with the next.
@@ -330,7 +330,7 @@ func (s *stage) changeFleet(c command) {
 	s.fleet.Groups = slices.DeleteFunc(s.fleet.Groups, func(row mapping.GroupRow) bool { return row.Talkgroup == c.options["unlink"] })
 	for i := range s.fleet.Groups {
 		row := &s.fleet.Groups[i]
-		row.Members = slices.DeleteFunc(row.Members, func(id string) bool { return alert.ID(id) == c.id("expel", "") })
+		row.Members = slices.DeleteFunc(row.Members, func(id string) bool { return alert.ID(id) == c.id("remove_member", "") })
 		if row.Talkgroup != c.options["tg"] {
 			continue
 		}

@@ -1,6 +1,5 @@
-// Package core holds the gateway's rules about alerts, calls and group states, as
-// one deterministic state machine. It
-// does no I/O, reads no clock and starts no goroutine.
+// Package core holds the gateway's rules about alerts, calls and group states, as one deterministic
+// state machine. It does no I/O, reads no clock and starts no goroutine.
 //
 // An alert is state, not a message. It has one leg for each party that its group
 // reaches, a leg records what that party has confirmed, and the core asks for

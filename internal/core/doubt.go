@@ -76,7 +76,7 @@ func (c *Core) doubt(l *Leg, cause Doubt) {
 }
 
 // tellAgain casts doubt on one leg, by the present mapping. If the MC server did not
-// acceptCall a radio's alert, and the mapping now routes that another way, the alert moves.
+// take a radio's alert, and the mapping now routes that another way, the alert moves.
 func (c *Core) tellAgain(l *Leg, cause Doubt) {
 	if l.notTakenByServer() && c.reroute(l.alert) != nil {
 		return

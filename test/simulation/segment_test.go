@@ -15,7 +15,7 @@ type device struct {
 	// relaying says which gateways' last word at the group's present address was ALERT.
 	relaying [len(identities)]bool
 	// takenOnNetwork is set once a gateway has heard of the alert from the other, by the server,
-	// and not from the device. Both must still settle, but neither can vouch for the other's rounds.
+	// and not from the device. Both must still settle, but neither knows of the other's rounds.
 	takenOnNetwork bool
 }
 

@@ -36,6 +36,9 @@ func TestPromise(t *testing.T) {
 	defer debug.SetGCPercent(debug.SetGCPercent(1000)) // The heap is tiny, and collecting it would take a fifth of the time.
 	var histories, cancelsLost, exposed, excused, endedWrongly, broken int
 	excuses := map[assumption]int{}
+	if testing.Short() {
+		*runs = min(*runs, 1000)
+	}
 	for seed := uint64(1); seed <= *runs; seed++ {
 		w := run(seed, nil, sound)
 		if v := w.violation; v != nil && *survey {
@@ -88,6 +91,9 @@ func TestSeedReplays(t *testing.T) {
 
 // TestChecksCanFail plants mistakes around the core. Each must break the invariant that it offends.
 func TestChecksCanFail(t *testing.T) {
+	if testing.Short() {
+		t.Skip("some mistakes take thousands of runs to show")
+	}
 	for _, planted := range []struct {
 		name   string
 		defect defect
