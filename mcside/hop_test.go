@@ -12,7 +12,7 @@ import (
 	"github.com/lmr-iwf/iwf/mcside"
 )
 
-// shortTimeout is a real time-out, for a test in which nothing has to succeed before it runs out.
+// shortTimeout is a real time-out, for a test that waits for one to run out.
 const shortTimeout = 100 * time.Millisecond
 
 // sendAndAccept sends an alert, has the hop accept it, and returns the request.

@@ -4,6 +4,7 @@ import (
 	"bufio"
 	"crypto/tls"
 	"net"
+	"strings"
 	"sync"
 	"testing"
 	"time"
@@ -115,9 +116,15 @@ func TestAHopThatNeverShakesHandsIsLeft(t *testing.T) {
 	t.Parallel()
 	_, mute := listenOnBoth(t)
 	second := serve(t, false)
-	endpoint := listen(t, withStopwatches(mcside.Config{Timeout: shortTimeout, Servers: []string{"sips:" + mute.Addr().String(), second.uri("udp")}}))
-	sendAndAccept(t, endpoint, second)
-	assert.Contains(t, next(t, endpoint.details), "TLS")
+	// The time-out is real, and covers the TCP connection too. On a busy machine it can run out before
+	// the handshake has begun. Such a run shows nothing about the handshake, so it is repeated with more time.
+	detail := "dial tcp"
+	for limit := shortTimeout; strings.HasPrefix(detail, "dial tcp") && limit < waitLimit; limit *= 2 {
+		endpoint := listen(t, withStopwatches(mcside.Config{Timeout: limit, Servers: []string{"sips:" + mute.Addr().String(), second.uri("udp")}}))
+		sendAndAccept(t, endpoint, second)
+		detail = next(t, endpoint.details)
+	}
+	assert.Contains(t, detail, "TLS")
 }
 
 func TestAlertsComeInOverTLS(t *testing.T) {
