@@ -3,7 +3,6 @@ package lmrsim_test
 import (
 	"context"
 	"log"
-	"os"
 	"slices"
 	"testing"
 	"time"
@@ -33,22 +32,12 @@ func must[T any](value T, err error) T {
 	return value
 }
 
-// connectToGateway stands in for a gateway whose MC server takes every alert of the system "county".
-func connectToGateway() (conn *nats.Conn, stop func()) {
-	folder := must(os.MkdirTemp("", "lmrsim"))
-	server := must(bus.Open(context.Background(), bus.Config{Listen: "127.0.0.1:0", DataDir: folder}))
-	conn = server.Conn()
-	must(conn.Subscribe("lmr.county.up", func(request *nats.Msg) {
-		_ = request.Respond([]byte(accepted))
-		_ = conn.Publish("lmr.county.down", []byte(`{"type":"status","alert_id":"a1","request":"alert","state":"delivered"}`))
-	}))
-	return conn, func() { server.Close(); _ = os.RemoveAll(folder) }
-}
-
 // startMetro returns a system whose gateway is played by the test.
 func startMetro(t *testing.T) (*lmrsim.System, *nats.Conn) {
-	conn, stop := connectToGateway()
-	t.Cleanup(stop)
+	server, err := bus.Open(t.Context(), bus.Config{Listen: "127.0.0.1:0", DataDir: t.TempDir()})
+	require.NoError(t, err)
+	t.Cleanup(server.Close)
+	conn := server.Conn()
 	system, err := lmrsim.Start(conn, "metro")
 	require.NoError(t, err)
 	t.Cleanup(system.Close)
