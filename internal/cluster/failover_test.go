@@ -129,18 +129,17 @@ func TestAnAlertThatACutOffNodeRevivedIsCancelledAgain(t *testing.T) {
 	withSite(t, func(t *testing.T, s *site) {
 		var reachable atomic.Bool
 		var order enginetest.List[string]
-		record := func(_ context.Context, request *core.Request) core.Outcome {
+		s.radios.Respond = func(_ context.Context, request *core.Request) core.Outcome {
 			if request.Party.Side == alert.LMR {
 				order.Add(string(request.Kind))
 			}
 			return core.Outcome{}
 		}
-		s.radios.Respond = record
 		a := &process{site: s, Sides: &enginetest.Sides{Respond: func(ctx context.Context, request *core.Request) core.Outcome {
 			if !reachable.Load() {
 				return core.Outcome{Failure: alert.Refuse(alert.Unreachable, "no route")}
 			}
-			return record(ctx, request)
+			return s.radios.Send(ctx, request)
 		}}}
 		a.run("a", a)
 		b := s.start("b")

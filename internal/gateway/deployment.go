@@ -26,7 +26,7 @@ func (g *Gateway) onEmbeddedNATS() deployment {
 		// The server holds no other gateway, and a new mc.identity must not hide the open alerts.
 		name:    "embedded",
 		cluster: cluster.Lone{},
-		history: history.Options{Folder: g.config.DataDir, Heard: g.bus.Heard},
+		history: history.Options{Folder: g.config.DataDir, HasSubscriber: g.bus.HasSubscriber},
 		natsAdapter: func(_ *cluster.Node, settings lmradapter.NATSConfig) sides.DefaultAdapter {
 			// Only here can we see who subscribes, and be sure that an unknown system is not another gateway's.
 			settings.AnswerUnknown, settings.Subscribers = true, g.bus.Subscribers

@@ -18,14 +18,14 @@ type History interface {
 	// Add stores an event and shows it to those who watch. Announce only shows it. Neither blocks.
 	Add(event *api.Event)
 	Announce(event *api.Event)
-	// Lost counts events that never reached Add.
-	Lost(count int)
+	// CountDropped counts events that never reached Add.
+	CountDropped(count int)
 	// Sync returns once the events so far are stored, or cannot be for now.
 	Sync(ctx context.Context)
 	Health() (health api.Store, dropped int)
 
 	Watch() (events <-chan []byte, stop func(), err error)
-	Story(ctx context.Context, alertID string) ([]api.Event, error)
+	EventsOf(ctx context.Context, alertID string) ([]api.Event, error)
 	Closed(ctx context.Context, before api.Position, limit int) (alerts []api.Alert, next *api.Position, err error)
 	Each(ctx context.Context, period api.Period, visit func(*api.Event) error) error
 }

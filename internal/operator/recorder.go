@@ -109,7 +109,7 @@ func (r *Recorder) Record(note *core.Note) {
 		r.queued.Send()
 	case length >= room:
 		r.metrics.Count(note, note.Party.String())
-		r.history.Lost(1)
+		r.history.CountDropped(1)
 	}
 }
 

@@ -112,7 +112,7 @@ func (s *Service) Alert(ctx context.Context, id string) (api.AlertDetail, error)
 		return s.closedAlert(ctx, id)
 	}
 	detail := api.AlertDetail{Alert: *response.Alert}
-	detail.Events, err = s.Recorder.history.Story(ctx, id)
+	detail.Events, err = s.Recorder.history.EventsOf(ctx, id)
 	if err != nil {
 		detail.Events, detail.HistoryProblem = []api.Event{}, unreadableHistory(err).Error()
 	}
@@ -120,7 +120,7 @@ func (s *Service) Alert(ctx context.Context, id string) (api.AlertDetail, error)
 }
 
 func (s *Service) closedAlert(ctx context.Context, id string) (api.AlertDetail, error) {
-	events, err := s.Recorder.history.Story(ctx, id)
+	events, err := s.Recorder.history.EventsOf(ctx, id)
 	if err != nil {
 		return api.AlertDetail{}, fmt.Errorf("alert %.40q is not open, and %w", id, unreadableHistory(err))
 	}

@@ -36,7 +36,7 @@ func (h *memoryHistory) Add(event *api.Event)     { h.events.Add(*event) }
 func (h *memoryHistory) Sync(context.Context)     {}
 func (h *memoryHistory) Health() (api.Store, int) { return api.Store{Healthy: true}, 0 }
 
-func (h *memoryHistory) Story(_ context.Context, id string) ([]api.Event, error) {
+func (h *memoryHistory) EventsOf(_ context.Context, id string) ([]api.Event, error) {
 	return slices.DeleteFunc(h.events.All(), func(event api.Event) bool { return event.AlertID != id }), nil
 }
 

@@ -17,8 +17,9 @@ import (
 
 // The one LMR system of Table, and its one group, which the MC server controls.
 const (
-	System, Talkgroup          = "county", "101"
-	Group             alert.ID = "sip:fire@mc"
+	System             = "county"
+	Talkgroup          = "101"
+	Group     alert.ID = "sip:fire@mc"
 )
 
 // Table returns a mapping that has the System and the Group.

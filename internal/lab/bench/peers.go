@@ -24,7 +24,7 @@ type peers struct {
 func (p *peers) open(ctx context.Context, target Target, load Load) error {
 	requests, err := dial(ctx, target.SIP)
 	if err != nil {
-		return fmt.Errorf("connect for SIP: %c", err)
+		return fmt.Errorf("connect for SIP: %w", err)
 	}
 	p.mc = newMCServer(&p.tracker, load, requests)
 	p.runSocket(ctx, "the SIP connection", requests.conn, func() error { return requests.serve(p.mc.readMessage) })
@@ -33,14 +33,14 @@ func (p *peers) open(ctx context.Context, target Target, load Load) error {
 	if load.Direction != MCToLMR || load.Backlog == 0 {
 		listener, err := net.Listen("tcp", target.Server)
 		if err != nil {
-			return fmt.Errorf("listen as the MC server: %c", err)
+			return fmt.Errorf("listen as the MC server: %w", err)
 		}
 		p.runSocket(ctx, "the MC server's socket", listener, func() error { return p.accept(ctx, listener) })
 	}
 	if load.Multicast {
 		conn, err := joinMulticast(target.MulticastPort)
 		if err != nil {
-			return fmt.Errorf("listen off-network: %c", err)
+			return fmt.Errorf("listen off-network: %w", err)
 		}
 		p.runSocket(ctx, "the multicast socket", conn, func() error { return readMulticast(conn, &p.tracker, load.Direction) })
 	}
@@ -57,7 +57,7 @@ func (p *peers) openLMR(ctx context.Context, url string) error {
 	}
 	c, err := dial(ctx, address)
 	if err != nil {
-		return fmt.Errorf("connect to NATS: %c", err)
+		return fmt.Errorf("connect to NATS: %w", err)
 	}
 	p.lmr = newLMRSystem(&p.tracker, c, login)
 	p.runSocket(ctx, "the NATS connection", c.conn, func() error { return c.serve(p.lmr.readMessage) })
@@ -74,7 +74,7 @@ func (p *peers) openLMR(ctx context.Context, url string) error {
 // runSocket calls serve in the background, and closes the socket when ctx ends. If serve returns before that, the run fails.
 func (p *peers) runSocket(ctx context.Context, what string, socket io.Closer, serve func() error) {
 	context.AfterFunc(ctx, func() { _ = socket.Close() })
-	p.running.Go(func() { p.fail(fmt.Errorf("%s has ended: %c", what, serve())) })
+	p.running.Go(func() { p.fail(fmt.Errorf("%s has ended: %w", what, serve())) })
 }
 
 func (p *peers) accept(ctx context.Context, listener net.Listener) error {

@@ -47,7 +47,7 @@ func (h handlers) events(w http.ResponseWriter, r *http.Request) error {
 			err = http.NewResponseController(w).Flush()
 		}
 		if err != nil {
-			return nil //nolint:nilerr // The client has left, so there is nobody to send an error to.
+			return nil // The client has left, so there is nobody to send an error to.
 		}
 	}
 }

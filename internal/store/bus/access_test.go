@@ -186,9 +186,9 @@ func TestTheTokenAndAnonymousClientsReachEverySystemButNotTheJournal(t *testing.
 
 			require.NoError(t, everything.Unsubscribe())
 			require.NoError(t, client.Flush())
-			assert.False(t, bus.Heard("iwf.events.raised"))
+			assert.False(t, bus.HasSubscriber("iwf.events.raised"))
 			heard := subscribe(t, client, "iwf.events.>")
-			assert.True(t, bus.Heard("iwf.events.raised"))
+			assert.True(t, bus.HasSubscriber("iwf.events.raised"))
 			require.NoError(t, bus.Conn().Publish("iwf.events.raised", nil))
 			next(t, heard)
 			exchange(t, bus.Conn(), client, "lmr.any.down")

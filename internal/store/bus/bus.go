@@ -70,9 +70,9 @@ func (b *Bus) Conn() *nats.Conn { return b.conn }
 // Embedded reports whether the server runs inside this process.
 func (b *Bus) Embedded() bool { return b.embedded != nil }
 
-// Heard reports whether a subject may have a subscriber. Only the embedded server can be asked, so with an
+// HasSubscriber reports whether a subject may have a subscriber. Only the embedded server can be asked, so with an
 // external one it is always true.
-func (b *Bus) Heard(subject string) bool {
+func (b *Bus) HasSubscriber(subject string) bool {
 	return b.embedded == nil || b.embedded.server.GlobalAccount().SubscriptionInterest(subject)
 }
 

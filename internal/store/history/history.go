@@ -27,9 +27,9 @@ type Options struct {
 	Replicas  int
 	Retention time.Duration
 	MaxBytes  int
-	// Heard reports whether anyone subscribes to a subject. If it is nil, every event is published.
-	Heard func(subject string) bool
-	Log   zerolog.Logger
+	// HasSubscriber reports whether anyone subscribes to a subject. If it is nil, every event is published.
+	HasSubscriber func(subject string) bool
+	Log           zerolog.Logger
 }
 
 // embedded reports whether the NATS server runs inside this process, in which case there are no other nodes.

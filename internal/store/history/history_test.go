@@ -67,10 +67,10 @@ func TestAnAlertsEventsAreFoundFarBackAndAfterARestart(t *testing.T) {
 	require.NoError(t, h.Close())
 
 	h = open(t, server, Options{})
-	story, err := h.Story(t.Context(), "old")
+	story, err := h.EventsOf(t.Context(), "old")
 	require.NoError(t, err)
 	assert.Equal(t, []api.Event{{Kind: "raised", AlertID: "old"}, {Kind: "cancelled", AlertID: "old"}}, story)
-	story, err = h.Story(t.Context(), "unknown")
+	story, err = h.EventsOf(t.Context(), "unknown")
 	require.NoError(t, err)
 	assert.Empty(t, story)
 }
@@ -138,7 +138,7 @@ func TestWhatAFailingStoreLosesIsCountedAndRecorded(t *testing.T) {
 		health, _ := h.Health()
 		return !health.Healthy
 	}, waitLimit, time.Millisecond)
-	_, err = h.Story(t.Context(), "any")
+	_, err = h.EventsOf(t.Context(), "any")
 	require.ErrorContains(t, err, "subjects overlap")
 	const count = 2500
 	for range count {

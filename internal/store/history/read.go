@@ -48,8 +48,8 @@ func encodedMember(name, value string) []byte {
 	return fmt.Appendf(nil, `"%s":%s`, name, quoted)
 }
 
-// Story returns an alert's events, oldest first.
-func (h *History) Story(ctx context.Context, alertID string) ([]api.Event, error) {
+// EventsOf returns an alert's events, oldest first.
+func (h *History) EventsOf(ctx context.Context, alertID string) ([]api.Event, error) {
 	raised := encodedMember("kind", "raised")
 	entries, err := h.latest(ctx, encodedMember("alert_id", alertID), Position{}, maxEventsOfAlert, func(oldest entry) bool {
 		return bytes.Contains(oldest.line, raised)

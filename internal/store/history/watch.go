@@ -68,7 +68,7 @@ func (h *History) broadcast(kind string, line []byte) {
 	}
 	h.watcherSet.mu.Unlock()
 	subject := subjectPrefix + kind
-	if h.options.Heard != nil && !h.options.Heard(subject) {
+	if h.options.HasSubscriber != nil && !h.options.HasSubscriber(subject) {
 		return
 	}
 	select {

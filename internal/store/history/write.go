@@ -94,8 +94,8 @@ func (w *writer) finishBatch() {
 	w.lines, w.count = w.lines[:0], 0
 }
 
-// Lost counts events that were dropped before they could be added.
-func (h *History) Lost(count int) {
+// CountDropped counts events that were dropped before they could be added.
+func (h *History) CountDropped(count int) {
 	h.writer.mu.Lock()
 	defer h.writer.mu.Unlock()
 	h.dropped += count
