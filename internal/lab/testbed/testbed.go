@@ -91,8 +91,11 @@ func (b *Testbed) RestartGateway(ctx context.Context) error {
 	return b.startGateway(ctx)
 }
 
-// Close stops everything, in the reverse order of starting, and removes the temporary folder.
+// Close stops everything, and removes the temporary folder.
 func (b *Testbed) Close() {
+	// The gateway goes first. As it stops, it waits for answers to what it has sent, and a side
+	// that had already gone would make it wait for a time-out.
+	b.stopGateway()
 	for _, undo := range slices.Backward(b.teardown) {
 		undo()
 	}
@@ -160,7 +163,6 @@ func (b *Testbed) setUpGateway(ctx context.Context) error {
 	if err := b.startGateway(ctx); err != nil {
 		return err
 	}
-	b.onClose(b.stopGateway)
 	if b.MC == nil {
 		return nil
 	}
