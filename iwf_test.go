@@ -137,6 +137,12 @@ func TestStartSaysWhatIsWrong(t *testing.T) {
 	_, err = iwf.Start(t.Context(), site.ConfigFile, iwf.WithLog(nil))
 	assert.ErrorContains(t, err, "WithLog was given no writer")
 
+	_, err = iwf.Start(t.Context(), site.ConfigFile, iwf.WithAdapter("city", &countingAdapter{}))
+	assert.ErrorContains(t, err, "city")
+
+	_, err = iwf.Start(t.Context(), site.ConfigFile, iwf.WithAdapter("county", nil))
+	assert.ErrorContains(t, err, "nil")
+
 	taken, err := net.Listen("tcp", "127.0.0.1:0")
 	require.NoError(t, err)
 	t.Cleanup(func() { _ = taken.Close() })
