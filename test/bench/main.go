@@ -21,6 +21,7 @@ import (
 	"github.com/lmr-iwf/iwf/internal/lab/bench"
 )
 
+// part is one group of figures, which can be measured alone.
 type part struct {
 	name, title string
 	measure     func(*lab, context.Context) error
@@ -71,7 +72,8 @@ func newCommand() *cobra.Command {
 				l.rounds = 1
 			}
 		}
-		if l.dir, err = bench.TempDir(*dir); err != nil {
+		l.dir, err = bench.TempDir(*dir)
+		if err != nil {
 			return err
 		}
 		return errors.Join(l.run(command.Context(), names), os.RemoveAll(l.dir))
@@ -79,7 +81,7 @@ func newCommand() *cobra.Command {
 	return command
 }
 
-// run goes on after a part that fails.
+// run measures the named parts, or all of them. It goes on after a part that fails.
 func (l *lab) run(ctx context.Context, names []string) error {
 	if err := l.describeMachine(); err != nil {
 		return err
@@ -131,7 +133,7 @@ func (l *lab) describeMachine() error {
 	return nil
 }
 
-// timeFsync returns seconds.
+// timeFsync returns the median time, in seconds, to append 4 kB to a file and fsync it.
 func timeFsync(dir string) (float64, error) {
 	file, err := os.Create(filepath.Join(dir, "fsync"))
 	if err != nil {

@@ -28,7 +28,7 @@ func (l *lab) throughput(ctx context.Context) error {
 	release, _, _ := strings.Cut(strings.TrimPrefix(string(version), "version: kamailio "), " ")
 	relayed, withReceipts := l.windowed(bench.Relayed, throughputCount), l.windowed(bench.LMRToMC, throughputCount)
 	withReceipts.Receipts = true
-	subjects := []struct {
+	programs := []struct {
 		name                 string
 		measure              func(context.Context, bench.Load) (bench.Outcome, error)
 		load                 bench.Load
@@ -41,8 +41,8 @@ func (l *lab) throughput(ctx context.Context) error {
 		{name: "Gateway, MC to LMR", measure: l.gateway, load: l.windowed(bench.MCToLMR, throughputCount)},
 	}
 	for range l.rounds {
-		for i := range subjects {
-			s := &subjects[i]
+		for i := range programs {
+			s := &programs[i]
 			o, err := s.measure(ctx, s.load)
 			if err != nil {
 				return err
@@ -51,14 +51,14 @@ func (l *lab) throughput(ctx context.Context) error {
 		}
 	}
 	t := newTable("", "A second", "Range", "Against Kamailio", "CPU each", "Against Kamailio", "The generator's CPU")
-	for _, s := range subjects {
+	for _, s := range programs {
 		rate, cpu := median(s.rate), median(s.cpu)
-		t.row(s.name, number(rate), number(slices.Min(s.rate))+" to "+number(slices.Max(s.rate)), ratio(rate, median(subjects[0].rate)),
-			micros(cpu), ratio(cpu, median(subjects[0].cpu)), micros(median(s.generator)))
+		t.row(s.name, number(rate), number(slices.Min(s.rate))+" to "+number(slices.Max(s.rate)), ratio(rate, median(programs[0].rate)),
+			microseconds(cpu), ratio(cpu, median(programs[0].cpu)), microseconds(median(s.generator)))
 	}
 	t.print()
 	fmt.Printf("\n%s messages, %d in flight; the median of %d. CPU time counts until the process is quiet. MC to LMR has no\n"+
-		"receipts, since a server sends them only for requests to it.\n", number(relayed.Count), window, l.rounds)
+		"receipts, since a server sends them only for requests to it.\n", number(relayed.Count), maxInFlight, l.rounds)
 	return nil
 }
 
@@ -109,7 +109,7 @@ func (l *lab) scale(ctx context.Context) error {
 				}
 				afterStop, err := restart(ctx, g, g.Stop)
 				c := o.Cost
-				t.row(label[direction], number(load.Count), seconds(o.Seconds), micros(c.CPU), mib(c.ResidentBefore), mib(c.Resident), mib(c.PeakResident),
+				t.row(label[direction], number(load.Count), seconds(o.Seconds), microseconds(c.CPU), mib(c.ResidentBefore), mib(c.Resident), mib(c.PeakResident),
 					fmt.Sprintf("%.1f KiB", float64(c.Resident-c.ResidentBefore)*1024/float64(load.Count)), afterKill, afterStop)
 				return err
 			})
@@ -122,7 +122,8 @@ func (l *lab) scale(ctx context.Context) error {
 	return nil
 }
 
-// restart returns the time to ready, which counts only if every open alert is back.
+// restart ends a gateway, starts it again, and returns the time that it took to be ready. It fails
+// unless every open alert is back.
 func restart(ctx context.Context, g *bench.Gateway, end func() error) (string, error) {
 	before, err := g.API.Status(ctx)
 	if err != nil {
@@ -165,24 +166,25 @@ func (l *lab) fleet(ctx context.Context) error {
 	return nil
 }
 
-var pacedHeadings = []string{fmt.Sprintf("A second, %d in flight", window), "CPU each", "p50 at " + number(steadyRate) + " a second", "p99"}
+var rateAndDelayHeadings = []string{fmt.Sprintf("A second, %d in flight", maxInFlight), "CPU each", "p50 at " + number(steadyRate) + " a second", "p99"}
 
-// paced measures a window and then a steady rate, for the cells under pacedHeadings.
-func (l *lab) paced(ctx context.Context, measure func(context.Context, bench.Load) (bench.Outcome, error), direction bench.Direction, backlog int) ([]string, error) {
+// rateAndDelay measures a windowed load and then a steady one, and returns the cells for
+// rateAndDelayHeadings.
+func (l *lab) rateAndDelay(ctx context.Context, measure func(context.Context, bench.Load) (bench.Outcome, error), direction bench.Direction, backlog int) ([]string, error) {
 	windowed, steady := l.windowed(direction, throughputCount/2), l.steady(direction)
 	windowed.Backlog, steady.Backlog = backlog, backlog
 	fastest, err := measure(ctx, windowed)
 	if err != nil {
 		return nil, err
 	}
-	even, err := measure(ctx, steady)
-	return []string{number(fastest.PerSecond), micros(fastest.Cost.CPU), ms(even.Delay.P50), ms(even.Delay.P99)}, err
+	atSteadyRate, err := measure(ctx, steady)
+	return []string{number(fastest.PerSecond), microseconds(fastest.Cost.CPU), ms(atSteadyRate.Delay.P50), ms(atSteadyRate.Delay.P99)}, err
 }
 
 func (l *lab) backlog(ctx context.Context) error {
-	t := newTable(slices.Insert(pacedHeadings, 0, "MC to LMR, while these wait")...)
+	t := newTable(slices.Insert(rateAndDelayHeadings, 0, "MC to LMR, while these wait")...)
 	for _, waiting := range []int{0, l.size(100_000)} {
-		cells, err := l.paced(ctx, l.gateway, bench.MCToLMR, waiting)
+		cells, err := l.rateAndDelay(ctx, l.gateway, bench.MCToLMR, waiting)
 		if err != nil {
 			return err
 		}
@@ -193,9 +195,9 @@ func (l *lab) backlog(ctx context.Context) error {
 }
 
 func (l *lab) cluster(ctx context.Context) error {
-	t := newTable(slices.Insert(pacedHeadings, 0, "")...)
+	t := newTable(slices.Insert(rateAndDelayHeadings, 0, "")...)
 	for _, direction := range directions {
-		cells, err := l.paced(ctx, l.clustered, direction, 0)
+		cells, err := l.rateAndDelay(ctx, l.clustered, direction, 0)
 		if err != nil {
 			return err
 		}

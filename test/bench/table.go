@@ -27,7 +27,7 @@ func median(values []float64) float64 {
 	return (sorted[(len(sorted)-1)/2] + sorted[len(sorted)/2]) / 2
 }
 
-// number rounds to a whole one, and groups its digits.
+// number rounds to a whole number, and groups its digits.
 func number[T int | float64](value T) string {
 	text := fmt.Sprintf("%.0f", float64(value))
 	for i := len(text) - 3; i > 0; i -= 3 {
@@ -38,6 +38,6 @@ func number[T int | float64](value T) string {
 
 func ms(value bench.Milliseconds) string { return fmt.Sprintf("%.1f ms", value) }
 func seconds(value float64) string       { return fmt.Sprintf("%.2f s", value) }
-func micros(value float64) string        { return number(value) + " µs" }
+func microseconds(value float64) string  { return number(value) + " µs" }
 func mib(value bench.MiB) string         { return number(float64(value)) + " MiB" }
 func ratio(value, base float64) string   { return fmt.Sprintf("%.2f×", value/base) }
