@@ -17,6 +17,7 @@ import (
 	"golang.org/x/time/rate"
 
 	"github.com/lmr-iwf/iwf/alert"
+	"github.com/lmr-iwf/iwf/internal/support/sleep"
 	"github.com/lmr-iwf/iwf/lmradapter"
 	"github.com/lmr-iwf/iwf/lmradapter/lmrsim"
 	"github.com/lmr-iwf/iwf/mcside"
@@ -24,20 +25,23 @@ import (
 
 // The names are those of config.example.yaml.
 const (
-	identity  alert.ID = "sip:iwf@lmr.example.org"
+	gatewayID alert.ID = "sip:iwf@lmr.example.org"
 	group     alert.ID = "sip:fire-ops@mc.example.org"
 	system             = "county"
 	talkgroup          = "101"
 	firstUnit          = 100_000
 )
 
-// longestStand lets some alerts outlive several faults, while most are over in a moment.
-const longestStand = 15 * time.Second
+// longestAlert lets some alerts outlive several faults, while most are over in a moment.
+const longestAlert = 15 * time.Second
+
+// mcRepeatInterval is how long an MC user waits before repeating a request that has failed.
+const mcRepeatInterval = 500 * time.Millisecond
 
 var london = &alert.Location{Latitude: 51.5007, Longitude: -0.1246}
 
 // load is the radios and the MC users. Each repeats an alert until it is acknowledged,
-// lets it stand for a while, and does the same with its cancel.
+// leaves it raised for a while, and does the same with its cancel.
 type load struct {
 	*site
 	ctx  context.Context
@@ -45,23 +49,24 @@ type load struct {
 	// toNodes each prefer one node and fail over to the other, so the standby has work too.
 	toNodes [2]*mcside.Endpoint
 
-	starting context.Context
-	stop     context.CancelFunc
-	users    sync.WaitGroup
-	started  atomic.Int64
+	// running ends when finish is called. No more alerts begin then, and the raised ones are cancelled.
+	running context.Context
+	stop    context.CancelFunc
+	users   sync.WaitGroup
+	started atomic.Int64
 
-	mu      sync.Mutex
-	longest time.Duration
+	mu             sync.Mutex
+	longestAckWait time.Duration
 }
 
 func newLoad(ctx context.Context, s *site) *load {
 	l := &load{site: s, ctx: ctx}
 	var err error
 	l.conn, err = nats.Connect(s.cluster.URLs(), nats.MaxReconnects(-1), nats.ReconnectWait(100*time.Millisecond),
-		nats.ErrorHandler(func(*nats.Conn, *nats.Subscription, error) {})) // Broken connections are the point.
+		nats.ErrorHandler(func(*nats.Conn, *nats.Subscription, error) {})) // The test breaks connections on purpose.
 	require.NoError(s.t, err)
 	s.t.Cleanup(l.conn.Close)
-	_, err = l.conn.Subscribe("lmr."+system+".down", l.radiosHear)
+	_, err = l.conn.Subscribe("lmr."+system+".down", l.receiveAsLMR)
 	require.NoError(s.t, err)
 	for i := range l.toNodes {
 		l.toNodes[i], err = mcside.Listen(mcside.Config{
@@ -71,7 +76,7 @@ func newLoad(ctx context.Context, s *site) *load {
 		require.NoError(s.t, err)
 		s.t.Cleanup(func() { _ = l.toNodes[i].Close() })
 	}
-	l.starting, l.stop = context.WithCancel(ctx)
+	l.running, l.stop = context.WithCancel(ctx)
 	return l
 }
 
@@ -80,41 +85,39 @@ func (l *load) start(perSecond float64) {
 	random, pace := rand.New(rand.NewPCG(*seed, 1)), rate.NewLimiter(rate.Limit(perSecond), 1)
 	l.t.Cleanup(l.finish)
 	l.users.Go(func() {
-		for pace.Wait(l.starting) == nil {
+		for pace.Wait(l.running) == nil {
 			number := int(l.started.Add(1))
-			stand := time.Duration(math.Pow(random.Float64(), 4) * float64(longestStand))
-			l.users.Go(func() { l.live(number, stand) })
+			duration := time.Duration(math.Pow(random.Float64(), 4) * float64(longestAlert))
+			l.users.Go(func() { l.raiseAndCancel(number, duration) })
 		}
 	})
 }
 
-func (l *load) live(number int, stand time.Duration) {
+func (l *load) raiseAndCancel(number int, duration time.Duration) {
 	to := direction(number % 2)
 	user, send := l.radio(number)
 	if to == toLMR {
 		user, send = l.mcUser(number)
 	}
 	l.tally.raising(user, to)
-	l.timed(user, send, mcside.Alert)
-	select {
-	case <-time.After(stand):
-	case <-l.starting.Done():
-	}
+	l.sendAndTime(user, send, mcside.Alert)
+	sleep.For(l.running, duration)
 	l.tally.cancelling(user)
-	l.timed(user, send, mcside.Cancel)
+	l.sendAndTime(user, send, mcside.Cancel)
 }
 
 // sender returns once an alert or a cancel has been acknowledged.
 type sender func(mcside.Kind) error
 
-func (l *load) timed(user alert.ID, send sender, kind mcside.Kind) {
+func (l *load) sendAndTime(user alert.ID, send sender, kind mcside.Kind) {
 	began := time.Now()
-	if err := send(kind); l.t.Context().Err() == nil {
+	err := send(kind)
+	if l.t.Context().Err() == nil { // Otherwise the test has failed already, and is cleaning up.
 		assert.NoError(l.t, err, "the %s of %s", kind, user)
 	}
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	l.longest = max(l.longest, time.Since(began))
+	l.longestAckWait = max(l.longestAckWait, time.Since(began))
 }
 
 func (l *load) radio(number int) (alert.ID, sender) {
@@ -132,28 +135,32 @@ func (l *load) radio(number int) (alert.ID, sender) {
 func (l *load) mcUser(number int) (alert.ID, sender) {
 	user := alert.ID(fmt.Sprintf("sip:user%d@mc.example.org", number))
 	return user, func(kind mcside.Kind) error {
-		message := mcside.Message{Kind: kind, Service: alert.MCPTT, Target: identity, Recipient: identity, Group: group, User: user, Location: london}
+		message := mcside.Message{Kind: kind, Service: alert.MCPTT, Target: gatewayID, Recipient: gatewayID, Group: group, User: user, Location: london}
 		// Alerts and cancels go to the nodes in all four combinations.
-		way := number / 2
+		target := number / 2
 		if kind == mcside.Cancel {
-			way /= 2
+			target /= 2
 		}
-		for ; l.ctx.Err() == nil; time.Sleep(500 * time.Millisecond) {
-			switch response, err := l.toNodes[way%2].Send(l.ctx, message, 1); {
+		for {
+			response, err := l.toNodes[target%2].Send(l.ctx, message, 1)
+			switch {
 			case response.OK():
 				return nil
 			case err == nil && !response.Temporary():
 				return fmt.Errorf("refused with %s", response)
 			}
+			if !sleep.For(l.ctx, mcRepeatInterval) {
+				return l.ctx.Err()
+			}
 		}
-		return l.ctx.Err()
 	}
 }
 
-func (l *load) radiosHear(request *nats.Msg) {
+func (l *load) receiveAsLMR(request *nats.Msg) {
 	var message lmradapter.Down
-	if assert.NoError(l.t, json.Unmarshal(request.Data, &message)) && (message.Type == lmradapter.TypeAlert || message.Type == lmradapter.TypeCancel) {
-		l.tally.heard(toLMR, message.MCID, message.Type == lmradapter.TypeAlert)
+	assert.NoError(l.t, json.Unmarshal(request.Data, &message))
+	if message.Type == lmradapter.TypeAlert || message.Type == lmradapter.TypeCancel {
+		l.tally.received(toLMR, message.MCID, message.Type == lmradapter.TypeAlert)
 	}
 	_ = request.Respond([]byte(`{"status":"accepted"}`)) // The gateway repeats what is not answered.
 }

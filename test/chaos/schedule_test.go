@@ -9,7 +9,7 @@ import (
 	"time"
 )
 
-// schedule inflicts the faults. Gateway and NATS nodes fail one at a time, as that is
+// schedule injects the faults. Gateway and NATS nodes fail one at a time, as that is
 // what two nodes and three replicas are for. The MC server fails on top of either.
 type schedule struct {
 	*site
@@ -18,20 +18,20 @@ type schedule struct {
 	takeovers map[string][]time.Duration
 }
 
-// round inflicts each kind of fault once, in a seeded order.
+// round injects each kind of fault once, in a seeded order.
 func (s *schedule) round() {
 	faults := []func(active, standby *node){
-		func(active, standby *node) { s.replace("kill -9", os.Kill, active, standby) },
-		func(active, standby *node) { s.replace("SIGTERM", syscall.SIGTERM, active, standby) },
+		func(active, standby *node) { s.failOver("kill -9", os.Kill, active, standby) },
+		func(active, standby *node) { s.failOver("SIGTERM", syscall.SIGTERM, active, standby) },
 		s.killStandby,
 		s.killNATSNode,
 	}
 	withServer := s.random.IntN(len(faults))
 	for i, pick := range s.random.Perm(len(faults)) {
-		s.pause()
+		s.pauseAtRandom()
 		active, standby := s.awaitHealth()
 		if i == withServer {
-			s.note("kill -9 of the MC server, and with it:")
+			s.logFault("kill -9 of the MC server, and with it:")
 			s.server.stop(os.Kill)
 		}
 		faults[pick](active, standby)
@@ -42,18 +42,20 @@ func (s *schedule) round() {
 	s.awaitHealth()
 }
 
-// pause spreads the faults over the phases of the gateway's own timers.
-func (s *schedule) pause() {
+// pauseAtRandom spreads the faults over the phases of the gateway's own timers. It is part of the
+// test's input, and waits for nothing.
+func (s *schedule) pauseAtRandom() {
 	time.Sleep(200*time.Millisecond + time.Duration(s.random.Int64N(int64(1500*time.Millisecond))))
 }
 
-func (s *schedule) note(fault string) {
+func (s *schedule) logFault(fault string) {
 	s.count++
 	s.t.Log(time.Now().Format("15:04:05.000"), fault)
 }
 
-func (s *schedule) replace(how string, signal os.Signal, active, standby *node) {
-	s.note(how + " of the active node")
+// failOver stops the active node, waits for the standby to take over, and starts the stopped node again.
+func (s *schedule) failOver(how string, signal os.Signal, active, standby *node) {
+	s.logFault(how + " of the active node")
 	standby.activated.Store(nil)
 	began := time.Now()
 	active.stop(signal)
@@ -63,27 +65,28 @@ func (s *schedule) replace(how string, signal os.Signal, active, standby *node) 
 }
 
 func (s *schedule) killStandby(_, standby *node) {
-	s.note("kill -9 of the standby")
+	s.logFault("kill -9 of the standby")
 	standby.stop(os.Kill)
-	s.pause()
+	s.pauseAtRandom()
 	standby.start()
 }
 
 func (s *schedule) killNATSNode(active, standby *node) {
 	victim, role := s.cluster.Leader(journalSubject), "the journal's leader"
-	switch pick := s.random.IntN(3); {
-	case *overlap:
+	pick := s.random.IntN(3)
+	switch {
+	case *overlap: // The journal must lose its leader.
 	case pick == 0:
 		victim, role = s.cluster.Leader(leaseSubject), "the lease's leader"
 	case pick == 1:
 		victim, role = s.cluster.Nodes[s.random.IntN(len(s.cluster.Nodes))], "picked at random"
 	}
-	s.note("kill -9 of " + victim.Name + ", " + role)
+	s.logFault("kill -9 of " + victim.Name + ", " + role)
 	victim.Kill()
-	s.pause()
+	s.pauseAtRandom()
 	if *overlap {
-		s.pause()
-		s.replace("kill -9 during an election", os.Kill, active, standby)
+		s.pauseAtRandom()
+		s.failOver("kill -9 during an election", os.Kill, active, standby)
 	}
 	victim.Start()
 }
