@@ -1,13 +1,11 @@
 package e2e_test
 
 import (
-	"fmt"
 	"os"
 	"regexp"
 	"strings"
 	"testing"
 
-	natsserver "github.com/nats-io/nats-server/v2/server"
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
@@ -19,18 +17,6 @@ import (
 
 func withLogin(url, login string) string { return strings.Replace(url, "//", "//"+login+"@", 1) }
 
-// serveNATS starts an external JetStream server with these further lines in its settings.
-func serveNATS(t *testing.T, settings string) *natsserver.Server {
-	options := &natsserver.Options{NoSigs: true}
-	require.NoError(t, options.ProcessConfigString(fmt.Sprintf("listen: %q\njetstream {store_dir: %q}\n%s\n", loopback(freePort()), t.TempDir(), settings)))
-	server, err := natsserver.NewServer(options)
-	require.NoError(t, err)
-	server.Start()
-	t.Cleanup(func() { server.Shutdown(); server.WaitForShutdown() })
-	require.True(t, server.ReadyForConnections(patience))
-	return server
-}
-
 func TestTheEmbeddedServerNeedsCredentialsOffLoopback(t *testing.T) {
 	t.Parallel()
 	r := newRig(t, "IWF_NATS_LISTEN=192.0.2.1:4222")
@@ -41,35 +27,35 @@ func TestTheEmbeddedServerNeedsCredentialsOffLoopback(t *testing.T) {
 
 func TestLoginsAtTheEmbeddedServerOverTLS(t *testing.T) {
 	t.Parallel()
-	own := testcert.New(t, "127.0.0.1")
+	cert := testcert.New(t, "127.0.0.1")
 	r := newRig(t, "IWF_NATS_TOKEN=s3cret-token", "COUNTY_PASSWORD=s3cret-county", "IWF_LOG_LEVEL=debug",
-		"IWF_NATS_TLS_CERT="+own.CertFile, "IWF_NATS_TLS_KEY="+own.KeyFile)
-	r.editExample("\nnats:\n", "\nnats:\n  users: [{system: county, password_env: COUNTY_PASSWORD}]\n")
+		"IWF_NATS_TLS_CERT="+cert.CertFile, "IWF_NATS_TLS_KEY="+cert.KeyFile)
+	r.editSettings("\nnats:\n", "\nnats:\n  users: [{system: county, password_env: COUNTY_PASSWORD}]\n")
 	r.startServer(mcsim.Config{})
 	r.startGateway()
-	trusting, county := " --ca "+own.CertFile+" --nats ", withLogin(r.natsURL, "county:s3cret-county")
+	natsFlags, county := " --ca "+cert.CertFile+" --nats ", withLogin(r.natsURL, "county:s3cret-county")
 	sim := func(args string, env ...string) *process {
 		return start(t, env, strings.Fields("sim lmr "+args)...)
 	}
 
-	listener := sim("listen" + trusting + county)
+	listener := sim("listen" + natsFlags + county)
 	listener.logs("Listening")
-	sim("alert --timeout 1m" + trusting + county).prints("accepted")
+	sim("alert --timeout 1m" + natsFlags + county).prints("accepted")
 	r.serverGets(mcside.Alert)
-	sim("cancel --timeout 1m"+trusting+r.natsURL, "IWF_NATS_TOKEN=s3cret-token").prints("accepted")
+	sim("cancel --timeout 1m"+natsFlags+r.natsURL, "IWF_NATS_TOKEN=s3cret-token").prints("accepted")
 	r.serverGets(mcside.Cancel)
-	sim("cancel --timeout 1m --token s3cret-token" + trusting + r.natsURL).prints("accepted")
-	r.accepted(r.mc.Alert(deadline(t), mcsim.Alert{Group: fireOps.ID, User: medic}))
+	sim("cancel --timeout 1m --token s3cret-token" + natsFlags + r.natsURL).prints("accepted")
+	r.requireOK(r.mc.Alert(waitContext(t), mcsim.Alert{Group: fireOps.ID, User: medic}))
 	listener.prints("ALERT", string(medic))
 
 	for args, want := range map[string]string{
-		"alert" + trusting + r.natsURL:                              "Log in with --token",
-		"alert" + trusting + withLogin(r.natsURL, "county:s3cret"):  "Authorization Violation",
-		"alert" + trusting + withLogin(r.natsURL, "county:s3cret%"): "--nats is not of the form",
-		"alert --nats " + county:                                    "with --ca",
-		"alert --creds " + own.KeyFile + trusting + r.natsURL:       "does not hold a user's JWT",
-		"alert --timeout 2s --system city" + trusting + county:      "may not act as system city",
-		"listen --system city" + trusting + county:                  "may not act as system city",
+		"alert" + natsFlags + r.natsURL:                              "Log in with --token",
+		"alert" + natsFlags + withLogin(r.natsURL, "county:s3cret"):  "Authorization Violation",
+		"alert" + natsFlags + withLogin(r.natsURL, "county:s3cret%"): "--nats is not of the form",
+		"alert --nats " + county:                                     "with --ca",
+		"alert --creds " + cert.KeyFile + natsFlags + r.natsURL:      "does not hold a user's JWT",
+		"alert --timeout 2s --system city" + natsFlags + county:      "may not act as system city",
+		"listen --system city" + natsFlags + county:                  "may not act as system city",
 	} {
 		refused := sim(args)
 		assert.NotZero(t, refused.exitCode(), args)
@@ -80,13 +66,13 @@ func TestLoginsAtTheEmbeddedServerOverTLS(t *testing.T) {
 	assert.NotContains(t, r.gateway.stderr.String(), "s3cret")
 }
 
-func TestTheManualsAccountsServeAnExternalServer(t *testing.T) {
+func TestTheDocumentedAccountsWorkOnAnExternalServer(t *testing.T) {
 	t.Parallel()
 	manual, err := os.ReadFile("../../docs/security.md")
 	require.NoError(t, err)
 	accounts := regexp.MustCompile("(?s)```nats-server\n(.*?)```").FindSubmatch(manual)
 	require.NotNil(t, accounts)
-	server := serveNATS(t, "IWF_PASSWORD: s3cret-iwf\nCOUNTY_PASSWORD: s3cret-county\n"+string(accounts[1]))
+	server := startNATSServer(t, "IWF_PASSWORD: s3cret-iwf\nCOUNTY_PASSWORD: s3cret-county\n"+string(accounts[1]))
 
 	r := newRig(t, "IWF_NATS_URLS="+withLogin(server.ClientURL(), "iwf:s3cret-iwf"))
 	wrong := start(t, append(r.env, "IWF_NATS_URLS="+withLogin(server.ClientURL(), "iwf:s3cret")), "run", "--config", r.config)
@@ -99,14 +85,14 @@ func TestTheManualsAccountsServeAnExternalServer(t *testing.T) {
 	r.startLMR()
 	r.radioAlerts("1001", fireOps, nil)
 	r.serverGets(mcside.Alert)
-	r.accepted(r.mc.Alert(deadline(t), mcsim.Alert{Group: fireOps.ID, User: medic}))
+	r.requireOK(r.mc.Alert(waitContext(t), mcsim.Alert{Group: fireOps.ID, User: medic}))
 	r.radiosGet(lmradapter.Down{Type: lmradapter.TypeAlert, MCID: medic})
 	require.Zero(t, r.gateway.terminate())
 	assert.Empty(t, r.gateway.stderr.lines("lacks a permission"))
 
 	r.startGateway()
 	r.radioCancels("1001")
-	r.radiosGet(lmradapter.Down{Request: lmradapter.TypeCancel, Unit: "1001"}) // So the alert was read back.
+	r.radiosGet(lmradapter.Down{Request: lmradapter.TypeCancel, Unit: "1001"}) // The status shows that the journal could be read.
 	assert.Empty(t, r.gateway.stderr.lines("lacks a permission"))
 	assert.NotContains(t, wrong.stderr.String()+r.gateway.stderr.String(), "s3cret")
 }

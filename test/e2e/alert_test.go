@@ -30,7 +30,7 @@ func TestTheLogFollowsAnAlert(t *testing.T) {
 
 		id = r.radioAlerts("1001", g, london)
 		r.radiosGet(lmradapter.Down{AlertID: id, State: lmradapter.StateDelivered})
-		r.accepted(r.mc.Cancel(deadline(t), mcsim.Alert{Service: g.Service, Group: g.ID, User: engine}, dispatcher))
+		r.requireOK(r.mc.Cancel(waitContext(t), mcsim.Alert{Service: g.Service, Group: g.ID, User: engine1}, dispatcher))
 		r.gateway.logs(id, `"message":"closed"`)
 	}
 }
@@ -58,48 +58,39 @@ func TestTheLogNamesAMissingReceipt(t *testing.T) {
 }
 
 // The server sends the gateway's own alerts and cancels back, once for each member.
-func TestEchoesAndCopiesSettle(t *testing.T) {
+func TestEchoesAndCopiesRaiseNoFurtherAlerts(t *testing.T) {
 	t.Parallel()
 	r := newRig(t)
-	r.startServer(mcsim.Config{Echo: true, Copies: []alert.ID{engine, chief}})
+	r.startServer(mcsim.Config{Echo: true, Copies: []alert.ID{engine1, chief}})
 	r.startGateway()
 	r.startLMR()
 	r.startDevice()
 
 	medicAlert := mcsim.Alert{Group: fireOps.ID, User: medic}
-	r.accepted(r.mc.Alert(deadline(t), medicAlert))
+	r.requireOK(r.mc.Alert(waitContext(t), medicAlert))
 	r.radioAlerts("1001", fireOps, london)
 	require.NoError(t, r.device.Alert(fireOps.Group, london))
 	eventually(t, "receipts", func() bool { return len(r.gateway.stderr.lines(`"message":"receipt"`)) == 2 })
 
-	r.accepted(r.mc.Cancel(deadline(t), medicAlert, ""))
+	r.requireOK(r.mc.Cancel(waitContext(t), medicAlert, ""))
 	r.radioCancels("1001")
 	require.NoError(t, r.device.Cancel(fireOps.Group))
 	r.awaitAllClosed()
 	assert.Empty(t, r.mc.Open())
 	assert.Empty(t, r.lmr.Showing())
-	assert.False(t, r.radiosGot(lmradapter.Down{Type: lmradapter.TypeAlert, MCID: engine}))
+	assert.False(t, r.radiosGot(lmradapter.Down{Type: lmradapter.TypeAlert, MCID: engine1}))
 	assert.Len(t, r.gateway.stderr.lines(`"message":"raised"`, string(medic)), 1)
 }
 
-func (r *rig) awaitAllClosed() {
-	r.t.Helper()
-	log := &r.gateway.stderr
-	eventually(r.t, "every alert closed", func() bool {
-		closed := len(log.lines(`"message":"closed"`))
-		return closed > 0 && closed == len(log.lines(`"message":"raised"`))
-	})
-}
-
-func TestTwoGatewaysOnOneSegmentSettle(t *testing.T) {
+func TestTwoGatewaysOnOneSegmentDoNotLoop(t *testing.T) {
 	t.Parallel()
 	first := startRig(t)
 	second := startRig(t, "IWF_OFFNET_PORT="+strconv.Itoa(first.multicastPort), "IWF_MC_IDENTITY=sip:iwf2@lmr.example.org")
 
 	medicAlert := mcsim.Alert{Group: fireOps.ID, User: medic}
-	first.accepted(first.mc.Alert(deadline(t), medicAlert))
+	first.requireOK(first.mc.Alert(waitContext(t), medicAlert))
 	id := second.radiosGet(lmradapter.Down{Type: lmradapter.TypeAlert, MCID: medic}).AlertID
-	first.accepted(first.mc.Cancel(deadline(t), medicAlert, ""))
+	first.requireOK(first.mc.Cancel(waitContext(t), medicAlert, ""))
 	second.radiosGet(lmradapter.Down{Type: lmradapter.TypeCancel, AlertID: id})
 	for _, r := range []*rig{first, second} {
 		r.awaitAllClosed()

@@ -23,7 +23,7 @@ func TestBenchChecksEveryAlertOnItsOwnGateway(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			data, profiles := t.TempDir(), t.TempDir()
-			common := []string{"bench", "--count", "50", "--cancel", "--backlog", "20", "--patience", patience.String(), "--json", "--dir", data, "--profile", profiles}
+			common := []string{"bench", "--count", "50", "--cancel", "--backlog", "20", "--patience", waitLimit.String(), "--json", "--dir", data, "--profile", profiles}
 			// The settings of a real gateway must not reach this one.
 			run := start(t, []string{"IWF_MC_LISTEN=nonsense"}, append(common, strings.Fields(args)...)...)
 			require.Equal(t, 0, run.exitCode())
@@ -55,15 +55,14 @@ func TestBenchChecksEveryAlertOnItsOwnGateway(t *testing.T) {
 
 func TestBenchFailsWhenARunningGatewayRefuses(t *testing.T) {
 	t.Parallel()
-	args := []string{"bench", "--nats", "nats://" + loopback(freePort()), "--sip", loopback(freePort()), "--listen", loopback(freePort())}
+	args := []string{"bench", "--nats", "nats://" + freeAddress(t), "--sip", freeAddress(t), "--listen", freeAddress(t)}
 	printed := start(t, nil, append(args, "--print-config")...)
 	require.Equal(t, 0, printed.exitCode())
-	path := filepath.Join(t.TempDir(), "bench.yaml")
-	require.NoError(t, os.WriteFile(path, []byte(printed.stdout.String()), 0o600))
+	path := writeSettings(t, printed.stdout.String())
 	start(t, []string{"IWF_HTTP_LISTEN=127.0.0.1:0", "IWF_LIMITS_OPEN_ALERTS=21"}, "run", "--config", path).logs(`"ready"`)
 
-	// The warm-up takes one of the 21 places.
-	run := start(t, nil, append(args, "--running", "--count", "30", "--rate", "0", "--patience", patience.String())...)
+	// The warm-up leaves one alert open, which counts against the limit of 21.
+	run := start(t, nil, append(args, "--running", "--count", "30", "--rate", "0", "--patience", waitLimit.String())...)
 	assert.Equal(t, 1, run.exitCode())
 	run.prints("20 delivered, 0 lost", "10 refused", "overloaded")
 }

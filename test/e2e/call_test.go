@@ -18,84 +18,85 @@ var (
 	// callGroups leaves out MCData, which has no calls.
 	callGroups = groups[:2]
 
-	inEmergency = lmrsim.GroupState{Emergency: true}
-	asUsual     = lmrsim.GroupState{}
+	inEmergency    = lmrsim.GroupState{Emergency: true}
+	notInEmergency = lmrsim.GroupState{}
 )
 
-// calling is a rig and the group that a test calls.
-type calling struct {
+// callRig is a rig and the group that a test calls.
+type callRig struct {
 	*rig
 	group
 }
 
-func inCallGroups(t *testing.T, test func(*testing.T, calling)) {
+func inCallGroups(t *testing.T, test func(*testing.T, callRig)) {
 	t.Parallel()
 	for _, g := range callGroups {
 		t.Run(string(g.Service), func(t *testing.T) {
 			t.Parallel()
 			r := newRig(t)
-			r.startServer(mcsim.Config{Timeout: patience})
+			r.startServer(mcsim.Config{Timeout: waitLimit})
 			r.startGateway()
 			r.startLMR()
-			test(t, calling{r, g})
+			test(t, callRig{r, g})
 		})
 	}
 }
 
-func (c calling) radio() lmrsim.Radio { return c.lmr.Radio("1001", c.talkgroup) }
+func (c callRig) radio() lmrsim.Radio { return c.lmr.Radio("1001", c.talkgroup) }
 
-func (c calling) acknowledged(_ lmradapter.Reply, err error) {
+func (c callRig) requireAcknowledged(_ lmradapter.Reply, err error) {
 	c.t.Helper()
 	require.NoError(c.t, err)
 }
 
-func (c calling) status(request lmradapter.Type, state lmradapter.State) lmradapter.Down {
+func (c callRig) radioGetsStatus(request lmradapter.Type, state lmradapter.State) lmradapter.Down {
 	c.t.Helper()
 	return c.radiosGet(lmradapter.Down{Type: lmradapter.TypeStatus, Unit: "1001", Talkgroup: c.talkgroup, Request: request, State: state})
 }
 
-func (c calling) radioCalls() {
+func (c callRig) radioCalls() {
 	c.t.Helper()
-	c.acknowledged(c.radio().Call(deadline(c.t), lmradapter.Emergency, lmrsim.LoopbackSDP))
-	c.status(lmradapter.TypeCall, lmradapter.StateGranted)
+	c.requireAcknowledged(c.radio().Call(waitContext(c.t), lmradapter.Emergency, lmrsim.LoopbackSDP))
+	c.radioGetsStatus(lmradapter.TypeCall, lmradapter.StateGranted)
 }
 
-func (c calling) radioEndsEmergency() {
+func (c callRig) radioEndsEmergency() {
 	c.t.Helper()
-	c.acknowledged(c.radio().CancelGroup(deadline(c.t), lmradapter.Emergency))
-	c.status(lmradapter.TypeGroupCancel, lmradapter.StateDelivered)
+	c.requireAcknowledged(c.radio().CancelGroup(waitContext(c.t), lmradapter.Emergency))
+	c.radioGetsStatus(lmradapter.TypeGroupCancel, lmradapter.StateDelivered)
 }
 
-func (c calling) radiosSee(state lmrsim.GroupState) {
+func (c callRig) radiosSee(state lmrsim.GroupState) {
 	c.t.Helper()
-	_, err := c.lmr.Next(deadline(c.t), lmrsim.StateIs(c.talkgroup, state))
+	_, err := c.lmr.Next(waitContext(c.t), lmrsim.StateIs(c.talkgroup, state))
 	require.NoError(c.t, err, "waiting for %+v; got %+v", state, c.lmr.Received())
 }
 
-func (c calling) serverHasCalls(count int) {
+func (c callRig) serverHasCalls(count int) {
 	c.t.Helper()
 	eventually(c.t, "the number of calls at the server", func() bool { return len(c.mc.Calls()) == count })
 }
 
-func (c calling) medicsCall() mcside.Call {
+func (c callRig) medicsCall() mcside.Call {
 	return mcside.Call{Service: c.Service, Group: c.ID, User: medic, Priority: mcside.Emergency, Alert: true}
 }
 
-func (c calling) medicCalls(call mcside.Call) mcside.Answer {
+func (c callRig) medicCalls(call mcside.Call) mcside.Answer {
 	c.t.Helper()
-	answer, err := c.mc.Call(deadline(c.t), call)
+	answer, err := c.mc.Call(waitContext(c.t), call)
 	require.NoError(c.t, err)
 	return answer
 }
 
 func TestTheAlertInADeclinedCallArrives(t *testing.T) {
-	inCallGroups(t, func(t *testing.T, c calling) {
+	inCallGroups(t, func(t *testing.T, c callRig) {
 		c.lmr.GoDeaf()
 		call := c.medicsCall()
 		call.Location = london
-		start := time.Now()
+		began := time.Now()
 		answer := c.medicCalls(call)
-		assert.GreaterOrEqual(t, time.Since(start), 2*time.Second)
+		// This is a lower bound, so a slow machine cannot fail it.
+		assert.GreaterOrEqual(t, time.Since(began), 2*time.Second, "the LMR system was not given its time to answer")
 		assert.Regexp(t, `^480 .*: 110 user declined the call invitation .*within 2s`, answer.String())
 
 		c.lmr.Accept()
@@ -106,7 +107,7 @@ func TestTheAlertInADeclinedCallArrives(t *testing.T) {
 }
 
 func TestCallsEndWithTheProcessButAlertsAndGroupStatesRemain(t *testing.T) {
-	inCallGroups(t, func(t *testing.T, c calling) {
+	inCallGroups(t, func(t *testing.T, c callRig) {
 		for _, stop := range []func(){func() { c.gateway.kill() }, func() { assert.Zero(t, c.gateway.terminate()) }} {
 			c.lmr.TakeCalls(lmrsim.LoopbackSDP)
 			c.radioCalls()
@@ -125,17 +126,18 @@ func TestCallsEndWithTheProcessButAlertsAndGroupStatesRemain(t *testing.T) {
 
 			// Only a gateway that remembers them can end them.
 			c.radioEndsEmergency()
-			c.radiosSee(asUsual)
+			c.radiosSee(notInEmergency)
 			assert.Empty(t, c.mc.InProgress(c.Service, c.ID))
-			c.accepted(c.mc.Cancel(deadline(t), mcsim.Alert{Service: c.Service, Group: c.ID, User: medic}, ""))
+			c.requireOK(c.mc.Cancel(waitContext(t), mcsim.Alert{Service: c.Service, Group: c.ID, User: medic}, ""))
 			c.radiosGet(lmradapter.Down{Type: lmradapter.TypeCancel, AlertID: id})
 			c.forgetWhatRadiosGot()
 		}
 	})
 }
 
-// forgetWhatRadiosGot keeps the repeats that a restart may cause from passing for news.
-func (c calling) forgetWhatRadiosGot() {
+// forgetWhatRadiosGot starts a new LMR system, so that a duplicate caused by a restart cannot
+// be taken for a message that the test waits for later.
+func (c callRig) forgetWhatRadiosGot() {
 	c.lmr.Close()
 	c.startLMR()
 }
@@ -146,8 +148,8 @@ func TestCallsAgainstSIPp(t *testing.T) {
 			t.Run(string(g.Service)+" over "+transport, func(t *testing.T) {
 				t.Parallel()
 				s := newSIPp(t, g, transport)
-				sippCalls(t, s, calling{s.rig, g})
-				sippAcceptsARadiosCall(t, s, calling{s.rig, g})
+				sippCalls(t, s, callRig{s.rig, g})
+				sippAcceptsARadiosCall(t, s, callRig{s.rig, g})
 			})
 		}
 	}
@@ -155,25 +157,27 @@ func TestCallsAgainstSIPp(t *testing.T) {
 
 const sippSDP = "v=0\r\no=sipp 1 1 IN IP4 127.0.0.1\r\ns=-\r\nc=IN IP4 127.0.0.1\r\nt=0 0\r\nm=audio 52012 RTP/AVP 97\r\na=rtpmap:97 AMR-WB/16000\r\n"
 
-func sippCalls(t *testing.T, s sipp, c calling) {
+func sippCalls(t *testing.T, s sipp, c callRig) {
 	c.lmr.TakeCalls(lmrsim.LoopbackSDP)
 	require.NoError(t, s.call("make_call")())
 	assert.Equal(t, sippSDP, c.radiosGet(lmradapter.Down{Type: lmradapter.TypeCall, Priority: lmradapter.Emergency, Unit: "9001"}).SDP)
 	raised := c.radiosGet(lmradapter.Down{Type: lmradapter.TypeAlert, MCID: medic, Organization: "EMS"})
 	requireNear(t, &alert.Location{Latitude: -33.8568, Longitude: 151.2153}, raised.Location)
 	c.radiosSee(inEmergency)
-	c.radiosSee(asUsual)
+	c.radiosSee(notInEmergency)
 	c.radiosGet(lmradapter.Down{Type: lmradapter.TypeCancel, AlertID: raised.AlertID})
 	c.radiosGet(lmradapter.Down{Type: lmradapter.TypeCallEnd, Unit: "9001"})
 }
 
-func sippAcceptsARadiosCall(t *testing.T, s sipp, c calling) {
+func sippAcceptsARadiosCall(t *testing.T, s sipp, c callRig) {
 	wait := s.serve("accept_call")
-	// A call is not tried again by the gateway, so the radio presses until SIPp listens.
+	// The gateway does not retry a call, so the radio calls again until SIPp listens.
 	var status lmradapter.Down
-	for ctx := deadline(t); status.State != lmradapter.StateGranted; {
-		c.acknowledged(c.radio().Call(ctx, lmradapter.Emergency, lmrsim.LoopbackSDP))
-		if status = c.status(lmradapter.TypeCall, ""); status.State != lmradapter.StateGranted {
+	ctx := waitContext(t)
+	for status.State != lmradapter.StateGranted {
+		c.requireAcknowledged(c.radio().Call(ctx, lmradapter.Emergency, lmrsim.LoopbackSDP))
+		status = c.radioGetsStatus(lmradapter.TypeCall, "")
+		if status.State != lmradapter.StateGranted {
 			require.Equal(t, alert.Unreachable, status.Reason, status.Detail)
 		}
 	}
@@ -181,7 +185,7 @@ func sippAcceptsARadiosCall(t *testing.T, s sipp, c calling) {
 	c.radiosSee(inEmergency)
 	c.radiosGet(lmradapter.Down{Type: lmradapter.TypeAlert, MCID: medic})
 	c.radioEndsEmergency()
-	c.radiosSee(asUsual)
-	c.acknowledged(c.radio().EndCall(deadline(t)))
+	c.radiosSee(notInEmergency)
+	c.requireAcknowledged(c.radio().EndCall(waitContext(t)))
 	require.NoError(t, wait())
 }

@@ -37,10 +37,10 @@ func TestARealRadioOnAUnitOfTheGatewaysIsRelayedAsAClash(t *testing.T) {
 	}
 
 	// The same message is an echo once the gateway has sent one like it.
-	r.press(medic)
+	r.alertInEveryGroup(medic)
 	r.radiosGetAlertsOf(1, medic)
 	for _, g := range groups {
-		reply, err := r.lmr.Radio("9001", g.talkgroup).Alert(deadline(t), nil)
+		reply, err := r.lmr.Radio("9001", g.talkgroup).Alert(waitContext(t), nil)
 		require.NoError(t, err)
 		assert.Empty(t, reply.AlertID)
 	}
@@ -58,16 +58,16 @@ func TestAUserWithARadiosIDIsRelayedAsAClash(t *testing.T) {
 	defer func() { _ = device.Close() }()
 
 	for _, g := range groups {
-		fromServer := mcsim.Alert{Service: g.Service, Group: g.ID, User: engine}
-		r.accepted(r.mc.Alert(deadline(t), fromServer))
+		fromServer := mcsim.Alert{Service: g.Service, Group: g.ID, User: engine1}
+		r.requireOK(r.mc.Alert(waitContext(t), fromServer))
 		require.NoError(t, device.Alert(g.Group, nil))
-		for _, user := range []alert.ID{engine, chief} {
+		for _, user := range []alert.ID{engine1, chief} {
 			shown := r.radiosGet(lmradapter.Down{Type: lmradapter.TypeAlert, MCID: user, Talkgroup: g.talkgroup})
 			assert.Equal(t, "9999", shown.Unit, "nobody may take it for the radio's own alert")
 			r.awaitAlert(shown.AlertID, isClash)
 		}
-		r.awaitOpenAtServer(engine, chief)
-		r.accepted(r.mc.Cancel(deadline(t), fromServer, ""))
+		r.awaitOpenAtServer(engine1, chief)
+		r.requireOK(r.mc.Cancel(waitContext(t), fromServer, ""))
 		require.NoError(t, device.Cancel(g.Group))
 		r.awaitShowing()
 		r.awaitOpenAtServer()

@@ -12,13 +12,14 @@ import (
 
 func TestDemoTellsItsStoryEvenIfItsPortsAreTaken(t *testing.T) {
 	for _, port := range []int{4222, 5060, 5070, 8080} {
-		if listener, err := net.Listen("tcp", loopback(port)); err == nil {
+		listener, err := net.Listen("tcp", loopback(port))
+		if err == nil { // Otherwise another program has taken the port, which serves as well.
 			t.Cleanup(func() { _ = listener.Close() })
 		}
 	}
 	demo := start(t, nil, "demo", "--once")
 	require.Equal(t, 0, demo.exitCode())
-	demo.prints("MC server", "ALERT", string(engine), "51.5007")
+	demo.prints("MC server", "ALERT", string(engine1), "51.5007")
 	demo.prints("MC server", "ALERT", "location not available")
 	demo.prints("Every alert and every cancel arrived.")
 }
@@ -53,11 +54,11 @@ func TestSimCommandsPlayEachSide(t *testing.T) {
 	for _, side := range []string{"lmr", "mc", "offnet"} {
 		require.Equal(t, 0, sim(side, "alert").exitCode(), side)
 	}
-	device.prints(string(engine))
+	device.prints(string(engine1))
 	for _, side := range []string{"lmr", "mc", "offnet"} {
 		require.Equal(t, 0, sim(side, "cancel").exitCode(), side)
 	}
-	server.prints("CANCEL", string(engine))
+	server.prints("CANCEL", string(engine1))
 	server.prints("CANCEL", string(rescuer))
 	radios.prints("CANCEL", "9001")
 	assert.Equal(t, 1, sim("lmr", "alert", "--system", "city").exitCode())

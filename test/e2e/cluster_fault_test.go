@@ -20,7 +20,7 @@ import (
 
 func TestClusterLosesANATSNode(t *testing.T) {
 	t.Parallel()
-	r := newRedundant(t, natstest.Start(t))
+	r := newClusterRig(t, natstest.Start(t))
 	a, b := r.startPair()
 	r.startServer(mcsim.Config{})
 
@@ -34,7 +34,7 @@ func TestClusterLosesANATSNode(t *testing.T) {
 		radios = append(radios, alert.ID("sip:"+unit+"@lmr.example.org"))
 		users = append(users, alert.ID(fmt.Sprintf("sip:user%d@mc.example.org", i)))
 		r.radioAlerts(unit, fireOps, nil)
-		eventually(t, "the standby takes an alert", func() bool { return b.isSent(mcside.Alert, users[i])() == 200 })
+		eventually(t, "the standby takes an alert", func() bool { return b.notify(mcside.Alert, users[i])() == 200 })
 		r.awaitOpenAtServer(radios...)
 		r.awaitShowing(users...)
 		r.cluster.Stream(subject)
@@ -54,7 +54,7 @@ func TestClusterLosesANATSNode(t *testing.T) {
 	r.radioCancels("1001")
 	for i, user := range users {
 		r.radioCancels(strconv.Itoa(2000 + i))
-		b.takes(mcside.Cancel, user)
+		b.accepts(mcside.Cancel, user)
 	}
 	r.awaitOpenAtServer()
 	r.awaitShowing()
@@ -62,26 +62,26 @@ func TestClusterLosesANATSNode(t *testing.T) {
 
 func TestClusterIsUnreachable(t *testing.T) {
 	t.Parallel()
-	r := newRedundant(t, natstest.Start(t))
+	r := newClusterRig(t, natstest.Start(t))
 	a, b := r.startPair()
 	r.startServer(mcsim.Config{})
 	r.startDevice()
 
-	// The standby goes first and returns last, as it would rightly take over if it were alone.
-	b.link.Cut()
-	a.link.Cut()
+	// The standby is cut off first, as it would rightly take over if it alone could reach NATS.
+	b.natsProxy.Cut()
+	a.natsProxy.Cut()
 	a.logs("NATS connection lost")
 	a.awaitReadiness("degraded")
 	b.awaitReadiness("not ready")
-	assert.Equal(t, 503, b.isSent(mcside.Alert, dispatcher)())
+	assert.Equal(t, 503, b.notify(mcside.Alert, dispatcher)())
 
-	a.isSent(mcside.Alert, medic)
+	a.notify(mcside.Alert, medic)
 	r.deviceHears(offnet.AlertHeard, medic)
 	require.NoError(t, r.device.Alert(fireOps.Group, nil))
 	r.awaitOpenAtServer(rescuer)
 
-	b.link.Mend()
-	a.link.Mend()
+	b.natsProxy.Mend()
+	a.natsProxy.Mend()
 	r.awaitShowing(medic, rescuer)
 	a.awaitReadiness("ready")
 	b.awaitReadiness("standby")
@@ -89,14 +89,14 @@ func TestClusterIsUnreachable(t *testing.T) {
 	require.Empty(t, b.stderr.lines(logActive))
 
 	a.kill()
-	b.takes(mcside.Cancel, medic)
+	b.accepts(mcside.Cancel, medic)
 	r.awaitShowing(rescuer)
 }
 
 func TestClusterCutsOffTheActiveNode(t *testing.T) {
 	t.Parallel()
-	r := newRedundant(t, natstest.Start(t))
-	r.editExample("interface: loopback", "#")
+	r := newClusterRig(t, natstest.Start(t))
+	r.editSettings("interface: loopback", "#")
 	a, b := r.startPair()
 	r.startServer(mcsim.Config{})
 	const (
@@ -105,62 +105,62 @@ func TestClusterCutsOffTheActiveNode(t *testing.T) {
 		cancelledAtB alert.ID = "sip:cancelled-at-b@mc.example.org"
 	)
 
-	a.link.Cut()
+	a.natsProxy.Cut()
 	b.logs(logActive)
 	r.radioAlerts("1001", fireOps, nil)
-	r.awaitOpenAtServer(engine)
+	r.awaitOpenAtServer(engine1)
 	var answers []func() int
 	for _, user := range []alert.ID{onlyAtA, sentAgain, cancelledAtB} {
-		answers = append(answers, a.isSent(mcside.Alert, user))
+		answers = append(answers, a.notify(mcside.Alert, user))
 		a.logs(logRaised, string(user))
 	}
-	b.takes(mcside.Alert, sentAgain)
-	b.takes(mcside.Cancel, sentAgain)
-	b.takes(mcside.Cancel, cancelledAtB)
+	b.accepts(mcside.Alert, sentAgain)
+	b.accepts(mcside.Cancel, sentAgain)
+	b.accepts(mcside.Cancel, cancelledAtB)
 	a.logs("NATS connection lost")
 
-	a.link.Mend()
+	a.natsProxy.Mend()
 	a.logs(logDeposed, `"unstored_alerts":3`)
 	a.logs(logStandingBy)
 	for _, status := range answers {
 		assert.GreaterOrEqual(t, status(), 500, "what the radios have not heard is not acknowledged")
 	}
-	a.takes(mcside.Alert, medic) // It queues behind what is handed over.
+	a.accepts(mcside.Alert, medic) // This request queues behind the alerts that the node hands over.
 	r.radiosGet(lmradapter.Down{Type: lmradapter.TypeCancel, MCID: cancelledAtB})
 	r.awaitShowing(medic, onlyAtA)
 	// The first node has tried to send this one too, and nobody can know that it failed.
-	eventually(t, "the cancel is said again", func() bool { return len(r.radiosHeard(sentAgain)) > len(oneRound) })
-	assert.Equal(t, append(oneRound, lmradapter.TypeCancel), r.radiosHeard(sentAgain), "an alert that the successor has ended stays ended")
-	assert.Equal(t, oneRound, r.radiosHeard(cancelledAtB), "an alert whose cancel overtook it is shown, then ended")
+	eventually(t, "the cancel is sent again", func() bool { return len(r.typesSentToRadios(sentAgain)) > len(alertThenCancel) })
+	assert.Equal(t, append(alertThenCancel, lmradapter.TypeCancel), r.typesSentToRadios(sentAgain), "an alert that the successor has ended stays ended")
+	assert.Equal(t, alertThenCancel, r.typesSentToRadios(cancelledAtB), "an alert whose cancel overtook it is shown, then ended")
 	assert.Empty(t, b.stderr.lines(logDeposed))
 }
 
 func TestClusterNodeWithdrawsWhatItRebroadcastWhileCutOff(t *testing.T) {
 	t.Parallel()
-	r := newRedundant(t, natstest.Start(t))
+	r := newClusterRig(t, natstest.Start(t))
 	a, b := r.startPair()
-	a.takes(mcside.Alert, medic)
-	a.takes(mcside.Alert, dispatcher)
+	a.accepts(mcside.Alert, medic)
+	a.accepts(mcside.Alert, dispatcher)
 	a.awaitReadiness("ready")
 
-	a.link.Cut()
+	a.natsProxy.Cut()
 	b.logs(logActive)
-	b.takes(mcside.Cancel, medic)
-	a.isSent(mcside.Alert, rescuer)
+	b.accepts(mcside.Cancel, medic)
+	a.notify(mcside.Alert, rescuer)
 	for _, user := range []alert.ID{medic, rescuer} {
 		b.logs(logRaised, `"link":"offnet"`, string(user))
 	}
 	r.awaitShowing(medic, dispatcher, rescuer)
 
-	a.link.Mend()
+	a.natsProxy.Mend()
 	a.logs(logStandingBy)
-	a.takes(mcside.Cancel, "sip:nobody@mc.example.org") // It queues behind what is handed over.
+	a.accepts(mcside.Cancel, "sip:nobody@mc.example.org") // This request queues behind the alerts that the node hands over.
 	r.awaitShowing(dispatcher, rescuer)
 	assert.Len(t, b.stderr.lines(`"message":"cancelled"`), 2, "only the cancelled alert is ended again")
 }
 
-// forward passes TCP connections from one address to another until the test ends.
-func forward(t *testing.T, from, to string) {
+// forwardTCP passes TCP connections from one address to another until the test ends.
+func forwardTCP(t *testing.T, from, to string) {
 	listener, err := net.Listen("tcp", from)
 	require.NoError(t, err)
 	t.Cleanup(func() { _ = listener.Close() })
@@ -187,27 +187,27 @@ func forward(t *testing.T, from, to string) {
 
 func TestClusterRepairsTheAlertsThatACutOffNodeRevived(t *testing.T) {
 	t.Parallel()
-	r := newRedundant(t, natstest.Start(t), quickProbes, "IWF_MC_RECEIPT_TIMEOUT=100ms")
-	r.editExample("interface: loopback", "#")
-	// The first node's way to the MC server is shut for now, so it still owes it every alert.
-	wayOfA := loopback(freePort())
-	a, b := r.startTwin("a", "IWF_MC_SERVERS=sip:"+wayOfA+";transport=tcp"), r.startTwin("b")
-	r.sip = b.own.sip
+	r := newClusterRig(t, natstest.Start(t), frequentProbes, "IWF_MC_RECEIPT_TIMEOUT=100ms")
+	r.editSettings("interface: loopback", "#")
+	// Nothing listens yet where the first node sends to the MC server, so it keeps retrying every alert.
+	serverOfA := freeAddress(t)
+	a, b := r.startClusterNode("a", "IWF_MC_SERVERS=sip:"+serverOfA+";transport=tcp"), r.startClusterNode("b")
+	r.sip = b.rig.sip
 	// A receipt for a revived alert would reach the second node, which would repair it before the first returns.
 	r.startServer(mcsim.Config{Receipts: mcsim.NoReceipts})
 	r.startLMR()
 	a.awaitReadiness("ready")
-	r.press(engine)
+	r.alertInEveryGroup(engine1)
 	r.radioAlerts("1002", fireOps, nil)
 
-	a.link.Cut()
-	r.awaitOpenAtServer(engine, engine, engine, chief)
+	a.natsProxy.Cut()
+	r.awaitOpenAtServer(engine1, engine1, engine1, chief)
 	r.radioCancels("1001")
 	r.awaitOpenAtServer(chief)
-	forward(t, wayOfA, r.mcSIP)
-	r.awaitOpenAtServer(engine, engine, engine, chief)
+	forwardTCP(t, serverOfA, r.mcSIP)
+	r.awaitOpenAtServer(engine1, engine1, engine1, chief)
 
-	a.link.Mend()
+	a.natsProxy.Mend()
 	b.logs(`"message":"doubted"`, `"link":"mc"`, "cut_off_node")
 	r.awaitOpenAtServer(chief)
 }

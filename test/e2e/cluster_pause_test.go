@@ -18,7 +18,7 @@ import (
 	"github.com/lmr-iwf/iwf/offnet"
 )
 
-func (n *twin) signal(signal syscall.Signal) {
+func (n *node) signal(signal syscall.Signal) {
 	require.NoError(n.t, n.command.Process.Signal(signal))
 	if signal == syscall.SIGSTOP {
 		// Its threads run on for a moment, and could read what is meant to wait in a socket.
@@ -29,28 +29,28 @@ func (n *twin) signal(signal syscall.Signal) {
 	}
 }
 
-func TestClusterNodeWakesAndSendsNothingStale(t *testing.T) {
+func TestClusterNodeResumesAndSendsNothingStale(t *testing.T) {
 	t.Parallel()
-	r := newRedundant(t, natstest.Start(t))
+	r := newClusterRig(t, natstest.Start(t))
 	a, b := r.startPair()
 	r.startDevice()
 
 	// One alert waits for the MC server and one for the radios. Both are being rebroadcast.
 	r.lmr.GoDeaf()
 	r.radioAlerts("1001", fireOps, nil)
-	a.takes(mcside.Alert, medic)
-	r.deviceHears(offnet.AlertHeard, engine)
+	a.accepts(mcside.Alert, medic)
+	r.deviceHears(offnet.AlertHeard, engine1)
 	r.deviceHears(offnet.AlertHeard, medic)
 	a.logs(`"message":"retrying"`, `"link":"mc"`)
 	a.signal(syscall.SIGSTOP)
-	unread := a.isSent(mcside.Alert, dispatcher)
+	unread := a.notify(mcside.Alert, dispatcher)
 
 	b.logs(logActive)
-	r.sip, r.gateway = b.own.sip, b.process
+	r.sip, r.gateway = b.rig.sip, b.process
 	r.startServer(mcsim.Config{})
 	r.lmr.Accept()
 	r.radioCancels("1001")
-	b.takes(mcside.Cancel, medic)
+	b.accepts(mcside.Cancel, medic)
 	eventually(t, "both alerts are closed", func() bool { return len(b.stderr.lines(`"message":"closed"`)) == 2 })
 
 	var rebroadcasts, repeats atomic.Int32
@@ -66,9 +66,7 @@ func TestClusterNodeWakesAndSendsNothingStale(t *testing.T) {
 	})
 	require.NoError(t, err)
 	defer func() { _ = listener.Close() }()
-	for len(r.atServer) > 0 {
-		<-r.atServer
-	}
+	r.discardServerMessages()
 	heard := len(r.lmr.Received())
 
 	a.signal(syscall.SIGCONT)
@@ -79,20 +77,22 @@ func TestClusterNodeWakesAndSendsNothingStale(t *testing.T) {
 	// A new alert follows whatever the node may have sent, on all three sides.
 	id := r.radioAlerts("1002", fireOps, nil)
 	assert.Equal(t, chief, r.serverGets(mcside.Alert).User)
-	_, err = listener.Await(deadline(t), offnet.AlertHeard, chief)
+	_, err = listener.Await(waitContext(t), offnet.AlertHeard, chief)
 	require.NoError(t, err)
 	assert.Zero(t, rebroadcasts.Load())
 	r.radiosGet(lmradapter.Down{AlertID: id})
 	assert.Len(t, r.lmr.Received(), heard+1)
 
-	a.takes(mcside.Alert, dispatcher)
+	a.accepts(mcside.Alert, dispatcher)
 	r.awaitShowing(dispatcher)
 
-	// Nor does a paused standby pass on what waited in its socket. Fifteen repeats take 3 s.
+	// Nor does a paused standby pass on what waited in its socket. The pause lasts for fifteen
+	// of the active node's off-network repeats, which take 3 s.
 	a.signal(syscall.SIGSTOP)
-	unread = a.isSent(mcside.Alert, medic)
-	for target := repeats.Load() + 15; repeats.Load() < target; {
-		_, err = listener.Await(deadline(t), offnet.AlertHeard, chief)
+	unread = a.notify(mcside.Alert, medic)
+	target := repeats.Load() + 15
+	for repeats.Load() < target {
+		_, err = listener.Await(waitContext(t), offnet.AlertHeard, chief)
 		require.NoError(t, err)
 	}
 	a.signal(syscall.SIGCONT)

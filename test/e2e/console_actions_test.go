@@ -26,7 +26,7 @@ func (b *tab) confirms(texts ...string) {
 	b.click("#proceed")
 }
 
-// comesFirst checks, at a desk and on a phone, that a card is on the first screen, and that
+// comesFirst checks, on a laptop and on a phone, that a card is on the first screen, and that
 // no other card, notice or panel is above it.
 func (b *tab) comesFirst(selector string) {
 	b.t.Helper()
@@ -44,7 +44,7 @@ func (b *tab) comesFirst(selector string) {
 func consolePutsTurnedAwayAlertsFirst(browser context.Context, t *testing.T) {
 	r := startWithoutFallback(t)
 	b := openTab(browser, t, r.http)
-	b.tolerated = "409"
+	b.expectedError = "409"
 	id := r.radioIsTurnedAway("1001")
 	b.shows(card(id), "Engine 1", "Turned away", "talkgroup 999", "man down", "51.50070, -0.12460", " old", "unknown_group", "Map the")
 	b.shows("#totals", "1 turned away")
@@ -64,10 +64,10 @@ func consolePutsTurnedAwayAlertsFirst(browser context.Context, t *testing.T) {
 	b.click("#resend")
 	b.confirms("Resend the alert of Engine 1?")
 	b.shows("#confirm-problem", "was refused", "999")
-	r.rewriteSettings(videoRow, `- {system: county, talkgroup: "999", mc_id: "sip:tac@mc.example.org"}`+"\n    "+videoRow)
+	r.editSettings(videoRow, `- {system: county, talkgroup: "999", mc_id: "sip:tac@mc.example.org"}`+"\n    "+videoRow)
 	r.apiReload(200)
 	b.click("#proceed")
-	assert.Equal(t, engine, r.serverGets(mcside.Alert).User)
+	assert.Equal(t, engine1, r.serverGets(mcside.Alert).User)
 	b.shows("#ladder", "Resent by Ann", "Alert accepted")
 	b.hides("#attention")
 }
@@ -77,7 +77,7 @@ func consoleDismisses(browser context.Context, t *testing.T) {
 	b := openTab(browser, t, r.http)
 	id := r.radioIsTurnedAway("1001")
 	for i := range 5 {
-		_, err := r.mc.Alert(deadline(t), mcsim.Alert{Group: "sip:unmapped@mc.example.org", User: alert.ID(fmt.Sprintf("sip:user%d@mc.example.org", i))})
+		_, err := r.mc.Alert(waitContext(t), mcsim.Alert{Group: "sip:unmapped@mc.example.org", User: alert.ID(fmt.Sprintf("sip:user%d@mc.example.org", i))})
 		assert.NoError(t, err)
 	}
 	b.shows("#totals", "6 turned away")
@@ -92,7 +92,7 @@ func consoleDismisses(browser context.Context, t *testing.T) {
 	b.shows("#ladder", "Dismissed by Ann")
 	b.hides("#dismiss")
 	b.hides("#resend")
-	b.picture("dismissed")
+	b.screenshot("dismissed")
 }
 
 func consoleResendsAndCloses(browser context.Context, t *testing.T) {
@@ -111,7 +111,7 @@ func consoleResendsAndCloses(browser context.Context, t *testing.T) {
 	r.mc.Refuse(480, "")
 	b.click(`#detail [data-link="mc"]`)
 	b.confirms("sent to MC system again")
-	assert.Equal(t, engine, r.serverGets(mcside.Alert).User)
+	assert.Equal(t, engine1, r.serverGets(mcside.Alert).User)
 	b.shows("#detail-facts", "To be told again, because an operator asked")
 	b.shows("#ladder", "Pressed again", "press 2", "Resent by Ann", "to MC system")
 	b.hides("#close")
@@ -132,7 +132,7 @@ func consoleResendsAndCloses(browser context.Context, t *testing.T) {
 func consoleCancelsInBulk(browser context.Context, t *testing.T) {
 	r := startRig(t)
 	troubled := r.radioAlerts("1001", fireOps, london)
-	_, err := r.lmr.Radio("2999", "").CancelAlert(deadline(t), troubled)
+	_, err := r.lmr.Radio("2999", "").CancelAlert(waitContext(t), troubled)
 	assert.ErrorContains(t, err, "not_authorized")
 	r.raiseMany(3000, 60)
 	b := openTab(browser, t, r.http)
@@ -142,7 +142,7 @@ func consoleCancelsInBulk(browser context.Context, t *testing.T) {
 	b.fitsAPhone("in-trouble")
 
 	b.click("#search")
-	b.press("sip:30")
+	b.typeKeys("sip:30")
 	b.shows("#showing", "Showing 50 of 60 alerts")
 	b.comesFirst(card(troubled))
 	b.click("#cancel-all")
@@ -163,7 +163,7 @@ func consoleEndsAGroupsEmergency(browser context.Context, t *testing.T) {
 	b.click("#groups button")
 	b.shows("#confirm", "End the emergency of", string(fireOps.ID))
 	b.click("#local")
-	b.press(kb.Escape)
+	b.typeKeys(kb.Escape)
 
 	b.click("#groups button")
 	assert.Equal(t, "false", b.eval(`document.querySelector("#local").checked`))

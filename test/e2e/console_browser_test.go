@@ -43,18 +43,18 @@ func startBrowser(t *testing.T) context.Context {
 }
 
 // tab is the console in a window of its own. When the test ends, the page must have
-// asked no other origin for anything, and have logged no error but those it tolerates.
+// asked no other origin for anything, and have logged no error but the expected one.
 type tab struct {
 	t   *testing.T
 	ctx context.Context
-	// tolerated is part of the errors that the browser itself logs when a request fails.
-	tolerated string
+	// expectedError is a text that marks the errors which the test expects the browser to log.
+	expectedError string
 
 	mu               sync.Mutex
 	requests, errors []string
 }
 
-// openTab runs the scripts before the page's own.
+// openTab opens the console at an address. It runs the scripts before those of the page.
 func openTab(browser context.Context, t *testing.T, address string, scripts ...string) *tab {
 	ctx, closeTab := chromedp.NewContext(browser, chromedp.WithNewWindow(true))
 	b, origin := &tab{t: t, ctx: ctx}, "http://"+address+"/"
@@ -74,7 +74,7 @@ func openTab(browser context.Context, t *testing.T, address string, scripts ...s
 			assert.True(t, strings.HasPrefix(url, origin), "a request went to %s", url)
 		}
 		for _, text := range b.errors {
-			assert.True(t, b.tolerated != "" && strings.Contains(text, b.tolerated), "the page logged %s", text)
+			assert.True(t, b.expectedError != "" && strings.Contains(text, b.expectedError), "the page logged %s", text)
 		}
 	})
 	require.NoError(t, chromedp.Listen(ctx, func(event any) {
@@ -103,6 +103,7 @@ func (b *tab) record(list *[]string, text string) {
 	*list = append(*list, text)
 }
 
+// requested returns the URLs that the page has requested and that contain a text.
 func (b *tab) requested(part string) (urls []string) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
@@ -114,9 +115,9 @@ func (b *tab) requested(part string) (urls []string) {
 	return urls
 }
 
-func perform[T any](b *tab, action chromedp.Action[T]) T {
+func runAction[T any](b *tab, action chromedp.Action[T]) T {
 	b.t.Helper()
-	ctx, cancel := context.WithTimeout(b.ctx, 2*patience)
+	ctx, cancel := context.WithTimeout(b.ctx, 2*waitLimit)
 	defer cancel()
 	result, err := chromedp.Run(ctx, action)
 	require.NoError(b.t, err)
@@ -125,7 +126,7 @@ func perform[T any](b *tab, action chromedp.Action[T]) T {
 
 func (b *tab) do(steps ...chromedp.Action[chromedp.Void]) {
 	b.t.Helper()
-	perform(b, chromedp.Steps(steps...))
+	runAction(b, chromedp.Steps(steps...))
 }
 
 func (b *tab) click(selector string) {
@@ -133,14 +134,14 @@ func (b *tab) click(selector string) {
 	b.do(chromedp.Click(chromedp.CSS(selector)))
 }
 
-func (b *tab) press(keys string) {
+func (b *tab) typeKeys(keys string) {
 	b.t.Helper()
 	b.do(chromedp.KeyEvent(keys))
 }
 
 func (b *tab) eval(expression string) string {
 	b.t.Helper()
-	return perform(b, chromedp.Evaluate[string]("String("+expression+")"))
+	return runAction(b, chromedp.Evaluate[string]("String("+expression+")"))
 }
 
 // await waits for an expression's value to hold all the texts. The page does the polling, which costs far less.
@@ -148,12 +149,12 @@ func (b *tab) await(expression string, texts ...string) {
 	b.t.Helper()
 	wanted, err := json.Marshal(texts)
 	require.NoError(b.t, err)
-	value := perform(b, chromedp.Evaluate[string](fmt.Sprintf(`(async () => {
+	value := runAction(b, chromedp.Evaluate[string](fmt.Sprintf(`(async () => {
 		for (const end = performance.now() + %d; ; await new Promise(next => setTimeout(next, 50))) {
 			const value = String(%s);
 			if (%s.every(text => value.includes(text)) || performance.now() > end) return value;
 		}
-	})()`, patience.Milliseconds(), expression, wanted), chromedp.EvalAwaitPromise))
+	})()`, waitLimit.Milliseconds(), expression, wanted), chromedp.EvalAwaitPromise))
 	for _, text := range texts {
 		require.Contains(b.t, value, text, expression)
 	}
@@ -175,8 +176,8 @@ func (b *tab) focuses(selector string) {
 	b.await(fmt.Sprintf(`document.activeElement.matches(%q) ? "as wanted" : document.activeElement.outerHTML.slice(0, 80)`, selector), "as wanted")
 }
 
-// spoken is the text that a screen reader is given, in order.
-func (b *tab) spoken() string {
+// screenReaderText returns the text that a screen reader is given, in order.
+func (b *tab) screenReaderText() string {
 	b.t.Helper()
 	tree, err := chromedp.Call(b.ctx, accessibility.GetFullAXTree, accessibility.GetFullAXTreeParams{})
 	require.NoError(b.t, err)
@@ -201,27 +202,29 @@ func (b *tab) spoken() string {
 	return text.String()
 }
 
-// fitsAPhone leaves the window at a laptop's size.
+// fitsAPhone checks that nothing overflows a phone's width, and takes screenshots at both sizes. It
+// leaves the window at a laptop's size.
 func (b *tab) fitsAPhone(name string) {
 	b.t.Helper()
-	b.picture(name)
+	b.screenshot(name)
 	b.do(phone)
 	assert.Equal(b.t, "0", b.eval(`Math.max(...[document.documentElement, document.querySelector("dialog")].map(e => e.scrollWidth - e.clientWidth))`),
 		"%s: pixels of horizontal overflow", name)
-	b.picture(name + "-phone")
+	b.screenshot(name + "-phone")
 	b.do(laptop)
 }
 
-func (b *tab) prefer(scheme string) {
+func (b *tab) useColourScheme(scheme string) {
 	_, err := chromedp.Call(b.ctx, emulation.SetEmulatedMedia, emulation.SetEmulatedMediaParams{
 		Features: []*emulation.MediaFeature{{Name: "prefers-color-scheme", Value: scheme}},
 	})
 	require.NoError(b.t, err)
 }
 
-func (b *tab) picture(name string) {
+// screenshot saves a picture of the page, if -screenshots is set.
+func (b *tab) screenshot(name string) {
 	if *screenshots != "" {
-		b.save(name, perform(b, chromedp.CaptureScreenshot()))
+		b.save(name, runAction(b, chromedp.CaptureScreenshot()))
 	}
 }
 

@@ -30,7 +30,7 @@ func TestPictureOfTheConsole(t *testing.T) {
 		t.Skip("-screenshots is not set")
 	}
 	r := newRig(t, "IWF_OFFNET_TFE1=5s", "IWF_NATS_NODE=gateway-1")
-	r.rewriteConfig(
+	r.editSettings(
 		fallbackLine, "",
 		"home: mc}", `home: mc, name: Medic 7}
     - {system: county, unit: "9003", mc_id: "sip:sar3@mc.example.org", home: mc, name: Search Team 3}
@@ -48,22 +48,22 @@ func TestPictureOfTheConsole(t *testing.T) {
 
 	radio := r.lmr.Radio("1001", "101")
 	radio.Cause = "man_down"
-	_, err := radio.Alert(deadline(t), &alert.Location{Latitude: 51.50072, Longitude: -0.12463})
+	_, err := radio.Alert(waitContext(t), &alert.Location{Latitude: 51.50072, Longitude: -0.12463})
 	require.NoError(t, err)
-	_, err = radio.Call(deadline(t), lmradapter.Emergency, lmrsim.LoopbackSDP)
+	_, err = radio.Call(waitContext(t), lmradapter.Emergency, lmrsim.LoopbackSDP)
 	require.NoError(t, err)
 	require.NoError(t, r.device.Alert(groups[2].Group, &alert.Location{Latitude: 51.4871, Longitude: -0.1563}))
 	r.deviceHears(offnet.AlertAcknowledged, rescuer)
 	r.device.GoSilent(groups[2].Group)
 	b.shows("#attention", "Contact lost")
 
-	r.accepted(r.mc.Alert(deadline(t), mcsim.Alert{Group: fireOps.ID, User: medic, Organization: "EMS", Location: &alert.Location{Latitude: 51.5033, Longitude: -0.1196}}))
+	r.requireOK(r.mc.Alert(waitContext(t), mcsim.Alert{Group: fireOps.ID, User: medic, Organization: "EMS", Location: &alert.Location{Latitude: 51.5033, Longitude: -0.1196}}))
 	r.mc.Refuse(403, "120 user is not affiliated to this group")
 	r.radioAlerts("1014", groups[1], nil)
 	r.radioIsTurnedAway("1022")
 	b.shows("#totals", "1 turned away", "4 open alerts", "2 in trouble")
 	b.await(`parseInt(document.querySelector(".card .age").innerText) >= 3`, "true")
-	picture := paletted(t, perform(b, chromedp.CaptureScreenshot()))
+	picture := paletted(t, runAction(b, chromedp.CaptureScreenshot()))
 	require.Less(t, len(picture), 200_000)
 	b.save("console", picture)
 }

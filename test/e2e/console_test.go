@@ -38,10 +38,10 @@ func TestConsole(t *testing.T) {
 		"alerts arrive live":      consoleShowsAlerts,
 		"hostile text stays text": consoleShowsHostileText,
 		"cancel by keyboard":      consoleCancelsByKeyboard,
-		"degraded and standby":    consoleWarnsOfTheGateway,
+		"degraded and standby":    consoleShowsGatewayWarnings,
 		"token":                   consoleAsksForTheToken,
 		"lost connection":         consoleLosesItsConnection,
-		"silent connection":       consoleNoticesSilence,
+		"silent connection":       consoleNoticesASilentConnection,
 		"the demo's buttons work": consolePlaysTheDemo,
 		"turned away comes first": consolePutsTurnedAwayAlertsFirst,
 		"dismiss":                 consoleDismisses,
@@ -52,7 +52,7 @@ func TestConsole(t *testing.T) {
 		running.Go(func() { t.Run(name, func(t *testing.T) { test(browser, t) }) })
 	}
 	running.Wait()
-	t.Run("ten thousand alerts", func(t *testing.T) { consoleHoldsTenThousand(browser, t) })
+	t.Run("ten thousand alerts", func(t *testing.T) { consoleHandlesTenThousandAlerts(browser, t) })
 }
 
 func card(id string) string { return fmt.Sprintf(`.card[data-key=%q]`, id) }
@@ -73,7 +73,7 @@ func consoleShowsAlerts(browser context.Context, t *testing.T) {
 	b.hides("#demo")
 
 	id := r.radioAlerts("1001", fireOps, london)
-	b.shows(card(id), "Engine 1", "county unit 1001", string(engine), string(fireOps.ID), "talkgroup 101", "a radio",
+	b.shows(card(id), "Engine 1", "county unit 1001", string(engine1), string(fireOps.ID), "talkgroup 101", "a radio",
 		"51.50070, -0.12460", "Origin", "Delivered", "receipt received", "heard by "+string(rescuer))
 	b.await("document.title", "(1) open alert")
 	assert.Regexp(t, `^(\d min )?\d+ s$`, b.eval(`document.querySelector(".card .age").innerText`), "the age")
@@ -93,20 +93,20 @@ func consoleShowsAlerts(browser context.Context, t *testing.T) {
 	b.shows("#totals", "4 open alerts")
 	b.shows("#totals", "2 in trouble")
 
-	_, err := r.lmr.Radio("1002", "101").Call(deadline(t), lmradapter.Emergency, lmrsim.LoopbackSDP)
+	_, err := r.lmr.Radio("1002", "101").Call(waitContext(t), lmradapter.Emergency, lmrsim.LoopbackSDP)
 	require.NoError(t, err)
 	b.shows("#groups", string(fireOps.ID), "Emergency", "Call by Chief")
 	b.fitsAPhone("alerts")
 
 	b.click(card(id) + " a")
 	b.shows("#ladder", "Acknowledged")
-	assert.Regexp(t, `\d\d:\d\d:\d\d\.\d{3}LMR county to Gateway:Alert · 51\.50070.*Gateway to MC system:Alert.*MC system to Gateway:Alert accepted`, b.spoken())
-	assert.Contains(t, b.spoken(), "Off-network to Gateway:Acknowledged · by "+string(rescuer))
-	b.prefer("dark")
+	assert.Regexp(t, `\d\d:\d\d:\d\d\.\d{3}LMR county to Gateway:Alert · 51\.50070.*Gateway to MC system:Alert.*MC system to Gateway:Alert accepted`, b.screenReaderText())
+	assert.Contains(t, b.screenReaderText(), "Off-network to Gateway:Acknowledged · by "+string(rescuer))
+	b.useColourScheme("dark")
 	b.fitsAPhone("ladder")
 	b.do(phone, chromedp.ScrollIntoView(chromedp.CSS(".rung:nth-child(4)")))
 	b.hides("#list")
-	b.picture("rungs-phone")
+	b.screenshot("rungs-phone")
 	b.click("#back")
 	b.focuses(card(id) + " a")
 }
@@ -115,14 +115,14 @@ func consoleShowsHostileText(browser context.Context, t *testing.T) {
 	const markup = `<img src=x onerror=alert(1)></li><script>alert(1)</script>`
 	long := strings.Repeat("W", 60)
 	r := newRig(t)
-	r.rewriteConfig("name: Engine 1", fmt.Sprintf("name: %q", markup), "sip:engine1@", "sip:"+long+"@")
+	r.editSettings("name: Engine 1", fmt.Sprintf("name: %q", markup), "sip:engine1@", "sip:"+long+"@")
 	r.startServer(mcsim.Config{Refusal: mcside.Response{Status: 403, Warning: markup}})
 	r.startGateway()
 	r.startLMR()
 	b := openTab(browser, t, r.http)
 
 	id := r.radioAlerts("1001", fireOps, nil)
-	r.accepted(r.mc.Alert(deadline(t), mcsim.Alert{Group: fireOps.ID, User: medic, Organization: markup}))
+	r.requireOK(r.mc.Alert(waitContext(t), mcsim.Alert{Group: fireOps.ID, User: medic, Organization: markup}))
 	b.shows(card(id)+" h3", markup)
 	b.shows(card(id)+" .reason", markup)
 	b.shows("#alerts .facts", markup)
@@ -133,7 +133,7 @@ func consoleShowsHostileText(browser context.Context, t *testing.T) {
 	b.click("#cancel")
 	b.shows("#confirm", markup, long)
 	b.fitsAPhone("hostile-confirm")
-	b.press("<b>me</b>" + kb.Tab + "<i>note</i>")
+	b.typeKeys("<b>me</b>" + kb.Tab + "<i>note</i>")
 	b.click("#proceed")
 	b.shows("#detail-facts", "<b>me</b>", "<i>note</i>")
 	assert.Equal(t, "0", b.eval(`document.querySelectorAll("body :is(img, script, i, b b, dd b)").length`))
@@ -145,44 +145,44 @@ func consoleCancelsByKeyboard(browser context.Context, t *testing.T) {
 	r.serverGets(mcside.Alert)
 	b := openTab(browser, t, r.http)
 	b.shows(card(id))
-	arrives := func(unit string) {
+	anotherAlertArrives := func(unit string) {
 		other := r.radioAlerts(unit, fireOps, nil)
 		r.serverGets(mcside.Alert)
 		b.shows(card(other))
 	}
 
-	b.press(strings.Repeat(kb.Tab, 6))
+	b.typeKeys(strings.Repeat(kb.Tab, 6))
 	b.focuses(card(id) + " a")
-	arrives("1002")
+	anotherAlertArrives("1002")
 	b.focuses(card(id) + " a")
-	b.press(kb.Enter)
+	b.typeKeys(kb.Enter)
 	b.shows("#cancel")
-	b.press(kb.Tab + kb.Enter)
-	b.shows("#confirm", "Cancel the alert of Engine 1?", string(engine))
-	b.press(kb.Escape)
+	b.typeKeys(kb.Tab + kb.Enter)
+	b.shows("#confirm", "Cancel the alert of Engine 1?", string(engine1))
+	b.typeKeys(kb.Escape)
 	b.focuses("#cancel")
 
-	b.press(kb.Enter)
+	b.typeKeys(kb.Enter)
 	b.focuses("#operator")
-	b.press(kb.Enter)
-	b.press("Desk 2" + kb.Tab + "Pressed by")
+	b.typeKeys(kb.Enter)
+	b.typeKeys("Desk 2" + kb.Tab + "Pressed by")
 	assert.Empty(t, b.requested(id+"/cancel"), "neither Escape nor a missing name may cancel")
-	arrives("1003")
-	b.press(" accident")
+	anotherAlertArrives("1003")
+	b.typeKeys(" accident")
 	b.fitsAPhone("confirm")
-	b.press(kb.Tab + kb.Tab + kb.Enter)
+	b.typeKeys(kb.Tab + kb.Tab + kb.Enter)
 
-	assert.Equal(t, engine, r.serverGets(mcside.Cancel).OriginatedBy)
+	assert.Equal(t, engine1, r.serverGets(mcside.Cancel).OriginatedBy)
 	r.radiosGet(lmradapter.Down{Type: lmradapter.TypeCancel, AlertID: id, Unit: "1001"})
-	r.deviceHears(offnet.CancelHeard, engine)
+	r.deviceHears(offnet.CancelHeard, engine1)
 	b.shows("#detail-facts", "Closed", "by Desk 2", "Pressed by accident")
 	b.shows("#ladder", "Cancelled by Desk 2", "Cancel accepted", "Closed")
 	b.hides("#cancel")
 	b.focuses("#detail-title")
 	b.shows("#totals", "2 open alerts")
-	b.picture("cancelled")
+	b.screenshot("cancelled")
 
-	b.press(kb.Escape)
+	b.typeKeys(kb.Escape)
 	b.focuses("#list-title")
 	b.click(`#views [value="closed"]`)
 	b.shows(card(id), "Closed", "Desk 2")
@@ -192,12 +192,12 @@ func consoleAsksForTheToken(browser context.Context, t *testing.T) {
 	const token = "correct-horse-battery"
 	r := startRig(t, "IWF_HTTP_TOKEN="+token)
 	b := openTab(browser, t, r.http)
-	b.tolerated = "401"
+	b.expectedError = "401"
 	b.focuses("#token")
-	b.press("wrong" + kb.Enter)
+	b.typeKeys("wrong" + kb.Enter)
 	b.shows("#sign-in", "did not accept")
 	b.fitsAPhone("token")
-	b.press(token + kb.Enter)
+	b.typeKeys(token + kb.Enter)
 	b.shows("#connection", "Live")
 	b.shows(card(r.radioAlerts("1001", fireOps, london)))
 
@@ -207,7 +207,7 @@ func consoleAsksForTheToken(browser context.Context, t *testing.T) {
 	assert.Equal(t, "0", b.eval("localStorage.length + document.cookie.length"))
 
 	other := openTab(browser, t, r.http)
-	other.tolerated = "401"
+	other.expectedError = "401"
 	other.shows("#sign-in")
 }
 
@@ -215,7 +215,7 @@ func consoleLosesItsConnection(browser context.Context, t *testing.T) {
 	r := startRig(t)
 	id := r.radioAlerts("1001", fireOps, london)
 	b := openTab(browser, t, r.http)
-	b.tolerated = "Failed to load resource"
+	b.expectedError = "Failed to load resource"
 	b.click(card(id) + " a")
 	b.shows("#connection", "Live")
 	b.click("#cancel")
@@ -223,9 +223,9 @@ func consoleLosesItsConnection(browser context.Context, t *testing.T) {
 	r.gateway.kill()
 	b.shows("#lost", "Connection lost", "stale")
 	b.await("document.title", "CONNECTION LOST")
-	b.press("Desk 2" + kb.Enter)
+	b.typeKeys("Desk 2" + kb.Enter)
 	b.shows("#confirm", "not live", "The cancel was not confirmed")
-	b.press(kb.Escape)
+	b.typeKeys(kb.Escape)
 	b.shows(".stale " + card(id))
 	b.fitsAPhone("lost")
 
@@ -238,14 +238,14 @@ func consoleLosesItsConnection(browser context.Context, t *testing.T) {
 	assert.Empty(t, b.eval(`document.querySelector("#lost").innerText`))
 	b.click(card(stuck) + " a")
 	b.shows("#ladder", "Alert not delivered", "again up to attempt")
-	b.picture("stuck")
+	b.screenshot("stuck")
 
 	r.startServer(mcsim.Config{})
 	b.click(card(id) + " a")
 	b.shows("#ladder", "To be told again", "this side has come back")
 }
 
-func consoleNoticesSilence(browser context.Context, t *testing.T) {
+func consoleNoticesASilentConnection(browser context.Context, t *testing.T) {
 	r := startRig(t)
 	b := openTab(browser, t, r.http)
 	b.shows("#connection", "Live")
@@ -255,8 +255,9 @@ func consoleNoticesSilence(browser context.Context, t *testing.T) {
 	b.shows("#connection", "Live")
 }
 
-// consoleWarnsOfTheGateway alters the status on its way in, as these states take a cluster to bring about.
-func consoleWarnsOfTheGateway(browser context.Context, t *testing.T) {
+// consoleShowsGatewayWarnings changes the status inside the browser, because it would take a
+// cluster to bring these states about.
+func consoleShowsGatewayWarnings(browser context.Context, t *testing.T) {
 	r := newRig(t)
 	r.startGateway()
 	trouble, err := json.Marshal(api.Status{
@@ -301,10 +302,10 @@ func consolePlaysTheDemo(browser context.Context, t *testing.T) {
 	b.shows("#empty", "No open alerts")
 }
 
-func consoleHoldsTenThousand(browser context.Context, t *testing.T) {
+func consoleHandlesTenThousandAlerts(browser context.Context, t *testing.T) {
 	const total = 10_000
 	r := newRig(t)
-	r.rewriteConfig(withoutOffnet...)
+	r.editSettings(withoutOffnet...)
 	r.startGateway()
 	r.startLMR()
 	b := openTab(browser, t, r.http)
@@ -313,7 +314,7 @@ func consoleHoldsTenThousand(browser context.Context, t *testing.T) {
 	began := time.Now()
 	var radios errgroup.Group
 	radios.SetLimit(200)
-	ctx := deadline(t)
+	ctx := waitContext(t)
 	for i := range total {
 		radios.Go(func() error {
 			_, err := r.lmr.Radio(strconv.Itoa(700_000+i), "101").Alert(ctx, &alert.Location{Latitude: 51, Longitude: float64(i) / total})
@@ -334,24 +335,26 @@ func consoleHoldsTenThousand(browser context.Context, t *testing.T) {
 
 	b.click(`#views [value="open"]`)
 	b.click("#search")
-	b.press("sip:70000")
+	b.typeKeys("sip:70000")
 	b.shows("#showing", "Showing 10 of 10 alerts")
-	b.press("3")
+	b.typeKeys("3")
 	b.shows("#showing", "Showing 1 of 1 alert")
 	b.shows("#alerts .card", "Radio 700003")
 
 	// The pages of a search hold each match once.
 	var units, want []string
-	for query := (api.Query{State: api.SelectOpen, Limit: 300, Filter: api.Filter{Search: "SIP:703"}}); ; {
-		page, err := api.Client{URL: "http://" + r.http}.Page(deadline(t), query)
+	query := api.Query{State: api.SelectOpen, Limit: 300, Filter: api.Filter{Search: "SIP:703"}}
+	for {
+		page, err := r.client().Page(waitContext(t), query)
 		require.NoError(t, err)
 		require.Equal(t, new(1000), page.Matching)
 		for _, a := range page.Alerts {
 			units, want = append(units, a.Unit), append(want, strconv.Itoa(703_000+len(want)))
 		}
-		if query.Cursor = page.Next; page.Next == "" {
+		if page.Next == "" {
 			break
 		}
+		query.Cursor = page.Next
 	}
 	require.Len(t, units, 1000)
 	assert.Equal(t, want, slices.Sorted(slices.Values(units)))

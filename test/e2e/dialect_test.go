@@ -41,7 +41,7 @@ func (s rawServer) write(text string) {
 	require.NoError(s.t, err)
 }
 
-// read returns the next new message that begins so, and answers probes meanwhile.
+// read returns the next new message with this beginning, and answers probes meanwhile.
 func (s rawServer) read(beginning string) string {
 	s.t.Helper()
 	for {
@@ -57,8 +57,6 @@ func (s rawServer) read(beginning string) string {
 
 const plainOK = "SIP/2.0 200 OK\r\nContent-Length: 0\r\n\r\n"
 
-var transactionHeaders = regexp.MustCompile(`(?m)^(Via|From|To|Call-ID|CSeq): .*\n`)
-
 // answer sends a response, with the request's headers in place of its own.
 func (s rawServer) answer(request, response string) {
 	s.t.Helper()
@@ -66,14 +64,15 @@ func (s rawServer) answer(request, response string) {
 	s.write(status + "\n" + strings.Join(transactionHeaders.FindAllString(request, -1), "") + rest)
 }
 
-// ask sends a request as from this server, and returns the status of its answer.
-func (s rawServer) ask(request string) string {
+// sendRequest sends a request as from this server, and returns the status of its answer.
+func (s rawServer) sendRequest(request string) string {
 	s.t.Helper()
 	s.write(regexp.MustCompile(`Via: [^;]*;`).ReplaceAllString(request, "Via: SIP/2.0/UDP "+s.mcSIP+";"))
 	return strings.Fields(s.read("SIP/2.0 "))[1]
 }
 
-// serveBareOnly accepts any MESSAGE, but acts on one only if its values are bare.
+// serveBareOnly accepts the next MESSAGE, but sends a receipt only if its XML values are bare text, with
+// no element around them. Some servers read no other style.
 func (s rawServer) serveBareOnly() {
 	s.t.Helper()
 	request := s.read("MESSAGE ")
@@ -83,7 +82,7 @@ func (s rawServer) serveBareOnly() {
 		return
 	}
 	body := "<mcpttinfo><mcptt-Params><alert-ind>true</alert-ind><alert-ind-rcvd>true</alert-ind-rcvd>" + client + "</mcptt-Params></mcpttinfo>"
-	require.Equal(s.t, "200", s.ask(fmt.Sprintf("MESSAGE sip:iwf@lmr.example.org SIP/2.0\r\n"+
+	require.Equal(s.t, "200", s.sendRequest(fmt.Sprintf("MESSAGE sip:iwf@lmr.example.org SIP/2.0\r\n"+
 		"Via: SIP/2.0/UDP 127.0.0.1;branch=z9hG4bK-receipt\r\n"+
 		"From: <sip:mcptt@mc.example.org>;tag=1\r\nTo: <sip:iwf@lmr.example.org>\r\nCall-ID: receipt\r\nCSeq: 1 MESSAGE\r\n"+
 		"Content-Type: application/vnd.3gpp.mcptt-info+xml\r\nContent-Length: %d\r\n\r\n%s", len(body), body)))
@@ -106,45 +105,42 @@ func TestAServerThatReadsOnlyBareFlags(t *testing.T) {
 	})
 }
 
-// startAmongSamples runs a gateway that knows the samples' group. It returns a reader of samples too.
-func startAmongSamples(t *testing.T, users string) (rawServer, func(name string) string) {
+// startWithSamples runs a gateway that knows the samples' group. It returns a reader of samples too.
+func startWithSamples(t *testing.T, users string) (rawServer, func(name string) string) {
 	folder := os.Getenv("IWF_REFERENCE_DIR")
 	if folder == "" {
 		t.Skip("IWF_REFERENCE_DIR is unset, so other systems' messages are not at hand")
 	}
 	r := newRig(t, "IWF_MC_RECEIPT_TIMEOUT=60s")
-	r.config = filepath.Join(t.TempDir(), "config.yaml")
-	require.NoError(t, os.WriteFile(r.config, []byte(`
+	r.config = writeSettings(t, `
 mc: {identity: "sip:iwf@lmr.example.org", psi: {mcptt: "sip:mcptt-as@example.test"}}
 mapping:
   systems: [{name: county, type: p25, gateway_unit: "9999"}]
   groups: [{system: county, talkgroup: "101", mc_id: "sip:test_group@example.test", service: mcptt}]
   users: [`+users+`]
-`), 0o600))
+`)
 	return startRawServer(r), func(name string) string {
-		content, err := os.ReadFile(filepath.Join(folder, "samples", "mc", name))
-		require.NoError(t, err)
-		return string(content)
+		return readFile(t, filepath.Join(folder, "samples", "mc", name))
 	}
 }
 
 func TestOtherSystemsNotifications(t *testing.T) {
 	t.Parallel()
-	s, sample := startAmongSamples(t, "")
-	assert.Equal(t, "200", s.ask(sample("vectorcore-alert-notification.sip")))
+	s, sample := startWithSamples(t, "")
+	assert.Equal(t, "200", s.sendRequest(sample("vectorcore-alert-notification.sip")))
 	down := s.radiosGet(lmradapter.Down{Type: lmradapter.TypeAlert, Talkgroup: "101", MCID: "sip:caller@example.test"})
-	assert.Equal(t, "200", s.ask(sample("vectorcore-cancel-notification.sip")))
+	assert.Equal(t, "200", s.sendRequest(sample("vectorcore-cancel-notification.sip")))
 	s.radiosGet(lmradapter.Down{Type: lmradapter.TypeCancel, AlertID: down.AlertID})
-	assert.Equal(t, "100", s.ask(sample("cims-mcvideo-invite-to-member.sip")))
+	assert.Equal(t, "100", s.sendRequest(sample("cims-mcvideo-invite-to-member.sip")))
 	assert.Contains(t, s.read("SIP/2.0 404 "), "163 the group identity")
 }
 
 func TestOtherSystemsAnswers(t *testing.T) {
 	t.Parallel()
-	s, sample := startAmongSamples(t, `{system: county, unit: "1001", mc_id: "sip:caller@example.test"}`)
+	s, sample := startWithSamples(t, `{system: county, unit: "1001", mc_id: "sip:caller@example.test"}`)
 	id := s.radioAlerts("1001", fireOps, nil)
 	s.answer(s.read("MESSAGE "), plainOK)
-	assert.Equal(t, "200", s.ask(sample("vectorcore-alert-receipt.sip")))
+	assert.Equal(t, "200", s.sendRequest(sample("vectorcore-alert-receipt.sip")))
 	s.gateway.logs(id, `"message":"receipt"`)
 
 	for _, c := range []struct{ unit, name, detail string }{

@@ -37,10 +37,10 @@ func listenSilently(t *testing.T, address string) (heard *output, stop func()) {
 	return heard, stop
 }
 
-func TestFailoverFromASilentHopAndBack(t *testing.T) {
+func TestFailoverFromASilentServerAndBack(t *testing.T) {
 	t.Parallel()
 	r := newRig(t)
-	preferred := loopback(freePort())
+	preferred := freeAddress(t)
 	heard, stopSilence := listenSilently(t, preferred)
 	r.env = append(r.env, "IWF_MC_SERVERS=sip:"+preferred+";transport=tcp,sip:"+r.mcSIP+";transport=tcp")
 	r.startServer(mcsim.Config{})
@@ -48,12 +48,12 @@ func TestFailoverFromASilentHopAndBack(t *testing.T) {
 	r.startLMR()
 
 	r.radioAlerts("1001", fireOps, nil)
-	assert.Equal(t, engine, r.serverGets(mcside.Alert).User)
+	assert.Equal(t, engine1, r.serverGets(mcside.Alert).User)
 	r.gateway.logs("link down", preferred, "no answer")
 	r.radioAlerts("1002", fireOps, nil)
 	assert.Equal(t, chief, r.serverGets(mcside.Alert).User)
 	assert.Contains(t, heard.String(), "OPTIONS sip:"+preferred)
-	assert.NotContains(t, heard.String(), string(chief), "an alert went to a hop known to be dead")
+	assert.NotContains(t, heard.String(), string(chief), "an alert went to a server known to be dead")
 
 	stopSilence()
 	backup := r.mc
@@ -61,6 +61,7 @@ func TestFailoverFromASilentHopAndBack(t *testing.T) {
 	r.startServer(mcsim.Config{})
 	r.gateway.logs("link up", preferred)
 	r.radioAlerts("1003", fireOps, nil)
-	r.awaitOpenAtServer(engine, chief, "sip:1003@lmr.example.org") // It has returned, so it is told of the older two as well.
+	// The preferred server may have restarted, so the gateway sends it the older two alerts as well.
+	r.awaitOpenAtServer(engine1, chief, "sip:1003@lmr.example.org")
 	assert.Len(t, backup.Open(), 2)
 }

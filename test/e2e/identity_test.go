@@ -35,10 +35,11 @@ func TestAChangedIdentityIsRefusedWhileTheOldOnesAlertsAreOpen(t *testing.T) {
 	r.startLMR()
 	id := r.radioAlerts("1001", fireOps, nil)
 	r.serverGets(mcside.Alert)
-	// A crash just after sending would keep the cancel open for 32 s, so the one that counts comes later.
+	// After a crash with a request in flight, the journal holds open work for 32 s more. So the gateway
+	// stops cleanly first, and is killed only when it has nothing to send.
 	require.Zero(t, r.gateway.terminate())
 	r.startGateway()
-	r.gateway.kill() // Its lease is left looking fresh.
+	r.gateway.kill() // The kill leaves a lease that has not yet run out.
 
 	refused := start(t, append(r.env, changedIdentity), "run", "--config", r.config)
 	require.Equal(t, 1, refused.exitCode())
@@ -58,7 +59,7 @@ func TestAnIdentityChangedNodeByNodeIsLoggedByEach(t *testing.T) {
 	t.Parallel()
 	r := newExternalRig(t)
 	old := r.startNode("a")
-	old.takes(mcside.Alert, medic)
+	old.accepts(mcside.Alert, medic)
 
 	r.env = append(r.env, changedIdentity)
 	r.startNode("b").logs(`"level":"error"`, logOrphans, `"alerts":1`)

@@ -32,7 +32,7 @@ type kamailio struct {
 	log     output
 }
 
-// startKamailio puts one between the rig's gateway, which is still to start, and its MC server.
+// startKamailio starts Kamailio between the rig's gateway, which is still to start, and its MC server.
 func (r *rig) startKamailio(defines ...string) *kamailio {
 	k := runKamailio(r.t, "sip:"+r.mcSIP+";transport=tcp", defines...)
 	r.startServer(mcsim.Config{})
@@ -40,17 +40,18 @@ func (r *rig) startKamailio(defines ...string) *kamailio {
 	return k
 }
 
-// runKamailio starts one that relays the gateway's requests to a server's URI.
+// runKamailio starts a Kamailio that relays the gateway's requests to a server's URI.
 func runKamailio(t *testing.T, server string, defines ...string) *kamailio {
 	program, err := exec.LookPath("kamailio")
 	if err != nil {
-		if program, err = exec.LookPath("/usr/sbin/kamailio"); err != nil {
-			t.Skip("Kamailio is not installed; on Debian, its package is kamailio")
-		}
+		program, err = exec.LookPath("/usr/sbin/kamailio")
+	}
+	if err != nil {
+		t.Skip("Kamailio is not installed; on Debian, its package is kamailio")
 	}
 	config, err := filepath.Abs("testdata/kamailio/kamailio.cfg")
 	require.NoError(t, err)
-	k, folder := &kamailio{t: t, address: loopback(freePort())}, t.TempDir()
+	k, folder := &kamailio{t: t, address: freeAddress(t)}, t.TempDir()
 	command := exec.Command(program, "-DD", "-E", "-f", config, "-w", folder, "-Y", folder, "-m", "16", "-l", "udp:"+k.address, "-l", "tcp:"+k.address)
 	defines = append(defines, fmt.Sprintf("MC_SERVER=%q", server), fmt.Sprintf("PASSWORD=%q", sipPassword), fmt.Sprintf("TOKEN=%q", accessToken))
 	for _, define := range defines {
@@ -78,12 +79,6 @@ func (k *kamailio) logs(texts ...string) {
 	eventually(k.t, fmt.Sprintf("a line from Kamailio with %q", texts), func() bool { return len(k.log.lines(texts...)) > 0 })
 }
 
-func (r *rig) startGatewayWith(env ...string) {
-	r.env = append(r.env, env...)
-	r.startGateway()
-	r.startLMR()
-}
-
 func TestBothWaysThroughKamailio(t *testing.T) {
 	for name, c := range map[string]struct {
 		transport string
@@ -109,14 +104,14 @@ func TestBothWaysThroughKamailio(t *testing.T) {
 			r.gateway.logs(id, `"alert_state":"1:no-alert`)
 
 			medicsAlert := mcsim.Alert{Group: fireOps.ID, User: medic}
-			r.accepted(r.mc.Alert(deadline(t), medicsAlert))
+			r.requireOK(r.mc.Alert(waitContext(t), medicsAlert))
 			r.radiosGet(lmradapter.Down{Type: lmradapter.TypeAlert, Origin: alert.MC, MCID: medic})
 			k.logs("located sip:iwf@" + r.sip + ";transport=" + c.transport)
 
 			require.Zero(t, r.gateway.terminate())
 			k.logs("registered for 0 s")
 			assert.Len(t, k.log.lines("challenged MESSAGE"), 1, "the cancel answers the alert's nonce")
-			response, err := r.mc.Alert(deadline(t), medicsAlert)
+			response, err := r.mc.Alert(waitContext(t), medicsAlert)
 			require.NoError(t, err)
 			assert.Equal(t, "404 Not Registered", response.String())
 		})

@@ -16,75 +16,78 @@ import (
 	"github.com/lmr-iwf/iwf/mcside"
 )
 
-// stall stands in front of an MC server's UDP socket. It can make the server deaf to one
-// MESSAGE and its retransmissions, as an overloaded one is, while others get through.
-type stall struct {
+// dropper is a UDP relay in front of an MC server. It can drop one MESSAGE and its retransmissions, as
+// an overloaded server does, while others get through.
+type dropper struct {
 	address string
 
-	mu    sync.Mutex
+	mu sync.Mutex
+	// armed is set until the next MESSAGE comes.
 	armed bool
-	// via identifies the transaction that is being ignored.
+	// via identifies the transaction that is being dropped.
 	via string
 }
 
-func startStall(t *testing.T, server string) *stall {
-	socket, err := net.ListenUDP("udp", net.UDPAddrFromAddrPort(netip.MustParseAddrPort(loopback(freePort()))))
+func startDropper(t *testing.T, server string) *dropper {
+	socket, err := net.ListenUDP("udp", net.UDPAddrFromAddrPort(netip.MustParseAddrPort(freeAddress(t))))
 	require.NoError(t, err)
 	t.Cleanup(func() { _ = socket.Close() })
-	s, serverAddress := &stall{address: socket.LocalAddr().String()}, netip.MustParseAddrPort(server)
+	d, serverAddress := &dropper{address: socket.LocalAddr().String()}, netip.MustParseAddrPort(server)
 	go func() {
 		var proxy netip.AddrPort
-		for buffer := make([]byte, 65535); ; {
+		buffer := make([]byte, 65535)
+		for {
 			length, from, err := socket.ReadFromUDPAddrPort(buffer)
 			switch {
 			case err != nil:
 				return
 			case from == serverAddress:
 				_, _ = socket.WriteToUDPAddrPort(buffer[:length], proxy)
-			case !s.ignores(buffer[:length]):
+			case !d.drops(buffer[:length]):
 				proxy = from
 				_, _ = socket.WriteToUDPAddrPort(buffer[:length], serverAddress)
 			}
 		}
 	}()
-	return s
+	return d
 }
 
-func (s *stall) ignores(request []byte) bool {
-	s.mu.Lock()
-	defer s.mu.Unlock()
+func (d *dropper) drops(request []byte) bool {
+	d.mu.Lock()
+	defer d.mu.Unlock()
 	via := sipText(request).header("Via")
-	if s.armed && bytes.HasPrefix(request, []byte("MESSAGE ")) {
-		s.armed, s.via = false, via
+	if d.armed && bytes.HasPrefix(request, []byte("MESSAGE ")) {
+		d.armed, d.via = false, via
 	}
-	return via == s.via
+	return via == d.via
 }
 
-// during ignores the next MESSAGE until steps has run.
-func (s *stall) during(steps func()) {
-	s.set(true)
-	defer s.set(false)
+// dropNextMessageDuring drops the next MESSAGE and its retransmissions, until steps has run.
+func (d *dropper) dropNextMessageDuring(steps func()) {
+	d.reset(true)
+	defer d.reset(false)
 	steps()
 }
 
-func (s *stall) set(armed bool) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	s.armed, s.via = armed, ""
+func (d *dropper) reset(armed bool) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	d.armed, d.via = armed, ""
 }
 
-// behindKamailio runs a test for each service, with a proxy that goes on repeating what the gateway has given up.
-func behindKamailio(t *testing.T, test func(*rig, group, *stall)) {
+// behindKamailio runs a test for each service, with a proxy that goes on retransmitting a request
+// after the gateway has given it up (RFC 3261 17.1.2.2).
+func behindKamailio(t *testing.T, test func(*rig, group, *dropper)) {
 	t.Parallel()
 	for _, g := range groups {
 		t.Run(string(g.Service), func(t *testing.T) {
 			t.Parallel()
 			r := newRig(t, "IWF_MC_AUTH_PASSWORD="+sipPassword, "IWF_MC_TIMEOUT=1s")
 			r.startServer(mcsim.Config{})
-			s := startStall(t, r.mcSIP)
-			k := runKamailio(t, "sip:"+s.address+";transport=udp")
+			d := startDropper(t, r.mcSIP)
+			k := runKamailio(t, "sip:"+d.address+";transport=udp")
 			r.startGatewayWith("IWF_MC_SERVERS=sip:" + k.address + ";transport=tcp")
-			test(r, g, s)
+			test(r, g, d)
 		})
 	}
 }
@@ -94,10 +97,10 @@ func (r *rig) radioIsToldOfDelivery(id string, request lmradapter.Type) {
 	r.radiosGet(lmradapter.Down{AlertID: id, Request: request, State: lmradapter.StateDelivered})
 }
 
-func TestAnAbandonedAlertThatLandsLastIsCancelledAgain(t *testing.T) {
-	behindKamailio(t, func(r *rig, g group, s *stall) {
+func TestAnAbandonedAlertThatArrivesLastIsCancelledAgain(t *testing.T) {
+	behindKamailio(t, func(r *rig, g group, d *dropper) {
 		var id string
-		s.during(func() {
+		d.dropNextMessageDuring(func() {
 			id = r.radioAlerts("1001", g, nil)
 			r.serverGets(mcside.Alert)
 			r.radioIsToldOfDelivery(id, lmradapter.TypeAlert)
@@ -112,12 +115,12 @@ func TestAnAbandonedAlertThatLandsLastIsCancelledAgain(t *testing.T) {
 	})
 }
 
-func TestAnAbandonedCancelThatLandsLastLeavesTheNextAlertRaised(t *testing.T) {
-	behindKamailio(t, func(r *rig, g group, s *stall) {
+func TestAnAbandonedCancelThatArrivesLastLeavesTheNextAlertRaised(t *testing.T) {
+	behindKamailio(t, func(r *rig, g group, d *dropper) {
 		id := r.radioAlerts("1001", g, nil)
 		r.serverGets(mcside.Alert)
 		r.radioIsToldOfDelivery(id, lmradapter.TypeAlert)
-		s.during(func() {
+		d.dropNextMessageDuring(func() {
 			r.radioCancels("1001")
 			r.serverGets(mcside.Cancel)
 			id = r.radioAlerts("1001", g, nil)
@@ -127,6 +130,6 @@ func TestAnAbandonedCancelThatLandsLastLeavesTheNextAlertRaised(t *testing.T) {
 		r.serverGets(mcside.Cancel)
 		r.serverGets(mcside.Alert)
 		r.awaitAlert(id, isSettled)
-		r.awaitOpenAtServer(engine)
+		r.awaitOpenAtServer(engine1)
 	})
 }

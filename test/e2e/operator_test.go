@@ -2,8 +2,6 @@ package e2e_test
 
 import (
 	"fmt"
-	"os"
-	"path/filepath"
 	"slices"
 	"strconv"
 	"strings"
@@ -26,26 +24,14 @@ import (
 const (
 	byAnn     = `{"by":"Ann","note":"a drill"}`
 	unknownID = "0123456789abcdef"
-	// Without this line of the example, an alert on an unmapped talkgroup is turned away.
-	fallbackLine = `fallback_group: "101"`
 )
 
 var ann = api.Action{By: "Ann", Note: "a drill"}
 
-func (r *rig) client() api.Client { return api.Client{URL: "http://" + r.http} }
-
-// rewriteConfig has the gateway run on a copy of its file, with pairs of old and new text.
-func (r *rig) rewriteConfig(pairs ...string) {
-	text, err := os.ReadFile(r.config)
-	require.NoError(r.t, err)
-	r.config = filepath.Join(r.t.TempDir(), "iwf.yaml")
-	require.NoError(r.t, os.WriteFile(r.config, []byte(strings.NewReplacer(pairs...).Replace(string(text))), 0o600))
-}
-
-// startWithoutFallback starts a gateway whose settings the test may change, and its MC and LMR sides.
+// startWithoutFallback starts a gateway that turns away alerts on unmapped talkgroups, and its MC and LMR sides.
 func startWithoutFallback(t *testing.T) *rig {
 	r := newRig(t)
-	r.editExample(fallbackLine, "")
+	r.editSettings(fallbackLine, "")
 	r.startServer(mcsim.Config{})
 	r.startGateway()
 	r.startLMR()
@@ -57,7 +43,7 @@ func (r *rig) radioIsTurnedAway(unit string) (id string) {
 	r.t.Helper()
 	radio := r.lmr.Radio(unit, "999")
 	radio.Cause = "man_down"
-	_, err := radio.Alert(deadline(r.t), london)
+	_, err := radio.Alert(waitContext(r.t), london)
 	require.ErrorContains(r.t, err, string(alert.UnknownGroup))
 	eventually(r.t, "unit "+unit+" is listed", func() bool {
 		for _, listed := range r.apiStatus().TurnedAway {
@@ -70,8 +56,9 @@ func (r *rig) radioIsTurnedAway(unit string) (id string) {
 	return id
 }
 
-// refusedCancel returns the ID of a radio's alert whose cancel the MC server refuses, as it does all that follows.
-func (r *rig) refusedCancel(unit string) string {
+// alertWithRefusedCancel has a radio raise an alert and cancel it, and returns its ID. The MC server
+// refuses the cancel, and every request after it.
+func (r *rig) alertWithRefusedCancel(unit string) string {
 	r.t.Helper()
 	id := r.radioAlerts(unit, fireOps, london)
 	r.awaitAlert(id, hasReceipt)
@@ -81,9 +68,7 @@ func (r *rig) refusedCancel(unit string) string {
 	return id
 }
 
-func hasReceipt(a api.AlertDetail) bool { return a.Legs[0].Receipt == "received" }
-
-// raiseMany has the units from first on alert on Fire Ops.
+// raiseMany has count radios, with units from first upwards, each raise an alert on Fire Ops.
 func (r *rig) raiseMany(first, count int) {
 	r.t.Helper()
 	var radios errgroup.Group
@@ -97,13 +82,14 @@ func (r *rig) raiseMany(first, count int) {
 	require.NoError(r.t, radios.Wait())
 }
 
-func (r *rig) acts(verb, id string) api.Acted {
+// apiAction has Ann resend, close or dismiss an alert, which must succeed.
+func (r *rig) apiAction(verb, id string) api.Acted {
 	r.t.Helper()
 	return callAPI[api.Acted](r, "alerts/{id}/"+verb, id, byAnn, 200)
 }
 
-// isRefused returns the reason why an action is refused with a status.
-func (r *rig) isRefused(verb, id string, status int) string {
+// apiActionRefused returns the reason why an action is refused with a status.
+func (r *rig) apiActionRefused(verb, id string, status int) string {
 	r.t.Helper()
 	return callAPI[api.Error](r, "alerts/{id}/"+verb, id, byAnn, status).Message
 }
@@ -117,26 +103,26 @@ func (r *rig) assertOnRecord(id, kind string) {
 	}), "%s in %+v", kind, events)
 }
 
-func TestAnOperatorResendsToEveryPlaceOrToOne(t *testing.T) {
+func TestAnOperatorResendsToEveryDestinationOrToOne(t *testing.T) {
 	t.Parallel()
 	r := startRig(t)
 	id := r.radioAlerts("1001", fireOps, london)
 	r.serverGets(mcside.Alert)
 	r.awaitAlert(id, hasReceipt)
-	r.operate(0, "alerts", "resend", id[:6], "--by", ann.By, "--note", ann.Note).prints(id, "being sent again")
-	assert.Equal(t, engine, r.serverGets(mcside.Alert).User)
+	r.runCommand(0, "alerts", "resend", id[:6], "--by", ann.By, "--note", ann.Note).prints(id, "being sent again")
+	assert.Equal(t, engine1, r.serverGets(mcside.Alert).User)
 	r.assertOnRecord(id, "resent")
 
-	r.accepted(r.mc.Alert(deadline(t), mcsim.Alert{Group: fireOps.ID, User: medic}))
-	medics := r.radiosGet(lmradapter.Down{Type: lmradapter.TypeAlert, MCID: medic}).AlertID
-	r.awaitAlert(medics, func(a api.AlertDetail) bool {
+	r.requireOK(r.mc.Alert(waitContext(t), mcsim.Alert{Group: fireOps.ID, User: medic}))
+	medicsID := r.radiosGet(lmradapter.Down{Type: lmradapter.TypeAlert, MCID: medic}).AlertID
+	r.awaitAlert(medicsID, func(a api.AlertDetail) bool {
 		return a.Legs[1].State == api.LegDelivered && a.Legs[2].State == api.LegDelivered
 	})
-	r.operate(1, "alerts", "resend", medics, "--link", "lmr/county", "--to", "102").logs("no such leg")
-	r.operate(0, "alerts", "resend", medics, "--link", "lmr/county", "--to", "101")
-	r.radiosGet(lmradapter.Down{Type: lmradapter.TypeAlert, AlertID: medics})
-	// Every leg that is to speak leaves in the same turn of the core, so the history is complete by now.
-	events := callAPI[api.AlertDetail](r, "alerts/{id}", medics, "", 200).Events
+	r.runCommand(1, "alerts", "resend", medicsID, "--link", "lmr/county", "--to", "102").logs("no such leg")
+	r.runCommand(0, "alerts", "resend", medicsID, "--link", "lmr/county", "--to", "101")
+	r.radiosGet(lmradapter.Down{Type: lmradapter.TypeAlert, AlertID: medicsID})
+	// The core sends on all the legs of a resend in one step, so the history is complete by now.
+	events := callAPI[api.AlertDetail](r, "alerts/{id}", medicsID, "", 200).Events
 	resent := slices.IndexFunc(events, func(e api.Event) bool { return e.Kind == "resent" })
 	require.Positive(t, resent)
 	var sentTo []string
@@ -160,20 +146,20 @@ func TestATurnedAwayAlertComesFirstUntilItIsResent(t *testing.T) {
 	id := r.radioIsTurnedAway("1001")
 	r.awaitMetric("iwf_turned_away_alerts 1")
 	watch.prints("turned_away", id, "Engine 1", "51.50070", "unknown_group")
-	described := `(?s)TURNED AWAY: 1 alert.*` + id + `.*Engine 1.*man_down.*talkgroup 999.*51.50070, -0.12460.*unknown_group.*advice .*Map the group`
-	assert.Regexp(t, "^"+described+".*Journal", r.operate(0, "status").stdout.String())
-	assert.Regexp(t, described, r.operate(0, "alerts").stdout.String())
-	r.operate(0, "alerts", "--json").prints(`"turned_away":[{"alert_id":"` + id)
+	listing := `(?s)TURNED AWAY: 1 alert.*` + id + `.*Engine 1.*man_down.*talkgroup 999.*51.50070, -0.12460.*unknown_group.*advice .*Map the group`
+	assert.Regexp(t, "^"+listing+".*Journal", r.runCommand(0, "status").stdout.String())
+	assert.Regexp(t, listing, r.runCommand(0, "alerts").stdout.String())
+	r.runCommand(0, "alerts", "--json").prints(`"turned_away":[{"alert_id":"` + id)
 	assert.Equal(t, api.Unrouted, callAPI[api.AlertDetail](r, "alerts/{id}", id, "", 200).State)
 
-	assert.Contains(t, r.isRefused("resend", id, 409), "999")
-	assert.Contains(t, r.isRefused("cancel", id, 409), "turned away")
-	r.isRefused("close", id, 409)
+	assert.Contains(t, r.apiActionRefused("resend", id, 409), "999")
+	assert.Contains(t, r.apiActionRefused("cancel", id, 409), "turned away")
+	r.apiActionRefused("close", id, 409)
 	require.Len(t, r.apiStatus().TurnedAway, 1)
 
-	r.rewriteSettings(videoRow, `- {system: county, talkgroup: "999", mc_id: "sip:tac@mc.example.org"}`+"\n    "+videoRow)
+	r.editSettings(videoRow, `- {system: county, talkgroup: "999", mc_id: "sip:tac@mc.example.org"}`+"\n    "+videoRow)
 	r.apiReload(200)
-	r.operate(0, "alerts", "resend", id[:6], "--by", ann.By, "--note", ann.Note)
+	r.runCommand(0, "alerts", "resend", id[:6], "--by", ann.By, "--note", ann.Note)
 	requireNear(t, london, r.serverGets(mcside.Alert).Location)
 	assert.Equal(t, api.Open, r.awaitAlert(id, hasReceipt).State)
 	r.assertOnRecord(id, "resent")
@@ -184,7 +170,7 @@ func TestADismissalIsStoredOnceItIsAnswered(t *testing.T) {
 	t.Parallel()
 	r := startWithoutFallback(t)
 	dismissed, kept := r.radioIsTurnedAway("2001"), r.radioIsTurnedAway("2002")
-	r.operate(0, "alerts", "dismiss", dismissed[:6], "--by", ann.By, "--note", ann.Note).prints(dismissed, "is dismissed")
+	r.runCommand(0, "alerts", "dismiss", dismissed[:6], "--by", ann.By, "--note", ann.Note).prints(dismissed, "is dismissed")
 	r.gateway.kill()
 	r.startGateway()
 
@@ -192,9 +178,9 @@ func TestADismissalIsStoredOnceItIsAnswered(t *testing.T) {
 	require.Len(t, listed, 1)
 	assert.Equal(t, kept, listed[0].ID)
 	r.assertOnRecord(dismissed, "dismissed")
-	assert.True(t, r.acts("dismiss", dismissed).Already)
+	assert.True(t, r.apiAction("dismiss", dismissed).Already)
 	for _, verb := range []string{"resend", "close", "cancel"} {
-		assert.Contains(t, r.isRefused(verb, dismissed, 409), "dismissed", verb)
+		assert.Contains(t, r.apiActionRefused(verb, dismissed, 409), "dismissed", verb)
 	}
 	assert.Empty(t, r.atServer)
 }
@@ -205,25 +191,25 @@ func TestAnOperatorClosesAnAlertWhoseCancelIsRefused(t *testing.T) {
 	r.awaitMetric("iwf_alerts_in_trouble 0")
 	raised := r.radioAlerts("1002", fireOps, nil)
 	r.awaitAlert(raised, hasReceipt)
-	id := r.refusedCancel("1001")
+	id := r.alertWithRefusedCancel("1001")
 	r.awaitMetric("iwf_alerts_in_trouble 1")
-	assert.Regexp(t, `(?s)^IN TROUBLE: 1 alert.*`+id+`.*Engine 1.*talkgroup 101.*51.50070.*why +mc: refused.*403.*advice.*close.*Journal`, r.operate(0, "status").stdout.String())
-	assert.Regexp(t, id+" +cancelling, IN TROUBLE", r.operate(0, "alerts", "--trouble").stdout.String())
+	assert.Regexp(t, `(?s)^IN TROUBLE: 1 alert.*`+id+`.*Engine 1.*talkgroup 101.*51.50070.*why +mc: refused.*403.*advice.*close.*Journal`, r.runCommand(0, "status").stdout.String())
+	assert.Regexp(t, id+" +cancelling, IN TROUBLE", r.runCommand(0, "alerts", "--trouble").stdout.String())
 
-	r.isRefused("close", raised, 409)
-	r.isRefused("dismiss", raised, 409)
-	r.operate(0, "alerts", "close", id[:6], "--by", ann.By, "--note", ann.Note).prints(id, "is closed")
+	r.apiActionRefused("close", raised, 409)
+	r.apiActionRefused("dismiss", raised, 409)
+	r.runCommand(0, "alerts", "close", id[:6], "--by", ann.By, "--note", ann.Note).prints(id, "is closed")
 	assert.Equal(t, api.LegAbandoned, r.awaitAlert(id, isClosed).Legs[0].State)
 	r.assertOnRecord(id, "given_up")
 	r.awaitMetric("iwf_alerts_in_trouble 0")
 	assert.Equal(t, api.Counts{Open: 1}, r.apiStatus().Counts)
 
-	assert.True(t, r.acts("close", id).Already)
+	assert.True(t, r.apiAction("close", id).Already)
 	for _, verb := range []string{"resend", "dismiss"} {
-		assert.Contains(t, r.isRefused(verb, id, 409), "is closed", verb)
+		assert.Contains(t, r.apiActionRefused(verb, id, 409), "is closed", verb)
 	}
 	for _, verb := range []string{"resend", "close", "dismiss"} {
-		r.isRefused(verb, unknownID, 404)
+		r.apiActionRefused(verb, unknownID, 404)
 	}
 }
 
@@ -232,7 +218,7 @@ func (r *rig) pressesAgain(unit string) {
 	r.t.Helper()
 	radio := r.lmr.Radio(unit, fireOps.talkgroup)
 	radio.Cause = "man_down"
-	_, err := radio.Alert(deadline(r.t), nil)
+	_, err := radio.Alert(waitContext(r.t), nil)
 	require.NoError(r.t, err)
 }
 
@@ -242,19 +228,19 @@ func TestABulkCancelEndsWhatItsPreviewLists(t *testing.T) {
 	old := r.radioAlerts("2001", fireOps, nil)
 	r.radioAlerts("2002", fireOps, nil)
 	r.radioAlerts("2003", groups[1], nil)
-	r.accepted(r.mc.Alert(deadline(t), mcsim.Alert{Group: fireOps.ID, User: medic}))
+	r.requireOK(r.mc.Alert(waitContext(t), mcsim.Alert{Group: fireOps.ID, User: medic}))
 	cutOff := time.Now().Format(time.RFC3339Nano)
 	r.pressesAgain("2002")
 	r.radioAlerts("2004", fireOps, nil)
 	r.awaitMetric(`iwf_alerts_total{origin="lmr",outcome="pressed_again"} 1`)
-	assert.Regexp(t, `(?m)sip:2002@.* 2$`, r.operate(0, "alerts").stdout.String())
+	assert.Regexp(t, `(?m)sip:2002@.* 2$`, r.runCommand(0, "alerts").stdout.String())
 
 	filters := []string{"--system", "county", "--group", string(fireOps.ID), "--raised-before", cutOff}
-	preview := &r.operate(0, append([]string{"alerts", "list"}, filters...)...).stdout
+	preview := &r.runCommand(0, append([]string{"alerts", "list"}, filters...)...).stdout
 	require.Len(t, preview.lines(" open"), 1)
 	assert.Contains(t, preview.String(), old)
-	r.operate(2, append([]string{"alerts", "cancel"}, filters...)...)
-	r.operate(0, append([]string{"alerts", "cancel", "--all", "--by", ann.By, "--note", ann.Note}, filters...)...).prints("Cancelled 1 alert.")
+	r.runCommand(2, append([]string{"alerts", "cancel"}, filters...)...)
+	r.runCommand(0, append([]string{"alerts", "cancel", "--all", "--by", ann.By, "--note", ann.Note}, filters...)...).prints("Cancelled 1 alert.")
 	r.awaitAlert(old, isClosed)
 	r.assertOnRecord(old, "cancelled")
 	r.awaitOpenAtServer("sip:2002@lmr.example.org", "sip:2003@lmr.example.org", "sip:2004@lmr.example.org", medic)
@@ -273,7 +259,7 @@ func TestABulkCancelEndsWhatItsPreviewLists(t *testing.T) {
 func TestALargeBulkCancelSparesWhatIsRaisedMeanwhile(t *testing.T) {
 	const total = 10_000
 	r := newRig(t)
-	r.rewriteConfig(withoutOffnet...)
+	r.editSettings(withoutOffnet...)
 	r.startGateway()
 	r.startLMR()
 	oldest := r.radioAlerts("1001", fireOps, nil)
@@ -283,7 +269,7 @@ func TestALargeBulkCancelSparesWhatIsRaisedMeanwhile(t *testing.T) {
 	require.NoError(t, r.conn.Flush())
 
 	command := start(t, nil, "alerts", "cancel", "--all", "--url", r.http)
-	_, err = cancels.NextMsg(patience)
+	_, err = cancels.NextMsg(waitLimit)
 	require.NoError(t, err)
 	fresh := r.radioAlerts("1002", fireOps, nil)
 	require.Zero(t, command.exitCode())
@@ -298,13 +284,10 @@ func TestALargeBulkCancelSparesWhatIsRaisedMeanwhile(t *testing.T) {
 	}
 }
 
-// withoutOffnet are the edits that take the off-network side out of the example.
-var withoutOffnet = []string{"interface: loopback", "", ", multicast: 239.255.88.1", "", ", multicast: 239.255.88.2", "", ", multicast: 239.255.88.3", ""}
-
 // groupIsInEmergency has the MC server declare an emergency in Fire Ops, and waits for the radios to hear.
 func (r *rig) groupIsInEmergency() {
 	r.t.Helper()
-	r.accepted(r.mc.ChangeGroup(deadline(r.t), mcsim.GroupChange{Group: fireOps.ID, User: medic, Priority: mcside.Emergency}))
+	r.requireOK(r.mc.ChangeGroup(waitContext(r.t), mcsim.GroupChange{Group: fireOps.ID, User: medic, Priority: mcside.Emergency}))
 	r.awaitGroupState(lmrsim.GroupState{Emergency: true})
 }
 
@@ -317,7 +300,7 @@ func TestAnOperatorEndsAGroupsEmergency(t *testing.T) {
 	t.Parallel()
 	r := startRig(t)
 	r.groupIsInEmergency()
-	r.operate(0, "groups", "end", string(fireOps.ID), "--by", ann.By, "--note", ann.Note)
+	r.runCommand(0, "groups", "end", string(fireOps.ID), "--by", ann.By, "--note", ann.Note)
 	r.awaitGroupState(lmrsim.GroupState{})
 	assert.Empty(t, r.mc.InProgress(alert.MCPTT, fireOps.ID))
 	_, record := r.get("/api/v1/export")
@@ -328,43 +311,43 @@ func TestAnOperatorEndsAGroupsEmergency(t *testing.T) {
 	end := fmt.Sprintf(`{"by":"Ann","group":%q}`, fireOps.ID)
 	assert.True(t, callAPI[api.GroupEnded](r, "groups/end", "", end, 200).Pending)
 	assert.Len(t, r.apiStatus().Groups, 1, "the server has not agreed")
-	r.operate(0, "groups", "end", string(fireOps.ID), "--local").prints("no longer in emergency")
+	r.runCommand(0, "groups", "end", string(fireOps.ID), "--local").prints("no longer in emergency")
 	r.awaitGroupState(lmrsim.GroupState{})
 	callAPI[api.Error](r, "groups/end", "", strings.Replace(end, "fire-ops", "nobody", 1), 409)
 }
 
 func TestEveryActionWorksThroughAStandby(t *testing.T) {
 	t.Parallel()
-	r := newRedundant(t, natstest.Start(t))
-	r.editExample(fallbackLine, "")
+	r := newClusterRig(t, natstest.Start(t))
+	r.editSettings(fallbackLine, "")
 	r.startServer(mcsim.Config{})
 	active, other := r.startPair()
-	r.http = active.own.http
-	require.NoError(t, r.mc.SetGateway("sip:"+active.own.sip))
-	standby := &other.own
+	r.http = active.rig.http
+	require.NoError(t, r.mc.SetGateway("sip:"+active.rig.sip))
+	standby := &other.rig
 
 	id := r.radioAlerts("1002", fireOps, nil)
 	r.serverGets(mcside.Alert)
 	r.awaitAlert(id, hasReceipt)
-	standby.acts("resend", id)
+	standby.apiAction("resend", id)
 	r.serverGets(mcside.Alert)
-	standby.isRefused("close", id, 409)
-	standby.isRefused("resend", unknownID, 404)
-	ended, err := standby.client().CancelAll(deadline(t), api.BulkCancel{Action: ann, Filter: api.Filter{System: "county"}})
+	standby.apiActionRefused("close", id, 409)
+	standby.apiActionRefused("resend", unknownID, 404)
+	ended, err := standby.client().CancelAll(waitContext(t), api.BulkCancel{Action: ann, Filter: api.Filter{System: "county"}})
 	require.NoError(t, err)
 	assert.Equal(t, api.BulkCancelled{Cancelled: 1}, ended)
 	standby.awaitAlert(id, isClosed)
 
 	turnedAway := r.radioIsTurnedAway("2001")
 	assert.Equal(t, turnedAway, standby.apiStatus().TurnedAway[0].ID)
-	standby.acts("dismiss", turnedAway)
+	standby.apiAction("dismiss", turnedAway)
 	assert.Empty(t, r.apiStatus().TurnedAway)
 
 	r.groupIsInEmergency()
-	standby.operate(0, "groups", "end", string(fireOps.ID))
+	standby.runCommand(0, "groups", "end", string(fireOps.ID))
 	r.awaitGroupState(lmrsim.GroupState{})
 
-	stuck := r.refusedCancel("1001")
-	standby.acts("close", stuck)
+	stuck := r.alertWithRefusedCancel("1001")
+	standby.apiAction("close", stuck)
 	standby.awaitAlert(stuck, isClosed)
 }

@@ -2,15 +2,11 @@ package e2e_test
 
 import (
 	"bytes"
-	"context"
 	"fmt"
-	"net"
 	"os"
 	"os/exec"
-	"runtime"
 	"strings"
 	"sync"
-	"sync/atomic"
 	"syscall"
 	"testing"
 	"time"
@@ -18,20 +14,6 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 )
-
-// patience bounds every wait. Only a failing test uses it up.
-const patience = 60 * time.Second
-
-func deadline(t *testing.T) context.Context {
-	ctx, cancel := context.WithTimeout(t.Context(), patience)
-	t.Cleanup(cancel)
-	return ctx
-}
-
-func eventually(t *testing.T, what string, condition func() bool) {
-	t.Helper()
-	require.Eventually(t, condition, patience, 5*time.Millisecond, what)
-}
 
 // output collects what a process writes.
 type output struct {
@@ -74,6 +56,7 @@ type process struct {
 	exited         chan struct{}
 }
 
+// start runs the binary under test with these arguments, and these further environment variables.
 func start(t *testing.T, env []string, args ...string) *process {
 	t.Helper()
 	p := &process{t: t, command: exec.Command(binary, args...), exited: make(chan struct{})}
@@ -95,29 +78,31 @@ func start(t *testing.T, env []string, args ...string) *process {
 	return p
 }
 
-// kill is kill -9.
+// kill ends the process as kill -9 does, and waits for it.
 func (p *process) kill() {
 	_ = p.command.Process.Kill() // It may have exited already.
 	<-p.exited
 }
 
+// terminate sends SIGTERM, and returns the exit code.
 func (p *process) terminate() int {
 	p.t.Helper()
 	require.NoError(p.t, p.command.Process.Signal(syscall.SIGTERM))
 	return p.exitCode()
 }
 
+// exitCode waits for the process to exit.
 func (p *process) exitCode() int {
 	p.t.Helper()
 	select {
 	case <-p.exited:
-	case <-time.After(patience):
+	case <-time.After(waitLimit):
 		require.FailNow(p.t, "the process did not exit")
 	}
 	return p.command.ProcessState.ExitCode()
 }
 
-// await returns the first line of an output that holds all the texts.
+// await waits for a line of an output that holds all the texts, and returns the first.
 func (p *process) await(o *output, texts ...string) string {
 	p.t.Helper()
 	eventually(p.t, fmt.Sprintf("a line with %q", texts), func() bool {
@@ -133,43 +118,14 @@ func (p *process) await(o *output, texts ...string) string {
 	return lines[0]
 }
 
+// logs waits for a line on standard error that holds all the texts, and returns it.
 func (p *process) logs(texts ...string) string {
 	p.t.Helper()
 	return p.await(&p.stderr, texts...)
 }
 
+// prints waits for a line on standard output that holds all the texts, and returns it.
 func (p *process) prints(texts ...string) string {
 	p.t.Helper()
 	return p.await(&p.stdout, texts...)
 }
-
-var portsTried atomic.Int32
-
-// freePort returns a port that is free for TCP and UDP, as is the next one. It is
-// below the ephemeral range, so that it stays free while a gateway restarts.
-func freePort() int {
-	for {
-		port := 20000 + (os.Getpid()*200+int(portsTried.Add(2)))%12000
-		if isFree(port) && isFree(port+1) {
-			return port
-		}
-	}
-}
-
-func isFree(port int) bool {
-	// A process that another test forks now would hold these sockets, and so the port, until
-	// its exec. On other systems package net takes this lock itself, and twice could deadlock.
-	if runtime.GOOS == "linux" {
-		syscall.ForkLock.RLock()
-		defer syscall.ForkLock.RUnlock()
-	}
-	tcp, err := net.Listen("tcp", loopback(port))
-	if err != nil {
-		return false
-	}
-	defer func() { _ = tcp.Close() }()
-	udp, err := net.ListenPacket("udp", loopback(port))
-	return err == nil && udp.Close() == nil
-}
-
-func loopback(port int) string { return fmt.Sprint("127.0.0.1:", port) }

@@ -4,28 +4,25 @@ import (
 	"slices"
 	"strings"
 	"testing"
-	"time"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
 	"github.com/lmr-iwf/iwf/alert"
 	"github.com/lmr-iwf/iwf/internal/lab/mcsim"
+	"github.com/lmr-iwf/iwf/internal/operator/api"
 	"github.com/lmr-iwf/iwf/lmradapter"
 	"github.com/lmr-iwf/iwf/mcside"
 )
 
-// firstRefusalWait is how soon a refused request is tried again if nothing is mended.
-const firstRefusalWait = 5 * time.Second
-
-// startStrictServer starts an MC server that answers each message as judge says, and no
+// startStrictServer starts an MC server that answers each message as decide says. It answers no
 // affiliation until affiliate is closed.
-func (r *rig) startStrictServer(judge func(mcside.Message) *alert.Refusal, affiliate <-chan struct{}) {
+func (r *rig) startStrictServer(decide func(mcside.Message) *alert.Refusal, affiliate <-chan struct{}) {
 	settings := mcside.Config{Listen: r.mcSIP, Identity: "sip:server@mc.example.org", Servers: []string{"sip:" + r.sip}}
 	server, err := mcside.Listen(settings, mcside.Handlers{
 		Message: func(message mcside.Message, respond func(mcside.Response)) {
 			r.atServer <- message
-			respond(mcside.ResponseTo(judge(message), message.Kind))
+			respond(mcside.ResponseTo(decide(message), message.Kind))
 		},
 		Affiliation: func(request mcside.AffiliationRequest, respond func(mcside.Response, []alert.ID)) {
 			g := groups[slices.IndexFunc(groups, func(g group) bool { return g.Service == request.Service })]
@@ -42,12 +39,13 @@ func (r *rig) startStrictServer(judge func(mcside.Message) *alert.Refusal, affil
 	r.t.Cleanup(func() { _ = server.Close() })
 }
 
-// requireMended has the MC server refuse alerts in each service, and then take them as soon as mend is called.
-func (r *rig) requireMended(mend func(), users ...alert.ID) {
+// requireRetryAfterFix has the users raise alerts that the MC server refuses, and then calls fix,
+// which must return only when the gateway knows of the fix. The gateway must retry at once, without
+// waiting for its back-off to end.
+func (r *rig) requireRetryAfterFix(fix func(), users ...alert.ID) {
 	r.t.Helper()
-	began := time.Now()
 	for _, user := range users {
-		r.press(user)
+		r.alertInEveryGroup(user)
 	}
 	status := lmradapter.Down{Type: lmradapter.TypeStatus, Unit: "1001", State: lmradapter.StateRejected}
 	for range groups {
@@ -58,9 +56,17 @@ func (r *rig) requireMended(mend func(), users ...alert.ID) {
 	}
 	eventually(r.t, "each alert is refused", func() bool { return r.apiStatus().Counts.InTrouble == len(users)*len(groups) })
 
-	mend()
+	r.discardServerMessages() // On a slow machine a back-off may have ended already.
+	fix()
+	// The gateway sends its retries after each batch of events. Once this query has its answer, the
+	// batch that held the fix is over, so the next query sees the retries.
+	r.apiStatus()
+	for _, open := range r.apiPage("").Alerts {
+		leg := open.Legs[slices.IndexFunc(open.Legs, func(leg api.Leg) bool { return leg.Link == "mc" })]
+		backingOff := leg.State == api.LegRefused && leg.Doubt == ""
+		assert.False(r.t, backingOff, "the fix has not brought the retry forward: %+v", leg)
+	}
 	r.serverGetsAlertsOf(users...)
-	assert.Less(r.t, time.Since(began), firstRefusalWait, "the retry did not follow from the mending")
 	status.State = lmradapter.StateDelivered
 	for range groups {
 		r.radiosGet(status)
@@ -72,15 +78,14 @@ func (r *rig) requireMended(mend func(), users ...alert.ID) {
 func TestAReloadThatCorrectsAGroupsIDDeliversItsRefusedAlerts(t *testing.T) {
 	t.Parallel()
 	r := newRig(t)
-	r.copyExample()
-	r.rewriteSettings(`mc_id: "sip:fire-`, `mc_id: "sip:fier-`)
+	r.editSettings(`mc_id: "sip:fire-`, `mc_id: "sip:fier-`)
 	r.startServer(mcsim.Config{Groups: []alert.ID{groups[0].ID, groups[1].ID, groups[2].ID}})
 	r.startGateway()
 	r.startLMR()
-	r.requireMended(func() {
-		r.rewriteSettings("sip:fier-", "sip:fire-")
+	r.requireRetryAfterFix(func() {
+		r.editSettings("sip:fier-", "sip:fire-")
 		r.apiReload(200)
-	}, engine)
+	}, engine1)
 	r.radioCancels("1001")
 	r.awaitOpenAtServer()
 }
@@ -88,8 +93,7 @@ func TestAReloadThatCorrectsAGroupsIDDeliversItsRefusedAlerts(t *testing.T) {
 func TestAReloadThatCorrectsAPSIDeliversItsRefusedAlerts(t *testing.T) {
 	t.Parallel()
 	r := newRig(t)
-	r.copyExample()
-	r.rewriteSettings("multicast: 239", `psi: "sip:retired@mc.example.org", multicast: 239`)
+	r.editSettings("multicast: 239", `psi: "sip:retired@mc.example.org", multicast: 239`)
 	r.startStrictServer(func(message mcside.Message) *alert.Refusal {
 		if strings.Contains(string(message.Target), "retired") {
 			return alert.Refuse(alert.UnknownGroup, "no such service")
@@ -99,10 +103,10 @@ func TestAReloadThatCorrectsAPSIDeliversItsRefusedAlerts(t *testing.T) {
 	r.startGateway()
 	r.startLMR()
 	r.startDevice()
-	r.requireMended(func() {
-		r.rewriteSettings("sip:retired@", "sip:controller@")
+	r.requireRetryAfterFix(func() {
+		r.editSettings("sip:retired@", "sip:controller@")
 		r.apiReload(200)
-	}, engine, rescuer)
+	}, engine1, rescuer)
 }
 
 func TestAnAffiliationDeliversTheAlertsThatWereRefusedWithoutIt(t *testing.T) {
@@ -120,5 +124,8 @@ func TestAnAffiliationDeliversTheAlertsThatWereRefusedWithoutIt(t *testing.T) {
 	r.startGateway()
 	r.startLMR()
 	r.startDevice()
-	r.requireMended(func() { close(affiliated) }, engine, rescuer)
+	r.requireRetryAfterFix(func() {
+		close(affiliated)
+		r.gateway.logs(`"message":"own affiliation"`, `"state":"affiliated"`)
+	}, engine1, rescuer)
 }

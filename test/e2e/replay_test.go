@@ -1,126 +1,33 @@
 package e2e_test
 
 import (
-	"bufio"
-	"io"
-	"net"
-	"regexp"
-	"strconv"
-	"strings"
 	"testing"
-	"time"
 
 	"github.com/stretchr/testify/assert"
-	"github.com/stretchr/testify/require"
 
 	"github.com/lmr-iwf/iwf/internal/lab/mcsim"
 	"github.com/lmr-iwf/iwf/lmradapter"
 	"github.com/lmr-iwf/iwf/mcside"
 )
 
-// sipText is a SIP message as it was on the wire.
-type sipText string
-
-func (s sipText) header(name string) string {
-	_, rest, _ := strings.Cut(string(s), "\r\n"+name+":")
-	value, _, _ := strings.Cut(rest, "\r\n")
-	return strings.TrimSpace(value)
-}
-
-// byAnotherPath gives a request the new branch that a second proxy would.
-func (s sipText) byAnotherPath() sipText {
-	return sipText(regexp.MustCompile(`branch=[^;\r]+`).ReplaceAllString(string(s), "$0.other"))
-}
-
-// without blanks out some text, so that the length stays right.
-func (s sipText) without(text string) sipText {
-	return sipText(strings.ReplaceAll(string(s), text, strings.Repeat(" ", len(text))))
-}
-
-func readSIP(t *testing.T, reader *bufio.Reader) sipText {
-	t.Helper()
-	var head string
-	for !strings.HasSuffix(head, "\r\n\r\n") {
-		line, err := reader.ReadString('\n')
-		require.NoError(t, err)
-		head += line
-	}
-	length, err := strconv.Atoi(sipText(head).header("Content-Length"))
-	require.NoError(t, err)
-	body := make([]byte, length)
-	_, err = io.ReadFull(reader, body)
-	require.NoError(t, err)
-	return sipText(head) + sipText(body)
-}
-
-// recordRequest returns a request that an MC server sends, which reaches nobody else.
-func recordRequest(t *testing.T, method string, send func(server *mcside.Endpoint)) sipText {
-	t.Helper()
-	listener, err := net.Listen("tcp", loopback(0))
-	require.NoError(t, err)
-	defer func() { _ = listener.Close() }()
-	server := serverFor(t, listener.Addr().String())
-	defer func() { _ = server.Close() }()
-	go send(server)
-	conn, err := listener.Accept()
-	require.NoError(t, err)
-	defer func() { _ = conn.Close() }()
-	require.NoError(t, conn.SetDeadline(time.Now().Add(patience)))
-	for reader := bufio.NewReader(conn); ; {
-		request := readSIP(t, reader)
-		if strings.HasPrefix(string(request), method) {
-			return request
-		}
-		// An affiliation sends no PUBLISH until its SUBSCRIBE has an answer.
-		headers := strings.Join(transactionHeaders.FindAllString(string(request), -1), "")
-		_, err = io.WriteString(conn, "SIP/2.0 489 Bad Event\r\n"+headers+"Content-Length: 0\r\n\r\n")
-		require.NoError(t, err)
-	}
-}
-
-func (r *rig) acceptsText(request sipText) sipText {
-	r.t.Helper()
-	return r.answersText("200", request)
-}
-
-// answersText sends the gateway a request on a connection of its own, and returns the answer, which must have this status.
-func (r *rig) answersText(status string, request sipText) sipText {
-	r.t.Helper()
-	conn, err := net.Dial("tcp", r.sip)
-	require.NoError(r.t, err)
-	defer func() { _ = conn.Close() }()
-	_, err = io.WriteString(conn, string(request))
-	require.NoError(r.t, err)
-	require.NoError(r.t, conn.SetDeadline(time.Now().Add(patience)))
-	response := readSIP(r.t, bufio.NewReader(conn))
-	require.Regexp(r.t, "^SIP/2.0 "+status, string(response))
-	return response
-}
-
-// medicsRequest returns a new notification of the medic's alert or cancel.
-func medicsRequest(t *testing.T, kind mcside.Kind, g group) sipText {
-	message := notification(kind, medic)
-	message.Service, message.Group = g.Service, g.ID
-	return recordRequest(t, "MESSAGE", func(server *mcside.Endpoint) { _, _ = server.Send(t.Context(), message, 1) })
-}
-
-// requireLateCopiesChangeNothing sends each request to one node, and much later its copy to the same or another.
+// requireLateCopiesChangeNothing sends each request to the node first. Once a later request has undone
+// it, its copy goes to the node second, and must be recognised as the same request (RFC 3261 8.2.2.2).
 func requireLateCopiesChangeNothing(r, first, second *rig) {
 	t := r.t
 	for _, g := range groups {
 		raise, cancel := medicsRequest(t, mcside.Alert, g), medicsRequest(t, mcside.Cancel, g)
-		first.acceptsText(raise)
+		first.acceptsSIP(raise)
 		id := r.radiosGet(lmradapter.Down{Type: lmradapter.TypeAlert, Talkgroup: g.talkgroup}).AlertID
-		first.acceptsText(cancel)
+		first.acceptsSIP(cancel)
 		first.awaitAlert(id, isClosed)
-		second.acceptsText(raise.byAnotherPath())
+		second.acceptsSIP(raise.byAnotherPath())
 		assert.Empty(t, first.apiPage("").Alerts, "a late copy has revived the alert")
 
-		first.acceptsText(medicsRequest(t, mcside.Alert, g))
+		first.acceptsSIP(medicsRequest(t, mcside.Alert, g))
 		id = r.radiosGet(lmradapter.Down{Type: lmradapter.TypeAlert, Talkgroup: g.talkgroup}).AlertID
-		second.acceptsText(cancel.byAnotherPath())
+		second.acceptsSIP(cancel.byAnotherPath())
 		assert.Nil(t, first.onlyOpenAlert().Cancelled, "a late copy has ended the next alert")
-		first.acceptsText(medicsRequest(t, mcside.Cancel, g))
+		first.acceptsSIP(medicsRequest(t, mcside.Cancel, g))
 		first.awaitAlert(id, isClosed)
 	}
 	r.awaitShowing()
@@ -140,5 +47,5 @@ func TestARequestThatComesAgainThroughAStandbyUndoesNothing(t *testing.T) {
 	r := newExternalRig(t)
 	active, standby := r.startNode("a"), r.startNode("b")
 	r.startLMR()
-	requireLateCopiesChangeNothing(r, &active.own, &standby.own)
+	requireLateCopiesChangeNothing(r, &active.rig, &standby.rig)
 }

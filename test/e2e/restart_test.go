@@ -39,7 +39,7 @@ func TestWhatWasAcknowledgedSurvivesKill9(t *testing.T) {
 			} else {
 				cancels++
 			}
-		case <-time.After(patience):
+		case <-time.After(waitLimit):
 			require.FailNow(t, "lost", "%d alerts and %d cancels arrived", alerts, cancels)
 		}
 	}
@@ -55,8 +55,8 @@ func TestAnMCAlertWaitsThroughACrashForTheLMRSystem(t *testing.T) {
 	r.startServer(mcsim.Config{})
 	r.startGateway()
 	medicAlert := mcsim.Alert{Group: fireOps.ID, User: medic}
-	r.accepted(r.mc.Alert(deadline(t), medicAlert))
-	r.accepted(r.mc.Cancel(deadline(t), medicAlert, ""))
+	r.requireOK(r.mc.Alert(waitContext(t), medicAlert))
+	r.requireOK(r.mc.Cancel(waitContext(t), medicAlert, ""))
 	r.gateway.kill()
 
 	r.startGateway()
@@ -81,13 +81,13 @@ func TestSIGTERMDrainsAndTheAlertCanBeCancelledAfterwards(t *testing.T) {
 
 func TestExternalNATSAndItsOutage(t *testing.T) {
 	t.Parallel()
-	options := &natsserver.Options{Host: "127.0.0.1", Port: freePort(), JetStream: true, StoreDir: t.TempDir(), NoSigs: true}
+	options := &natsserver.Options{Host: "127.0.0.1", Port: freePort(t), JetStream: true, StoreDir: t.TempDir(), NoSigs: true}
 	serve := func() *natsserver.Server {
 		server, err := natsserver.NewServer(options.Clone())
 		require.NoError(t, err)
 		server.Start()
 		t.Cleanup(server.Shutdown)
-		require.True(t, server.ReadyForConnections(patience))
+		require.True(t, server.ReadyForConnections(waitLimit))
 		return server
 	}
 	server := serve()

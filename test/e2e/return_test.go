@@ -14,7 +14,7 @@ import (
 	"github.com/lmr-iwf/iwf/mcside"
 )
 
-const quickProbes = "IWF_MC_PROBE_INTERVAL=200ms"
+const frequentProbes = "IWF_MC_PROBE_INTERVAL=200ms"
 
 // restartServer keeps the MC server down until the gateway has seen it go.
 func (r *rig) restartServer() {
@@ -24,7 +24,7 @@ func (r *rig) restartServer() {
 
 func TestARestartedServerIsToldOfTheOpenAlerts(t *testing.T) {
 	for name, probes := range map[string]string{
-		"after an outage": quickProbes,
+		"after an outage": frequentProbes,
 		// The server is back long before the next probe is due, so only its closed connection shows the restart.
 		"between two probes": "IWF_MC_PROBE_INTERVAL=5s",
 	} {
@@ -33,10 +33,10 @@ func TestARestartedServerIsToldOfTheOpenAlerts(t *testing.T) {
 			r := startRig(t, probes)
 			r.raiseFromEverySide()
 			r.restartServer()
-			r.serverGetsAlertsOf(engine, rescuer)
+			r.serverGetsAlertsOf(engine1, rescuer)
 			r.awaitSettled()
 			assert.Empty(t, r.atServer, "the server's own users' alerts are not sent to it")
-			assert.Len(t, r.radiosHeard(medic), len(groups), "the radios are not alarmed again")
+			assert.Len(t, r.typesSentToRadios(medic), len(groups), "the radios are not alarmed again")
 			r.cancelFromEverySide()
 		})
 	}
@@ -44,7 +44,7 @@ func TestARestartedServerIsToldOfTheOpenAlerts(t *testing.T) {
 
 func TestResendNeverLeavesARestartedServerAlone(t *testing.T) {
 	t.Parallel()
-	r := startRig(t, quickProbes, "IWF_MC_RESEND=never")
+	r := startRig(t, frequentProbes, "IWF_MC_RESEND=never")
 	r.raiseFromEverySide()
 	r.restartServer()
 	r.awaitLinkState("mc", api.Up)
@@ -53,9 +53,9 @@ func TestResendNeverLeavesARestartedServerAlone(t *testing.T) {
 
 func TestASpareServersReturnResendsNothing(t *testing.T) {
 	t.Parallel()
-	r := newRig(t, quickProbes)
+	r := newRig(t, frequentProbes)
 	spare := *r
-	spare.mcSIP = loopback(freePort())
+	spare.mcSIP = freeAddress(t)
 	spare.startServer(mcsim.Config{})
 	r.env = append(r.env, "IWF_MC_SERVERS=sip:"+r.mcSIP+";transport=tcp,sip:"+spare.mcSIP+";transport=tcp")
 	r.startServer(mcsim.Config{})
@@ -70,12 +70,13 @@ func TestASpareServersReturnResendsNothing(t *testing.T) {
 	r.requireServerIsToldNothingAgain()
 }
 
-// requireRadiosAreToldAgain is for an adapter that has started since raiseFromEverySide.
+// requireRadiosAreToldAgain checks that an adapter which has started since raiseFromEverySide is sent
+// the alerts of the other sides, and no others.
 func (r *rig) requireRadiosAreToldAgain() {
 	r.t.Helper()
 	r.radiosGetAlertsOf(1, medic, rescuer)
 	r.awaitSettled()
-	assert.Empty(r.t, r.radiosHeard(engine), "a system is not sent its own radios' alerts")
+	assert.Empty(r.t, r.typesSentToRadios(engine1), "a system is not sent its own radios' alerts")
 	assert.Empty(r.t, r.atServer)
 	r.cancelFromEverySide()
 }
@@ -104,7 +105,7 @@ func TestPingsFindAnAdaptersRestartOnExternalNATS(t *testing.T) {
 }
 
 func TestARestartedAdapterIsToldOfAGroupsEmergency(t *testing.T) {
-	inCallGroups(t, func(_ *testing.T, c calling) {
+	inCallGroups(t, func(_ *testing.T, c callRig) {
 		c.medicCalls(c.medicsCall())
 		c.radiosSee(inEmergency)
 		c.conn.Close()
@@ -123,12 +124,12 @@ func TestARepeaterThatLogsInSoundsTheOpenAlarms(t *testing.T) {
 	requireAllAlarms := func(id uint32) {
 		repeater := r.connectRepeater(master, id, 2, 1)
 		if id == 1 {
-			r.press(medic)
-			r.press(rescuer)
+			r.alertInEveryGroup(medic)
+			r.alertInEveryGroup(rescuer)
 		}
 		var got [][2]air.ID
 		for range 2 * len(groups) {
-			burst, err := repeater.Next(deadline(t), isAlarm)
+			burst, err := repeater.Next(waitContext(t), isAlarm)
 			require.NoError(t, err)
 			got = append(got, [2]air.ID{burst.Alarm.Radio, burst.Alarm.Talkgroup})
 		}
@@ -140,24 +141,24 @@ func TestARepeaterThatLogsInSoundsTheOpenAlarms(t *testing.T) {
 }
 
 func TestAMemberIsToldAgainOnAffiliatingButNotOnRefreshing(t *testing.T) {
-	inEveryHomedGroup(t, func(t *testing.T, h *homed) {
+	inEveryHomedGroup(t, func(t *testing.T, h *homedRig) {
 		publish := func(member alert.ID) sipText {
 			return recordRequest(t, "PUBLISH", func(server *mcside.Endpoint) {
-				server.Affiliate([]mcside.Membership{{Service: h.Service, Target: identity, Group: h.ID, User: member}}, nil)
+				server.Affiliate([]mcside.Membership{{Service: h.Service, Target: gatewayID, Group: h.ID, User: member}}, nil)
 			})
 		}
-		tag := h.acceptsText(publish(medic)).header("SIP-ETag")
+		tag := h.acceptsSIP(publish(medic)).header("SIP-ETag")
 		require.NotEmpty(t, tag)
-		h.acceptsText(publish(dispatcher))
+		h.acceptsSIP(publish(dispatcher))
 		h.radioAlerts("1001", h.group, nil)
-		h.gets(medic, mcside.Alert, engine)
-		h.gets(dispatcher, mcside.Alert, engine)
+		h.memberGets(medic, mcside.Alert, engine1)
+		h.memberGets(dispatcher, mcside.Alert, engine1)
 		h.awaitSettled()
 
-		h.acceptsText(sipText(strings.Replace(string(publish(medic)), "\r\n", "\r\nSIP-If-Match: "+tag+"\r\n", 1)))
-		h.acceptsText(publish(dispatcher))
-		h.gets(dispatcher, mcside.Alert, engine)
+		h.acceptsSIP(sipText(strings.Replace(string(publish(medic)), "\r\n", "\r\nSIP-If-Match: "+tag+"\r\n", 1)))
+		h.acceptsSIP(publish(dispatcher))
+		h.memberGets(dispatcher, mcside.Alert, engine1)
 		h.awaitSettled()
-		h.gotNothing(medic, mcside.Alert, engine)
+		h.assertMemberDidNotGet(medic, mcside.Alert, engine1)
 	})
 }

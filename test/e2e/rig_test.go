@@ -5,12 +5,12 @@ import (
 	"io"
 	"net/http"
 	"net/netip"
-	"path/filepath"
 	"slices"
 	"testing"
 	"time"
 
 	"github.com/nats-io/nats.go"
+	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
 	"github.com/lmr-iwf/iwf/alert"
@@ -24,14 +24,15 @@ import (
 
 // The users and groups of config.example.yaml, on which these tests run.
 const (
-	identity   alert.ID = "sip:iwf@lmr.example.org"
-	engine     alert.ID = "sip:engine1@lmr.example.org"
+	gatewayID  alert.ID = "sip:iwf@lmr.example.org"
+	engine1    alert.ID = "sip:engine1@lmr.example.org"
 	chief      alert.ID = "sip:chief@lmr.example.org"
 	medic      alert.ID = "sip:medic7@mc.example.org"
 	rescuer    alert.ID = "sip:sar3@mc.example.org"
 	dispatcher alert.ID = "sip:dispatcher@mc.example.org"
 )
 
+// group is an MC group with its multicast address, and the talkgroup that it is linked to.
 type group struct {
 	offnet.Group
 	talkgroup string
@@ -49,28 +50,30 @@ var (
 
 // rig is a gateway process and the three simulated sides, each started when the test says.
 type rig struct {
-	t                         *testing.T
-	config                    string
-	env                       []string
+	t *testing.T
+	// config is the path of the gateway's settings file, and env overrides what is in it.
+	config string
+	env    []string
+	// sip and http are the gateway's addresses, and mcSIP is the MC server's.
 	natsURL, sip, http, mcSIP string
 	multicastPort             int
 
-	gateway  *process
-	conn     *nats.Conn
-	lmr      *lmrsim.System
-	mc       *mcsim.Server
+	gateway *process
+	conn    *nats.Conn
+	lmr     *lmrsim.System
+	mc      *mcsim.Server
+	// atServer queues every message that has reached the MC server.
 	atServer chan mcside.Message
 	device   *offnetsim.Device
 }
 
-// newRig starts nothing. Its gateway runs on the example file, with free ports and these further settings.
+// newRig starts nothing. Its gateway will run on a copy of the example settings, with free ports and
+// these further environment variables.
 func newRig(t *testing.T, env ...string) *rig {
-	config, err := filepath.Abs("../../config.example.yaml")
-	require.NoError(t, err)
-	natsAddress := loopback(freePort())
+	natsAddress := freeAddress(t)
 	r := &rig{
-		t: t, config: config, natsURL: "nats://" + natsAddress, multicastPort: freePort(),
-		sip: loopback(freePort()), http: loopback(freePort()), mcSIP: loopback(freePort()),
+		t: t, config: writeSettings(t, readFile(t, "../../config.example.yaml")), natsURL: "nats://" + natsAddress, multicastPort: freePort(t),
+		sip: freeAddress(t), http: freeAddress(t), mcSIP: freeAddress(t),
 		atServer: make(chan mcside.Message, 10_000),
 	}
 	r.env = append([]string{
@@ -85,7 +88,7 @@ func newRig(t *testing.T, env ...string) *rig {
 	return r
 }
 
-// startRig starts everything.
+// startRig starts the gateway and all three simulated sides.
 func startRig(t *testing.T, env ...string) *rig {
 	r := newRig(t, env...)
 	r.startServer(mcsim.Config{})
@@ -110,6 +113,7 @@ func (r *rig) startServer(config mcsim.Config) {
 	r.mc = server
 }
 
+// connect logs in to NATS as an LMR system would, but does not listen.
 func (r *rig) connect() {
 	conn, err := nats.Connect(r.natsURL, nats.MaxReconnects(-1), nats.ReconnectWait(20*time.Millisecond))
 	require.NoError(r.t, err)
@@ -135,10 +139,11 @@ func (r *rig) startDevice() {
 	r.device = device
 }
 
-// radioAlerts returns the alert's ID once the gateway has acknowledged it.
+// radioAlerts has a radio raise an alert, and returns the alert's ID once the gateway has acknowledged
+// it.
 func (r *rig) radioAlerts(unit string, g group, location *alert.Location) string {
 	r.t.Helper()
-	reply, err := r.lmr.Radio(unit, g.talkgroup).Alert(deadline(r.t), location)
+	reply, err := r.lmr.Radio(unit, g.talkgroup).Alert(waitContext(r.t), location)
 	require.NoError(r.t, err)
 	require.NotEmpty(r.t, reply.AlertID)
 	return reply.AlertID
@@ -146,11 +151,12 @@ func (r *rig) radioAlerts(unit string, g group, location *alert.Location) string
 
 func (r *rig) radioCancels(unit string) {
 	r.t.Helper()
-	_, err := r.lmr.Radio(unit, "").Cancel(deadline(r.t))
+	_, err := r.lmr.Radio(unit, "").Cancel(waitContext(r.t))
 	require.NoError(r.t, err)
 }
 
-func (r *rig) accepted(response mcside.Response, err error) {
+// requireOK checks that a SIP request was answered 200.
+func (r *rig) requireOK(response mcside.Response, err error) {
 	r.t.Helper()
 	require.NoError(r.t, err)
 	require.Equal(r.t, 200, response.Status, response.String())
@@ -163,26 +169,36 @@ func (r *rig) serverGets(kind mcside.Kind) mcside.Message {
 	case message := <-r.atServer:
 		require.Equal(r.t, kind, message.Kind, "%+v", message)
 		return message
-	case <-time.After(patience):
+	case <-time.After(waitLimit):
 		require.FailNow(r.t, "the MC server got no "+string(kind))
 		return mcside.Message{}
 	}
 }
 
+// discardServerMessages forgets the messages that have reached the MC server so far.
+func (r *rig) discardServerMessages() {
+	for len(r.atServer) > 0 {
+		<-r.atServer
+	}
+}
+
+// radiosGet waits for a message to the LMR system that agrees with every field set in want. Each
+// message is returned once.
 func (r *rig) radiosGet(want lmradapter.Down) lmradapter.Down {
 	r.t.Helper()
-	message, err := r.lmr.Next(deadline(r.t), lmrsim.Like(want))
+	message, err := r.lmr.Next(waitContext(r.t), lmrsim.Like(want))
 	require.NoError(r.t, err, "waiting for %+v; got %+v", want, r.lmr.Received())
 	return message
 }
 
+// radiosGot reports whether such a message has arrived so far, without waiting.
 func (r *rig) radiosGot(want lmradapter.Down) bool {
 	return slices.ContainsFunc(r.lmr.Received(), lmrsim.Like(want))
 }
 
 func (r *rig) deviceHears(kind offnet.EventKind, user alert.ID) offnet.Event {
 	r.t.Helper()
-	event, err := r.device.Await(deadline(r.t), kind, user)
+	event, err := r.device.Await(waitContext(r.t), kind, user)
 	require.NoError(r.t, err, "waiting for %s of %s", kind, user)
 	return event
 }
@@ -190,7 +206,9 @@ func (r *rig) deviceHears(kind offnet.EventKind, user alert.ID) offnet.Event {
 // get returns the status and body of an HTTP route.
 func (r *rig) get(path string) (int, string) {
 	r.t.Helper()
-	response, err := http.Get("http://" + r.http + path)
+	request, err := http.NewRequestWithContext(waitContext(r.t), http.MethodGet, "http://"+r.http+path, nil)
+	require.NoError(r.t, err)
+	response, err := http.DefaultClient.Do(request)
 	require.NoError(r.t, err)
 	defer func() { _ = response.Body.Close() }()
 	body, err := io.ReadAll(response.Body)
@@ -198,9 +216,69 @@ func (r *rig) get(path string) (int, string) {
 	return response.StatusCode, string(body)
 }
 
+// requireNear allows for the rounding of a position on the wire.
 func requireNear(t *testing.T, want, got *alert.Location) {
 	t.Helper()
 	require.NotNil(t, got)
 	require.InDelta(t, want.Latitude, got.Latitude, 3e-5)
 	require.InDelta(t, want.Longitude, got.Longitude, 3e-5)
+}
+
+// lmrRequest sends JSON as the LMR system, once, and returns the reply.
+func (r *rig) lmrRequest(json string) string {
+	r.t.Helper()
+	reply, err := r.conn.Request("lmr.county.up", []byte(json), waitLimit)
+	require.NoError(r.t, err)
+	return string(reply.Data)
+}
+
+// awaitAllClosed waits until the log shows as many alerts closed as raised.
+func (r *rig) awaitAllClosed() {
+	r.t.Helper()
+	log := &r.gateway.stderr
+	eventually(r.t, "every alert closed", func() bool {
+		closed := len(log.lines(`"message":"closed"`))
+		return closed > 0 && closed == len(log.lines(`"message":"raised"`))
+	})
+}
+
+// typesSentToRadios lists the alerts and cancels of one user that have reached the LMR system, oldest
+// first.
+func (r *rig) typesSentToRadios(user alert.ID) (types []lmradapter.Type) {
+	for _, message := range r.lmr.Received() {
+		if message.MCID == user && message.Type != lmradapter.TypeStatus {
+			types = append(types, message.Type)
+		}
+	}
+	return types
+}
+
+// awaitShowing waits until the radios show the alerts of exactly these users, one each.
+func (r *rig) awaitShowing(users ...alert.ID) {
+	r.t.Helper()
+	awaitUsers(r.t, "on the radios", users, r.lmr.Showing, func(m lmradapter.Down) alert.ID { return m.MCID })
+}
+
+// awaitOpenAtServer waits until the MC server holds the alerts of exactly these users.
+func (r *rig) awaitOpenAtServer(users ...alert.ID) {
+	r.t.Helper()
+	awaitUsers(r.t, "at the MC server", users, r.mc.Open, func(a mcsim.Alert) alert.ID { return a.User })
+}
+
+func awaitUsers[T any](t *testing.T, where string, want []alert.ID, list func() []T, userOf func(T) alert.ID) {
+	t.Helper()
+	require.EventuallyWithT(t, func(attempt *assert.CollectT) {
+		var got []alert.ID
+		for _, item := range list() {
+			got = append(got, userOf(item))
+		}
+		assert.ElementsMatch(attempt, want, got)
+	}, waitLimit, pollInterval, "the alerts "+where)
+}
+
+// startGatewayWith starts the gateway with further environment variables, and then the LMR system.
+func (r *rig) startGatewayWith(env ...string) {
+	r.env = append(r.env, env...)
+	r.startGateway()
+	r.startLMR()
 }

@@ -35,7 +35,7 @@ type junitSuite struct {
 
 func runScenarios(t *testing.T, env []string, args ...string) scenarioRun {
 	junitFile := filepath.Join(t.TempDir(), "report.xml")
-	return scenarioRun{start(t, env, append([]string{"sim", "run", "--within", patience.String(), "--junit", junitFile}, args...)...), junitFile}
+	return scenarioRun{start(t, env, append([]string{"sim", "run", "--within", waitLimit.String(), "--junit", junitFile}, args...)...), junitFile}
 }
 
 func (s scenarioRun) suites() []junitSuite {
@@ -48,7 +48,7 @@ func (s scenarioRun) suites() []junitSuite {
 	return report.Suites
 }
 
-// writeScenario's steps begin on line 4.
+// writeScenario returns the path of a new scenario file, whose steps begin on line 4.
 func writeScenario(t *testing.T, name string, steps ...string) string {
 	path := filepath.Join(t.TempDir(), "test.yaml")
 	require.NoError(t, os.WriteFile(path, fmt.Appendf(nil, "name: %q\ntalkgroups: [101]\nsteps:\n- %s\n", name, strings.Join(steps, "\n- ")), 0o600))
@@ -108,7 +108,7 @@ func TestAFailingScenarioShowsTheFirstDifference(t *testing.T) {
 	assert.Contains(t, suite.Output, "FAIL  "+title)
 }
 
-func TestNothingFailsWhenSomethingArrives(t *testing.T) {
+func TestAStepThatExpectsNothingFailsWhenSomethingArrives(t *testing.T) {
 	t.Parallel()
 	run := runScenarios(t, nil, writeScenario(t, "quiet", "lmr alert: {unit: 1001}", "mc gets nothing:\n  for: 50s"))
 	assert.Equal(t, 1, run.exitCode())
@@ -126,16 +126,17 @@ func TestAScenariosOwnGatewayLeavesTheRealOneAlone(t *testing.T) {
 	assert.Empty(t, r.gateway.stderr.lines(`"message":"raised"`))
 }
 
-// runDeployed finds the rig's gateway, and its logins, through the settings.
+// runDeployed runs scenarios against the rig's gateway, which it finds and logs in to through the
+// settings.
 func (r *rig) runDeployed(args ...string) scenarioRun {
 	return runScenarios(r.t, r.env, append([]string{"--deployed", "--config", r.config}, args...)...)
 }
 
-// startWithRealMC starts a gateway, and an MC server that a scenario is to take for real.
+// startWithRealMC starts a gateway, and a simulated MC server that plays the real side of a scenario.
 func startWithRealMC(t *testing.T) *rig {
 	t.Parallel()
 	r := newRig(t)
-	r.startServer(mcsim.Config{Timeout: patience})
+	r.startServer(mcsim.Config{Timeout: waitLimit})
 	r.startGateway()
 	return r
 }
@@ -164,7 +165,7 @@ func TestARealSideGetsInstructionsAndIsNotChecked(t *testing.T) {
 		"lmr cancel: {unit: 9001, by: 1002}",
 		"mc gets cancel: {by: sip:nobody@lmr.example.org}"))
 	run.prints("DO", "on the real mc side, raise an emergency alert: user=sip:medic7@mc.example.org", string(fireOps.ID))
-	r.accepted(r.mc.Alert(deadline(t), mcsim.Alert{Group: fireOps.ID, User: medic}))
+	r.requireOK(r.mc.Alert(waitContext(t), mcsim.Alert{Group: fireOps.ID, User: medic}))
 	require.Zero(t, run.exitCode())
 	run.prints("NOT CHECKED  mc gets cancel")
 	run.prints("PARTIAL  trial", "2 of 4 steps not checked")
@@ -175,17 +176,17 @@ func TestARealSideGetsInstructionsAndIsNotChecked(t *testing.T) {
 
 func TestAnInterruptedScenarioCancelsItsOwnAlertsOnly(t *testing.T) {
 	r := startWithRealMC(t)
-	r.accepted(r.mc.Alert(deadline(t), mcsim.Alert{Group: fireOps.ID, User: dispatcher}))
+	r.requireOK(r.mc.Alert(waitContext(t), mcsim.Alert{Group: fireOps.ID, User: dispatcher}))
 	run := r.runDeployed("--real", "mc", writeScenario(t, "cut short",
 		"mc alert: {user: sip:medic7@mc.example.org}", "lmr gets alert: {unit: 9001}",
 		"lmr alert: {unit: 1001}", "offnet alert", "gateway has alert: {origin: offnet}",
 		"lmr gets nothing: {type: cancel}\n  for: 50s"))
 	run.prints("DO")
-	r.accepted(r.mc.Alert(deadline(t), mcsim.Alert{Group: fireOps.ID, User: medic}))
+	r.requireOK(r.mc.Alert(waitContext(t), mcsim.Alert{Group: fireOps.ID, User: medic}))
 	run.prints("ok", "gateway has alert")
 	require.Equal(t, 1, run.terminate())
 	run.prints(":9: interrupted")
-	run.prints("tidied", string(engine))
+	run.prints("tidied", string(engine1))
 	run.prints("tidied", string(rescuer))
 	run.prints("STILL OPEN", string(medic), "iwf alerts cancel")
 	assert.Equal(t, 1, run.suites()[0].Failures)
@@ -203,10 +204,10 @@ func TestAScenarioLeavesItsRadiosRealAlertAlone(t *testing.T) {
 	run.prints("ok", "lmr alert")
 	id := r.radioAlerts("1001", groups[1], nil)
 	r.radiosGet(lmradapter.Down{AlertID: id, State: lmradapter.StateDelivered})
-	r.accepted(r.mc.Alert(deadline(t), mcsim.Alert{Group: fireOps.ID, User: medic}))
+	r.requireOK(r.mc.Alert(waitContext(t), mcsim.Alert{Group: fireOps.ID, User: medic}))
 	require.Equal(t, 1, run.exitCode())
 	run.prints(":6: ", id, "may be real")
-	run.prints("tidied", string(engine))
+	run.prints("tidied", string(engine1))
 
 	again := r.runDeployed("--real", "mc", path)
 	require.Equal(t, 1, again.exitCode())

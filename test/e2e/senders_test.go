@@ -15,17 +15,18 @@ import (
 )
 
 // senders has one user for each side that an alert can come from.
-var senders = []alert.ID{engine, medic, rescuer}
+var senders = []alert.ID{engine1, medic, rescuer}
 
-// press has one of the senders send a single alert message in each service.
-func (r *rig) press(user alert.ID) {
+// alertInEveryGroup has one of the senders send a single alert message in each group. There is
+// one group for each service.
+func (r *rig) alertInEveryGroup(user alert.ID) {
 	r.t.Helper()
 	for _, g := range groups {
 		switch user {
-		case engine:
+		case engine1:
 			r.radioAlerts("1001", g, nil)
 		case medic:
-			r.accepted(r.mc.Alert(deadline(r.t), mcsim.Alert{Service: g.Service, Group: g.ID, User: medic}))
+			r.requireOK(r.mc.Alert(waitContext(r.t), mcsim.Alert{Service: g.Service, Group: g.ID, User: medic}))
 		case rescuer:
 			require.NoError(r.t, r.device.Alert(g.Group, nil))
 			r.device.GoSilent(g.Group)
@@ -37,9 +38,9 @@ func (r *rig) press(user alert.ID) {
 func (r *rig) raiseFromEverySide() {
 	r.t.Helper()
 	for _, user := range senders {
-		r.press(user)
+		r.alertInEveryGroup(user)
 	}
-	r.serverGetsAlertsOf(engine, rescuer)
+	r.serverGetsAlertsOf(engine1, rescuer)
 	r.radiosGetAlertsOf(1, medic, rescuer)
 	r.awaitSettled()
 }
@@ -49,7 +50,7 @@ func (r *rig) cancelFromEverySide() {
 	r.t.Helper()
 	r.radioCancels("1001")
 	for _, g := range groups {
-		r.accepted(r.mc.Cancel(deadline(r.t), mcsim.Alert{Service: g.Service, Group: g.ID, User: medic}, ""))
+		r.requireOK(r.mc.Cancel(waitContext(r.t), mcsim.Alert{Service: g.Service, Group: g.ID, User: medic}, ""))
 		require.NoError(r.t, r.device.Cancel(g.Group))
 	}
 	r.awaitOpenAtServer()
@@ -80,7 +81,7 @@ func (r *rig) radiosGetAlertsOf(press int, users ...alert.ID) {
 	}
 }
 
-// isSettled reports whether every place has confirmed an alert, and no receipt is awaited.
+// isSettled reports whether every destination has confirmed an alert, and no receipt is awaited.
 func isSettled(a api.AlertDetail) bool {
 	return !slices.ContainsFunc(a.Legs, func(leg api.Leg) bool {
 		return leg.State != api.LegOrigin && leg.State != api.LegDelivered || leg.Receipt == "awaited"
@@ -94,15 +95,16 @@ func (r *rig) awaitSettled() {
 	}
 }
 
-// requireServerIsToldNothingAgain checks a restarted MC server's silence without waiting for a
-// fixed time. The gateway goes through its alerts oldest first when any peer returns. So once a
-// new alert has been sent again to the radios, it has passed all that the server could be owed.
+// requireServerIsToldNothingAgain checks that a restarted MC server is sent nothing, without
+// waiting for a fixed time. The gateway goes through its alerts oldest first when any peer returns. So once a
+// new alert has been sent again to the radios, it has passed every alert that it might have sent
+// to the server.
 func (r *rig) requireServerIsToldNothingAgain() {
 	r.t.Helper()
 	newest := lmradapter.Down{Type: lmradapter.TypeAlert, MCID: dispatcher}
-	r.accepted(r.mc.Alert(deadline(r.t), mcsim.Alert{Group: fireOps.ID, User: dispatcher}))
+	r.requireOK(r.mc.Alert(waitContext(r.t), mcsim.Alert{Group: fireOps.ID, User: dispatcher}))
 	r.awaitAlert(r.radiosGet(newest).AlertID, isSettled)
-	_, err := r.lmr.Hello(deadline(r.t))
+	_, err := r.lmr.Hello(waitContext(r.t))
 	require.NoError(r.t, err)
 	r.radiosGet(newest)
 	r.awaitSettled()

@@ -43,8 +43,8 @@ func newSIPp(t *testing.T, g group, transport string) sipp {
 	return sipp{r, g.Service, g.ID, transport}
 }
 
-// serve starts a scenario that waits for the gateway. As a probe counts as a call,
-// the scenario must answer OPTIONS, and end with stop_gracefully.
+// serve starts a scenario that waits for the gateway. SIPp counts a probe as a call, so the scenario
+// must answer OPTIONS, and end with stop_gracefully.
 func (s sipp) serve(scenario string) (wait func() error) { return s.start(scenario) }
 
 // call plays a scenario once at the gateway.
@@ -65,19 +65,19 @@ func (s sipp) start(scenario string, args ...string) (wait func() error) {
 	host, port, err := net.SplitHostPort(s.rig.mcSIP)
 	require.NoError(t, err)
 
-	ctx, stop := context.WithTimeout(t.Context(), patience)
+	ctx, stop := context.WithTimeout(t.Context(), waitLimit)
 	command := exec.CommandContext(ctx, "sipp", append([]string{
 		"-sf", "scenario.xml", "-nostdin", "-t", map[string]string{"TCP": "t1", "UDP": "u1"}[s.Transport],
-		"-i", host, "-p", port, "-bind_local", "-mi", host, "-ci", host, "-cp", strconv.Itoa(freePort()),
-		"-timeout", fmt.Sprint(patience.Seconds()), "-timeout_error", "-trace_err", "-error_file", "errors.log",
+		"-i", host, "-p", port, "-bind_local", "-mi", host, "-ci", host, "-cp", strconv.Itoa(freePort(t)),
+		"-timeout", fmt.Sprint(waitLimit.Seconds()), "-timeout_error", "-trace_err", "-error_file", "errors.log",
 	}, args...)...)
-	var complaints bytes.Buffer
-	command.Dir, command.Stderr = dir, &complaints
+	var stderr bytes.Buffer
+	command.Dir, command.Stderr = dir, &stderr
 	wait = sync.OnceValue(func() error {
 		defer stop()
 		if err := command.Wait(); err != nil {
 			log, _ := os.ReadFile(filepath.Join(dir, "errors.log")) // There is none if it could not start.
-			return fmt.Errorf("SIPp playing %s: %w\n%s\n%s", scenario, err, &complaints, log)
+			return fmt.Errorf("SIPp playing %s: %w\n%s\n%s", scenario, err, &stderr, log)
 		}
 		return nil
 	})

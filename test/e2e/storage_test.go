@@ -13,7 +13,6 @@ import (
 	"strings"
 	"syscall"
 	"testing"
-	"time"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
@@ -80,11 +79,12 @@ func (r *rig) awaitDegraded(want bool) {
 	})
 }
 
-// overflow raises and cancels alerts until the journal needs a new page of the disk.
-func (r *rig) overflow() {
+// alertUntilAWriteFails raises and cancels alerts until the journal needs a new page of the disk.
+func (r *rig) alertUntilAWriteFails() {
 	failures := func() int { return len(r.gateway.stderr.lines("data_dir cannot be written", "no space left")) }
-	for before, end := failures(), time.Now().Add(patience); failures() == before; {
-		require.True(r.t, time.Now().Before(end), "the disk never filled")
+	before, ctx := failures(), waitContext(r.t)
+	for failures() == before {
+		require.NoError(r.t, ctx.Err(), "the disk never filled")
 		r.radioAlerts("3000", fireOps, nil)
 		r.radioCancels("3000")
 	}
@@ -101,18 +101,18 @@ func TestAFullOrReadOnlyDiskCostsNoAlertAndNoRestart(t *testing.T) {
 	r.radioAlerts("2001", fireOps, nil)
 
 	disk.fill()
-	r.overflow()
+	r.alertUntilAWriteFails()
 	r.awaitDegraded(true)
 	r.radioAlerts("1002", fireOps, nil)
 	assert.True(t, slices.ContainsFunc(r.mc.Open(), func(a mcsim.Alert) bool { return a.User == chief }), "acknowledged only once delivered")
 	r.radioCancels("2001")
 	disk.remount("ro,size=32m")
-	r.accepted(r.mc.Alert(deadline(t), mcsim.Alert{Group: fireOps.ID, User: medic}))
+	r.requireOK(r.mc.Alert(waitContext(t), mcsim.Alert{Group: fireOps.ID, User: medic}))
 	assert.True(t, r.radiosGot(lmradapter.Down{MCID: medic}), "acknowledged only once delivered")
 
-	// With no disk and no server, nothing can vouch for an alert.
+	// With no disk and no server, an alert can be neither stored nor delivered, so it is refused.
 	require.NoError(t, r.mc.Close())
-	reply, err := r.conn.RequestWithContext(deadline(t), "lmr.county.up", []byte(`{"type":"alert","unit":"2002"}`))
+	reply, err := r.conn.RequestWithContext(waitContext(t), "lmr.county.up", []byte(`{"type":"alert","unit":"2002"}`))
 	require.NoError(t, err)
 	assert.Contains(t, string(reply.Data), alert.Overloaded)
 
@@ -120,9 +120,9 @@ func TestAFullOrReadOnlyDiskCostsNoAlertAndNoRestart(t *testing.T) {
 	r.awaitDegraded(false)
 	disk.free()
 	disk.remount("size=8m")
-	disk.fill() // It recovers as often as it has to.
+	disk.fill() // The gateway must recover from a second failure too.
 	r.startServer(mcsim.Config{})
-	r.overflow()
+	r.alertUntilAWriteFails()
 	r.awaitDegraded(true)
 	disk.free()
 	r.awaitDegraded(false)
@@ -168,7 +168,7 @@ func TestAStartOnAFullOrReadOnlyDiskIsDegraded(t *testing.T) {
 			r.gateway.logs("data_dir cannot be written", cause)
 			r.awaitDegraded(true)
 			r.radioAlerts("1002", fireOps, nil)
-			r.awaitOpenAtServer(engine, chief)
+			r.awaitOpenAtServer(engine1, chief)
 			assert.Equal(t, before, contentsOf(t, folder))
 
 			fault.end(disk)
@@ -183,7 +183,8 @@ func TestAStartOnAFullOrReadOnlyDiskIsDegraded(t *testing.T) {
 	}
 }
 
-// contentsOf returns each file's content by its path in the folder, but for the probe that comes and goes.
+// contentsOf returns each file's content by its path in the folder, except the file that the
+// gateway writes and removes to test the disk.
 func contentsOf(t *testing.T, folder string) map[string]string {
 	contents, files := map[string]string{}, os.DirFS(folder)
 	require.NoError(t, fs.WalkDir(files, ".", func(path string, entry fs.DirEntry, err error) error {
@@ -219,8 +220,8 @@ func TestDamageAfterACrashSparesTheAlertsAroundIt(t *testing.T) {
 	r.startGateway()
 	r.gateway.logs(`"level":"error"`, "data_dir is damaged")
 	r.gateway.logs(`"level":"error"`, "the journal is damaged")
-	r.radioCancels("2001") // A later write may have held it too.
-	r.awaitOpenAtServer(engine, chief)
+	r.radioCancels("2001") // The damaged alert may have survived in a later write.
+	r.awaitOpenAtServer(engine1, chief)
 	kept := contentsOf(t, filepath.Join(folder, "damaged"))
 	require.Len(t, kept, 1)
 	for _, original := range kept {
@@ -231,10 +232,10 @@ func TestDamageAfterACrashSparesTheAlertsAroundIt(t *testing.T) {
 func TestAnAlertLargerThanTheServersPayloadIsStored(t *testing.T) {
 	t.Parallel()
 	const maxPayload, members = 4096, 30
-	server := serveNATS(t, fmt.Sprint("max_payload: ", maxPayload))
+	server := startNATSServer(t, fmt.Sprint("max_payload: ", maxPayload))
 	h := newStoredRig(t, t.TempDir())
 	h.natsURL, h.env = server.ClientURL(), append(h.env, "IWF_NATS_URLS="+server.ClientURL())
-	h.startServer(mcsim.Config{Timeout: patience})
+	h.startServer(mcsim.Config{Timeout: waitLimit})
 	h.startGateway()
 	h.startLMR()
 	member := func(i int) alert.ID { return alert.ID(fmt.Sprintf("sip:%0*d@mc.example.org", maxPayload/members, i)) }
@@ -242,13 +243,13 @@ func TestAnAlertLargerThanTheServersPayloadIsStored(t *testing.T) {
 		h.affiliate(member(i))
 	}
 	require.NoError(t, h.mc.Close())
-	h.radioAlerts("1001", h.group, nil) // With no server to confirm it, only the journal can vouch for it.
+	h.radioAlerts("1001", h.group, nil) // No server can confirm it, so the acknowledgement means that it is stored.
 	h.gateway.kill()
 
-	h.startServer(mcsim.Config{Timeout: patience})
+	h.startServer(mcsim.Config{Timeout: waitLimit})
 	h.startGateway()
 	for i := range members {
-		h.gets(member(i), mcside.Alert, engine)
+		h.memberGets(member(i), mcside.Alert, engine1)
 	}
 }
 
@@ -277,7 +278,7 @@ func TestAFolderInUseOrOfANewerReleaseIsRefusedUntouched(t *testing.T) {
 	r.startServer(mcsim.Config{})
 	r.startGateway()
 	r.gateway.logs("iwf.format is damaged")
-	r.awaitOpenAtServer(engine)
+	r.awaitOpenAtServer(engine1)
 	assert.Equal(t, "2\n", contentsOf(t, folder)["iwf.format"])
 }
 
@@ -295,5 +296,5 @@ func TestACopyOfARunningGatewaysFolderRestoresIt(t *testing.T) {
 	r.keepDataIn(backup)
 	r.startServer(mcsim.Config{})
 	r.startGateway()
-	r.awaitOpenAtServer(engine)
+	r.awaitOpenAtServer(engine1)
 }

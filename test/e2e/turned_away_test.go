@@ -16,7 +16,8 @@ import (
 
 const unmappedGroup alert.ID = "sip:unmapped@mc.example.org"
 
-// awaitTurnedAway returns the listed alerts from one side, once there are so many.
+// awaitTurnedAway waits until exactly count alerts from one side are listed as turned away, and
+// returns them.
 func (r *rig) awaitTurnedAway(origin alert.Side, count int) (listed []api.TurnedAway) {
 	r.t.Helper()
 	eventually(r.t, "the turned-away alerts from "+string(origin), func() bool {
@@ -29,25 +30,24 @@ func (r *rig) awaitTurnedAway(origin alert.Side, count int) (listed []api.Turned
 func TestAlertsTurnedAwayFromEachSideAreListedAndKept(t *testing.T) {
 	t.Parallel()
 	r := newRig(t)
-	r.copyExample()
-	r.rewriteSettings("fallback_group:", "# fallback_group:", "unknown_users: relay", "unknown_users: reject")
+	r.editSettings("fallback_group:", "# fallback_group:", "unknown_users: relay", "unknown_users: reject")
 	r.startServer(mcsim.Config{})
 	r.startGateway()
 	r.startLMR()
 	r.startDevice()
 
-	fallen := r.lmr.Radio("1001", "777")
-	fallen.Cause = "man_down"
+	manDown := r.lmr.Radio("1001", "777")
+	manDown.Cause = "man_down"
 	for range 2 {
-		_, err := fallen.Alert(deadline(t), london)
+		_, err := manDown.Alert(waitContext(t), london)
 		require.ErrorContains(t, err, string(alert.UnknownGroup))
 	}
 	for _, g := range groups {
-		response, err := r.mc.Alert(deadline(t), mcsim.Alert{Service: g.Service, Group: unmappedGroup, User: medic, Location: london})
+		response, err := r.mc.Alert(waitContext(t), mcsim.Alert{Service: g.Service, Group: unmappedGroup, User: medic, Location: london})
 		require.NoError(t, err)
 		require.Equal(t, 404, response.Status)
 	}
-	r.press(rescuer)
+	r.alertInEveryGroup(rescuer)
 	r.awaitTurnedAway(alert.Offnet, len(groups))
 	assert.Empty(t, r.atServer)
 	require.Zero(t, r.gateway.terminate())
@@ -65,11 +65,11 @@ func TestAlertsTurnedAwayFromEachSideAreListedAndKept(t *testing.T) {
 	}
 
 	// A sender who gets through leaves the list, and keeps the ID that the operator has seen.
-	r.rewriteSettings("# fallback_group:", "fallback_group:", "unknown_users: reject", "unknown_users: relay")
+	r.editSettings("# fallback_group:", "fallback_group:", "unknown_users: reject", "unknown_users: relay")
 	r.apiReload(200)
-	r.press(rescuer)
+	r.alertInEveryGroup(rescuer)
 	r.serverGetsAlertsOf(rescuer)
-	reply, err := fallen.Alert(deadline(t), london)
+	reply, err := manDown.Alert(waitContext(t), london)
 	require.NoError(t, err)
 	r.radiosGet(lmradapter.Down{AlertID: radio.ID, State: lmradapter.StateDelivered})
 	assert.Equal(t, radio.ID, reply.AlertID)
@@ -84,15 +84,15 @@ func TestAnAlertTurnedAwayAtAStandbyIsListedAndSurvivesATakeover(t *testing.T) {
 	// The active node's mapping refuses the first. The standby cannot even read whose the second is.
 	unmapped := notification(mcside.Alert, medic)
 	unmapped.Group = unmappedGroup
-	response, err := standby.server.Send(deadline(t), unmapped, 1)
+	response, err := standby.mcEndpoint.Send(waitContext(t), unmapped, 1)
 	require.NoError(t, err)
 	require.Equal(t, 404, response.Status)
-	standby.own.answersText("400", medicsRequest(t, mcside.Alert, fireOps).without(string(medic)))
+	standby.rig.answersSIP("400", medicsRequest(t, mcside.Alert, fireOps).without(string(medic)))
 
-	listed := active.own.awaitTurnedAway(alert.MC, 2)
+	listed := active.rig.awaitTurnedAway(alert.MC, 2)
 	assert.Equal(t, []alert.Reason{alert.Malformed, alert.UnknownGroup}, []alert.Reason{listed[0].Reason, listed[1].Reason})
 	assert.Equal(t, []alert.ID{fireOps.ID, unmappedGroup}, []alert.ID{listed[0].Group, listed[1].Group})
 	require.Zero(t, active.terminate())
 	standby.awaitReadiness("ready")
-	assert.Equal(t, listed, standby.own.awaitTurnedAway(alert.MC, 2))
+	assert.Equal(t, listed, standby.rig.awaitTurnedAway(alert.MC, 2))
 }

@@ -25,20 +25,20 @@ const (
 // refused one, a refused cancel and a group's emergency.
 func storeAnswers(t *testing.T, folder string) {
 	h := newStoredRig(t, folder)
-	h.startServer(mcsim.Config{Timeout: patience})
+	h.startServer(mcsim.Config{Timeout: waitLimit})
 	h.startGateway()
 	h.startLMR()
 	h.startDevice()
 	h.affiliate(dispatcher)
-	_, err := h.lmr.SetGroupState(deadline(t), h.talkgroup, inEmergency)
+	_, err := h.lmr.SetGroupState(waitContext(t), h.talkgroup, inEmergency)
 	require.NoError(t, err)
-	h.gets(dispatcher, mcside.GroupState, identity)
+	h.memberGets(dispatcher, mcside.GroupState, gatewayID)
 	h.radiosGet(lmradapter.Down{AlertID: h.radioAlerts("1001", fireOps, london), State: lmradapter.StateDelivered})
 	h.radiosGet(lmradapter.Down{AlertID: h.radioAlerts("1002", fireOps, nil), State: lmradapter.StateDelivered})
 	h.radiosGet(lmradapter.Down{AlertID: h.radioAlerts("2002", h.group, nil), State: lmradapter.StateDelivered})
 	require.NoError(t, h.device.Alert(fireOps.Group, nil))
 	h.radiosGet(lmradapter.Down{Type: lmradapter.TypeAlert, MCID: rescuer})
-	h.accepted(h.mc.Alert(deadline(t), mcsim.Alert{Group: fireOps.ID, User: medic, Organization: "EMS", Location: london}))
+	h.requireOK(h.mc.Alert(waitContext(t), mcsim.Alert{Group: fireOps.ID, User: medic, Organization: "EMS", Location: london}))
 	h.awaitSettled()
 
 	h.mc.Refuse(403, "120 user is not affiliated to this group")
@@ -49,12 +49,15 @@ func storeAnswers(t *testing.T, folder string) {
 	require.Zero(t, h.gateway.terminate())
 }
 
-func requireAnswersHold(t *testing.T, stored string) {
+// requireAnswersAreRemembered starts a gateway on a copy of a folder that storeAnswers wrote. It must
+// retry what was refused and repeat nothing that the MC server confirmed, and the alerts must still
+// take new presses and cancels.
+func requireAnswersAreRemembered(t *testing.T, stored string) {
 	h := startOnCopy(t, stored, shortestNewPressAfter)
 
 	// Only what the server refused is sent to it. The radios' adapter has been away, and is told again.
-	h.gets("", mcside.Alert, refusedRadio)
-	h.gets("", mcside.Cancel, chief)
+	h.memberGets("", mcside.Alert, refusedRadio)
+	h.memberGets("", mcside.Cancel, chief)
 	h.startLMR()
 	h.radiosGet(lmradapter.Down{Unit: "2001", Request: lmradapter.TypeAlert, State: lmradapter.StateDelivered})
 	h.radiosGet(lmradapter.Down{Unit: "1002", Request: lmradapter.TypeCancel, State: lmradapter.StateDelivered})
@@ -63,43 +66,37 @@ func requireAnswersHold(t *testing.T, stored string) {
 	h.awaitOpenAlerts(5)
 	h.awaitSettled()
 	h.collect()
-	assert.Empty(t, h.unclaimed)
-	assert.Equal(t, map[alert.ID][]int{engine: {1}, homedRadio: {1}, refusedRadio: {1}, medic: {1}, rescuer: {1}}, h.pressesByUser())
+	assert.Empty(t, h.unmatched)
+	assert.Equal(t, map[alert.ID][]int{engine1: {1}, homedRadio: {1}, refusedRadio: {1}, medic: {1}, rescuer: {1}}, h.pressesByUser())
 	require.Len(t, h.apiStatus().Groups, 1)
 	open := h.apiPage("").Alerts
-	engines := open[slices.IndexFunc(open, func(a api.Alert) bool { return a.MCID == engine })]
-	requireNear(t, london, engines.Location)
+	engine1Alert := open[slices.IndexFunc(open, func(a api.Alert) bool { return a.MCID == engine1 })]
+	requireNear(t, london, engine1Alert.Location)
 
-	stayQuiet()
-	medics := mcsim.Alert{Group: fireOps.ID, User: medic}
-	assert.Equal(t, engines.ID, h.radioAlerts("1001", fireOps, nil))
+	stayQuietForANewPress()
+	medicsAlert := mcsim.Alert{Group: fireOps.ID, User: medic}
+	assert.Equal(t, engine1Alert.ID, h.radioAlerts("1001", fireOps, nil))
 	h.radioAlerts("2001", fireOps, nil)
 	h.radioAlerts("2002", h.group, nil)
-	h.accepted(h.mc.Alert(deadline(t), medics))
+	h.requireOK(h.mc.Alert(waitContext(t), medicsAlert))
 	require.NoError(t, h.device.Alert(fireOps.Group, nil))
-	h.awaitOpenAtServer(engine, refusedRadio, medic, rescuer)
-	h.gets(dispatcher, mcside.Alert, homedRadio)
+	h.awaitOpenAtServer(engine1, refusedRadio, medic, rescuer)
+	h.memberGets(dispatcher, mcside.Alert, homedRadio)
 	h.radiosGet(lmradapter.Down{MCID: medic, Press: 2})
 	h.radiosGet(lmradapter.Down{MCID: rescuer, Press: 2})
 
 	for _, unit := range []string{"1001", "2001", "2002"} {
 		h.radioCancels(unit)
 	}
-	h.accepted(h.mc.Cancel(deadline(t), medics, ""))
+	h.requireOK(h.mc.Cancel(waitContext(t), medicsAlert, ""))
 	require.NoError(t, h.device.Cancel(fireOps.Group))
-	_, err := h.lmr.SetGroupState(deadline(t), h.talkgroup, asUsual)
+	_, err := h.lmr.SetGroupState(waitContext(t), h.talkgroup, notInEmergency)
 	require.NoError(t, err)
-	h.gets(dispatcher, mcside.Cancel, homedRadio)
-	h.gets(dispatcher, mcside.GroupState, identity)
+	h.memberGets(dispatcher, mcside.Cancel, homedRadio)
+	h.memberGets(dispatcher, mcside.GroupState, gatewayID)
 	h.awaitOpenAtServer()
 	h.awaitShowing()
 	assert.Empty(t, h.apiStatus().Groups)
-}
-
-// awaitOpenAlerts waits until so many alerts are not closed.
-func (r *rig) awaitOpenAlerts(count int) {
-	r.t.Helper()
-	eventually(r.t, "the number of open alerts", func() bool { return r.apiPage("").Open == count })
 }
 
 // Each of these folders was written by a build of its own format, and must never be changed.
@@ -110,12 +107,12 @@ func TestAnUpgradeRepeatsNothingThatTheServerConfirmed(t *testing.T) {
 	require.True(t, t.Run("store", func(t *testing.T) { storeAnswers(t, current) }))
 	t.Run("current", func(t *testing.T) {
 		t.Parallel()
-		requireAnswersHold(t, current)
+		requireAnswersAreRemembered(t, current)
 	})
 	for _, folder := range keptFolders(t, "answered-", current) {
 		t.Run(filepath.Base(folder), func(t *testing.T) {
 			t.Parallel()
-			requireAnswersHold(t, folder)
+			requireAnswersAreRemembered(t, folder)
 		})
 	}
 }

@@ -16,13 +16,8 @@ import (
 
 // These tests use no simulator and none of our codecs, which would share our mistakes.
 
-func (r *rig) request(json string) string {
-	r.t.Helper()
-	reply, err := r.conn.Request("lmr.county.up", []byte(json), patience)
-	require.NoError(r.t, err)
-	return string(reply.Data)
-}
-
+// subscribeDown returns a function that accepts and returns the next message to the LMR system,
+// other than a ping.
 func (r *rig) subscribeDown() func() string {
 	subscription, err := r.conn.SubscribeSync("lmr.county.down")
 	require.NoError(r.t, err)
@@ -30,10 +25,11 @@ func (r *rig) subscribeDown() func() string {
 	return func() string {
 		r.t.Helper()
 		for {
-			message, err := subscription.NextMsg(patience)
+			message, err := subscription.NextMsg(waitLimit)
 			require.NoError(r.t, err)
 			require.NoError(r.t, message.RespondMsg(&nats.Msg{Data: []byte(`{"status":"accepted"}`)}))
-			if text := string(message.Data); text != `{"type":"ping"}` {
+			text := string(message.Data)
+			if text != `{"type":"ping"}` {
 				return text
 			}
 		}
@@ -42,7 +38,7 @@ func (r *rig) subscribeDown() func() string {
 
 func readDatagram(t *testing.T, conn net.PacketConn) string {
 	t.Helper()
-	require.NoError(t, conn.SetReadDeadline(time.Now().Add(patience)))
+	require.NoError(t, conn.SetReadDeadline(time.Now().Add(waitLimit)))
 	buffer := make([]byte, 65535)
 	length, _, err := conn.ReadFrom(buffer)
 	require.NoError(t, err)
@@ -105,21 +101,9 @@ func TestWrittenOutJSONBecomesTheDocumentedDatagrams(t *testing.T) {
 	defer func() { _ = conn.Close() }()
 	const group, user = "\x00\x1bsip:fire-ops@mc.example.org", "\x00\x1bsip:engine1@lmr.example.org"
 
-	assert.Contains(t, r.request(`{"type":"alert","unit":1001,"talkgroup":"0101","location":{"lat":0,"lon":0}}`), `"accepted"`)
+	assert.Contains(t, r.lmrRequest(`{"type":"alert","unit":1001,"talkgroup":"0101","location":{"lat":0,"lon":0}}`), `"accepted"`)
 	assert.Equal(t, hex.Dump([]byte("\x11"+group+user+"\x00\x0bCounty Fire")), hex.Dump([]byte(readDatagram(t, conn))))
-	assert.Contains(t, r.request(`{"type":"cancel","unit":"1001"}`), `"accepted"`)
+	assert.Contains(t, r.lmrRequest(`{"type":"cancel","unit":"1001"}`), `"accepted"`)
 	assert.Equal(t, hex.Dump([]byte("\x13"+group+user+user)), hex.Dump([]byte(readDatagram(t, conn))))
-	assert.Contains(t, r.request(`{"type":"alert"`), `"reason":"malformed"`)
-}
-
-func loopbackInterface(t *testing.T) *net.Interface {
-	interfaces, err := net.Interfaces()
-	require.NoError(t, err)
-	for _, candidate := range interfaces {
-		if candidate.Flags&net.FlagLoopback != 0 {
-			return &candidate
-		}
-	}
-	require.FailNow(t, "there is no loopback interface")
-	return nil
+	assert.Contains(t, r.lmrRequest(`{"type":"alert"`), `"reason":"malformed"`)
 }
