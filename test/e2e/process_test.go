@@ -59,6 +59,7 @@ type process struct {
 // start runs the binary under test with these arguments, and these further environment variables.
 func start(t *testing.T, env []string, args ...string) *process {
 	t.Helper()
+	require.NoError(t, dependOnSources())
 	p := &process{t: t, command: exec.Command(binary, args...), exited: make(chan struct{})}
 	p.command.Dir = t.TempDir()
 	p.command.Env = append(append(os.Environ(), "GORACE=atexit_sleep_ms=0"), env...)
