@@ -89,13 +89,19 @@ func Start(ctx context.Context, configFile string, options ...Option) (*Gateway,
 // Addresses returns where the gateway listens.
 func (g *Gateway) Addresses() Addresses { return Addresses(g.running.Addresses()) }
 
+// Done returns a channel that is closed when the gateway no longer takes alerts, and never will
+// again. If you have not called [Gateway.Close] it has failed, as when an adapter cannot start
+// at a takeover. Call Close then, which returns the cause.
+func (g *Gateway) Done() <-chan struct{} { return g.running.Done() }
+
 // Close stops taking alerts, finishes what is under way and closes the adapters. It cancels
 // no alert: whatever is open or undelivered is taken up again at the next start, or by a standby.
 // It may be called more than once, and each call returns only when the gateway has stopped.
+// Its error is the failure that had stopped the gateway, if there was one.
 func (g *Gateway) Close() error {
 	g.closing.Do(func() {
 		g.running.Close()
 		g.log.Close()
 	})
-	return nil
+	return g.running.Err()
 }

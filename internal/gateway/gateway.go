@@ -154,6 +154,12 @@ func (g *Gateway) Addresses() Addresses {
 	return addresses
 }
 
+// Done is closed when the gateway has stopped taking alerts for good, by Close or by a failure.
+func (g *Gateway) Done() <-chan struct{} { return g.stopped }
+
+// Err returns that failure, or nil. It may be called only once Done is closed.
+func (g *Gateway) Err() error { return g.err }
+
 // Close stops taking alerts, finishes what can be finished quickly, and stops.
 // The rest is in the journal for the next start, or for a standby.
 func (g *Gateway) Close() {

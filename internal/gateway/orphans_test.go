@@ -81,7 +81,7 @@ func (s *sharedNATS) logged(text string) bool {
 }
 
 // start runs a gateway that serves one LMR system, and controls the group on its talkgroup 101.
-func (s *sharedNATS) start(user string, identity alert.ID, system string) (*Gateway, error) {
+func (s *sharedNATS) start(user string, identity alert.ID, system string, options ...Option) (*Gateway, error) {
 	settings, err := config.Load("../../config.example.yaml")
 	require.NoError(s.t, err)
 	const anyPort = "127.0.0.1:0"
@@ -93,7 +93,7 @@ func (s *sharedNATS) start(user string, identity alert.ID, system string) (*Gate
 		Groups:  []mapping.GroupRow{{System: system, Talkgroup: "101", MCID: "sip:tac@lmr.example.org", Home: "lmr"}},
 	})
 	require.NoError(s.t, err)
-	return Start(s.t.Context(), settings, zerolog.New(s))
+	return Start(s.t.Context(), settings, zerolog.New(s), options...)
 }
 
 func (s *sharedNATS) requireStart(user string, identity alert.ID, system string) *Gateway {

@@ -7,6 +7,8 @@ import (
 	"io"
 	"strings"
 	"time"
+
+	"github.com/lmr-iwf/iwf/internal/support/printable"
 )
 
 type junitCounts struct {
@@ -65,7 +67,7 @@ func (r Report) WriteJUnit(out io.Writer) error {
 }
 
 func (r result) junit() junitSuite {
-	title, file := escapeForTerminal(r.scenario.title()), r.scenario.file
+	title, file := printable.EscapeAsGo(r.scenario.title()), r.scenario.file
 	suite := junitSuite{Name: title, Time: seconds(r.took), Timestamp: r.started.UTC().Format("2006-01-02T15:04:05"), Output: r.transcript}
 	if r.setUpProblem != nil {
 		suite.Errors++
@@ -76,7 +78,7 @@ func (r result) junit() junitSuite {
 		if i < len(r.steps) {
 			outcome = r.steps[i]
 		}
-		c := junitCase{Class: title, Name: escapeForTerminal(fmt.Sprintf("%02d %v", i+1, &st)), File: file, Time: seconds(outcome.took)}
+		c := junitCase{Class: title, Name: printable.EscapeAsGo(fmt.Sprintf("%02d %v", i+1, &st)), File: file, Time: seconds(outcome.took)}
 		switch {
 		case i >= len(r.steps):
 			c.Skipped = &junitNote{Message: "not run: " + cmp.Or(r.skipped, "the scenario had failed")}

@@ -6,16 +6,15 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"strconv"
 	"strings"
 	"time"
-	"unicode"
 
 	"github.com/rs/zerolog"
 	"golang.org/x/sync/errgroup"
 
 	"github.com/lmr-iwf/iwf/alert"
 	"github.com/lmr-iwf/iwf/internal/lab/testbed"
+	"github.com/lmr-iwf/iwf/internal/support/printable"
 )
 
 // maxParallel is how many scenarios run side by side, each on a gateway of its own.
@@ -97,11 +96,11 @@ func (s *Scenario) run(ctx context.Context, options Options, output chan<- strin
 		return r
 	case options.Deployed != nil && s.needsOwnGateway != "":
 		r.skipped = s.needsOwnGateway + ", so it needs a gateway of its own"
-		output <- escapeForTerminal(fmt.Sprintf("%s  %s: %s", skipped, s.title(), r.skipped)) + "\n\n"
+		output <- printable.EscapeAsGo(fmt.Sprintf("%s  %s: %s", skipped, s.title(), r.skipped)) + "\n\n"
 		return r
 	}
 	write := func(line string) {
-		line = escapeForTerminal(line) + "\n"
+		line = printable.EscapeAsGo(line) + "\n"
 		r.transcript += line
 		output <- line
 	}
@@ -172,18 +171,4 @@ func (r *runner) runStep(ctx context.Context, st *step) (outcome stepResult) {
 		r.say(labelPassed, st.String())
 	}
 	return outcome
-}
-
-// escapeForTerminal writes each character that could act on a terminal as Go would, such as \x1b.
-// That is how the values in a step are quoted too, whereas package printable writes JSON's escapes.
-func escapeForTerminal(line string) string {
-	var out strings.Builder
-	for _, r := range line {
-		if unicode.IsGraphic(r) {
-			out.WriteRune(r)
-		} else {
-			out.WriteString(strings.Trim(strconv.QuoteRune(r), "'"))
-		}
-	}
-	return out.String()
 }

@@ -3,6 +3,7 @@ package printable
 
 import (
 	"fmt"
+	"strconv"
 	"strings"
 	"unicode"
 )
@@ -43,6 +44,19 @@ func Escape(text string) string {
 			fmt.Fprintf(&escaped, `\u%04x`, r)
 		} else {
 			escaped.WriteRune(r)
+		}
+	}
+	return escaped.String()
+}
+
+// EscapeAsGo is Escape for a line that also has values quoted with %q. It writes Go's escapes, such as \x1b.
+func EscapeAsGo(text string) string {
+	var escaped strings.Builder
+	for _, r := range text {
+		if unicode.IsGraphic(r) {
+			escaped.WriteRune(r)
+		} else {
+			escaped.WriteString(strings.Trim(strconv.QuoteRune(r), "'"))
 		}
 	}
 	return escaped.String()
