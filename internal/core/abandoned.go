@@ -28,7 +28,7 @@ type attempt struct {
 	// Until is when it can no longer arrive.
 	Until time.Time `json:"until"`
 
-	// requestCall is nil for an attempt of an earlier run, or of another node.
+	// request is nil for an attempt of an earlier run, or of another node.
 	request *Request
 }
 
@@ -188,6 +188,9 @@ func (c *Core) removeAttempts(b *abandonedAttempts, matches func(i int, t attemp
 // expireAttempts says the present state again once the last attempt that contradicts it is over.
 func (c *Core) expireAttempts(b *abandonedAttempts) {
 	expired := c.removeAttempts(b, func(_ int, t attempt) bool { return !t.Until.After(c.now) })
+	for _, t := range expired {
+		c.noteMayShow(b, t)
+	}
 	contradicts := func(t attempt) bool { return c.contradicts(b, t) }
 	if slices.ContainsFunc(expired, contradicts) && !slices.ContainsFunc(b.Attempts, contradicts) {
 		c.undoAttempt(b)
@@ -196,9 +199,30 @@ func (c *Core) expireAttempts(b *abandonedAttempts) {
 
 // attemptArrived follows up an attempt that has, or may have, just reached its party.
 func (c *Core) attemptArrived(b *abandonedAttempts, t attempt) {
+	c.noteMayShow(b, t)
 	if c.contradicts(b, t) {
 		c.undoAttempt(b)
 	}
+}
+
+// noteMayShow is for an alert that arrives while the user is raised, and so needs no undoing yet.
+// The party now shows an alert even if it refuses the present one, so it will need the cancel.
+func (c *Core) noteMayShow(b *abandonedAttempts, t attempt) {
+	l := c.latestLeg(b.round(), b.Party)
+	if t.Kind != KindAlert || l == nil {
+		return
+	}
+	switch {
+	case l.State == legUnsent:
+		l.State = legSent
+	case l.State == legRefused:
+		l.State = legRefusedAgain
+	case l.sending() && l.inFlight.stateBefore == legUnsent:
+		l.inFlight.stateBefore = legSent
+	default:
+		return
+	}
+	c.storeSoon(l.alert)
 }
 
 // contradicts reports whether an attempt would leave its party with the wrong state.

@@ -96,6 +96,9 @@ func (c *Core) ackWithoutJournal(held *heldReply) {
 	if !c.journalGivenUp() || held.sent || held.needsJournal {
 		return
 	}
+	if c.store.isolated && slices.ContainsFunc(held.alerts, c.laterRoundIsUntold) {
+		return
+	}
 	var refusal *alert.Refusal
 	for _, a := range held.alerts {
 		for _, l := range a.Legs {
@@ -108,6 +111,14 @@ func (c *Core) ackWithoutJournal(held *heldReply) {
 		}
 	}
 	c.sendReply(held, refusal)
+}
+
+// laterRoundIsUntold reports whether a party has yet to hear of a later alert of the same user, into
+// which this one's leg may have merged. An isolated node may be deposed before it can tell them.
+func (c *Core) laterRoundIsUntold(a *Alert) bool {
+	return slices.ContainsFunc(c.alerts.rounds(a.key()), func(later *Alert) bool {
+		return later.Serial > a.Serial && slices.ContainsFunc(later.Legs, func(l *Leg) bool { return l.outstanding() == KindAlert })
+	})
 }
 
 func (c *Core) expireReplies() {

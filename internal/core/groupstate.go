@@ -63,9 +63,10 @@ type Group struct {
 	endedIn map[Priority]uint64
 	// toldInIsolation is set once an isolated node has sent a notice of the state.
 	toldInIsolation bool
-	// statedAt is when we last heard of the state, even if that changed nothing.
-	statedAt time.Time
-	calls    []*Call
+	// statedAt is when we last heard of the state, even if that changed nothing. emergencyStatedAt
+	// leaves out the news of an imminent peril, which says nothing about an emergency.
+	statedAt, emergencyStatedAt time.Time
+	calls                       []*Call
 	// noted is what the log last said of the emergency and the imminent peril state.
 	noted [2]GroupState
 	delivery
@@ -160,9 +161,16 @@ func (c *Core) reviewGroup(g *Group) {
 	}
 }
 
+func (g *Group) noteStated(now time.Time, about Priority) {
+	g.statedAt = now
+	if about == Emergency {
+		g.emergencyStatedAt = now
+	}
+}
+
 // enterState puts a group in a state, unless it is in that one or a graver one.
 func (c *Core) enterState(g *Group, priority Priority, by alert.ID) {
-	g.statedAt = c.now
+	g.noteStated(c.now, priority)
 	c.overtakeCancel(g, priority)
 	if g.InProgress != Emergency && g.InProgress != priority {
 		c.announce(g, priority, priority, by)
@@ -171,7 +179,7 @@ func (c *Core) enterState(g *Group, priority Priority, by alert.ID) {
 
 // leaveState takes a group out of a state, if it is in it.
 func (c *Core) leaveState(g *Group, priority Priority, by alert.ID) {
-	g.statedAt = c.now
+	g.noteStated(c.now, priority)
 	if g.InProgress == priority {
 		c.announce(g, Ordinary, priority, by)
 	}
@@ -283,7 +291,7 @@ func (e RadioGroupState) apply(c *Core) {
 		return
 	}
 	g := c.group(groupKey{row.Service, row.ID})
-	g.statedAt = c.now
+	g.noteStated(c.now, Emergency) // The message gives the whole state.
 	if e.State != Emergency && g.InProgress != e.State && g.InProgress != Ordinary {
 		c.leaveState(g, g.InProgress, by.ID)
 	}

@@ -25,6 +25,10 @@ func (e Isolation) apply(c *Core) {
 	}
 	if e.Isolated {
 		c.sentInIsolation, c.isolatedAt = map[*Leg]SentTo{}, c.now
+		for _, held := range c.store.held {
+			// Such a reply is to an affiliation or the like, which no successor would learn of.
+			held.needsJournal = held.needsJournal || len(held.alerts) == 0
+		}
 		c.degrade(alert.Refuse(alert.Unreachable, "the NATS cluster cannot be reached"))
 	}
 }
@@ -321,7 +325,11 @@ func (c *Core) takeOverGroup(h *GroupHandover, heard time.Time) {
 	g := c.group(groupKey{h.Service, h.ID})
 	state, by := h.InProgress, h.By
 	stands := g.InProgress != Ordinary && h.InProgress != Emergency && !slices.Contains(h.Ended, g.InProgress)
-	if !h.Unstored || g.statedAt.After(heard) || stands {
+	statedAt := g.statedAt
+	if h.InProgress == Emergency {
+		statedAt = g.emergencyStatedAt
+	}
+	if !h.Unstored || statedAt.After(heard) || stands {
 		state, by = g.InProgress, g.By
 	}
 	if changed := cmp.Or(state, g.InProgress, h.InProgress); changed != Ordinary {

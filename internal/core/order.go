@@ -92,10 +92,17 @@ func (c *Core) checkOrder(round roundKey, cancelledBy alert.ID, arrival Arrival)
 		return inOrder, ""
 	case !isCancel && last.cancelledBy == "":
 		return inOrder, ""
+	case isCancel && last.cancelledBy != "" && c.raisedBefore(round, arrival.Heard):
+		return inOrder, "" // The later cancel has left the alert standing, so it is no reason to drop this one.
 	case isCancel || last.ended.After(arrival.Heard):
 		return overtaken, ""
 	}
 	return behindItsCancel, last.cancelledBy
+}
+
+func (c *Core) raisedBefore(round roundKey, when time.Time) bool {
+	a := c.alerts.raised(round)
+	return a != nil && a.PressedAt.Before(when)
 }
 
 // backdateChange dates a press or an end that has just been made from its request's arrival.

@@ -110,6 +110,9 @@ func (c *Core) ensureAlertGoesTo(a *Alert, party Party) bool {
 		return len(a.Legs) > before
 	case l.State.rule().mayShow || l.sending():
 		l.settle(legSent)
+		if l.sending() && l.inFlight.Alert.Press < a.Press {
+			c.doubt(l, DoubtNewPress) // The user pressed again while the party was off the route.
+		}
 	default:
 		l.settle(legUnsent)
 	}

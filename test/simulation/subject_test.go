@@ -155,7 +155,8 @@ func (s *subject) answered(a *act, id string, answer core.Answer) {
 		if len(s.w.gateways) > 1 {
 			s.creditRelayed(answer.AlertID)
 		}
-		if a == s.last {
+		// A cut-off node may answer too, with the ID of an earlier round that only it still holds.
+		if a == s.last && (g != g.cutOff || !s.guarded) {
 			s.id, s.guarded = answer.AlertID, true
 			s.view(s.home).id = s.id
 		}
