@@ -15,6 +15,7 @@ import (
 
 	"github.com/lmr-iwf/iwf/alert"
 	"github.com/lmr-iwf/iwf/internal/core"
+	"github.com/lmr-iwf/iwf/internal/engine"
 	"github.com/lmr-iwf/iwf/internal/engine/enginetest"
 	"github.com/lmr-iwf/iwf/mcside"
 )
@@ -56,7 +57,7 @@ func TestABatchThatComesTwiceIsHandledOnce(t *testing.T) {
 		// The standby hears neither that the batch is queued nor its response, so it sends it again.
 		b.deaf.Store(true)
 		resumed := make(chan struct{})
-		a.node.Load().Engine().Tell(core.Inspect(func(*core.Core) { <-resumed }))
+		a.node.Load().Engine().Tell(engine.Internal, core.Inspect(func(*core.Core) { <-resumed }))
 		responses := b.receive(mcside.Alert, medic)
 		time.Sleep(3 * batchTimeout)
 		close(resumed)
@@ -175,7 +176,7 @@ func TestARequestThatNoActiveNodeAnswersIsRefusedInTime(t *testing.T) {
 		a, b := s.start("a"), s.start("b")
 		resumed := make(chan struct{})
 		defer close(resumed)
-		a.node.Load().Engine().Tell(core.Inspect(func(*core.Core) { <-resumed }))
+		a.node.Load().Engine().Tell(engine.Internal, core.Inspect(func(*core.Core) { <-resumed }))
 		began := time.Now()
 		response := <-b.receive(mcside.Alert, medic)
 		assert.Equal(t, 503, response.Status)

@@ -104,7 +104,7 @@ func (e *Engine) Run(ctx context.Context, sides Sides, drain <-chan struct{}) er
 		case <-drain:
 			drain, drainBegan = nil, time.Now()
 			e.inbox.close()
-			e.inbox.post(core.Stopping{})
+			e.inbox.post(Internal, core.Stopping{})
 		case <-ctx.Done():
 			return nil
 		case err := <-e.fenced:
@@ -154,7 +154,7 @@ func (e *Engine) turn() time.Duration {
 	return min(time.Until(effects.Wake), leaseCheck)
 }
 
-// step gives the core the oldest events. It reports false if the core is to be
+// step gives the core the next events. It reports false if the core is to be
 // replaced, so that nothing of a half-made change is stored or sent.
 func (e *Engine) step(now time.Time) bool {
 	for range stepsPerTurn {
@@ -207,7 +207,7 @@ func (e *Engine) store(write *core.Write) {
 	if stored.Err == nil {
 		e.unstored.Store(false)
 	}
-	e.inbox.post(stored)
+	e.inbox.post(Internal, stored)
 }
 
 // startSending gives only a call a context of its own, as the core aborts nothing else.
@@ -238,5 +238,5 @@ func (e *Engine) send(ctx context.Context, request *core.Request) {
 		outcome.Failure = alert.Refuse(alert.Unavailable, "this node may no longer be the active one")
 	}
 	outcome.Request = request
-	e.inbox.post(outcome)
+	e.inbox.post(request.Party.Side, outcome)
 }

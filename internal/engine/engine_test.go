@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"sync/atomic"
 	"testing"
 	"testing/synctest"
@@ -77,7 +78,7 @@ func (r *rig) hitBug(harm func(*core.Core)) <-chan core.Answer {
 // holdCore keeps the engine from taking events until resume is called.
 func (r *rig) holdCore() (resume func()) {
 	resumed := make(chan struct{})
-	r.Tell(core.Inspect(func(*core.Core) { <-resumed }))
+	r.Tell(Internal, core.Inspect(func(*core.Core) { <-resumed }))
 	synctest.Wait()
 	return func() { close(resumed) }
 }
@@ -244,16 +245,43 @@ func TestAFullLinkStillTakesCancelsAndHoldsUpNoOther(t *testing.T) {
 	assert.Nil(t, admit(core.MCLink, core.KindAlert))
 }
 
+func TestAFloodFromOneSideKeepsNoOtherWaiting(t *testing.T) {
+	withRig(t, func(t *testing.T, r *rig) {
+		const flood = 2000
+		resume := r.holdCore()
+		var want []alert.ID
+		for i := range flood {
+			user := alert.ID(fmt.Sprintf("sip:%d@mc", i))
+			want = append(want, user)
+			r.Ask(core.MCLink, core.KindAlert, func(core.Answer) {}, func(to core.Replier) core.Event {
+				return core.UserAlert{Side: alert.MC, Service: alert.MCPTT, Group: enginetest.Group, User: user, Reply: to}
+			})
+		}
+		r.radioAlerts("1001")
+		resume()
+		time.Sleep(time.Second)
+
+		var raised []alert.ID
+		for _, note := range r.recorder.All() {
+			if note.Kind == core.Raised {
+				raised = append(raised, note.Alert.User)
+			}
+		}
+		assert.Contains(t, raised[:2], alert.ID("sip:1001@lmr"))
+		assert.Equal(t, want, slices.DeleteFunc(raised, func(user alert.ID) bool { return user == "sip:1001@lmr" }), "each side keeps its order")
+	})
+}
+
 func TestAcknowledgementsAreLimitedButSilenceIsNot(t *testing.T) {
 	withRig(t, func(t *testing.T, r *rig) {
 		resume := r.holdCore()
 		for range maxDroppable + 5 {
-			r.Tell(core.Acknowledgement{})
+			r.Tell(alert.Offnet, core.Acknowledgement{})
 		}
-		r.Tell(core.Receipt{})
-		r.Tell(core.Silence{})
+		r.Tell(alert.MC, core.Receipt{})
+		r.Tell(alert.Offnet, core.Silence{})
 		queued := map[string]int{}
-		for _, e := range r.inbox.entries {
+		for _, e := range slices.Concat(r.inbox.queues[:]...) {
 			queued[fmt.Sprintf("%T", e.event)]++
 		}
 		assert.Equal(t, map[string]int{"core.Acknowledgement": maxDroppable, "core.Receipt": 1, "core.Silence": 1}, queued)

@@ -19,14 +19,22 @@ const (
 	maxDroppable = 20_000
 )
 
-// inbox queues the core's events in their order of arrival. Posting never blocks. Each
-// link's share of it is bounded, and so is the time that its flood can cost another.
+// Internal stands in the place of a side for the events that the gateway itself causes.
+const Internal alert.Side = ""
+
+// queueOrder has the side of each of an inbox's queues.
+var queueOrder = [...]alert.Side{Internal, alert.LMR, alert.MC, alert.Offnet}
+
+// inbox queues the core's events. Each side's keep their order of arrival, and the sides take
+// turns, so that a flood from one keeps no other waiting. Posting never blocks, and each link's share is bounded.
 type inbox struct {
 	// filled is sent when there may be events to take.
 	filled wake.Signal
 
-	mu         sync.Mutex
-	entries    []entry
+	mu     sync.Mutex
+	queues [len(queueOrder)][]entry
+	// turn is the index of the queue that was served last.
+	turn       int
 	unanswered map[*pendingRequest]bool
 	// fromLink counts each link's unanswered requests, and droppable its queued droppable events.
 	fromLink, droppable map[core.Party]int
@@ -35,6 +43,7 @@ type inbox struct {
 }
 
 type entry struct {
+	side  alert.Side
 	event core.Event
 	// request is nil unless the event is a request.
 	request *pendingRequest
@@ -74,10 +83,10 @@ func droppableFrom(event core.Event) (link core.Party, isDroppable bool) {
 	return link, false
 }
 
-func (in *inbox) post(event core.Event) {
+func (in *inbox) post(side alert.Side, event core.Event) {
 	in.mu.Lock()
 	defer in.mu.Unlock()
-	in.push(entry{event: event})
+	in.push(entry{side: side, event: event})
 }
 
 // postIfRoom reports whether there was room.
@@ -87,7 +96,7 @@ func (in *inbox) postIfRoom(link core.Party, event core.Event) bool {
 	if in.droppable[link] >= maxDroppable {
 		return false
 	}
-	in.push(entry{event: event})
+	in.push(entry{side: link.Side, event: event})
 	return true
 }
 
@@ -96,28 +105,39 @@ func (in *inbox) push(e entry) {
 	if link, isDroppable := droppableFrom(e.event); isDroppable {
 		in.droppable[link]++
 	}
-	in.entries = append(in.entries, e)
+	queue := in.queueOf(e.side)
+	*queue = append(*queue, e)
 	in.filled.Send()
 }
 
-// next takes the oldest entry, if there is one.
+// queueOf needs the lock held. Another release may name a side that this one does not know.
+func (in *inbox) queueOf(side alert.Side) *[]entry {
+	return &in.queues[max(0, slices.Index(queueOrder[:], side))]
+}
+
+// next takes the oldest entry of the next side that has one.
 func (in *inbox) next() (oldest entry, found bool) {
 	in.mu.Lock()
 	defer in.mu.Unlock()
-	if len(in.entries) == 0 {
-		return oldest, false
+	for range in.queues {
+		in.turn = (in.turn + 1) % len(in.queues)
+		queue := in.queues[in.turn]
+		if len(queue) == 0 {
+			continue
+		}
+		oldest, queue[0], in.queues[in.turn] = queue[0], entry{}, queue[1:]
+		if link, isDroppable := droppableFrom(oldest.event); isDroppable {
+			in.droppable[link]--
+		}
+		return oldest, true
 	}
-	oldest, in.entries[0], in.entries = in.entries[0], entry{}, in.entries[1:]
-	if link, isDroppable := droppableFrom(oldest.event); isDroppable {
-		in.droppable[link]--
-	}
-	return oldest, true
+	return oldest, false
 }
 
 func (in *inbox) empty() bool {
 	in.mu.Lock()
 	defer in.mu.Unlock()
-	return len(in.entries) == 0
+	return !slices.ContainsFunc(in.queues[:], func(queue []entry) bool { return len(queue) > 0 })
 }
 
 // admit queues a request unless its link is at its limit, and then says so.
@@ -138,7 +158,7 @@ func (in *inbox) admit(r *pendingRequest) *alert.Refusal {
 	in.fromLink[r.link]++
 	in.lastSerial++
 	r.serial = in.lastSerial
-	in.push(entry{r.event, r})
+	in.push(entry{r.link.Side, r.event, r})
 	return nil
 }
 
@@ -163,7 +183,7 @@ func (in *inbox) rewind() (others []*pendingRequest) {
 	in.mu.Lock()
 	defer in.mu.Unlock()
 	taken := maps.Clone(in.unanswered)
-	waiting := slices.DeleteFunc(in.entries, func(e entry) bool {
+	waiting := slices.DeleteFunc(slices.Concat(in.queues[:]...), func(e entry) bool {
 		delete(taken, e.request)
 		switch e.event.(type) {
 		case core.Outcome, core.AcceptedLate, core.Stored: // They are about the old core's work.
@@ -174,12 +194,16 @@ func (in *inbox) rewind() (others []*pendingRequest) {
 	var again []entry
 	for _, r := range slices.SortedFunc(maps.Keys(taken), func(a, b *pendingRequest) int { return cmp.Compare(a.serial, b.serial) }) {
 		if r.kind == core.KindAlert || r.kind == core.KindCancel {
-			again = append(again, entry{r.event, r})
+			again = append(again, entry{r.link.Side, r.event, r})
 		} else {
 			others = append(others, r)
 		}
 	}
-	in.entries = slices.Concat(again, waiting)
+	clear(in.queues[:])
+	for _, e := range slices.Concat(again, waiting) {
+		queue := in.queueOf(e.side)
+		*queue = append(*queue, e)
+	}
 	return others
 }
 

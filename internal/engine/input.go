@@ -33,14 +33,15 @@ func (e *Engine) TryAsk(link core.Party, kind core.Kind, reply core.Replier, eve
 	return refusal
 }
 
-// Tell queues an event that has no answer. Before Restore it is dropped, as a standby has no use for it.
-func (e *Engine) Tell(event core.Event) {
+// Tell queues an event that has no answer, behind the others from its side.
+// Before Restore it is dropped, as a standby has no use for it.
+func (e *Engine) Tell(side alert.Side, event core.Event) {
 	if !e.Restored() {
 		return
 	}
 	link, isDroppable := droppableFrom(event)
 	if !isDroppable {
-		e.inbox.post(event)
+		e.inbox.post(side, event)
 		return
 	}
 	queued := e.inbox.postIfRoom(link, event)
@@ -57,7 +58,7 @@ func (e *Engine) Reject(link core.Party, refusal *alert.Refusal) {
 // Inspect runs a function on the core's goroutine, and waits for it. After an error it may still run.
 func (e *Engine) Inspect(ctx context.Context, look func(*core.Core)) error {
 	done := make(chan struct{})
-	e.Tell(core.Inspect(func(c *core.Core) {
+	e.Tell(Internal, core.Inspect(func(c *core.Core) {
 		look(c)
 		close(done)
 	}))

@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 
+	"github.com/lmr-iwf/iwf/alert"
 	"github.com/lmr-iwf/iwf/internal/cluster"
 	"github.com/lmr-iwf/iwf/internal/core"
 	"github.com/lmr-iwf/iwf/internal/engine"
@@ -58,7 +59,7 @@ func (h *host) Activate() error {
 	if err != nil {
 		return err
 	}
-	h.engine.Tell(core.Hearing{}) // Restoring the core may have taken a while, in which nothing was heard.
+	h.engine.Tell(alert.Offnet, core.Hearing{}) // Restoring the core may have taken a while, in which nothing was heard.
 	h.MC.ReportLinkUp()
 	h.ExpectContacts(h.engine.Core().Contacts())
 	h.gateway.reloader.withStableTable(func() { h.MC.Affiliate(h.engine.Core().OwnAffiliations()) })

@@ -11,6 +11,7 @@ import (
 
 	"github.com/lmr-iwf/iwf/internal/config"
 	"github.com/lmr-iwf/iwf/internal/core"
+	"github.com/lmr-iwf/iwf/internal/engine"
 	"github.com/lmr-iwf/iwf/internal/operator/api"
 	"github.com/lmr-iwf/iwf/internal/radio"
 	"github.com/lmr-iwf/iwf/mapping"
@@ -111,7 +112,7 @@ func (r *reloader) swapTable(table *mapping.Table, sources []core.CancelSource) 
 		return nil, err
 	}
 	r.table.Store(table)
-	h.engine.Tell(core.Remap{Table: table})
+	h.engine.Tell(engine.Internal, core.Remap{Table: table})
 	h.LMR.Remap(sources)
 	h.MC.Affiliate(nil)
 	return h, nil

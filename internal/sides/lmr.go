@@ -101,7 +101,7 @@ func (l *LMR) gateway() lmradapter.Gateway {
 		Refused: func(system string, refusal *alert.Refusal) { l.Engine.Reject(core.LMRLink(system), refusal) },
 		TurnedAway: func(m lmradapter.Up, refusal *alert.Refusal) {
 			from := core.Party{Side: alert.LMR, System: m.System, Talkgroup: m.Talkgroup, Unit: m.Unit}
-			l.Engine.Tell(core.UnusableAlert{Incoming: core.Incoming{From: from, Cause: m.Cause, Location: m.Location}, Refusal: refusal})
+			l.Engine.Tell(alert.LMR, core.UnusableAlert{Incoming: core.Incoming{From: from, Cause: m.Cause, Location: m.Location}, Refusal: refusal})
 		},
 		LinkChanged: l.linkChanged,
 	}
@@ -123,10 +123,10 @@ func (l *LMR) linkChanged(link lmradapter.Link) {
 	l.reportLink(party, link.Peer, link.Up, link.Detail)
 	switch {
 	case link.Up:
-		l.Engine.Tell(core.LinkUp{Party: party})
+		l.Engine.Tell(alert.LMR, core.LinkUp{Party: party})
 	case link.Peer == "" && !l.own.Declaration(link.System).SaysHello:
 		// The next LinkUp then counts as a return, and the system is told of the open alerts again.
-		l.Engine.Tell(core.LinkDown{Party: party})
+		l.Engine.Tell(alert.LMR, core.LinkDown{Party: party})
 	}
 }
 

@@ -46,13 +46,13 @@ func (s *MC) usersToAffiliate(group mapping.Group) []alert.ID {
 }
 
 func (s *MC) ownAffiliationChanged(m mcside.Membership, state mcside.MembershipState, detail string) {
-	s.Engine.Tell(core.OwnAffiliation{
+	s.Engine.Tell(alert.MC, core.OwnAffiliation{
 		UserInGroup: core.UserInGroup{Service: m.Service, Group: m.Group, User: m.User, PSI: m.Target},
 		Withdrawn:   state == mcside.MembershipWithdrawn,
 	})
 	changed := s.affiliations.set(m, state)
 	if changed && (state == mcside.MembershipPublished || state == mcside.MembershipConfirmed) {
-		s.Engine.Tell(core.LinkUp{Party: core.MCLink}) // The server may have refused alerts for want of this affiliation.
+		s.Engine.Tell(alert.MC, core.LinkUp{Party: core.MCLink}) // The server may have refused alerts for want of this affiliation.
 	}
 	s.Monitor.OwnAffiliationChanged(m, state, detail)
 }

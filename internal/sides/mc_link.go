@@ -4,6 +4,7 @@ import (
 	"slices"
 	"sync"
 
+	"github.com/lmr-iwf/iwf/alert"
 	"github.com/lmr-iwf/iwf/internal/config"
 	"github.com/lmr-iwf/iwf/internal/core"
 )
@@ -64,13 +65,13 @@ func (s *serverStates) anyUp() bool {
 func (s *MC) linkChanged(peer string, up bool, detail string) {
 	s.reportLink(core.MCLink, peer, up, detail)
 	for _, event := range s.servers.report(peer, up) {
-		s.Engine.Tell(event)
+		s.Engine.Tell(alert.MC, event)
 	}
 }
 
 // ReportLinkUp tells a new core that a server is up, if that was known before the core was there.
 func (s *MC) ReportLinkUp() {
 	if s.servers.anyUp() {
-		s.Engine.Tell(core.LinkUp{Party: core.MCLink})
+		s.Engine.Tell(alert.MC, core.LinkUp{Party: core.MCLink})
 	}
 }

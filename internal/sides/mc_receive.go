@@ -15,7 +15,7 @@ func (s *MC) Handle(request cluster.Request, standby string, respond func(cluste
 	case request.Message != nil:
 		s.handleMessage(*request.Message, core.Arrival{RequestID: request.RequestID, Heard: request.Heard, Via: standby}, respond)
 	case request.TurnedAway != nil:
-		s.Engine.Tell(*request.TurnedAway)
+		s.Engine.Tell(alert.MC, *request.TurnedAway)
 		respond(cluster.Response{})
 	case request.Affiliation != nil:
 		a := request.Affiliation
@@ -33,7 +33,7 @@ func (s *MC) Handle(request cluster.Request, standby string, respond func(cluste
 			}
 		})
 	default:
-		s.Engine.Tell(core.UserCallEnd{ID: request.CallEnded})
+		s.Engine.Tell(alert.MC, core.UserCallEnd{ID: request.CallEnded})
 		respond(cluster.Response{})
 	}
 }
@@ -63,10 +63,10 @@ func (s *MC) handleMessage(m mcside.Message, arrival core.Arrival, respond func(
 			}
 		})
 	case mcside.Receipt:
-		s.Engine.Tell(core.Receipt{Service: m.Service, ClientID: m.ClientID, Recipient: m.Recipient, Group: m.Group, Raised: m.Raised})
+		s.Engine.Tell(alert.MC, core.Receipt{Service: m.Service, ClientID: m.ClientID, Recipient: m.Recipient, Group: m.Group, Raised: m.Raised})
 		answer(core.Answer{})
 	case mcside.GroupReceipt:
-		s.Engine.Tell(core.GroupReceipt{ClientID: m.ClientID, Recipient: m.Recipient, Stands: m.Emergency != nil && *m.Emergency})
+		s.Engine.Tell(alert.MC, core.GroupReceipt{ClientID: m.ClientID, Recipient: m.Recipient, Stands: m.Emergency != nil && *m.Emergency})
 		answer(core.Answer{})
 	default:
 		answer(core.Answer{Refusal: alert.Refuse(alert.Unsupported, "the active node knows no message of kind %q", m.Kind)})

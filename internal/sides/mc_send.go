@@ -18,7 +18,7 @@ func (s *MC) send(ctx context.Context, request *core.Request) core.Outcome {
 		unanswered := 0
 		outcome := mcOutcome(s.endpoint.SendWatched(ctx, s.alertMessage(request), request.Attempt, mcside.Watch{
 			Abandoned:    func() { unanswered++ },
-			AcceptedLate: func() { s.Engine.Tell(core.AcceptedLate{Request: request}) },
+			AcceptedLate: func() { s.Engine.Tell(alert.MC, core.AcceptedLate{Request: request}) },
 		}))
 		outcome.Unanswered = unanswered
 		return outcome

@@ -45,11 +45,11 @@ func (s *Offnet) Open() (err error) {
 		MaySend:    s.maySend,
 		Dropped:    func(refusal *alert.Refusal) { s.Engine.Reject(core.OffnetLink, refusal) },
 		TurnedAway: s.turnedAway,
-		Hearing:    func() { s.Engine.Tell(core.Hearing{}) },
+		Hearing:    func() { s.Engine.Tell(alert.Offnet, core.Hearing{}) },
 		LinkChanged: func(up bool, detail string) {
 			s.reportLink(core.OffnetLink, settings.Interface, up, detail)
 			if up {
-				s.Engine.Tell(core.LinkUp{Party: core.OffnetLink})
+				s.Engine.Tell(alert.Offnet, core.LinkUp{Party: core.OffnetLink})
 			}
 		},
 	})
@@ -113,9 +113,9 @@ func (s *Offnet) receive(event offnet.Event, accept func()) {
 			}
 		})
 	case offnet.AlertAcknowledged:
-		s.Engine.Tell(core.Acknowledgement{Service: group.Service, Group: group.ID, User: a.User, By: event.Sender})
+		s.Engine.Tell(alert.Offnet, core.Acknowledgement{Service: group.Service, Group: group.ID, User: a.User, By: event.Sender})
 	case offnet.Silent:
-		s.Engine.Tell(core.Silence{Service: group.Service, Group: group.ID, User: a.User})
+		s.Engine.Tell(alert.Offnet, core.Silence{Service: group.Service, Group: group.ID, User: a.User})
 	}
 }
 
@@ -123,12 +123,12 @@ func (s *Offnet) turnedAway(event offnet.Event, refusal *alert.Refusal) {
 	a := event.Alert
 	in := core.Incoming{From: core.OffnetLink, Service: a.Group.Service, Group: a.Group.ID, User: a.User, Organization: a.Organization, Location: a.Location}
 	if event.Kind == offnet.AlertHeard {
-		s.Engine.Tell(core.UnusableAlert{Incoming: in, Refusal: refusal})
+		s.Engine.Tell(alert.Offnet, core.UnusableAlert{Incoming: in, Refusal: refusal})
 		return
 	}
 	s.Engine.Reject(core.OffnetLink, refusal)
 	if event.Sender == a.User {
-		s.Engine.Tell(core.UnusableCancel{Incoming: in})
+		s.Engine.Tell(alert.Offnet, core.UnusableCancel{Incoming: in})
 	}
 }
 
@@ -136,7 +136,7 @@ func (s *Offnet) expect(contacts []core.Contact) {
 	for _, contact := range contacts {
 		switch a := offnetAlert(contact.Alert, contact.Party); {
 		case s.bridge == nil:
-			s.Engine.Tell(core.Silence{Service: a.Group.Service, Group: a.Group.ID, User: a.User})
+			s.Engine.Tell(alert.Offnet, core.Silence{Service: a.Group.Service, Group: a.Group.ID, User: a.User})
 		case contact.Relayed:
 			s.bridge.ExpectRelayed(a)
 		default:

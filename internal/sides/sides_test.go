@@ -115,7 +115,7 @@ func TestReceiveRepliesOnceAndNeverOnTheCallersGoroutine(t *testing.T) {
 
 		const limit, beyond, whileStopping = 20_000, 3, 1
 		resumed := make(chan struct{})
-		e.Tell(core.Inspect(func(*core.Core) { <-resumed }))
+		e.Tell(engine.Internal, core.Inspect(func(*core.Core) { <-resumed }))
 		for range limit + beyond {
 			receive(press)
 		}
