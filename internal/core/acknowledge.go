@@ -49,7 +49,11 @@ func (c *Core) acknowledge(held *heldReply) {
 		c.timers.set(&s.replyExpiry, held.expires, c.expireReplies)
 	}
 	for _, a := range held.alerts {
-		a.held = append(slices.DeleteFunc(a.held, (*heldReply).wasSent), held)
+		// The list is pruned only when it would have to grow, or a flood of repeats would take quadratic time.
+		if len(a.held) == cap(a.held) {
+			a.held = slices.DeleteFunc(a.held, (*heldReply).wasSent)
+		}
+		a.held = append(a.held, held)
 	}
 	c.ackWithoutJournal(held)
 }
