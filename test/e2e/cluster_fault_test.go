@@ -114,6 +114,9 @@ func TestClusterCutsOffTheActiveNode(t *testing.T) {
 		answers = append(answers, a.notify(mcside.Alert, user))
 		a.logs(logRaised, string(user))
 	}
+	// A handover dates an alert by its age, so nodes can order two events only if these are
+	// further apart than a message takes between them. A fourth attempt is over half a second later.
+	a.logs("retrying", `"attempt":4`)
 	b.accepts(mcside.Alert, sentAgain)
 	b.accepts(mcside.Cancel, sentAgain)
 	b.accepts(mcside.Cancel, cancelledAtB)

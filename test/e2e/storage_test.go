@@ -3,6 +3,7 @@ package e2e_test
 import (
 	"bufio"
 	"bytes"
+	"errors"
 	"fmt"
 	"io"
 	"io/fs"
@@ -282,6 +283,23 @@ func TestAFolderInUseOrOfANewerReleaseIsRefusedUntouched(t *testing.T) {
 	assert.Equal(t, "2\n", contentsOf(t, folder)["iwf.format"])
 }
 
+// copyLiveFolder passes over a file that vanishes during the copy, as cp and rsync do.
+func copyLiveFolder(t *testing.T, from, to string) {
+	require.NoError(t, fs.WalkDir(os.DirFS(from), ".", func(name string, entry fs.DirEntry, err error) error {
+		if err != nil {
+			return err
+		}
+		if entry.IsDir() {
+			return os.MkdirAll(filepath.Join(to, name), 0o700)
+		}
+		content, err := os.ReadFile(filepath.Join(from, name))
+		if errors.Is(err, fs.ErrNotExist) {
+			return nil
+		}
+		return errors.Join(err, os.WriteFile(filepath.Join(to, name), content, 0o600))
+	}))
+}
+
 func TestACopyOfARunningGatewaysFolderRestoresIt(t *testing.T) {
 	t.Parallel()
 	r, folder, backup := newRig(t), t.TempDir(), t.TempDir()
@@ -289,7 +307,7 @@ func TestACopyOfARunningGatewaysFolderRestoresIt(t *testing.T) {
 	r.startGateway()
 	r.startLMR()
 	r.radioAlerts("1001", fireOps, nil)
-	require.NoError(t, os.CopyFS(backup, os.DirFS(folder)))
+	copyLiveFolder(t, folder, backup)
 	r.radioAlerts("1002", fireOps, nil)
 	r.gateway.kill()
 
