@@ -19,7 +19,7 @@ func (r *Recorder) writeHistory(note *core.Note, key limitKey) {
 	case note.Kind == core.Sent && note.Attempt > 1: // The event for its outcome has the attempt's number.
 	case note.Kind == core.Retrying && !isMilestone(note.Attempt):
 	case note.Kind == core.Moved && !r.moveLimit.Allow(note.Alert.ID):
-		r.history.Announce(new(r.event(note, key)))
+		r.history.Announce(r.event(note, key))
 	case note.Repetitive || note.Kind == core.Rejected || note.Kind == core.Retrying && note.Attempt > 1:
 		if r.eventLimit.Allow(key) {
 			r.addEvent(r.event(note, key))
@@ -32,12 +32,12 @@ func (r *Recorder) writeHistory(note *core.Note, key limitKey) {
 // isMilestone picks attempts 1, 2, 4, 8 and so on: a long outage stays visible without filling anything.
 func isMilestone(attempt int) bool { return bits.OnesCount(uint(attempt)) == 1 }
 
-func (r *Recorder) addEvent(event api.Event) {
-	r.history.Add(&event)
+func (r *Recorder) addEvent(event *api.Event) {
+	r.history.Add(event)
 	if event.Kind == string(core.Rejected) || event.Kind == string(core.Refused) {
 		r.mu.Lock()
 		defer r.mu.Unlock()
-		r.refusals = append(r.refusals[max(0, len(r.refusals)+1-recentRefusals):], event)
+		r.refusals = append(r.refusals[max(0, len(r.refusals)+1-recentRefusals):], *event)
 	}
 }
 
@@ -49,9 +49,10 @@ func (r *Recorder) latestRefusals() []api.Event {
 	return refusals
 }
 
-func (r *Recorder) event(note *core.Note, key limitKey) api.Event {
-	a := note.Alert
-	event := api.Event{
+// event's result holds until its next call, which saves an allocation for each note.
+func (r *Recorder) event(note *core.Note, key limitKey) *api.Event {
+	a, event := note.Alert, &r.lastEvent
+	*event = api.Event{
 		Time: note.Time, Kind: key.kind, AlertID: a.ID, CallID: note.CallID, Origin: a.Origin,
 		Subject: r.view.subject(a, note.Party), Link: key.link, To: note.Party.Address(),
 		Request: string(note.Request), Attempt: note.Attempt, Reason: key.reason,

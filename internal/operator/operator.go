@@ -15,7 +15,8 @@ import (
 
 // History is the stored record of events, which every node can read. Its methods are those of history.History.
 type History interface {
-	// Add stores an event and shows it to those who watch. Announce only shows it. Neither blocks.
+	// Add stores an event and shows it to those who watch. Announce only shows it. Neither blocks,
+	// and neither keeps the pointer.
 	Add(event *api.Event)
 	Announce(event *api.Event)
 	// CountDropped counts events that never reached Add.

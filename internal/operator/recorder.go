@@ -54,6 +54,9 @@ type Recorder struct {
 	// moveLimit bounds the positions in each alert's history.
 	moveLimit *logging.Limiter[string]
 
+	// lastEvent belongs to the recorder's goroutine.
+	lastEvent api.Event
+
 	queued wake.Signal
 	done   chan struct{}
 
@@ -84,7 +87,7 @@ func StartRecorder(config RecorderConfig) *Recorder {
 		line.Int("count", count).Msg("suppressed")
 	})
 	r.eventLimit = logging.NewLimiter(logging.Burst, logging.Period, func(key limitKey, count int) {
-		r.addEvent(api.Event{Time: time.Now(), Kind: key.kind, Link: key.link, Reason: key.reason, Suppressed: count})
+		r.addEvent(&api.Event{Time: time.Now(), Kind: key.kind, Link: key.link, Reason: key.reason, Suppressed: count})
 	})
 	r.moveLimit = logging.NewLimiter(1, moveInterval, func(string, int) {})
 	r.addLinkMetrics()
