@@ -7,18 +7,23 @@ import (
 	"testing"
 	"time"
 
+	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 	"go.uber.org/goleak"
 
+	"github.com/lmr-iwf/iwf/internal/lab/natstest"
 	"github.com/lmr-iwf/iwf/internal/operator/api"
 	"github.com/lmr-iwf/iwf/internal/store/bus"
 )
 
 const waitLimit = time.Minute
 
-func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
+func TestMain(m *testing.M) {
+	natstest.ServeIfAsked()
+	goleak.VerifyTestMain(m)
+}
 
 func startServer(t testing.TB) *bus.Bus {
 	server, err := bus.Open(t.Context(), bus.Config{Listen: "127.0.0.1:0", DataDir: t.TempDir()})
@@ -212,4 +217,26 @@ func BenchmarkAdd(b *testing.B) {
 	_, state, err := h.open(b.Context())
 	require.NoError(b, err)
 	b.ReportMetric(float64(state.Bytes)/float64(b.N), "stored-B/op")
+}
+
+// On a busy cluster about one read in 250 loses its first pull, so this takes many reads.
+func TestEveryReadFromAClusterIsAnswered(t *testing.T) {
+	if testing.Short() {
+		t.Skip("it starts a NATS cluster")
+	}
+	conn, err := nats.Connect(natstest.Start(t).URLs())
+	require.NoError(t, err)
+	defer conn.Close()
+	h, err := Open(conn, Options{Replicas: 3, Retention: time.Hour, MaxBytes: 1 << 20})
+	require.NoError(t, err)
+	defer func() { assert.NoError(t, h.Close()) }()
+	require.Eventually(t, func() bool { return h.flush(t.Context()) == nil }, waitLimit, 10*time.Millisecond)
+
+	for i := range 400 {
+		raised := api.Event{Kind: "raised", AlertID: fmt.Sprint(i)}
+		h.Add(&raised)
+		events, err := h.EventsOf(t.Context(), raised.AlertID)
+		require.NoError(t, err)
+		require.Equal(t, []api.Event{raised}, events)
+	}
 }

@@ -17,6 +17,8 @@ import (
 
 const (
 	readTimeout = 5 * time.Second
+	// pullHeartbeat is the shortest that the library allows.
+	pullHeartbeat = 500 * time.Millisecond
 	// firstWindow is how many of the latest batches a search tries first. Most end there.
 	firstWindow = 16
 	// maxEventsOfAlert is how many of an alert's events are returned.
@@ -177,7 +179,9 @@ func scan(ctx context.Context, stream jetstream.Stream, from jetstream.OrderedCo
 			_ = stream.DeleteConsumer(ctx, info.Name) // Otherwise it expires.
 		}
 	}()
-	messages, err := consumer.Messages(jetstream.PullMaxBytes(4 << 20))
+	// In a cluster, the first pull can be lost because it overtakes the news of the new consumer.
+	// Two missed heartbeats make the library start again, well within readTimeout.
+	messages, err := consumer.Messages(jetstream.PullMaxBytes(4<<20), jetstream.PullHeartbeat(pullHeartbeat))
 	if err != nil {
 		return err
 	}
